@@ -1,0 +1,140 @@
+// Python's view of the CPU sweep. voidwave/solver/backends/cpu.py is its only caller.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/array.h>
+#include <nanobind/stl/string.h>
+#include <nanobind/stl/vector.h>
+
+#include <chrono>
+
+#include "sweep.h"
+
+namespace nb = nanobind;
+using namespace voidwave;
+
+namespace {
+
+template <class T>
+using Array = nb::ndarray<T, nb::c_contig, nb::device::cpu>;
+using AnyArray = nb::ndarray<nb::c_contig, nb::device::cpu>;
+
+// Never converts: a converted array would be a copy, and writes to it would be lost.
+template <class T>
+Array<T> array(nb::handle owner, const char* name) {
+  return nb::cast<Array<T>>(owner.attr(name), false);
+}
+
+template <class T>
+T value(nb::handle owner, const char* name) {
+  return nb::cast<T>(owner.attr(name));
+}
+
+std::vector<std::string> instruction_sets() {
+  std::vector<std::string> sets;
+#ifdef VW_X86
+  if (__builtin_cpu_supports("avx512f")) sets.push_back("avx512");
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) sets.push_back("avx2");
+#endif
+  sets.push_back("baseline");
+  return sets;
+}
+
+template <class T>
+LineKernel<T> choose_kernel(const std::string& set, Variant variant) {
+  const auto sets = instruction_sets();
+  if (std::find(sets.begin(), sets.end(), set) == sets.end())
+    throw nb::value_error("this processor lacks the instruction set");
+#ifdef VW_X86
+  if (set == "avx512") return avx512::kernel<T>(variant);
+  if (set == "avx2") return avx2::kernel<T>(variant);
+#endif
+  return baseline::kernel<T>(variant);
+}
+
+Lines read_lines(nb::handle layout, const Array<const int64_t>& spans) {
+  const auto strides = value<std::array<int64_t, 4>>(layout, "line_strides");
+  return {int64_t(spans.shape(0)), int64_t(spans.shape(1)), value<int64_t>(layout, "origin"),
+          strides[0], strides[1], strides[2], strides[3], spans.data()};
+}
+
+Cells read_cells(nb::handle owner) {
+  const auto cells = array<const int64_t>(owner, "cells");
+  return {cells.data(), int64_t(cells.size())};
+}
+
+template <class T>
+Weights<T> read_weights(nb::handle owner) {
+  return {array<const int64_t>(owner, "starts").data(),
+          array<const int64_t>(owner, "columns").data(), array<const T>(owner, "values").data()};
+}
+
+template <class T>
+void sweep(nb::handle state, nb::handle task, const std::string& set, int threads) {
+  const nb::object layout = state.attr("layout"), equation = state.attr("equation");
+  const auto resistance = nb::cast<AnyArray>(state.attr("resistance"), false);
+  const auto signals = array<const T>(task, "signals");
+  const auto traces = array<T>(task, "traces");
+  const auto terms = value<std::array<T, 5>>(equation, "terms");
+
+  Sweep<T> job;
+  job.lines = read_lines(layout, array<const int64_t>(state, "spans"));
+  job.line_bytes = value<int64_t>(layout, "line_length") * sizeof(T);
+  job.kernel = choose_kernel<T>(set, {value<int>(layout, "dimensions"),
+                                      value<bool>(equation, "affine"), resistance.itemsize() == 2});
+  job.equation = {terms[0], terms[1], terms[2], terms[3], terms[4]};
+  job.resistance = resistance.data();
+  job.levels[0] = array<T>(state, "current").data();
+  job.levels[1] = array<T>(state, "previous").data();
+  job.sum = array<T>(state, "sum").data();
+  job.steps = signals.shape(0);
+  job.weights = array<const T>(task, "weights").data();
+  job.reach = array<const int64_t>(task, "reach").data();
+  job.driven = read_cells(task.attr("drive"));
+  job.drive = read_weights<T>(task.attr("drive"));
+  job.signals = signals.data();
+  job.channels = signals.shape(1);
+  job.tapped = read_cells(task.attr("reading"));
+  job.reading = read_weights<T>(task.attr("reading"));
+  job.traces = traces.data();
+  job.sensors = traces.shape(1);
+  job.target = read_cells(task.attr("target"));
+  job.feedback = array<const T>(task.attr("target"), "feedback").data();
+  job.energy = array<double>(task.attr("target"), "energy").data();
+
+  const nb::gil_scoped_release released;
+  auto checked = std::chrono::steady_clock::now();
+  job.run(threads, [&] {
+    const auto now = std::chrono::steady_clock::now();
+    if (now - checked < std::chrono::milliseconds(50)) return;
+    checked = now;
+    const nb::gil_scoped_acquire acquired;
+    if (PyErr_CheckSignals() != 0) throw nb::python_error();
+  });
+}
+
+}  // namespace
+
+NB_MODULE(_sweep, module) {
+  module.def("sweep_single", sweep<float>);
+  module.def("sweep_double", sweep<double>);
+  module.def(
+      "first_touch",
+      [](AnyArray array, nb::handle layout, Array<const int64_t> spans, int64_t line_bytes,
+         int threads) {
+        const Lines lines = read_lines(layout, spans);
+        const nb::gil_scoped_release released;
+        first_touch(static_cast<char*>(array.data()), array.itemsize(), lines, line_bytes, threads);
+      },
+      nb::arg().noconvert(), nb::arg(), nb::arg().noconvert(), nb::arg(), nb::arg());
+  module.def("tiles", [](int64_t count_a, int64_t count_b, int64_t line_bytes, int threads) {
+    const Tiling tiling(count_a, count_b, line_bytes, threads);
+    return nb::make_tuple(tiling.depth, tiling.phases[0].size());
+  });
+  module.def("instruction_sets", instruction_sets);
+  module.def("default_threads", [] { return omp_get_max_threads(); });
+#ifdef _OPENMP
+  module.attr("openmp") = true;
+#else
+  module.attr("openmp") = false;
+#endif
+}

@@ -1,0 +1,169 @@
+// The time loop: the stencil, sources and sensors, all inside the tiles.
+#pragma once
+
+#include <algorithm>
+#include <cstring>
+#include <vector>
+
+#include "lines.h"
+#include "tiling.h"
+
+#ifdef __SSE2__
+#include <xmmintrin.h>
+#endif
+
+namespace voidwave {
+
+// Denormals fill the region ahead of a wave and are a hundred times slower.
+class FlushDenormals {
+#if defined(__SSE2__)
+  static uint64_t get() { return _mm_getcsr(); }
+  static void set(uint64_t mode) { _mm_setcsr(unsigned(mode)); }
+  static constexpr uint64_t flush = 0x8040;
+#elif defined(__aarch64__)
+  static uint64_t get() {
+    uint64_t mode;
+    asm volatile("mrs %0, fpcr" : "=r"(mode));
+    return mode;
+  }
+  static void set(uint64_t mode) { asm volatile("msr fpcr, %0" : : "r"(mode)); }
+  static constexpr uint64_t flush = 1 << 24;
+#else
+  static uint64_t get() { return 0; }
+  static void set(uint64_t) {}
+  static constexpr uint64_t flush = 0;
+#endif
+  const uint64_t saved_ = get();
+
+ public:
+  FlushDenormals() { set(saved_ | flush); }
+  ~FlushDenormals() { set(saved_); }
+};
+
+// Ascending positions in the padded array.
+struct Cells {
+  const int64_t* offsets = nullptr;
+  int64_t count = 0;
+
+  template <class Visit>
+  void between(int64_t low, int64_t high, Visit visit) const {
+    if (count == 0 || high <= offsets[0] || low > offsets[count - 1]) return;
+    for (int64_t i = std::lower_bound(offsets, offsets + count, low) - offsets;
+         i < count && offsets[i] < high; ++i)
+      visit(i, offsets[i]);
+  }
+};
+
+// A sparse matrix in compressed rows.
+template <class T>
+struct Weights {
+  const int64_t *starts = nullptr, *columns = nullptr;
+  const T* values = nullptr;
+
+  T dot(int64_t row, const T* vector) const {
+    T total = 0;
+    for (int64_t i = starts[row]; i < starts[row + 1]; ++i) total += values[i] * vector[columns[i]];
+    return total;
+  }
+};
+
+template <class T>
+struct Sweep {
+  Lines lines;
+  int64_t line_bytes;
+  LineKernel<T> kernel;
+  Equation<T> equation;
+  const void* resistance;
+  T* levels[2];  // the current level, and the previous one
+  T* sum;
+
+  int64_t steps;
+  const T* weights;      // [step]: of K(u, u) in `sum`
+  const int64_t* reach;  // [step][a0, a1, b0, b1, x0, x1]: the box to update
+
+  Cells driven;
+  Weights<T> drive;  // driven cell by channel
+  const T* signals;  // [step][channel]
+  int64_t channels;
+
+  Cells tapped;
+  Weights<T> reading;  // sensor by tapped cell
+  T* traces;           // [step][sensor]
+  int64_t sensors;
+
+  Cells target;
+  const T* feedback;  // [target cell]: the push per unit of the field
+  double* energy;     // [target cell]: the sum of the field's squares
+
+  // `between_blocks` runs on the calling thread, and may throw.
+  template <class Callback>
+  void run(int threads, Callback between_blocks) const {
+    Tiling tiling(lines.count_a, lines.count_b, line_bytes, threads);
+    std::vector<T> taps(tiling.depth * tapped.count);
+    for (int64_t first = 0; first < steps; first += tiling.depth) {
+      const int64_t count = std::min(tiling.depth, steps - first);
+      std::fill(taps.begin(), taps.end(), T(0));
+      tiling.rewind();
+#pragma omp parallel num_threads(tiling.threads)
+      {
+        const FlushDenormals flushing;
+        tiling.traverse(count, [&](int64_t t, int64_t a, int64_t b0, int64_t b1) {
+          update(first + t, a, b0, b1, taps.data() + t * tapped.count);
+        });
+#pragma omp for nowait
+        for (int64_t t = 0; t < count; ++t)
+          for (int64_t sensor = 0; sensor < sensors; ++sensor)
+            traces[(first + t) * sensors + sensor] =
+                reading.dot(sensor, taps.data() + t * tapped.count);
+      }
+      between_blocks();
+    }
+  }
+
+ private:
+  void update(int64_t step, int64_t a, int64_t b0, int64_t b1, T* taps) const {
+    const int64_t* box = reach + 6 * step;
+    b0 = std::max(b0, box[2]);
+    b1 = std::min(b1, box[3]);
+    if (a < box[0] || a >= box[1] || b0 >= b1) return;
+    const T* u = levels[step & 1];
+    T* next = levels[~step & 1];
+    const T weight = weights[step];
+    kernel({&lines, equation, resistance, u, next, sum, weight, a, b0, b1, box[4], box[5]});
+
+    const int64_t* spans = lines.spans + 2 * a * lines.count_b;
+    const int64_t low = lines.start(a, b0) + spans[2 * b0];
+    const int64_t high = lines.start(a, b1 - 1) + spans[2 * b1 - 1];
+    const auto push = [&](int64_t cell, T amount) {
+      const int64_t x = (cell - lines.origin) % lines.stride_y;
+      if (x < box[4] || x >= box[5]) return;
+      if (weight != 0) sum[cell] += weight * source_correction(equation, u[cell], next[cell], amount);
+      next[cell] += amount;
+    };
+    tapped.between(low, high, [&](int64_t i, int64_t cell) { taps[i] = u[cell]; });
+    driven.between(low, high, [&](int64_t i, int64_t cell) {
+      push(cell, drive.dot(i, signals + step * channels));
+    });
+    target.between(low, high, [&](int64_t i, int64_t cell) {
+      energy[i] += double(u[cell]) * u[cell];
+      if (feedback[i] != 0) push(cell, feedback[i] * u[cell]);
+    });
+  }
+};
+
+// Zeroes each tile from the thread that will update it, which puts its pages near that core.
+inline void first_touch(char* array, int64_t item_bytes, const Lines& lines, int64_t line_bytes,
+                        int threads) {
+  Tiling tiling(lines.count_a, lines.count_b, line_bytes, threads);
+#pragma omp parallel num_threads(tiling.threads)
+  tiling.share(0, [&](const Tile& tile) {
+    for (int64_t a = tile.a.low; a < tile.a.high; ++a)
+      for (int64_t b = tile.b.low; b < tile.b.high; ++b) {
+        const int64_t* span = lines.spans + 2 * (a * lines.count_b + b);
+        std::memset(array + (lines.start(a, b) + span[0]) * item_bytes, 0,
+                    (span[1] - span[0]) * item_bytes);
+      }
+  });
+}
+
+}  // namespace voidwave

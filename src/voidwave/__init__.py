@@ -1,0 +1,35 @@
+"""Find voids inside solid parts from ultrasound, by full waveform inversion.
+
+The names below are the whole public Python interface; submodules may change in any release.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from voidwave.solver.grid import Grid
+    from voidwave.solver.materials import DensityScaling
+    from voidwave.solver.solver import Solver
+    from voidwave.solver.survey import Survey, sine_burst
+
+__version__ = "0.1.0"
+__all__ = ["DensityScaling", "Grid", "Solver", "Survey", "__version__", "sine_burst"]
+
+# Imported on first use, so that the command line starts without NumPy.
+_HOMES = {
+    "DensityScaling": "solver.materials",
+    "Grid": "solver.grid",
+    "Solver": "solver.solver",
+    "Survey": "solver.survey",
+    "sine_burst": "solver.survey",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'voidwave' has no attribute {name!r}")
+    return getattr(import_module(f"voidwave.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

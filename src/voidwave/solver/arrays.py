@@ -1,0 +1,44 @@
+"""Arrays that may be NumPy's or CuPy's."""
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy or a CuPy array. The two share no base class."""
+
+SLAB_CELLS = 1 << 21
+
+
+def namespace(array: Array) -> ModuleType:
+    """Return the module, numpy or cupy, whose functions take `array`."""
+    cupy = sys.modules.get("cupy")
+    return cupy if cupy is not None and isinstance(array, cupy.ndarray) else np
+
+
+def to_host(array: Array) -> np.ndarray:
+    """Return `array` as a NumPy array, copying it from the device if it is there."""
+    return np.asarray(array if namespace(array) is np else array.get())
+
+
+def moved(array: Array, xp: ModuleType) -> Array:
+    """Return `array` as an array of `xp`."""
+    return to_host(array) if xp is np else xp.asarray(array)
+
+
+def slabs(shape: Sequence[int], cells: int = SLAB_CELLS) -> Iterator[slice]:
+    """Cut the first axis into pieces small enough that their temporaries do not count."""
+    step = max(1, cells // max(1, math.prod(shape[1:])))
+    for start in range(0, shape[0], step):
+        yield slice(start, min(start + step, shape[0]))
+
+
+def inner(one: Array, other: Array) -> float:
+    """Return the sum of products, in double precision and in an order that no thread changes."""
+    return math.fsum(
+        float((one[slab].astype(np.float64) * other[slab]).sum()) for slab in slabs(one.shape)
+    )

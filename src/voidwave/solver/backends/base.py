@@ -1,0 +1,104 @@
+"""What a backend is given, and what it must do with it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from voidwave.solver.arrays import Array
+from voidwave.solver.equation import Equation
+from voidwave.solver.layout import Layout
+
+
+class BackendUnavailableError(RuntimeError):
+    """The backend cannot run on this machine; the message says why and what to do."""
+
+
+@dataclass
+class State:
+    """The four arrays of a wave, flat and padded as `layout` says."""
+
+    layout: Layout
+    equation: Equation
+    resistance: Array
+    """1/s. As uint16, the upper half of each float32."""
+    spans: Array
+    """``(a, b, 2)``: the range of x that a sweep must update on each line."""
+    current: Array
+    previous: Array
+    sum: Array
+    """The weighted sum of K(u, u) over the steps; empty when no gradient is wanted."""
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """A sparse matrix in compressed rows between transducers and ascending, distinct cells."""
+
+    cells: Array
+    starts: Array
+    columns: Array
+    values: Array
+
+
+@dataclass(frozen=True)
+class Target:
+    """Ascending cells that sum their squared field, and are pushed in proportion to the field."""
+
+    cells: Array
+    feedback: Array
+    energy: Array
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some time steps. Each records the current level, then overwrites the previous one."""
+
+    weights: Array
+    """``(steps,)``: of K(u, u) in the state's sum."""
+    reach: Array
+    """``(steps, 6)``: the ranges of a, b and x outside which a backend may do nothing."""
+    drive: Coupling
+    """A row for each cell, a column for each signal."""
+    signals: Array
+    """``(steps, signals)``"""
+    reading: Coupling
+    """A row for each sensor, a column for each cell."""
+    traces: Array
+    """``(steps, sensors)``, to be filled."""
+    target: Target
+
+
+class Backend(ABC):
+    """Allocates fields and sweeps them. Everything else is written once, against `xp`."""
+
+    name: str
+    xp: ModuleType = np
+
+    def zeros(self, layout: Layout, dtype: DTypeLike) -> Array:
+        """Return a padded field."""
+        return self.xp.zeros(layout.size, dtype=dtype)
+
+    def free_bytes(self) -> int | None:
+        """Return the device's free memory, or None where the arrays live on the host."""
+        return None
+
+    def describe(self) -> str:
+        return self.name
+
+    @abstractmethod
+    def sweep(self, state: State, task: Task) -> None:
+        """Take the task's steps. After an odd number, the two levels have changed places."""
+
+
+def compacted(resistance: Array) -> Array:
+    """Round float32 values to their upper 16 bits, which keeps 3 digits."""
+    return ((resistance.view(np.uint32) + np.uint32(0x8000)) >> np.uint32(16)).astype(np.uint16)
+
+
+def expanded(resistance: Array) -> Array:
+    """Return a resistance as floats, whether or not it was compacted."""
+    if resistance.dtype != np.uint16:
+        return resistance
+    return (resistance.astype(np.uint32) << np.uint32(16)).view(np.float32)

@@ -1,0 +1,85 @@
+"""Where and how the specimen is excited and listened to."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from voidwave.solver.arrays import Array, to_host
+
+
+def sine_burst(frequency: float, cycles: float, dt: float, steps: int) -> np.ndarray:
+    """Return ``sin(wt) sin^2(wt / (2 cycles))`` for `cycles` periods, then silence.
+
+    Parameters
+    ----------
+    frequency
+        The centre frequency, in Hz.
+    cycles
+        The length of the burst, in periods.
+    dt
+        The time step, in seconds. Sample ``n`` is at ``n * dt``.
+    steps
+        The number of samples.
+
+    Examples
+    --------
+    >>> sine_burst(frequency=2e6, cycles=2, dt=9e-9, steps=1300).shape
+    (1300,)
+    """
+    given = {"frequency": frequency, "cycles": cycles, "dt": dt, "steps": steps}
+    for name, value in given.items():
+        if not 0 < value < math.inf:
+            raise ValueError(f"{name} must be positive, not {value!r}")
+    phase = 2 * np.pi * frequency * dt * np.arange(steps)
+    burst = np.sin(phase) * np.sin(phase / (2 * cycles)) ** 2
+    return np.where(phase <= 2 * np.pi * cycles, burst, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Point sources that fire one after another, and the sensors that record each shot.
+
+    Parameters
+    ----------
+    sources, sensors
+        Positions of shape ``(count, axes)``, in metres from the grid's corner and in the grid's
+        axis order, ``(z, y, x)``. They need not lie on cell centres.
+    wavelet
+        The force of each source, of shape ``(steps,)``. Its length is the length of the run.
+    dt
+        The time step, in seconds.
+    """
+
+    sources: np.ndarray
+    sensors: np.ndarray
+    wavelet: np.ndarray
+    dt: float
+
+    def __post_init__(self) -> None:
+        for name in ("sources", "sensors"):
+            positions = _frozen(name, getattr(self, name))
+            if positions.ndim == 1:
+                positions = positions[:, None]
+            if positions.ndim != 2 or positions.size == 0:
+                raise ValueError(f"{name} must have shape (count, axes), not {positions.shape}")
+            object.__setattr__(self, name, positions)
+        wavelet = _frozen("wavelet", self.wavelet)
+        if wavelet.ndim != 1 or wavelet.size == 0:
+            raise ValueError(f"wavelet must have shape (steps,), not {wavelet.shape}")
+        object.__setattr__(self, "wavelet", wavelet)
+        if not 0 < self.dt < math.inf:
+            raise ValueError(f"dt must be a positive time in seconds, not {self.dt!r}")
+
+    @property
+    def steps(self) -> int:
+        """The number of time steps."""
+        return len(self.wavelet)
+
+
+def _frozen(name: str, values: Array) -> np.ndarray:
+    array = np.array(to_host(values), dtype=np.float64)
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds NaN or infinity")
+    array.flags.writeable = False
+    return array
