@@ -47,37 +47,49 @@ VW_INLINE V flux_through(const Star<D, V>& star, int first) {
   return above / below;
 }
 
-// Affine is false where the mass equals the stiffness, as in waveform inversion.
-template <bool Affine, class T, class V>
-VW_INLINE V inverse_mass(const Equation<T>& equation, V r) {
-  if constexpr (Affine) return r / (equation.mass_offset * r + equation.mass_slope);
-  else return r;
+// The sum of the squared fluxes through the same faces, with one more division.
+template <int N, int D, class V>
+VW_INLINE V squares_through(const Star<D, V>& star, int first) {
+  const V one = star.resistance(first), two = star.resistance(first + 1);
+  V common, squares = {};
+  if constexpr (N == 3) {
+    const V three = star.resistance(first + 2), inverse = 1 / (one * two * three);
+    const V flux = star.rise(first + 2) * (one * two * inverse);
+    squares = flux * flux;
+    common = three * inverse;
+  } else {
+    common = 1 / (one * two);
+  }
+  const V flux_one = star.rise(first) * (two * common);
+  const V flux_two = star.rise(first + 1) * (one * common);
+  return squares + flux_one * flux_one + flux_two * flux_two;
+}
+
+// The change of the field in this step. Affine is false where the mass equals the stiffness, as
+// in waveform inversion.
+template <bool Affine, int D, class T, class V>
+VW_INLINE V velocity(const Equation<T>& equation, const Star<D, V>& star, V previous) {
+  V flux, inverse_mass = star.r;
+  if constexpr (D == 1) flux = flux_through<2>(star, 0);
+  else flux = flux_through<D>(star, 0) + flux_through<D>(star, D);
+  if constexpr (Affine) inverse_mass = star.r / (equation.mass_offset * star.r + equation.mass_slope);
+  return (star.u - previous) + equation.courant * inverse_mass * flux;
 }
 
 // The field at the next time level.
 template <bool Affine, int D, class T, class V>
 VW_INLINE V advance(const Equation<T>& equation, const Star<D, V>& star, V previous) {
-  V flux;
-  if constexpr (D == 1) flux = flux_through<2>(star, 0);
-  else flux = flux_through<D>(star, 0) + flux_through<D>(star, D);
-  const V factor = equation.courant * inverse_mass<Affine>(equation, star.r);
-  return star.u + ((star.u - previous) + factor * flux);
+  return star.u + velocity<Affine>(equation, star, previous);
 }
 
-// The same, adding weight * K(u, u) of this step to `sum`.
+// The same to the last bit, adding weight * K(u, u) of this step to `sum`.
 template <bool Affine, int D, class T, class V>
 VW_INLINE V advance_and_sum(const Equation<T>& equation, const Star<D, V>& star, V previous,
                             T weight, V& sum) {
-  V flux = star.rise(0) / star.resistance(0);
-  V squares = flux * flux;
-#pragma unroll
-  for (int face = 1; face < 2 * D; ++face) {
-    const V through = star.rise(face) / star.resistance(face);
-    flux += through;
-    squares += through * through;
-  }
-  const V before = star.u - previous;
-  const V after = before + equation.courant * inverse_mass<Affine>(equation, star.r) * flux;
+  V squares;
+  if constexpr (D == 1) squares = squares_through<2>(star, 0);
+  else squares = squares_through<D>(star, 0) + squares_through<D>(star, D);
+  const V before = star.u - previous, after = velocity<Affine>(equation, star, previous);
   sum += (weight * equation.strain) * (star.r * star.r) * squares -
          (weight * equation.kinetic) * (before * before + after * after);
   return star.u + after;

@@ -11,7 +11,7 @@ import numpy as np
 Array: TypeAlias = Any
 """A NumPy or a CuPy array. The two share no base class."""
 
-SLAB_CELLS = 1 << 21
+SLAB_CELLS = 1 << 20
 
 
 def namespace(array: Array) -> ModuleType:
@@ -30,9 +30,9 @@ def moved(array: Array, xp: ModuleType) -> Array:
     return to_host(array) if xp is np else xp.asarray(array)
 
 
-def slabs(shape: Sequence[int], cells: int = SLAB_CELLS) -> Iterator[slice]:
+def slabs(shape: Sequence[int], cells: int | None = None) -> Iterator[slice]:
     """Cut the first axis into pieces small enough that their temporaries do not count."""
-    step = max(1, cells // max(1, math.prod(shape[1:])))
+    step = max(1, (cells or SLAB_CELLS) // max(1, math.prod(shape[1:])))
     for start in range(0, shape[0], step):
         yield slice(start, min(start + step, shape[0]))
 

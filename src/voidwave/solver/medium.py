@@ -35,7 +35,7 @@ def load_resistance(problem: Problem, gamma: Array, *, compact: bool) -> Array:
         piece = (1 / (offset + slope * values)).astype(dtype, copy=False)
         if problem.shortcuts and problem.inside is not None and problem.material._void_below > 0:
             # Void around the specimen takes 1e-5 of the wave: as a wall it need not be swept.
-            idle = ~moved(problem.inside[slab], xp) & (values <= 2 * VOID)
+            idle = (moved(problem.inside[slab], xp) == 0) & (values <= 2 * VOID)
             piece = xp.where(idle, dtype.type(wall), piece)
         held[problem.slab.core][slab] = compacted(piece) if compact else piece
     problem.slab.exchange(held)

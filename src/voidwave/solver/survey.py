@@ -77,6 +77,13 @@ class Survey:
         return len(self.wavelet)
 
 
+def centre_frequency(survey: Survey) -> float:
+    """Return the centre of the wavelet's power spectrum, in Hz."""
+    length = 4 * survey.steps
+    power = np.abs(np.fft.rfft(survey.wavelet / np.abs(survey.wavelet).max(), length)) ** 2
+    return float(np.average(np.fft.rfftfreq(length, survey.dt), weights=power))
+
+
 def _frozen(name: str, values: Array) -> np.ndarray:
     array = np.array(to_host(values), dtype=np.float64)
     if not np.isfinite(array).all():

@@ -1,5 +1,6 @@
 """Processes that share one grid, each holding a slab of it along the first axis."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ class Team:
     size = 1
 
     def sum(self, array: Array) -> Array:
-        """Return the sum of every member's array, the same on all."""
+        """Overwrite each member's array with the sum of them all, and return it."""
         return array
 
     def gather(self, value: float) -> list[float]:
@@ -23,6 +24,10 @@ class Team:
 
     def shift(self, send: Array, receive: Array, direction: int) -> None:
         """Send to the member `direction` ranks on, and receive from the one as far back."""
+
+    def funnel(self, pieces: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+        """Yield all members' pieces on rank 0, in order, and none on the others."""
+        return pieces
 
     def total(self, value: float) -> float:
         return float(np.sum(self.gather(value)))

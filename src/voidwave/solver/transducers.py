@@ -8,6 +8,16 @@ import numpy as np
 from voidwave.solver.grid import Grid
 
 
+class InVoidError(ValueError):
+    """A transducer has no solid cell under it."""
+
+    def __init__(self, kind: str, index: int, position: np.ndarray) -> None:
+        super().__init__(
+            f"{kind} {index} at {_point(position)} m touches only void cells. Move it onto solid."
+        )
+        self.kind, self.index = kind, index
+
+
 @dataclass(frozen=True)
 class Footprints:
     """The cells under each transducer, ``(count, corners, axes)``, and their weights."""
@@ -47,10 +57,7 @@ class Footprints:
         totals = weights.sum(axis=1, keepdims=True)
         if not totals.all():
             index = int(np.argmin(totals))
-            raise ValueError(
-                f"{self.kind} {index} at {_point(self.positions[index])} m touches only void "
-                "cells. Move it onto solid."
-            )
+            raise InVoidError(self.kind, index, self.positions[index])
         return Footprints(self.kind, self.positions, self.cells, weights / totals)
 
     def entries(self, planes: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -48,7 +48,9 @@ class Wave:
         self.problem = problem
         backend, layout, dtype = problem.backend, problem.layout, problem.dtype
         self.xp = backend.xp
-        compact = compact and problem.precision == "single" and not problem.equation.affine
+        compact = (
+            compact and problem.precision == "single" and not (summing or problem.equation.affine)
+        )
         require_memory(problem, field_bytes(layout, dtype, summing=summing, compact=compact))
         resistance = load_resistance(problem, gamma, compact=compact)
         sources = on_solid(problem, resistance, problem.sources)
@@ -108,9 +110,15 @@ class Wave:
         order = slice(None, None, -1 if backwards else 1)
         weights = np.zeros(steps, dtype=problem.dtype)
         weights[:: summing.interval] = summing.weight * summing.interval
+        reach = problem.reach(firing)[order].copy()
+        if problem.team.size > 1 and problem.layout.dimensions > 1:
+            # After an exchange, each step spoils one more plane of the halo: leave those out.
+            core, ahead = problem.slab.core, (-1 - np.arange(steps)) % problem.slab.depth
+            reach[:, 0] = np.maximum(reach[:, 0], core.start - ahead)
+            reach[:, 1] = np.minimum(reach[:, 1], core.stop + ahead)
         task = Task(
             weights=xp.asarray(weights[order].copy()),
-            reach=xp.asarray(problem.reach(firing)[order].copy()),
+            reach=xp.asarray(reach),
             drive=drive,
             signals=signals,
             reading=self._reading if record else self._deaf,
@@ -138,7 +146,7 @@ class Wave:
         for slab in slabs(total.shape):
             piece = total[slab].astype(np.float64) * scale
             if self.problem.inside is not None:
-                piece = self.xp.where(moved(self.problem.inside[slab], self.xp), piece, 0.0)
+                piece = piece * (moved(self.problem.inside[slab], self.xp) != 0)
             result[slab] = piece
         return result
 

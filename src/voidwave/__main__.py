@@ -1,0 +1,3 @@
+from voidwave.cli import main
+
+main()

@@ -1,0 +1,78 @@
+"""`voidwave doctor`: what works on this machine, in a form to paste into a bug report."""
+
+import os
+import platform
+import sys
+from importlib import metadata
+
+import voidwave
+from voidwave.config.units import show
+from voidwave.pipeline.calibration import errors_against_reference, measure_speed, memory_bandwidth
+from voidwave.pipeline.machine import host_memory, usable_cores
+from voidwave.solver.backends import open_backend
+from voidwave.solver.backends.base import Backend, BackendUnavailableError
+
+TOLERANCE = {"single": 2e-4, "double": 1e-10}
+PACKAGES = ("numpy", "scipy", "h5py", "snakemake", "mpi4py", "snakemake-executor-plugin-slurm")
+VARIABLES = ("OMP_NUM_THREADS", "CUDA_VISIBLE_DEVICES")
+STREAMED_BYTES = 16
+"""A plain step reads three float32 arrays and writes one."""
+
+
+def examine() -> None:
+    print(
+        f"voidwave {voidwave.__version__}, Python {platform.python_version()}, {platform.platform()}"
+    )
+    print(f"{usable_cores()} cores, {show(host_memory(), 'byte')} of memory")
+    print(", ".join(f"{name} {_version(name)}" for name in PACKAGES))
+    print(", ".join(f"{name}={os.environ.get(name, '(not set)')}" for name in VARIABLES))
+    sound = True
+    for name in ("numpy", "cpu", "cuda"):
+        try:
+            backend = open_backend(name)
+        except BackendUnavailableError as error:
+            print(f"\n{name}: not available: {error}")
+            continue
+        print(f"\n{backend.describe()}{': the reference' * (name == 'numpy')}")
+        try:
+            sound &= name == "numpy" or _agrees(name)
+            _show_speed(backend)
+        except Exception as error:  # whatever broke is what the bug report needs
+            print(f"  FAILED: {type(error).__name__}: {error}")
+            sound = False
+    sys.exit(0 if sound else 1)
+
+
+def _version(package: str) -> str:
+    try:
+        return metadata.version(package)
+    except metadata.PackageNotFoundError:
+        return "(not installed)"
+
+
+def _agrees(name: str) -> bool:
+    sound = True
+    for precision, tolerance in TOLERANCE.items():
+        errors = [errors_against_reference(name, dimensions, precision) for dimensions in (1, 2, 3)]
+        within = all(error <= tolerance for pair in errors for error in pair)
+        traces, gradient = map(max, zip(*errors, strict=True))
+        print(
+            f"  {'ok' if within else 'FAILED'}: {precision} precision in 1, 2 and 3 dimensions differs "
+            f"from numpy by {traces:.0e} in traces and {gradient:.0e} in gradient"
+        )
+        sound &= within
+    return sound
+
+
+def _show_speed(backend: Backend) -> None:
+    speed = measure_speed(backend)
+    print(
+        f"  speed: {speed.plain / 1e9:.2g} G cell-steps/s, {speed.summing / 1e9:.2g} while summing "
+        "the gradient"
+    )
+    if backend.name != "numpy":
+        bandwidth = memory_bandwidth(backend)
+        print(
+            f"  memory bandwidth: {bandwidth / 1e9:.3g} GB/s, which streams "
+            f"{bandwidth / STREAMED_BYTES / 1e9:.2g} G cells/s"
+        )

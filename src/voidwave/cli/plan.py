@@ -1,0 +1,70 @@
+"""`voidwave plan`: what a run will cost, before it starts."""
+
+from pathlib import Path
+
+from voidwave.cli.configs import chosen_config
+from voidwave.cli.scores import show_table
+from voidwave.config.load import load_settings
+from voidwave.config.units import show, show_duration
+from voidwave.errors import InputError
+from voidwave.pipeline.calibration import measure_speed
+from voidwave.pipeline.estimates import Estimate, Speed
+from voidwave.pipeline.machine import gpus_for, host_memory, usable_cores
+from voidwave.pipeline.preflight import Case, check_machine, prepare
+from voidwave.solver.backends import open_backend
+
+HEADINGS = ("stage", "part", "cells", "steps", "cells/wavelength", "memory", "disk", "time")
+
+
+def show_plan(config: Path | None, cores: int | None) -> None:
+    configs = [chosen_config(config)]
+    settings = load_settings(configs)
+    if not settings.inverts:
+        raise InputError(f"{configs[0]}: has no scan or signals, and only inversions have a plan.")
+    cases, gpus = prepare(settings, configs), gpus_for(settings)
+    threads = max(1, (cores or usable_cores()) // settings.solver.ranks)
+    backend = open_backend(settings.solver.backend, threads)
+    speed = measure_speed(backend, settings.solver.precision)
+    print(f"On {backend.describe()}, measured at {speed.plain / 1e9:.2g} G cell-steps/s:")
+
+    needs: dict[tuple[str, str, str], Estimate] = {}
+    for case in cases:
+        rows = []
+        for stage, part, need in _jobs(case, speed):
+            home = "" if stage == "ingest" else case.folders.homes.get(stage, case.variant.folder)
+            if (stage, part, home) not in needs:  # else an earlier variant does this job
+                needs[stage, part, home] = need
+                rows.append(_row(case, stage, part, need))
+        if case.variant.values:
+            print(", ".join(f"{key}: {value}" for key, value in case.variant.values.items()))
+        show_table(HEADINGS, rows)
+    each = " for each rank" * (settings.solver.ranks > 1)
+    print(
+        f"In all: {show_duration(sum(need.seconds for need in needs.values()))} and "
+        f"{show(sum(need.disk for need in needs.values()), 'byte')} of disk. The largest job needs "
+        f"{show(max(need.memory for need in needs.values()), 'byte')} of memory{each}; this machine "
+        f"has {show(host_memory(), 'byte')}."
+    )
+    if settings.specimen.shape == "scan":
+        print("These are for the whole scan. With air around it, the specimen needs less.")
+    check_machine(cases, gpus)
+
+
+def _jobs(case: Case, speed: Speed) -> list[tuple[str, str, Estimate]]:
+    parts = case.settings.parts
+    largest = max(parts, key=lambda part: case.sizes[part].shape)
+    jobs = [("ingest", "", case.estimate("ingest", largest, speed))] * case.settings.scanned
+    for part in parts:
+        stages = ("voxelize", "measure", "invert", "evaluate")
+        jobs += [(stage, part, case.estimate(stage, part, speed)) for stage in stages]
+    return [*jobs, ("report", "", case.estimate("report", largest, speed))]
+
+
+def _row(case: Case, stage: str, part: str, need: Estimate) -> list[str]:
+    settings = case.settings
+    resolution = settings.wavelength / settings.spacing
+    resolution *= settings.measurements.refinement if stage == "measure" else 1
+    solves = need.steps > 0 and need.cells > 0
+    waves = [f"{need.steps:,}", f"{resolution:.1f}"] if solves else ["", ""]
+    costs = [show(need.memory, "byte"), show(need.disk, "byte"), show_duration(need.seconds)]
+    return [stage, part, f"{need.cells:,}", *waves, *costs]

@@ -1,0 +1,48 @@
+"""The table that ends a run."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from voidwave.store.atomic import read_table
+
+_SHOWN = {
+    "substructure": ("part", ""),
+    "dice": ("Dice", ".2f"),
+    "true_voids": ("true voids", ".0f"),
+    "found": ("found", ".0f"),
+    "false_alarms": ("false alarms", ".0f"),
+    "smallest_reliable_mm": ("reliable from (mm)", ".2g"),
+}
+_UNSCORED = {"voids": ("voids found", ".0f"), "porosity": ("porosity", ".2%")}
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for index, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    console = Console(highlight=False)
+    console.width = console.width if console.is_terminal else 160
+    console.print(table)
+
+
+def show_scores(root: Path) -> None:
+    if not (root / "summary.csv").exists():  # Snakemake was asked for less than the report
+        return
+    rows = read_table(root / "summary.csv")
+    columns = {key: (key.rpartition(".")[2], "") for key in rows[0] if "." in key}
+    columns |= _SHOWN if rows[0]["dice"] else {"substructure": _SHOWN["substructure"], **_UNSCORED}
+    cells = (
+        [
+            format(float(row[key]), form) if form and row[key] else row[key] or "-"
+            for key, (_, form) in columns.items()
+        ]
+        for row in rows
+    )
+    show_table([heading for heading, _ in columns.values()], cells)

@@ -1,0 +1,39 @@
+"""The commands that write something to start from."""
+
+import shutil
+from pathlib import Path
+
+from voidwave.bundle import ROOT
+from voidwave.errors import InputError
+from voidwave.store.atomic import replacing
+
+STARTER = {
+    "config.yaml": "config/config.yaml",
+    "resources/cement_128.tif": "resources/cement_128.tif",
+    "resources/README.md": "resources/README.md",
+    "resources/LICENSE": "resources/LICENSE",
+}
+
+
+def write_starter(folder: Path) -> None:
+    if (folder / "config.yaml").exists():
+        raise InputError(f"{folder / 'config.yaml'} exists. Move it away, or name another folder.")
+    for name, source in STARTER.items():
+        if not (folder / name).exists():
+            with replacing(folder / name) as temporary:
+                shutil.copyfile(ROOT / source, temporary)
+    there = "" if folder == Path() else f" in {folder}"
+    print(f"Wrote config.yaml and the example scan{there}. Next{there}: voidwave run")
+
+
+def write_specimen(kind: str, output: Path, seed: int, voxels: int) -> None:
+    from voidwave.config.load import blamed_on
+    from voidwave.config.model import Synthetic
+    from voidwave.scan.synthetic import write_stand_in
+
+    with blamed_on([Path("voidwave specimen")]):
+        specimen = Synthetic.model_validate({"kind": kind, "seed": seed, "voxels": voxels})
+    if output.exists():
+        raise InputError(f"{output} exists. Move it away, or choose another name.")
+    write_stand_in(specimen, output)
+    print(f"Wrote {output}: a stand-in for the paper's cylinder, 50 mm by 97.3 mm.")

@@ -1,0 +1,90 @@
+"""The kinds of value that settings take."""
+
+import re
+import unicodedata
+from fractions import Fraction
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from voidwave.config.units import parse_quantity
+
+
+class Section(BaseModel):
+    """A group of settings. A key left empty takes its default."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        known = cls.model_fields
+        return {key: v for key, v in given.items() if v is not None or key not in known}
+
+
+def _in(unit: str) -> BeforeValidator:
+    return BeforeValidator(partial(parse_quantity, unit=unit))
+
+
+def _whole(value: Any) -> int:
+    number = parse_quantity(value, "")
+    if number != int(number):
+        raise ValueError(f"{value} is not a whole number.")
+    return int(number)
+
+
+def _fraction(value: Any) -> str:
+    text = str(value).strip()
+    ratio = re.fullmatch(r"(\d{1,4}) ?[/-] ?([1-9]\d{0,3})", text)
+    try:
+        share = (
+            Fraction(int(ratio[1]), int(ratio[2])) if ratio else Fraction(parse_quantity(text, ""))
+        )
+    except ValueError:
+        share = Fraction(0)
+    share = share.limit_denominator(1000)
+    if not 0 < share <= 1:
+        raise ValueError(f"{text[:40]!r} is not a share of the height, such as 1/8 or 1/1.")
+    return f"{share.numerator}/{share.denominator}"
+
+
+def _name(value: Any) -> str:
+    name = unicodedata.normalize("NFC", str(value))
+    if isinstance(value, dict | list) or not re.fullmatch(r"\w([\w .,+-]{0,78}\w)?", name):
+        raise ValueError(
+            f"{name[:90]!r} cannot name a folder. Use up to 80 letters, digits, spaces and _ - . + "
+            "and start and end with a letter or digit."
+        )
+    return name
+
+
+def _path(path: str) -> str:
+    if not path.strip() or len(path) > 1000 or re.search(r"[\x00-\x1f]", path):
+        raise ValueError(f"{path[:60]!r} is not a path. Put backslashes in single quotes.")
+    return path
+
+
+def listed(value: Any) -> Any:
+    """Let one value stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+Word = BeforeValidator(_lower)
+Number = Annotated[float, _in("")]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Length = Annotated[float, _in("m"), Field(ge=1e-10, le=1e5)]
+Time = Annotated[float, _in("s"), Field(ge=1e-15, le=1e6)]
+Frequency = Annotated[float, _in("Hz"), Field(ge=1e-2, le=1e12)]
+Speed = Annotated[float, _in("m/s"), Field(ge=1, le=1e6)]
+Density = Annotated[float, _in("kg/m^3"), Field(ge=1e-3, le=1e6)]
+Modulus = Annotated[float, _in("Pa"), Field(ge=1, le=1e15)]
+Share = Annotated[str, BeforeValidator(_fraction)]
+Name = Annotated[str, BeforeValidator(_name)]
+FilePath = Annotated[str, AfterValidator(_path)]

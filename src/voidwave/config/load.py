@@ -1,0 +1,159 @@
+"""From a config file to settings that agree with each other, or one clear message."""
+
+import difflib
+import math
+import typing
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from voidwave.config.document import read_document
+from voidwave.config.model import Settings
+from voidwave.config.units import show
+from voidwave.errors import InputError
+
+FEWEST_CELLS_PER_WAVELENGTH = 8
+
+
+def load_settings(paths: Sequence[Path], overrides: dict[str, Any] | None = None) -> Settings:
+    """Read configs, each overriding the one before key by key."""
+    document: dict[str, Any] = {}
+    for layer in (*(read_document(path) for path in paths), overrides or {}):
+        document = _merged(document, layer)
+    with blamed_on(paths):
+        return Settings.model_validate(document)
+
+
+@contextmanager
+def blamed_on(paths: Sequence[Path]) -> Iterator[None]:
+    """Put the config's name before any complaint about the settings."""
+    source = ", ".join(map(str, paths))
+    try:
+        yield
+    except ValidationError as error:
+        raise InputError(f"{source}: {_explain(error)}") from None
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def check_inputs(settings: Settings) -> None:
+    """Refuse settings that do not say what to invert."""
+    scan, specimen = settings.scan, settings.specimen
+    if scan.path and scan.synthetic:
+        raise InputError("scan.path and scan.synthetic are both given. Keep one.")
+    if not settings.scanned and not settings.recorded:
+        raise InputError("scan.path is missing. Name a CT scan: a file or a folder of slices.")
+    if settings.scanned and specimen.size:
+        raise InputError("specimen.size is given, but the scan sets the size. Remove one of them.")
+    if not settings.scanned and (specimen.shape == "scan" or not specimen.size):
+        raise InputError(
+            "recorded signals need the specimen's outer shape. Give scan.path, or specimen.shape "
+            "(cylinder or box) and specimen.size."
+        )
+    if specimen.size and specimen.shape == "cylinder" and specimen.size.x != specimen.size.y:
+        raise InputError("specimen.size: a cylinder's x and y are its diameter. Make them equal.")
+    if settings.recorded and settings.parts != ("1/1",):
+        raise InputError("substructures: recorded signals belong to the whole specimen. Remove it.")
+    if settings.recorded and specimen.central_void:
+        raise InputError("specimen.central_void cannot be added to recorded signals. Remove it.")
+    if not settings.recorded and settings.acquisition.frequency is None:
+        raise InputError("acquisition.frequency is missing. Give the burst's, such as 500 kHz.")
+    if len(set(settings.parts)) < len(settings.parts):
+        raise InputError("substructures names a part twice. Keep one.")
+    for key, values in settings.by_part.items():
+        if len(values) not in (0, 1, len(settings.parts)):
+            raise InputError(
+                f"{key} has {len(values)} values for {len(settings.parts)} substructures. "
+                "Give one value, or one for each."
+            )
+
+
+def check_resolution(settings: Settings) -> None:
+    """Refuse a grid that is too coarse for the wave, or a time step that is unstable on it."""
+    speed, spacing, least = (
+        settings.material.wave_speed,
+        settings.spacing,
+        FEWEST_CELLS_PER_WAVELENGTH,
+    )
+    cells = settings.wavelength / spacing
+    if cells < least * (1 - 1e-9):
+        raise InputError(
+            f"grid.spacing {show(spacing, 'm')} gives {math.floor(cells * 100) / 100:.3g} cells per "
+            f"wavelength at {show(settings.frequency, 'Hz')}, and at least {least} are needed. Use a "
+            f"spacing of {show(settings.wavelength / least, 'm', 'down')} or less, or a frequency "
+            f"of {show(speed / spacing / least, 'Hz', 'down')} or less."
+        )
+    limit = spacing / max(speed, settings.measurements.wave_speed or 0) / math.sqrt(3)
+    if settings.time_step > limit:
+        raise InputError(
+            f"grid.time_step {show(settings.time_step, 's')} is unstable at a spacing of "
+            f"{show(spacing, 'm')}. Use {show(limit, 's', 'down')} or less."
+        )
+    burst = settings.acquisition.cycles / settings.frequency
+    if min(settings.acquisition.duration or [burst]) < burst:
+        raise InputError(
+            f"acquisition.duration ends before the burst does. Use {show(burst, 's', 'up')} or more."
+        )
+
+
+def _merged(base: dict[str, Any], over: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in over.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both else value
+    return merged
+
+
+def section_of(annotation: Any) -> type[BaseModel] | None:
+    """Return the group of settings that a field holds, if it holds one."""
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(section_of, typing.get_args(annotation))), None)
+
+
+def dotted_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        if section := section_of(field.annotation):
+            yield from dotted_keys(section, f"{prefix}{name}.")
+
+
+def _explain(error: ValidationError) -> str:
+    # A misspelt key also makes the right one missing: name the cause.
+    first = min(error.errors(), key=lambda item: item["type"] != "extra_forbidden")
+    kind, given = first["type"], first["input"]
+    key = ".".join(str(step) for step in first["loc"] if isinstance(step, str))
+    if kind == "extra_forbidden":
+        return f"{key[:80]} is not a setting. {_suggestion(key)}"
+    key = key.removesuffix(".x") if len({e["msg"] for e in error.errors()[:3]}) == 1 else key
+    if kind == "value_error":
+        return f"{key}: {first['ctx']['error']}"
+    if kind == "missing":
+        too_few = isinstance(first["loc"][-1], int)
+        return f"{key} needs two values, as in [2, 2]." if too_few else f"{key} is missing. Add it."
+    if kind == "model_type":
+        keys = [k.rsplit(".")[-1] for k in dotted_keys() if k.rpartition(".")[0] == key]
+        return f"{key} is a section, not a value. Put keys under it: {', '.join(keys)}."
+    rule = first["msg"].replace("Input should", "it must").replace("a valid tuple", "a list")
+    rule = rule.replace("Tuple should", "it must").split(" after validation")[0]
+    return f"{key} is {str(given)[:40]!r}, but {rule}."
+
+
+def _suggestion(key: str) -> str:
+    section, _, word = key.rpartition(".")
+    if word[:1].isdigit():
+        return "Inside { } or [ ] a comma separates values: write decimals with a point there."
+    known = list(dotted_keys())
+    if key in known:
+        return "Write each part of it on a line of its own, indented under the one before."
+    beside = [k.rpartition(".")[2] for k in known if k.rpartition(".")[0] == section]
+    elsewhere = [k for k in known if k.rpartition(".")[2] == word.lower()]
+    close = difflib.get_close_matches(word.lower(), beside, n=1, cutoff=0.75 if elsewhere else 0.55)
+    if close:
+        return f"Did you mean {f'{section}.{close[0]}'.lstrip('.')}?"
+    if elsewhere:
+        return f"Did you mean {' or '.join(elsewhere)}?"
+    return f"The keys here are {', '.join(beside)}."

@@ -1,0 +1,1 @@
+"""From a reconstruction to voids, and from those to scores."""

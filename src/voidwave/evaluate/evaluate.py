@@ -1,0 +1,64 @@
+"""The evaluate stage: threshold a reconstruction, list its voids, and score them if we can."""
+
+import logging
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from voidwave.evaluate.components import Components, Mask, with_islands
+from voidwave.evaluate.scores import detection_scores, overlap_scores
+from voidwave.evaluate.surfaces import surface, write_image, write_surface
+from voidwave.evaluate.voids import FOUND_COLUMNS, TRUE_COLUMNS, Voids, match
+from voidwave.store.atomic import write_json, write_table
+from voidwave.store.hdf5 import FORMAT_VERSION
+from voidwave.store.inversion import read_inversion
+from voidwave.store.specimen import read_domain, read_truth
+
+log = logging.getLogger(__name__)
+
+PAPER_THRESHOLD = 0.1
+
+
+def evaluate(part: str, threshold: float, paths: dict[str, Path]) -> None:
+    """Scores need `paths["truth"]`; without it the voids are only listed."""
+    with read_domain(paths["domain"]) as domain:
+        frame = domain.frame
+        inside = Mask(frame.grid.shape, domain.inside.__getitem__)
+    grid = frame.grid
+    with read_inversion(paths["inversion"]) as (gamma, record):
+        found = with_islands(inside, lambda slab: gamma[slab] < threshold)
+        strict = with_islands(inside, lambda slab: gamma[slab] < PAPER_THRESHOLD)
+        field = partial(void_field, gamma, found, threshold)
+        write_surface(paths["surface"], frame, *surface(grid.shape, field, threshold))
+        write_image(paths["image"], frame, gamma)
+    seen = Voids.measured(Components(found, diagonal=True), frame)
+    metrics: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "part": part,
+        "cells": inside.count(),
+        "threshold": threshold,
+        "voids": len(seen.rows),
+        "porosity": found.count() / inside.count(),
+        **record.facts,
+    }
+    if "truth" in paths:
+        with read_truth(paths["truth"]) as truth:
+            true = with_islands(inside, lambda slab: truth.gamma[slab] <= 0.5)
+        real = Voids.measured(Components(true, diagonal=True), frame)
+        match(real, seen, grid.shape)
+        metrics |= overlap_scores(true, found)
+        metrics["true_porosity"] = true.count() / inside.count()
+        metrics["paper_threshold"] = {"threshold": PAPER_THRESHOLD, **overlap_scores(true, strict)}
+        metrics |= detection_scores(real.rows, seen.rows, grid)
+        write_table(paths["true_voids"], TRUE_COLUMNS, real.rows)
+    write_table(paths["voids"], FOUND_COLUMNS, seen.rows)
+    write_json(paths["metrics"], metrics)
+    log.info("%d void(s)", len(seen.rows))
+
+
+def void_field(gamma: Any, voids: Mask, threshold: float, slab: slice) -> np.ndarray:
+    """Return gamma, made to be below the threshold in `voids` and nowhere else."""
+    values, void = gamma[slab], voids[slab]
+    return np.where(void == (values < threshold), values, ~void).astype(np.float32)

@@ -1,0 +1,70 @@
+"""Voids as surfaces, and the files that ParaView opens."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+from skimage.measure import marching_cubes
+
+from voidwave.solver.arrays import slabs
+from voidwave.store.atomic import replacing
+from voidwave.store.specimen import Frame
+
+
+def surface(
+    shape: tuple[int, ...], planes: Callable[[slice], np.ndarray], level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the closed surface around values below `level`: points in cells, and triangles."""
+    points, triangles, count = [np.zeros((0, 3))], [np.zeros((0, 3), int)], 0
+    for slab in slabs(shape):
+        first = max(0, slab.start - 1)
+        before, after = int(slab.start == 0), int(slab.stop == shape[0])
+        padding = ((before, after), (1, 1), (1, 1))
+        values = np.pad(planes(slice(first, slab.stop)), padding, constant_values=1)
+        if values.min() < level:
+            corners, faces, _, _ = marching_cubes(values, level, allow_degenerate=False)
+            points.append(corners + np.array([first - before + 0.5, -0.5, -0.5]))
+            triangles.append(faces + count)
+            count += len(corners)
+    merged, index = np.unique(np.concatenate(points).round(4), axis=0, return_inverse=True)
+    return merged, index[np.concatenate(triangles)]
+
+
+def write_surface(path: Path, frame: Frame, points: np.ndarray, triangles: np.ndarray) -> None:
+    """Save a surface in millimetres, in the scan's frame."""
+    mesh = pv.PolyData()
+    if len(triangles):
+        in_scan = frame.to_scan(points * frame.grid.spacing) * 1e3
+        mesh = pv.PolyData.from_regular_faces(in_scan.astype(np.float32), triangles)
+    _save(mesh, path)
+
+
+def write_image(path: Path, frame: Frame, gamma: Any) -> None:
+    """Save gamma as cell data, in millimetres, in the scan's frame."""
+    grid = frame.grid
+    order = [frame.axes.index(name) for name in "zyx"]  # VTK wants x fastest
+    shape = tuple(grid.shape[axis] for axis in order)
+    with tempfile.TemporaryFile(dir=path.parent) as scratch:
+        values = np.memmap(scratch, np.float32, "w+", shape=shape)
+        for slab in slabs(grid.shape):
+            values.transpose(np.argsort(order))[slab] = gamma[slab]
+        image = pv.ImageData(
+            dimensions=[count + 1 for count in shape[::-1]],
+            spacing=[grid.spacing * 1e3] * 3,
+            origin=frame.to_scan(np.zeros((1, 3)))[0] * 1e3,
+        )
+        image.cell_data.set_array(np.asarray(values).ravel(), "gamma", deep_copy=False)
+        image.set_active_scalars("gamma")
+        _save(image, path)
+
+
+def _save(data: pv.DataSet, path: Path) -> None:
+    with replacing(path) as temporary:
+        data.save(temporary)
+        with temporary.open("rb") as file:  # VTK reports a full disk without raising
+            file.seek(max(0, temporary.stat().st_size - 32))
+            if b"</VTKFile>" not in file.read():
+                raise OSError("the file was cut short")

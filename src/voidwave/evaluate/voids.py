@@ -1,0 +1,84 @@
+"""Measuring voids, and matching those found with the true ones."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from voidwave.evaluate.components import Components
+from voidwave.solver.arrays import slabs
+from voidwave.store.specimen import Frame
+
+FOUND_SHARE = 0.25
+"""A true void counts as found when at least this share of its cells is."""
+
+Row = dict[str, Any]
+_SHARED = ("id", "x_mm", "y_mm", "z_mm", "depth_mm", "cells", "volume_mm3", "diameter_mm")
+_SIZES = ("size_x_mm", "size_y_mm", "size_z_mm")
+FOUND_COLUMNS = (*_SHARED, *_SIZES, "verdict", "true_id")
+TRUE_COLUMNS = (*_SHARED, *_SIZES, "verdict", "share_found", "found_id")
+TRUE_COLUMNS += ("position_error_mm", "volume_error_mm3")  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class Voids:
+    regions: Components
+    rows: list[Row]
+
+    @classmethod
+    def measured(cls, regions: Components, frame: Frame) -> "Voids":
+        """Give each void its centroid, volume, bounding box and the diameter of an equal ball."""
+        grid, count = frame.grid, len(regions)
+        sums = np.zeros((count, 3))
+        low, high = np.full((count, 3), np.inf), np.zeros((count, 3))
+        for slab in slabs(grid.shape):
+            labels, shift = regions[slab], np.array([slab.start, 0, 0])
+            cells = np.argwhere(labels)
+            np.add.at(sums, labels[tuple(cells.T)] - 1, cells + shift + 0.5)
+            for index, box in enumerate(ndimage.find_objects(labels)):
+                if box:
+                    low[index] = np.minimum(low[index], shift + [span.start for span in box])
+                    high[index] = np.maximum(high[index], shift + [span.stop for span in box])
+        centres = sums / regions.cells[:, None] * grid.spacing
+        volumes = regions.cells * (grid.spacing * 1e3) ** 3
+        sizes = (frame.to_scan(high * grid.spacing) - frame.to_scan(low * grid.spacing)) * 1e3
+        columns = (
+            np.arange(1, count + 1),
+            *frame.to_scan(centres).T * 1e3,
+            (grid.extent[0] - centres[:, 0]) * 1e3,
+            regions.cells,
+            volumes,
+            np.cbrt(6 / np.pi * volumes),
+            *sizes.T,
+        )
+        values = zip(*(column.tolist() for column in columns), strict=True)
+        return cls(regions, [dict(zip(_SHARED + _SIZES, row, strict=True)) for row in values])
+
+
+def match(true: Voids, found: Voids, shape: tuple[int, ...]) -> None:
+    """Add a verdict to every row of both tables."""
+    shared: Counter[tuple[int, int]] = Counter()
+    for slab in slabs(shape):
+        one, other = true.regions[slab], found.regions[slab]
+        both = (one > 0) & (other > 0)
+        pairs, counts = np.unique([one[both], other[both]], axis=1, return_counts=True)
+        shared.update(dict(zip(map(tuple, pairs.T.tolist()), counts.tolist(), strict=True)))
+    for row in true.rows:
+        row.update(verdict="missed", share_found=0.0)
+    for row in found.rows:
+        row.update(verdict="false alarm")
+    for (true_id, found_id), cells in shared.most_common():
+        real, seen = true.rows[true_id - 1], found.rows[found_id - 1]
+        real["share_found"] += cells / real["cells"]
+        real.setdefault("found_id", found_id)
+        seen.setdefault("true_id", true_id)
+        seen["verdict"] = "real"
+    for real in true.rows:
+        if real["share_found"] >= FOUND_SHARE - 1e-9:
+            seen = found.rows[real["found_id"] - 1]
+            offset = [seen[f"{axis}_mm"] - real[f"{axis}_mm"] for axis in "xyz"]
+            real["verdict"] = "found"
+            real["position_error_mm"] = float(np.linalg.norm(offset))
+            real["volume_error_mm3"] = seen["volume_mm3"] - real["volume_mm3"]

@@ -1,0 +1,1 @@
+"""Getting measurements, and recovering gamma from them."""

@@ -1,0 +1,118 @@
+"""The measure stage: signals simulated in the true specimen, on a finer grid, with noise."""
+
+import logging
+import math
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from voidwave.config.model import Settings
+from voidwave.config.units import show_duration
+from voidwave.errors import InputError
+from voidwave.inversion.acquisition import lay_out
+from voidwave.inversion.workers import Workers
+from voidwave.solver.arrays import to_host
+from voidwave.solver.grid import Grid
+from voidwave.solver.materials import DensityScaling
+from voidwave.solver.shots import record
+from voidwave.solver.survey import Survey, sine_burst
+from voidwave.solver.transducers import InVoidError
+from voidwave.solver.wave import Watch, Wave
+from voidwave.store.hdf5 import digest
+from voidwave.store.measurements import Measurements, read_shot, write_measurements, write_shot
+from voidwave.store.specimen import Truth, read_domain, read_truth
+
+log = logging.getLogger(__name__)
+
+REPORT_EVERY = 30.0
+
+
+class Campaign:
+    """The shots of one substructure, each kept in a file of its own once it is simulated."""
+
+    def __init__(self, settings: Settings, paths: dict[str, Path], notes: dict[str, Any]) -> None:
+        self._settings, self._paths, self._notes = settings, paths, notes
+        with read_domain(paths["domain"]) as domain:
+            self.survey, self._grid = lay_out(settings, domain), domain.frame.grid
+        material = settings.material
+        speed = settings.measurements.wave_speed or material.wave_speed
+        self._material = DensityScaling(material.density, speed)
+        made_from = {name: getattr(self.survey, name).tolist() for name in ("sources", "sensors")}
+        made_from |= {"wavelet": self.survey.wavelet.tolist(), "dt": self.survey.dt}
+        made_from |= {"material": repr(self._material), "precision": settings.solver.precision}
+        self._key = digest([paths["truth"]], made_from | {"shortcuts": settings.solver.shortcuts})
+
+    def missing(self, sources: Iterable[int]) -> list[int]:
+        return [source for source in sources if self._shot(source) is None]
+
+    def simulate(self, sources: Sequence[int], workers: Workers) -> None:
+        mine = sources[workers.shots.rank :: workers.shots.size]
+        if not mine:
+            return
+        with read_truth(self._paths["truth"]) as truth:
+            wave, refinement = self._wave(truth, workers), truth.refinement
+        started = time.monotonic()
+        steps = wave.problem.survey.steps
+        for done, source in enumerate(mine):
+            strengths = np.eye(1, len(self.survey.sources), source)[0]
+            watch = _progress(started, done * steps, len(mine) * steps)
+            traces = to_host(record(wave, strengths, watch=watch)[::refinement]).T
+            if not np.isfinite(traces).all():
+                raise FloatingPointError(f"shot {source + 1} produced NaN or infinity")
+            if workers.domain.rank == 0:
+                traces = np.ascontiguousarray(traces * wave.problem.field_unit)
+                write_shot(self._path(source), self._notes, f"{self._key}/{source}", traces)
+        log.info("%d shot(s) in %s", len(mine), show_duration(time.monotonic() - started))
+
+    def collect(self) -> None:
+        """Add noise to the finished shots, and write them as one file."""
+        traces = np.stack([self._shot(source) for source in range(len(self.survey.sources))])
+        power = sum(float(np.square(shot, dtype=np.float64).mean()) for shot in traces)
+        deviation = self._settings.measurements.noise * math.sqrt(power / len(traces))
+        rng = np.random.default_rng(self._settings.measurements.seed)
+        for shot in traces:
+            shot += deviation * rng.standard_normal(shot.shape)
+        everything = np.ones(traces.shape[:2], dtype=bool)
+        data = Measurements(self.survey, traces, everything, calibrated=True)
+        write_measurements(self._paths["measurements"], self._notes, data)
+
+    def _wave(self, truth: Truth, workers: Workers) -> Wave:
+        refinement, coarse, settings = truth.refinement, self.survey, self._settings
+        grid = Grid(
+            tuple(n * refinement for n in self._grid.shape), self._grid.spacing / refinement
+        )
+        dt, steps = coarse.dt / refinement, coarse.steps * refinement
+        wavelet = sine_burst(settings.frequency, settings.acquisition.cycles, dt, steps)
+        survey: Survey = replace(coarse, wavelet=wavelet, dt=dt)
+        gamma, matter = truth.simulated(workers.planes(grid))
+        problem = workers.problem(grid, survey, self._material, matter)
+        try:
+            return Wave(problem, gamma, compact=refinement > 1)
+        except InVoidError as error:
+            raise InputError(
+                f"{error.kind} {error.index + 1} lies in a void of the specimen. Move it, or look "
+                "at segmentation.png and check scan.threshold and specimen.shape."
+            ) from None
+
+    def _path(self, source: int) -> Path:
+        return self._paths["shots"] / f"{source}.h5"
+
+    def _shot(self, source: int) -> Any:
+        return read_shot(self._path(source), f"{self._key}/{source}")
+
+
+def _progress(started: float, before: int, total: int) -> Watch:
+    reported = time.monotonic()
+
+    def look(taken: int) -> None:
+        nonlocal reported
+        if (now := time.monotonic()) - reported > REPORT_EVERY:
+            reported, share = now, (before + taken) / total
+            left = (now - started) * (1 - share) / share
+            log.info("%3.0f%%  %s left", 100 * share, show_duration(left))
+
+    return Watch(look, every=256)

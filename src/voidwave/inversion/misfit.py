@@ -1,0 +1,93 @@
+"""How far simulated traces are from the measured ones, for single or encoded shots."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+from voidwave.solver.arrays import Array, inner, moved, namespace, to_host
+from voidwave.solver.problem import Problem
+from voidwave.solver.shots import TraceShot
+from voidwave.store.measurements import Measurements
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How the traces are compared. The default is the plain sum of squares."""
+
+    fit_amplitude: bool = False
+    fading: float = 0.0
+    """Residuals at the end of the recording count ``exp(-fading)`` as much as at its start."""
+    blur: float = 0.0
+    """Residuals are smoothed over this many steps (a Gaussian's sigma)."""
+
+
+class Misfit:
+    """Half the sum of squared residuals, in the solver's scaled units."""
+
+    def __init__(self, problem: Problem, data: Measurements) -> None:
+        self._calibrated, self._recorded = data.calibrated, data.recorded
+        self._observed = np.empty(data.traces.transpose(0, 2, 1).shape, problem.dtype)
+        for shot, traces in zip(self._observed, data.traces, strict=True):
+            shot[...] = traces.T / np.float64(problem.field_unit if data.calibrated else 1)
+        self.sources = len(self._observed)
+        self.energy = sum(inner(shot, shot) for shot in self._observed) / 2 or 1.0
+        if not data.calibrated:
+            self._gram = np.array([[inner(a, b) for a in self._observed] for b in self._observed])
+
+    @property
+    def encodable(self) -> bool:
+        """Whether shots can be added up: only if the same sensors heard them all."""
+        return bool((self._recorded == self._recorded[0]).all())
+
+    def shot(self, strengths: np.ndarray, comparison: Comparison) -> TraceShot:
+        return TraceShot(strengths, partial(self._judge, strengths, comparison))
+
+    def in_data_units(self, source: int, traces: np.ndarray, unit: float) -> np.ndarray:
+        """Return one source's scaled traces, on the scale of its measured ones."""
+        if self._calibrated:
+            return traces * unit
+        heard = traces * self._recorded[source]
+        return traces * (inner(heard, self._observed[source]) / (inner(heard, heard) or 1))
+
+    def _judge(self, strengths: np.ndarray, how: Comparison, traces: Array) -> tuple[float, Array]:
+        # Traces are small beside the fields, so this is done on the host on every backend.
+        firing = np.flatnonzero(strengths)
+        simulated = to_host(traces) * self._recorded[firing].all(axis=0)
+        observed = self._combined(
+            strengths if self._calibrated else self._fitted(firing, simulated)
+        )
+        window = np.exp(-how.fading * np.linspace(0, 1, len(observed)))[:, None]
+        window = window.astype(observed.dtype)
+        simulated, observed = (_blurred(window * each, how.blur) for each in (simulated, observed))
+        # The best amplitude makes the misfit stationary, so it adds no term to the derivative.
+        scale = 1.0
+        if how.fit_amplitude or not self._calibrated:
+            scale = inner(simulated, observed) / (inner(simulated, simulated) or 1)
+        residual = scale * simulated - observed
+        derivative = scale * window * _blurred(residual, how.blur)
+        return inner(residual, residual) / 2, moved(derivative, namespace(traces))
+
+    def _combined(self, factors: np.ndarray) -> np.ndarray:
+        total = np.zeros_like(self._observed[0])
+        for source in np.flatnonzero(factors):
+            total += float(factors[source]) * self._observed[source]
+        return total
+
+    def _fitted(self, firing: np.ndarray, simulated: np.ndarray) -> np.ndarray:
+        """Return the mix of measured shots nearest the simulated one, at the data's own size.
+
+        This undoes an unknown strength and polarity of each source, with no further simulation.
+        """
+        gram = self._gram[np.ix_(firing, firing)]
+        products = [inner(self._observed[source], simulated) for source in firing]
+        mix = np.linalg.lstsq(gram, products, rcond=1e-10)[0]
+        factors = np.zeros(self.sources)
+        factors[firing] = mix * np.sqrt(np.trace(gram) / (mix @ gram @ mix)) if mix.any() else 1
+        return factors
+
+
+def _blurred(traces: np.ndarray, sigma: float) -> np.ndarray:
+    """A symmetric filter, so it is its own transpose."""
+    return ndimage.gaussian_filter1d(traces, sigma, axis=0, mode="constant") if sigma else traces

@@ -1,0 +1,24 @@
+"""Adam (Kingma and Ba, 2015), on NumPy or CuPy arrays."""
+
+from dataclasses import dataclass
+
+from voidwave.solver.arrays import Array, moved, namespace
+
+
+@dataclass(frozen=True)
+class Adam:
+    beta1: float = 0.9
+    beta2: float = 0.999
+    epsilon: float = 1e-8
+
+    def direction(self, gradient: Array, first: Array, second: Array, update: int) -> Array:
+        """Advance the two moments in place, and return the step per unit rate, to be subtracted.
+
+        `update` counts from 0. The moments may live on the host while the gradient does not.
+        """
+        xp, home = namespace(gradient), namespace(first)
+        mean = self.beta1 * moved(first, xp) + (1 - self.beta1) * gradient
+        power = self.beta2 * moved(second, xp) + (1 - self.beta2) * gradient * gradient
+        first[...], second[...] = moved(mean, home), moved(power, home)
+        spread = xp.sqrt(power / (1 - self.beta2 ** (update + 1)))
+        return mean / (1 - self.beta1 ** (update + 1)) / (spread + self.epsilon)

@@ -1,0 +1,44 @@
+"""Total variation, which favours compact regions with short boundaries."""
+
+from collections.abc import Iterator
+
+from voidwave.solver.arrays import Array, moved, namespace, slabs
+from voidwave.solver.team import Team
+
+
+def variation_gradient(values: Array, softness: float) -> Array:
+    """Return the derivative of ``sum(sqrt(|forward differences|^2 + softness^2))``."""
+    xp, rises, sides = namespace(values), [], []
+    length = softness**2
+    for axis in range(values.ndim):
+        lower = (slice(None),) * axis + (slice(None, -1),)
+        upper = (slice(None),) * axis + (slice(1, None),)
+        rise = xp.zeros(values.shape, dtype=values.dtype)
+        rise[lower] = values[upper] - values[lower]
+        length = length + rise * rise
+        rises.append(rise)
+        sides.append((lower, upper))
+    length = xp.sqrt(length)
+    gradient = xp.zeros(values.shape, dtype=values.dtype)
+    for rise, (lower, upper) in zip(rises, sides, strict=True):
+        rise /= length
+        gradient -= rise
+        gradient[upper] += rise[lower]
+    return gradient
+
+
+def with_neighbours(values: Array, team: Team, like: Array) -> Iterator[tuple[slice, Array]]:
+    """Yield each slab with one more plane on both sides, on the device of `like`.
+
+    The planes are as they were at the start, so the caller may change each slab as it goes.
+    Beyond the ends of the whole grid, the last plane is repeated.
+    """
+    xp = namespace(like)
+    below, above = values[:1].copy(), values[-1:].copy()
+    team.shift(values[-1:], below, +1)
+    team.shift(values[:1], above, -1)
+    for slab in slabs(values.shape):
+        after = above if slab.stop == len(values) else values[slab.stop : slab.stop + 1]
+        block = xp.concatenate([moved(piece, xp) for piece in (below, values[slab], after)])
+        below = block[-2:-1].copy()
+        yield slab, block

@@ -1,0 +1,145 @@
+"""Carrying out a job. Each stage imports only what it uses, since jobs are many and short."""
+
+import logging
+import math
+import os
+import tempfile
+import time
+from pathlib import Path
+from typing import IO, TYPE_CHECKING
+
+from voidwave.config.model import Settings
+from voidwave.errors import InputError
+from voidwave.pipeline.job import Job
+from voidwave.pipeline.locks import try_lock
+from voidwave.pipeline.stages import files_of
+
+if TYPE_CHECKING:
+    from voidwave.inversion.workers import Workers
+    from voidwave.solver.team import Team
+
+log = logging.getLogger(__name__)
+
+SOLVER_STAGES = ("shots", "measure", "invert")
+_device_locks: list[IO[bytes]] = []
+
+
+def execute(job: Job, settings: Settings, team: "Team", deadline: float = math.inf) -> None:
+    files = job.files(settings)
+    if job.stage == "ingest":
+        from voidwave.report.figure import save
+        from voidwave.report.segmentation import segmentation_figure
+        from voidwave.scan.ingest import ingest
+
+        preview = ingest(settings.scan, job.folders.scan, job.values)
+        save(segmentation_figure(preview), job.folders.segmentation)
+        log.info("check the segmentation in %s", job.folders.segmentation)
+    elif job.stage == "voxelize":
+        from voidwave.scan.voxelize import voxelize
+
+        voxelize(settings, str(job.part), files, job.values)
+    elif job.stage in ("shots", "measure"):
+        _measure(job, settings, files, team)
+    elif job.stage == "invert":
+        from voidwave.inversion.invert import invert
+
+        workers = open_workers(settings, team)
+        _require_room(job, settings, files, workers)
+        invert(settings, files, job.values, workers, deadline)
+    elif job.stage == "evaluate":
+        from voidwave.evaluate.evaluate import evaluate
+
+        evaluate(str(job.part), settings.evaluation.threshold, files)
+    elif job.stage == "report":
+        from voidwave.report.report import report
+
+        report(settings, {p: files_of(job.folders, settings, p) for p in settings.parts}, files)
+    elif job.stage == "compare":
+        from voidwave.report.comparison import compare
+
+        compare(settings, job.folders.root)
+
+
+def _measure(job: Job, settings: Settings, files: dict[str, Path], team: "Team") -> None:
+    if settings.measurements.path:
+        from voidwave.inversion.recorded import import_recording, read_recording
+        from voidwave.scan.readers import located
+        from voidwave.store.measurements import write_measurements
+        from voidwave.store.specimen import read_domain
+
+        recording = read_recording(located(settings.measurements.path))
+        with read_domain(files["domain"]) as domain:
+            data = import_recording(recording, settings, domain)
+        write_measurements(files["measurements"], job.values, data)
+        return
+    from voidwave.inversion.measure import Campaign
+
+    campaign = Campaign(settings, files, job.values)
+    everyone = range(len(campaign.survey.sources))
+    missing = campaign.missing(everyone if job.source is None else [job.source])
+    team.gather(0)  # all must have looked before any writes
+    if missing:
+        workers = open_workers(settings, team)
+        _require_room(job, settings, files, workers)
+        campaign.simulate(missing, workers)
+        team.gather(0)
+    if job.source is None and team.rank == 0:
+        campaign.collect()
+
+
+def _require_room(job: Job, settings: Settings, files: dict[str, Path], workers: "Workers") -> None:
+    from voidwave.pipeline.estimates import Sizes, Speed, estimate
+    from voidwave.pipeline.machine import require_room
+    from voidwave.store.measurements import read_survey
+    from voidwave.store.specimen import read_domain, read_truth
+
+    with read_domain(files["domain"]) as domain:
+        shape = domain.frame.grid.shape
+    if job.stage == "invert":
+        survey = read_survey(files["measurements"])
+        sizes = Sizes(shape, survey.steps, len(survey.sources), len(survey.sensors), ())
+    else:
+        with read_truth(files["truth"]) as truth:
+            settings = settings.changed({"measurements.refinement": truth.refinement})
+        sizes = Sizes(shape, 1, 1, 1, ())
+    need = estimate(
+        "invert" if job.stage == "invert" else "measure", settings, sizes, Speed.cautious(1)
+    )
+    free = workers.backend.free_bytes()
+    require_room(job.label, settings, need, [] if free is None else [free], ranks=1)
+
+
+def open_workers(settings: Settings, team: "Team") -> "Workers":
+    from voidwave.inversion.workers import Workers
+    from voidwave.solver.backends import open_backend
+    from voidwave.solver.backends.base import BackendUnavailableError
+
+    solver = settings.solver
+    try:
+        backend = open_backend(solver.backend, choose=lambda names: _claim_device(names, team))
+    except BackendUnavailableError as error:
+        raise InputError(f"solver.backend is {solver.backend}, but {error}") from None
+    ranks = f" on each of {team.size} ranks, split by {solver.split}" * (team.size > 1)
+    why = ", as no GPU works" * (solver.backend == "auto" and backend.name == "cpu")
+    log.info("backend %s%s%s", backend.describe(), ranks, why)
+    return Workers(solver, backend, **{solver.split: team})
+
+
+def _claim_device(names: list[str], team: "Team") -> int:
+    """Return a GPU that no other job of this user is on, and keep it until the process ends."""
+    folder = Path(tempfile.gettempdir(), f"voidwave-gpus-{os.getuid()}")
+    waiting = False
+    while True:
+        for index, name in enumerate(names):
+            if lock := try_lock(folder / name):
+                _device_locks.append(lock)
+                return index
+        if team.size > 1:  # waiting for a GPU that another rank holds would never end
+            raise InputError(
+                f"rank {team.rank} found no free GPU among the {len(names)} it can see. Each rank "
+                "needs its own: use fewer solver.ranks."
+            )
+        if not waiting:
+            log.info("waiting for a free GPU")
+        waiting = True
+        time.sleep(1)

@@ -1,0 +1,78 @@
+"""One job of the workflow: a stage, on one substructure, with only the settings that it needs."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from voidwave.config.model import Settings
+from voidwave.pipeline.stages import (
+    DEPENDENCIES,
+    TUNING,
+    files_of,
+    fingerprint,
+    picked,
+    settings_for,
+)
+from voidwave.store.folders import Folders, folder_name
+
+
+@dataclass(frozen=True)
+class Job:
+    stage: str
+    name: str
+    values: dict[str, Any]
+    """Settings by dotted key. They are recorded in the files that the job writes."""
+    homes: dict[str, str] = field(default_factory=dict)
+    part: str | None = None
+    source: int | None = None
+    inputs: str = ""
+    """A fingerprint of the user's own files."""
+
+    @classmethod
+    def of(
+        cls, stage: str, settings: Settings, folders: Folders, part: str | None = None, **more: Any
+    ) -> "Job":
+        if stage not in DEPENDENCIES:
+            everything = settings.model_dump(mode="json", exclude={"cluster"})
+            return cls(stage, folders.name, everything, folders.homes)
+        own = settings.narrowed((part,)) if part else settings
+        stages = list(DEPENDENCIES)[: list(DEPENDENCIES).index(stage) + 1]
+        homes = {earlier: home for earlier, home in folders.homes.items() if earlier in stages}
+        values, inputs = settings_for(stage, own), fingerprint(stage, own)
+        return cls(stage, folders.name, values, homes, part, inputs=inputs, **more)
+
+    @classmethod
+    def decoded(cls, text: str) -> "Job":
+        return cls(**json.loads(text))
+
+    def encoded(self) -> str:
+        return json.dumps(asdict(self), sort_keys=True)
+
+    @property
+    def folders(self) -> Folders:
+        return Folders(self.name, self.homes)
+
+    @property
+    def home(self) -> str:
+        return self.homes.get("evaluate" if self.stage == "report" else self.stage, "")
+
+    @property
+    def label(self) -> str:
+        shot = None if self.source is None else f"#{self.source + 1}"
+        variant = self.home.removeprefix("sweep/").rstrip("/")
+        return " ".join(filter(None, [self.stage, self.part, shot, variant]))
+
+    @property
+    def lock(self) -> str:
+        return folder_name(self.label)
+
+    def settings(self, tuning: dict[str, Any]) -> Settings:
+        return Settings().changed({**self.values, **tuning})
+
+    def files(self, settings: Settings) -> dict[str, Path]:
+        return files_of(self.folders, settings, self.part)
+
+
+def tuning_of(settings: Settings) -> dict[str, Any]:
+    return picked(settings, TUNING)

@@ -1,0 +1,147 @@
+"""Everything that can be checked and sized before any job starts."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from voidwave.config.load import blamed_on, check_inputs, check_resolution
+from voidwave.config.model import Settings
+from voidwave.config.sweep import Variant, variants_of
+from voidwave.config.units import show
+from voidwave.errors import InputError
+from voidwave.inversion.acquisition import step_count, transducer_count
+from voidwave.inversion.recorded import Recording, check_sampling, read_recording
+from voidwave.pipeline.estimates import Estimate, Sizes, Speed, estimate
+from voidwave.pipeline.machine import mpi_launcher, require_room
+from voidwave.pipeline.stages import DEPENDENCIES, settings_for
+from voidwave.scan.embedding import FEWEST_CELLS, Bounds, cell_counts, embed
+from voidwave.scan.readers import located, open_scan, voxel_size_of
+from voidwave.scan.view import View
+from voidwave.solver.survey import centre_frequency
+from voidwave.store.folders import Folders
+
+MOST_STEPS = 10_000_000
+AIR_ALLOWANCE = 8
+"""Before the outline is known, the specimen may be this many times smaller than its scan."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """One variant of a run, complete and sized."""
+
+    variant: Variant
+    settings: Settings
+    folders: Folders
+    sizes: dict[str, Sizes]
+
+    def estimate(self, stage: str, part: str, speed: Speed) -> Estimate:
+        return estimate(stage, self.settings.narrowed((part,)), self.sizes[part], speed)
+
+
+def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
+    """Check the settings against each other and against the headers of the user's files."""
+    with blamed_on(configs):
+        variants = variants_of(settings)
+        for variant in variants:
+            check_inputs(variant.settings)
+    bounds, voxels = _specimen(settings)
+    recording = read_recording(located(path)) if (path := settings.measurements.path) else None
+    cases: list[Case] = []
+    homes: dict[str, str] = {}
+    for variant in variants:
+        with blamed_on(configs):
+            own = _completed(variant.settings, bounds, recording)
+            sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
+        history, own_homes = repr(own.parts), {}
+        for stage in list(DEPENDENCIES)[1:]:
+            history += repr(settings_for(stage, own))
+            own_homes[stage] = homes.setdefault(history, variant.folder)
+        own_homes["evaluate"] = variant.folder
+        cases.append(Case(variant, own, Folders(own.name, own_homes), sizes))
+    return cases
+
+
+def check_machine(cases: Sequence[Case], gpus: list[int]) -> None:
+    """Refuse a run that this machine cannot finish."""
+    ranks = cases[0].settings.solver.ranks
+    if ranks > 1:
+        mpi_launcher(ranks)
+    if 0 < len(gpus) < ranks:
+        raise InputError(
+            f"solver.ranks is {ranks}, and each needs a GPU of its own, but there are {len(gpus)}. "
+            "Use fewer ranks, or solver.backend: cpu."
+        )
+    for case in cases:
+        settings = case.settings
+        # Each job checks again, once the outline has given the true size.
+        allowance = AIR_ALLOWANCE if settings.specimen.shape == "scan" else 1
+        for part in reversed(settings.parts):
+            for stage in ("measure", "invert"):
+                need = case.estimate(stage, part, Speed.cautious(1))
+                require_room(f"{stage} {part}", settings, need, gpus, ranks, allowance)
+
+
+@contextmanager
+def _unheard() -> Iterator[None]:
+    """The ingest job gives the warnings about a scan; once is enough."""
+    logger = logging.getLogger("voidwave.scan")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
+    """Return a box that holds the specimen, and the shape of its scan."""
+    if settings.specimen.size:
+        return Bounds(np.zeros(3), np.array(settings.specimen.size.zyx)), (0, 0, 0)
+    with _unheard(), open_scan(settings.scan) as volume:
+        view = View.of(volume, settings.scan)
+        size = np.array(voxel_size_of(volume, settings.scan)) * view.shape
+    return Bounds(np.zeros(3), size[view.order], view.axes), view.shape
+
+
+def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) -> Settings:
+    if recording:
+        frequency = settings.acquisition.frequency or centre_frequency(recording.survey)
+        check_sampling(recording, frequency)
+        settings = settings.changed({"acquisition.frequency": float(f"{frequency:.4g}")})
+    check_resolution(settings)
+    parts = settings.parts
+    if settings.substructures is None:
+        heights = {part: cell_counts(bounds, settings, part)[0] for part in parts}
+        parts = tuple(part for part in parts if heights[part] >= FEWEST_CELLS + 2) or parts[-1:]
+    return settings.narrowed(parts)
+
+
+def _sizes(
+    settings: Settings, bounds: Bounds, voxels: tuple[int, ...], recording: Recording | None
+) -> Sizes:
+    (part,) = settings.parts
+    grid, acquisition = embed(bounds, settings, part).grid, settings.acquisition
+    if recording:
+        steps, counts = (
+            recording.steps(settings),
+            (recording.survey.sources, recording.survey.sensors),
+        )
+        sources, sensors = map(len, counts)
+    else:
+        steps = step_count(settings, grid)
+        sources, sensors = map(transducer_count, (acquisition.sources, acquisition.sensors))
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"a recording of {show(steps * settings.time_step, 's')} takes {steps} steps, and the "
+            f"limit is {MOST_STEPS}. Check the units of acquisition.duration and scan.voxel_size."
+        )
+    if settings.solver.split == "domain" and grid.shape[0] < settings.solver.ranks:
+        raise InputError(
+            f"substructure {part} has {grid.shape[0]} planes of cells, too few for "
+            f"{settings.solver.ranks} ranks. Use fewer ranks, or solver.split: shots."
+        )
+    return Sizes(grid.shape, steps, sources, sensors, voxels)

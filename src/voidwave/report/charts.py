@@ -1,0 +1,84 @@
+"""Figures of the survey, the fit and the detection rates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from voidwave.report.figure import BLUE, GREY, MARKERS, ORANGE, RED, line_style, panels
+from voidwave.report.outcome import Outcome
+
+
+def layout_figure(outcome: Outcome) -> Figure:
+    figure, axes = panels(1, 3, (10.5, 3.9))
+    sensors, sources = outcome.in_mm(outcome.survey.sensors), outcome.in_mm(outcome.survey.sources)
+    inside = np.isfinite(outcome.found.volume)
+    for normal, axis in enumerate(axes.flat):
+        up, right = (other for other in range(3) if other != normal)
+        extent = (*outcome.box[right], *outcome.box[up])
+        axis.imshow(inside.any(normal), "Greys", extent=extent, origin="lower", vmin=0, vmax=5)
+        dots = {"color": BLUE, "linewidths": 0, "s": 9 if len(sensors) < 1000 else 3}
+        axis.scatter(sensors[:, right], sensors[:, up], label=f"{len(sensors)} sensors", **dots)
+        stars = {"color": RED, "marker": "*", "s": 130, "edgecolors": "white", "linewidths": 0.5}
+        axis.scatter(sources[:, right], sources[:, up], label=f"{len(sources)} sources", **stars)
+        margin = 0.05 * np.ptp(outcome.box, axis=1).max() * np.array([-1, 1])
+        axis.set(xlim=outcome.box[right] + margin, ylim=outcome.box[up] + margin)
+        axis.set(xlabel=outcome.label(right), ylabel=outcome.label(up))
+        axis.set_title(f"seen along {outcome.frame.axes[normal]}")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def convergence_figure(outcomes: Sequence[Outcome]) -> Figure:
+    figure, axes = panels(1, 1, (6.5, 3.6))
+    for index, outcome in enumerate(outcomes):
+        record = outcome.record
+        before = np.r_[0, record.work[:-1]]
+        misfit, marker = np.maximum(record.misfit, 1e-16), "o" if len(before) < 4 else ""
+        axes[0, 0].semilogy(before, misfit, label=outcome.part, marker=marker, **line_style(index))
+    axes[0, 0].set(xlabel="work (gradients over all sources)", ylabel="misfit / signal energy")
+    figure.legend(loc="outside right upper", title="part", ncols=1 + len(outcomes) // 13)
+    return figure
+
+
+def traces_figure(outcome: Outcome) -> Figure:
+    survey = outcome.survey
+    distances = np.linalg.norm(survey.sensors - survey.sources[0], axis=1)
+    heard = np.flatnonzero(outcome.measured.any(axis=1))
+    heard = heard[np.argsort(distances[heard])] if len(heard) else np.zeros(1, int)
+    chosen = heard[np.unique(np.linspace(0.1 * (len(heard) - 1), len(heard) - 1, 3).astype(int))]
+    figure, axes = panels(len(chosen), 1, (9, 1.5 * len(chosen) + 1), sharex=True)
+    times = np.arange(survey.steps) * survey.dt * 1e6
+    peak = np.abs(outcome.measured[chosen]).max() or 1
+    for axis, sensor in zip(axes.flat, chosen, strict=True):
+        axis.plot(times, outcome.measured[sensor] / peak, ORANGE, linewidth=2.4, label="measured")
+        axis.plot(times, outcome.record.fitted[sensor] / peak, "k", linewidth=0.9, label="fitted")
+        title = f"sensor {sensor + 1}, {distances[sensor] * 1e3:.3g} mm from source 1"
+        axis.set_title(title, loc="left")
+    axes[-1, 0].set_xlabel("time (µs)")
+    figure.supylabel("signal / largest peak", fontsize=10)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure
+
+
+def detection_figure(outcomes: Sequence[Outcome]) -> Figure:
+    figure, axes = panels(1, 2, (10, 3.6), sharey=True)
+    labels = {"size": "void diameter (mm)", "depth": "depth below the top face (mm)"}
+    for axis, (kind, label) in zip(axes.flat, labels.items(), strict=True):
+        for index, outcome in enumerate(outcomes):
+            classes = outcome.metrics[f"detection_by_{kind}"]
+            middles = [
+                min((c["from_mm"] + c["to_mm"]) / 2, 2 * c["from_mm"] or np.inf) for c in classes
+            ]
+            style = {
+                "marker": MARKERS[index % len(MARKERS)],
+                "fillstyle": "none",
+                **line_style(index),
+            }
+            axis.plot(middles, [100 * c["rate"] for c in classes], label=outcome.part, **style)
+        axis.axhline(90, color=GREY, linewidth=0.6)
+        axis.set(xlabel=label, ylim=(-4, 104), xlim=(0, None))
+    axes[0, 0].set_ylabel("true voids found (%)")
+    handles = axes[0, 0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside right upper", title="part", ncols=1 + len(outcomes) // 13)
+    return figure

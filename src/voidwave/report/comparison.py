@@ -1,0 +1,65 @@
+"""The page that compares the variants of a sweep."""
+
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from voidwave.config.model import Settings
+from voidwave.config.sweep import variants_of
+from voidwave.report.figure import MARKERS, SERIES, panels, published
+from voidwave.report.page import write_page
+from voidwave.report.summary import SUMMARY_COLUMNS
+from voidwave.store.atomic import read_table, write_table
+
+
+def compare(settings: Settings, root: Path) -> None:
+    keys = list(settings.sweep)
+    rows = [
+        {**variant.values, **row, "link": quote(f"{variant.folder}report.html")}
+        for variant in variants_of(settings)
+        for row in read_table(root / variant.folder / "summary.csv")
+    ]
+    write_table(root / "summary.csv", [*keys, *SUMMARY_COLUMNS], rows)
+    scored = bool(rows[0]["dice"])
+    whole = [row for row in rows if row["substructure"] == rows[-1]["substructure"]]
+    best = max(whole, key=lambda row: float(row["dice"]) if scored else -float(row["misfit"]))
+    caption = "Each variant's scores, for each substructure."
+    picture = published(_figure(rows, keys, scored), root / "figures", "comparison", caption)
+    context = {"keys": keys, "rows": rows, "best": best, "scored": scored, "pictures": [picture]}
+    write_page(root / "report.html", "comparison.html", name=settings.name, **context)
+
+
+def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure:
+    def label(row: dict[str, Any]) -> str:
+        return ", ".join(row[key] for key in keys).replace("$", r"\$")
+
+    def share_found(row: dict[str, Any]) -> float:
+        return (
+            100 * int(row["found"]) / int(row["true_voids"]) if int(row["true_voids"]) else np.nan
+        )
+
+    measures: dict[str, Any] = {
+        "Dice score": lambda row: float(row["dice"]),
+        "true voids found (%)": share_found,
+        "false alarms": lambda row: int(row["false_alarms"]),
+    }
+    if not scored:
+        measures = {"voids found": lambda row: int(row["voids"])}
+        measures["misfit / signal energy"] = lambda row: float(row["misfit"])
+    labels = list(dict.fromkeys(map(label, rows)))
+    figure, axes = panels(1, len(measures), (10.5, 1.6 + 0.35 * len(labels)), sharey=True)
+    for axis, (title, measure) in zip(axes.flat, measures.items(), strict=True):
+        for index, part in enumerate(dict.fromkeys(row["substructure"] for row in rows)):
+            own = [row for row in rows if row["substructure"] == part]
+            style = {"color": SERIES[index % 7], "marker": MARKERS[index % 7], "fillstyle": "none"}
+            heights = [labels.index(label(row)) for row in own]
+            axis.plot(list(map(measure, own)), heights, ls="", label=part, clip_on=False, **style)
+        axis.set(xlabel=title, xlim=(0, None), yticks=range(len(labels)), yticklabels=labels)
+        axis.grid(axis="y", color="#e3e6ea")
+    axes[0, 0].set_ylim(len(labels) - 0.5, -0.5)
+    axes[0, 0].set_title(", ".join(keys), loc="left")
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside right upper", title="part")
+    return figure

@@ -1,0 +1,131 @@
+"""One substructure's results, reduced to a size that a page can show."""
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyvista as pv
+
+from voidwave.evaluate.components import Mask, with_islands
+from voidwave.evaluate.evaluate import void_field
+from voidwave.evaluate.surfaces import surface
+from voidwave.scan.outline import block_mean
+from voidwave.solver.arrays import slabs
+from voidwave.solver.survey import Survey
+from voidwave.store.atomic import read_table
+from voidwave.store.inversion import Record, read_inversion
+from voidwave.store.measurements import read_first_shot, read_survey
+from voidwave.store.specimen import Frame, read_domain, read_truth
+
+# For the whole page; the substructures share them.
+MOST_VOXELS = 4_000_000
+MOST_TRIANGLES = 240_000
+
+MESHED_CELLS = 4_000_000
+Mesh = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A gamma, true or reconstructed. Cells outside the specimen are NaN."""
+
+    vertical: np.ndarray
+    horizontal: np.ndarray
+    """The central slices, at full resolution."""
+    volume: np.ndarray
+    mesh: Mesh
+    """Of the voids; points are in millimetres, in the order of the grid's axes."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    part: str
+    frame: Frame
+    metrics: dict[str, Any]
+    voids: list[dict[str, str]]
+    true_voids: list[dict[str, str]]
+    record: Record
+    survey: Survey
+    measured: np.ndarray
+    """``(sensor, step)`` of the first source."""
+    found: Model
+    true: Model | None
+    reduction: int
+    """Cells along the edge of a voxel of the models' volumes."""
+
+    @property
+    def box(self) -> np.ndarray:
+        """``(3, 2)``: the grid's range along each axis, in millimetres."""
+        origin = np.array(self.frame.origin)
+        return np.column_stack([origin, origin + self.frame.grid.extent]) * 1e3
+
+    def in_mm(self, positions: np.ndarray) -> np.ndarray:
+        return np.asarray((positions + self.frame.origin) * 1e3)
+
+    def label(self, axis: int) -> str:
+        return f"{self.frame.axes[axis]} (mm)"
+
+
+def load_outcome(part: str, paths: dict[str, Path], parts: int) -> Outcome:
+    metrics = json.loads(paths["metrics"].read_text())
+    with read_domain(paths["domain"]) as domain:
+        frame, inside = domain.frame, Mask(domain.frame.grid.shape, domain.inside.__getitem__)
+    reduction = _reduction(frame.grid.shape, MOST_VOXELS / parts / 2)
+    triangles = min(60_000, MOST_TRIANGLES // parts // 2)
+    with read_inversion(paths["inversion"]) as (gamma, record):
+        found = _model(gamma, inside, metrics["threshold"], frame, reduction, triangles)
+    true, true_voids = None, []
+    if "truth" in paths:
+        true_voids = read_table(paths["true_voids"])
+        with read_truth(paths["truth"]) as truth:
+            true = _model(truth.gamma, inside, 0.50001, frame, reduction, triangles)
+    survey, measured = read_survey(paths["measurements"]), read_first_shot(paths["measurements"])
+    voids = read_table(paths["voids"])
+    return Outcome(
+        part, frame, metrics, voids, true_voids, record, survey, measured, found, true, reduction
+    )
+
+
+def _reduction(shape: tuple[int, ...], most: float) -> int:
+    factor = 1
+    while math.prod(-(-count // factor) for count in shape) > most:
+        factor += 1
+    return factor
+
+
+def _reduced(shape: tuple[int, ...], planes: Any, factor: int) -> np.ndarray:
+    step = factor * max(1, next(slabs(shape)).stop // factor)
+    pieces = (planes(slice(start, start + step)) for start in range(0, shape[0], step))
+    return np.concatenate([block_mean(piece, factor) for piece in pieces])
+
+
+def _model(
+    gamma: Any, inside: Mask, threshold: float, frame: Frame, reduction: int, triangles: int
+) -> Model:
+    shape = frame.grid.shape
+
+    def shown(slab: slice) -> np.ndarray:
+        return np.where(inside[slab], gamma[slab], np.float32("nan"))
+
+    vertical = np.concatenate([shown(slab)[:, shape[1] // 2].copy() for slab in slabs(shape)])
+    horizontal = shown(slice(shape[0] // 2, shape[0] // 2 + 1))[0]
+    voids = with_islands(inside, lambda slab: gamma[slab] < threshold)
+    factor = _reduction(shape, MESHED_CELLS)
+    field = _reduced(shape, lambda slab: void_field(gamma, voids, threshold, slab), factor)
+    points, faces = _thinned(*surface(field.shape, field.__getitem__, threshold), triangles)
+    mesh = ((points * factor * frame.grid.spacing + frame.origin) * 1e3, faces)
+    return Model(vertical, horizontal, _reduced(shape, shown, reduction), mesh)
+
+
+def _thinned(points: np.ndarray, faces: np.ndarray, most: int) -> Mesh:
+    if len(faces) <= most:
+        return points, faces
+    mesh = pv.PolyData.from_regular_faces(points, faces).decimate(1 - most / len(faces))
+    if not mesh.n_cells:
+        return points[:0], faces[:0]
+    # Many tiny voids cannot be thinned any further: the page then shows some of them.
+    used, faces = np.unique(mesh.regular_faces[:most], return_inverse=True)
+    return np.asarray(mesh.points)[used], faces.reshape(-1, 3)

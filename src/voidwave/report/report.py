@@ -1,0 +1,145 @@
+"""The report stage: one page for a run, its figures, and summary.csv."""
+
+import platform
+from collections.abc import Sequence
+from functools import partial
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import yaml
+from plotly.offline import get_plotlyjs
+
+from voidwave.config.model import Settings
+from voidwave.config.units import show, show_duration
+from voidwave.report import charts, volumes
+from voidwave.report.figure import Picture, published
+from voidwave.report.outcome import Outcome, load_outcome
+from voidwave.report.page import packed, write_page
+from voidwave.report.scene import scene_of
+from voidwave.report.summary import SUMMARY_COLUMNS, answer, summary_row
+from voidwave.store.atomic import write_table
+from voidwave.store.scan import read_scan
+
+MOST_ROWS = 1200
+"""Of the table of voids, shared among the substructures."""
+
+LIBRARIES = ("numpy", "scipy", "h5py", "scikit-image", "snakemake")
+
+
+def report(settings: Settings, parts: dict[str, dict[str, Path]], paths: dict[str, Path]) -> None:
+    outcomes = [load_outcome(part, files, len(parts)) for part, files in parts.items()]
+    main = max(outcomes, key=lambda outcome: outcome.frame.grid.shape[0])
+    rows = [summary_row(outcome.metrics) for outcome in outcomes]
+    write_table(paths["summary"], SUMMARY_COLUMNS, rows)
+    write_page(
+        paths["report"],
+        "report.html",
+        name=settings.name,
+        answer=answer(main.metrics),
+        notes=_notes(settings),
+        main=main,
+        outcomes=outcomes,
+        scored=main.true is not None,
+        pictures=_pictures(settings, outcomes, main, paths),
+        tables=[_void_rows(outcome, MOST_ROWS // len(outcomes)) for outcome in outcomes],
+        facts=_facts(settings, outcomes, paths),
+        settings=yaml.safe_dump(
+            settings.model_dump(mode="json", exclude_none=True),
+            sort_keys=False,
+            allow_unicode=True,
+            default_flow_style=None,
+        ),
+        plotly=packed(get_plotlyjs().encode()),
+        scene=scene_of(outcomes),
+    )
+
+
+def _notes(settings: Settings) -> list[str]:
+    if settings.recorded:
+        return ["The signals were recorded elsewhere, so there is no truth to score against."]
+    refinement, noise = settings.measurements.refinement, settings.measurements.noise
+    grid = f"a grid {refinement} times finer than the inversion's"
+    if refinement == 1:
+        grid = "the inversion's own grid, which flatters the result"
+    notes = [
+        f"The signals were simulated at {show(settings.frequency, 'Hz')} (a wavelength of "
+        f"{show(settings.wavelength, 'm')}), with {noise * 100:g}% noise, on {grid}. The model is "
+        "a scalar wave without damping, so a real test will do less well."
+    ]
+    if settings.scan.synthetic:
+        notes.append("The specimen is a generated stand-in, not a real scan.")
+    return notes
+
+
+def _pictures(
+    settings: Settings, outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]
+) -> dict[str, list[Picture]]:
+    def picture(figure: Any, name: str, caption: str) -> Picture:
+        return published(figure, paths["figures"], name, caption)
+
+    beside = " beside the true ones" if main.true else ""
+    threshold = f"γ < {main.metrics['threshold']:g}"
+    caption = f"Voids in the reconstruction of {main.part} ({threshold}){beside}."
+    pictures = {"answer": [picture(volumes.voids_figure([main]), "voids", caption)], "parts": []}
+    views = [
+        ("vertical", partial(volumes.slices_figure, vertical=True), "Vertical central slices of γ"),
+        ("horizontal", partial(volumes.slices_figure, vertical=False), "Slices at half height"),
+        ("voids", volumes.voids_figure, f"Voids ({threshold})"),
+    ]
+    for start in range(0, len(outcomes), 4):
+        for name, draw, what in views[: 3 if len(outcomes) > 1 else 2]:
+            caption = f"{what}: the inversion{', and the truth' if main.true else ''}."
+            figure = draw(outcomes[start : start + 4])
+            pictures["parts"].append(picture(figure, f"parts-{name}-{start // 4 + 1}", caption))
+    if any(outcome.true_voids for outcome in outcomes):
+        caption = "The share of true voids found, by size and by depth. The line marks 90%."
+        pictures["detection"] = [picture(charts.detection_figure(outcomes), "detection", caption)]
+    captions = {
+        "traces": f"Measured signals, and those simulated in the reconstruction of {main.part}.",
+        "convergence": "The misfit that each update saw, as a share of the signals' energy.",
+        "layout": f"Sources and sensors on {main.part}, with the specimen in grey.",
+    }
+    pictures["fit"] = [
+        picture(charts.traces_figure(main), "traces", captions["traces"]),
+        picture(charts.convergence_figure(outcomes), "convergence", captions["convergence"]),
+    ]
+    pictures["setup"] = [picture(charts.layout_figure(main), "layout", captions["layout"])]
+    if "segmentation" in paths:
+        caption = "The segmentation: the threshold should follow the walls of the voids."
+        if settings.specimen.shape != "scan":
+            caption += (
+                f" The outline is not used, since the specimen is a {settings.specimen.shape}."
+            )
+        pictures["setup"].append(Picture.from_file(paths["segmentation"], caption))
+    return pictures
+
+
+def _void_rows(outcome: Outcome, most: int) -> dict[str, Any]:
+    """Return the true voids and the false alarms, or with no truth all that were found."""
+    alarms = [row for row in outcome.voids if row["verdict"] != "real"]
+    rows = sorted(outcome.true_voids + alarms, key=lambda row: -int(row["cells"]))
+    return {"rows": rows[:most], "total": len(rows)}
+
+
+def _facts(
+    settings: Settings, outcomes: Sequence[Outcome], paths: dict[str, Path]
+) -> dict[str, str]:
+    facts = {}
+    if "scan" in paths:
+        with read_scan(paths["scan"]) as scan:
+            facts["Scan"] = settings.scan.path or "a generated stand-in"
+            facts["SHA-256 of its grey values"] = scan.facts.checksum
+    if settings.recorded:
+        facts["Signals"] = str(settings.measurements.path)
+    for outcome in outcomes:
+        metrics, cells = outcome.metrics, " × ".join(map(str, outcome.frame.grid.shape[::-1]))
+        facts[f"Inversion of {outcome.part}"] = (
+            f"{cells} cells of {show(outcome.frame.grid.spacing, 'm')}, {outcome.survey.steps} "
+            f"steps; {metrics['recipe']} recipe, work {metrics['work']:.4g}, "
+            f"{show_duration(metrics['seconds'])} on {metrics['backend']}; "
+            f"SHA-256 of its inputs {metrics['inputs'][:16]}…"
+        )
+    versions = [f"{name} {metadata.version(name)}" for name in ("voidwave", *LIBRARIES)]
+    facts["Versions"] = ", ".join([*versions, f"Python {platform.python_version()}"])
+    return facts

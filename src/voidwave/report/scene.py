@@ -1,0 +1,56 @@
+"""The data behind the page's 3D view and slice slider."""
+
+import base64
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex
+
+from voidwave.report.figure import BLUE, ORANGE, RED
+from voidwave.report.outcome import Model, Outcome
+from voidwave.report.page import packed
+from voidwave.report.volumes import GAMMA
+
+MOST_MARKERS = 5000
+OUTSIDE = 255
+
+
+def scene_of(outcomes: Sequence[Outcome]) -> str:
+    scene = {
+        "parts": [_part(outcome) for outcome in outcomes],
+        "colours": {"found": BLUE, "true": ORANGE, "sources": RED, "sensors": "#444444"},
+        "gamma": [[level, to_hex(GAMMA(level))] for level in np.linspace(0, 1, 11).tolist()],
+        "outside": OUTSIDE,
+    }
+    return packed(json.dumps(scene).encode())
+
+
+def _part(outcome: Outcome) -> dict[str, Any]:
+    models = {"found": outcome.found, "true": outcome.true}
+    transducers = {"sources": outcome.survey.sources, "sensors": outcome.survey.sensors}
+    return {
+        "axes": outcome.frame.axes,
+        "box": outcome.box.tolist(),
+        "shape": outcome.found.volume.shape,
+        "voxel": outcome.reduction * outcome.frame.grid.spacing * 1e3,
+        "models": {name: _model(model) for name, model in models.items() if model},
+        "transducers": {
+            name: _bytes(outcome.in_mm(positions[:: 1 + len(positions) // MOST_MARKERS]).T, "<f4")
+            for name, positions in transducers.items()
+        },
+    }
+
+
+def _model(model: Model) -> dict[str, str]:
+    levels = np.where(np.isnan(model.volume), OUTSIDE, model.volume.clip(0, 1) * (OUTSIDE - 1))
+    return {
+        "volume": _bytes(levels.round(), "u1"),
+        "points": _bytes(model.mesh[0].T, "<f4"),
+        "faces": _bytes(model.mesh[1].T, "<u4"),
+    }
+
+
+def _bytes(array: np.ndarray, dtype: str) -> str:
+    return base64.b64encode(array.astype(dtype).tobytes()).decode()

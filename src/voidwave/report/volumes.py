@@ -1,0 +1,92 @@
+"""The paper's figures: central slices and voids in 3D, the inversion beside the truth.
+
+Matplotlib draws the 3D views, so they need no OpenGL.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from voidwave.report.figure import BLUE, GREY, ORANGE, panels
+from voidwave.report.outcome import Model, Outcome
+
+GAMMA = matplotlib.colormaps["cividis"].with_extremes(bad="white")
+ELEVATION, AZIMUTH = 22, -58
+
+
+def _models(outcome: Outcome) -> list[tuple[str, Model, str]]:
+    models = [("inversion", outcome.found, BLUE), ("truth", outcome.true, ORANGE)]
+    return [(f"{name} {outcome.part}", model, colour) for name, model, colour in models if model]
+
+
+def _grid_of(outcomes: Sequence[Outcome], each: tuple[float, float], **options: Any) -> Any:
+    """Return axes by model and substructure; one substructure has its models side by side."""
+    counts = (len(_models(outcomes[0])), len(outcomes))
+    rows, columns = counts if len(outcomes) > 1 else counts[::-1]
+    scale = 1.0 if columns > 2 else 1.35
+    size = (each[0] * columns * scale + 0.8, each[1] * rows * scale)
+    figure, axes = panels(rows, columns, size, **options)
+    return figure, axes if len(outcomes) > 1 else axes.T
+
+
+def slices_figure(outcomes: Sequence[Outcome], *, vertical: bool) -> Figure:
+    up = 0 if vertical else 1
+    ranges = np.array([outcome.box for outcome in outcomes])
+    low, high = ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)
+    aspect = np.clip((high - low)[up] / (high - low)[2], 0.3, 2)
+    figure, axes = _grid_of(outcomes, (2.5, 2.0 * aspect + 0.65))
+    for column, outcome in enumerate(outcomes):
+        for axis, (title, model, _) in zip(axes[:, column], _models(outcome), strict=True):
+            values = model.vertical if vertical else model.horizontal
+            extent = (*outcome.box[2], *outcome.box[up])
+            image = axis.imshow(values, GAMMA, extent=extent, origin="lower", vmin=0, vmax=1)
+            axis.set(title=title, xlabel=outcome.label(2), ylim=(low[up], high[up]))
+            axis.set_ylabel(outcome.label(up) if column == 0 else "")
+    figure.colorbar(image, ax=axes, label="γ (0 void, 1 solid)", shrink=0.7)
+    return figure
+
+
+def voids_figure(outcomes: Sequence[Outcome]) -> Figure:
+    figure, axes = _grid_of(outcomes, (2.7, 2.9), subplot_kw={"projection": "3d"})
+    for column, outcome in enumerate(outcomes):
+        for axis, (title, model, colour) in zip(axes[:, column], _models(outcome), strict=True):
+            _draw_voids(axis, outcome, model, colour)
+            axis.set_title(title)
+    return figure
+
+
+def _draw_voids(axis: Any, outcome: Outcome, model: Model, colour: str) -> None:
+    points, faces = model.mesh
+    triangles = points[:, ::-1][faces]
+    if len(triangles):
+        normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
+        light = np.abs(normals @ np.array([0.25, -0.65, 0.72]))[:, None]
+        colours = np.clip(np.array(to_rgb(colour)) * (0.45 + 0.6 * light) + 0.25 * light**8, 0, 1)
+        surface = Poly3DCollection(triangles, facecolors=colours, linewidths=0, antialiased=False)
+        surface.set_rasterized(True)
+        axis.add_collection3d(surface)
+    else:
+        axis.text2D(0.5, 0.5, "no voids", transform=axis.transAxes, ha="center", color=GREY)
+    frame_box(axis, outcome)
+
+
+def frame_box(axis: Any, outcome: Outcome) -> None:
+    z, y, x = outcome.box
+    sizes = np.diff(outcome.box[::-1]).ravel()
+    axis.set(xlim=x, ylim=y, zlim=z)
+    axis.set_box_aspect(sizes, zoom=0.84)
+    axis.view_init(ELEVATION, AZIMUTH)
+    for index, own in enumerate((axis.xaxis, axis.yaxis, axis.zaxis)):
+        own.set_major_locator(
+            MaxNLocator(max(1, round(3 * sizes[index] / sizes.max())), min_n_ticks=1)
+        )
+        own.set_label_text(outcome.label(2 - index), fontsize=8)
+        own.labelpad = -7
+    axis.tick_params(labelsize=8, pad=-3)

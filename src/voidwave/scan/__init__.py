@@ -1,0 +1,1 @@
+"""From a CT scan to the specimen on the solver's grids."""

@@ -1,0 +1,85 @@
+"""Laying a grid over the specimen, and cutting a substructure from it."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from voidwave.config.model import Settings
+from voidwave.config.units import show
+from voidwave.errors import InputError
+from voidwave.solver.grid import Grid
+from voidwave.store.specimen import Frame
+
+FEWEST_CELLS = 4
+SLACK = 0.02
+"""A size this share of a cell from a whole number of cells is taken to be that number."""
+
+FACES = {
+    "bottom": (0, 0),
+    "top": (0, -1),
+    "front": (1, 0),
+    "back": (1, -1),
+    "left": (2, 0),
+    "right": (2, -1),
+}
+"""The axis that each face is normal to, and at which end of it."""
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The box around a specimen, in metres in the scan's frame."""
+
+    corner: np.ndarray
+    size: np.ndarray
+    axes: str = "zyx"
+
+    @property
+    def middle(self) -> np.ndarray:
+        return np.asarray(self.corner + self.size / 2)
+
+    @property
+    def diameter(self) -> float:
+        """Of the largest upright cylinder within."""
+        return float(self.size[1:].min())
+
+
+def cell_counts(bounds: Bounds, settings: Settings, part: str) -> tuple[int, ...]:
+    """Return the grid's shape.
+
+    A simulated specimen is trimmed to whole cells where it has flat faces, so that the grid's walls
+    are its faces. A real one cannot be, so its outermost cells are partly filled.
+    """
+    size, shape = bounds.size.copy(), settings.specimen.shape
+    if shape == "cylinder":
+        size[1:] = bounds.diameter
+    trimmed = [not settings.recorded and (axis == 0 or shape == "box") for axis in range(3)]
+    counts = [
+        math.floor(cells + SLACK) if trim else math.ceil(cells - SLACK)
+        for cells, trim in zip(size / settings.spacing, trimmed, strict=True)
+    ]
+    counts[0] = math.floor(counts[0] * Fraction(part) + Fraction(1, 2))
+    return tuple(counts)
+
+
+def embed(bounds: Bounds, settings: Settings, part: str) -> Frame:
+    """Return the grid of the upper `part` of the specimen."""
+    shape, spacing = cell_counts(bounds, settings, part), settings.spacing
+    if min(shape) < FEWEST_CELLS:
+        least = min(bounds.size[0] * Fraction(part), bounds.diameter)
+        raise InputError(
+            f"substructure {part} measures {show(least, 'm')} where it is thinnest, which is less "
+            f"than {FEWEST_CELLS} cells of {show(spacing, 'm')}. Check scan.voxel_size; raise "
+            f"acquisition.frequency, use a grid.spacing of "
+            f"{show(least / (FEWEST_CELLS + 1), 'm', 'down')} or less, or leave this part out."
+        )
+    if settings.specimen.central_void > min(shape[1:]) - 2:
+        raise InputError(
+            f"specimen.central_void is {settings.specimen.central_void} cells, and the specimen is "
+            f"{min(shape[1:])} wide. Use {min(shape[1:]) // 2} or less."
+        )
+    origin = bounds.middle - np.array(shape) * spacing / 2
+    if not settings.recorded:
+        origin[0] = bounds.corner[0] + bounds.size[0] - shape[0] * spacing
+    return Frame(Grid(shape, spacing), tuple(origin.round(14).tolist()), bounds.axes)

@@ -1,0 +1,117 @@
+"""A folder with one image for each slice."""
+
+import logging
+import re
+from collections import Counter, defaultdict
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+from voidwave.errors import InputError
+from voidwave.scan.readers.tiff import from_resolution, in_plane_hint, pixel_size, read_page
+from voidwave.scan.volume import Volume, grey, parsing
+
+log = logging.getLogger(__name__)
+
+_TIFF = (".tif", ".tiff")
+_SUFFIXES = (*_TIFF, ".png", ".bmp")
+
+
+def open_slices(folder: Path, pattern: str | None) -> Volume:
+    paths = _series(folder, pattern)
+    headers = [_header(path) for path in paths]
+    (shape, kind), _ = Counter(header[:2] for header in headers).most_common(1)[0]
+    for path, (own_shape, own_kind, _) in zip(paths, headers, strict=True):
+        if (own_shape, own_kind) != (shape, kind):
+            raise InputError(
+                f"{path}: is {own_shape[1]} x {own_shape[0]} pixels of {own_kind}, and the other "
+                f"slices are {shape[1]} x {shape[0]} of {kind}. Export it again, or move it away."
+            )
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return np.stack([_read(path) for path in paths[start:stop]])
+
+    # Checks the claimed size before a slice is decoded to learn its type.
+    Volume(folder, (len(paths), *shape), np.dtype(np.uint8), read)
+    dtype = _read(paths[0]).dtype
+    return Volume(folder, (len(paths), *shape), dtype, read, hint=in_plane_hint(headers[0][2]))
+
+
+def _series(folder: Path, pattern: str | None) -> list[Path]:
+    """Return the numbered images that differ only in their numbers, in natural order."""
+    groups = defaultdict(list)
+    for path in folder.iterdir():
+        wanted = path.suffix.lower() in _SUFFIXES and (not pattern or path.match(pattern))
+        if wanted and not path.name.startswith(".") and re.search(r"\d", path.stem):
+            groups[re.sub(r"\d+", "*", path.stem.lower()) + path.suffix.lower()[:4]].append(path)
+    ranked = sorted(groups.values(), key=len, reverse=True)
+    if not ranked or len(ranked[0]) < 2:
+        matching = f" that match {pattern}" if pattern else ""
+        raise InputError(
+            f"{folder}: holds no numbered TIFF, PNG or BMP slices{matching}. Name the folder that "
+            "does, or the file of a 3D stack."
+        )
+    if len(ranked) > 1 and len(ranked[1]) > max(2, len(ranked[0]) // 4):
+        raise _several(folder, min(ranked[0]), min(ranked[1]))
+    paths = sorted(ranked[0], key=_numbers)
+    counters = [run for run in zip(*map(_numbers, paths), strict=True) if len(set(run)) > 1]
+    counter = max(counters, key=lambda run: len(set(run)), default=(0,) * len(paths))
+    if len(set(counter)) < len(paths):
+        twice = Counter(counter).most_common(1)[0][0]
+        raise _several(folder, *[p for p, n in zip(paths, counter, strict=True) if n == twice][:2])
+    _refuse_gaps(paths, counter)
+    if strays := sum(map(len, ranked[1:])):
+        log.warning("%s: left out %d image(s) such as %s.", folder, strays, ranked[1][0].name)
+    return paths
+
+
+def _several(folder: Path, one: Path, other: Path) -> InputError:
+    return InputError(
+        f"{folder}: holds more than one series of slices, such as {one.name} and {other.name}. "
+        "Choose one with scan.pattern, in which * stands for any text."
+    )
+
+
+def _numbers(path: Path) -> list[int]:
+    return [int(run) for run in re.findall(r"\d+", path.stem)]
+
+
+def _refuse_gaps(paths: list[Path], counter: tuple[int, ...]) -> None:
+    steps = [after - before for before, after in pairwise(counter)]
+    step = min(steps, key=abs)
+    for index, own in enumerate(steps):
+        if own != step:
+            raise InputError(
+                f"{paths[index].parent}: slice {counter[index] + step} is missing, between "
+                f"{paths[index].name} and {paths[index + 1].name}. Restore it, or choose an "
+                "unbroken run with scan.pattern."
+            )
+
+
+def _header(path: Path) -> tuple[tuple[int, int], str, float | None]:
+    with parsing(path):
+        if path.suffix.lower() in _TIFF:
+            with tifffile.TiffFile(path) as file:
+                page = file.pages.first
+                if len(file.pages) > 1 and not file.pages[1].keyframe.is_reduced:
+                    raise InputError(f"{path}: is a stack, not a slice. Name one file as the scan.")
+                return (page.imagelength, page.imagewidth), str(page.dtype), pixel_size(page)[1]
+        with Image.open(path) as image:
+            # Optimisers give each PNG the smallest mode that holds it, so only depth is compared.
+            kind = "16 bits" if image.mode.startswith("I") else "8 bits"
+            size = from_resolution(image.info.get("dpi", [0])[0], 0.0254)
+            return (image.height, image.width), kind, size
+
+
+def _read(path: Path) -> np.ndarray:
+    with parsing(path):
+        if path.suffix.lower() in _TIFF:
+            with tifffile.TiffFile(path) as file:
+                return read_page(path, file.pages.first)
+        with Image.open(path) as image:
+            mode = {"P": "RGBA", "PA": "RGBA", "1": "L"}.get(image.mode)
+            values = np.asarray(image.convert(mode) if mode else image)
+    return grey(path, values) if values.ndim == 3 else values

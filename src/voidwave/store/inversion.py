@@ -1,0 +1,45 @@
+"""inversion.h5: the reconstruction, and how it came about."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from voidwave.store.hdf5 import create_volume, reading, writing
+
+
+@dataclass(frozen=True)
+class Record:
+    """How an inversion went."""
+
+    misfit: np.ndarray
+    """Before each update, as a share of the data's own ``sum(traces^2) / 2``."""
+    work: np.ndarray
+    """Spent after each update, in gradients over all sources."""
+    fitted: np.ndarray
+    """``(sensor, step)``: the first source's traces in the reconstruction."""
+    facts: dict[str, Any]
+
+
+@contextmanager
+def write_inversion(
+    path: Path, settings: Mapping[str, Any], shape: tuple[int, ...], record: Record
+) -> Iterator[h5py.Dataset]:
+    """Yield the dataset for gamma, to be filled."""
+    with writing(path, settings) as file:
+        file["misfit"], file["work"] = record.misfit, record.work
+        create_volume(file, "fitted", record.fitted.shape, np.float32)[...] = record.fitted
+        file.attrs["facts"] = json.dumps(record.facts)
+        yield create_volume(file, "gamma", shape, np.float32)
+
+
+@contextmanager
+def read_inversion(path: Path) -> Iterator[tuple[h5py.Dataset, Record]]:
+    with reading(path) as file:
+        misfit, work, fitted = (file[name][...] for name in ("misfit", "work", "fitted"))
+        yield file["gamma"], Record(misfit, work, fitted, json.loads(file.attrs["facts"]))

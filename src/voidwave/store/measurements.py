@@ -1,0 +1,71 @@
+"""measurements.h5, and the file that each simulated shot is kept in until all are done."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from voidwave.errors import InputError
+from voidwave.solver.survey import Survey
+from voidwave.store.hdf5 import NewerFormatError, create_volume, reading, writing
+
+
+@dataclass(frozen=True)
+class Measurements:
+    survey: Survey
+    traces: np.ndarray
+    """``(source, sensor, step)``; zero where a pair was not recorded."""
+    recorded: np.ndarray
+    """``(source, sensor)``: which pairs were."""
+    calibrated: bool
+    """Whether the wavelet's amplitude is the true one."""
+
+
+def write_measurements(path: Path, settings: Mapping[str, Any], data: Measurements) -> None:
+    with writing(path, settings) as file:
+        file.attrs.update(dt=data.survey.dt, calibrated=data.calibrated)
+        create_volume(file, "traces", data.traces.shape, data.traces.dtype)[...] = data.traces
+        file["recorded"] = data.recorded
+        for name in ("sources", "sensors", "wavelet"):
+            file[name] = getattr(data.survey, name)
+
+
+def read_measurements(path: Path) -> Measurements:
+    with reading(path) as file:
+        traces, recorded = file["traces"][...], file["recorded"][...]
+        return Measurements(_survey(file), traces, recorded, bool(file.attrs["calibrated"]))
+
+
+def read_survey(path: Path) -> Survey:
+    with reading(path) as file:
+        return _survey(file)
+
+
+def read_first_shot(path: Path) -> np.ndarray:
+    with reading(path) as file:
+        return np.asarray(file["traces"][0])
+
+
+def _survey(file: h5py.File) -> Survey:
+    sources, sensors, wavelet = (file[name][...] for name in ("sources", "sensors", "wavelet"))
+    return Survey(sources, sensors, wavelet, float(file.attrs["dt"]))
+
+
+def write_shot(path: Path, settings: Mapping[str, Any], key: str, traces: np.ndarray) -> None:
+    with writing(path, settings) as file:
+        file.attrs["key"] = key
+        file.create_dataset("traces", data=traces, fletcher32=True)
+
+
+def read_shot(path: Path, key: str) -> np.ndarray | None:
+    """Return the traces ``(sensor, step)``, or None unless they are whole and made for `key`."""
+    try:
+        with reading(path) as file:
+            return file["traces"][...] if file.attrs["key"] == key else None
+    except NewerFormatError:
+        raise
+    except (InputError, OSError, KeyError):
+        return None

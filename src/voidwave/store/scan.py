@@ -1,0 +1,63 @@
+"""scan.h5: the segmented scan, turned so that the specimen stands along the first axis."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from voidwave.store.hdf5 import create_volume, reading, writing
+
+PLANES = 16
+"""Of the source file, written at a time."""
+
+
+@dataclass(frozen=True)
+class ScanFacts:
+    voxel_size: np.ndarray
+    origin: np.ndarray
+    """The corner of the crop in the source file's frame, in metres."""
+    axes: str
+    """The source file's names for the three axes."""
+    threshold: float
+    checksum: str
+    """SHA-256 of the grey values that were read."""
+    reduction: int
+    """Voxels along the edge of a cell of the outline."""
+
+
+@dataclass(frozen=True)
+class StoredScan:
+    solid: h5py.Dataset
+    outline: np.ndarray
+    facts: ScanFacts
+
+
+class ScanWriter:
+    def __init__(self, file: h5py.File, shape: tuple[int, ...], slab_axis: int) -> None:
+        chunks = [128] * 3 if slab_axis == 0 else [PLANES, 512, 512]
+        chunks[slab_axis] = PLANES
+        self._file = file
+        self.solid = create_volume(file, "solid", shape, bool, chunks)
+
+    def finish(self, outline: np.ndarray, facts: ScanFacts) -> None:
+        create_volume(self._file, "outline", outline.shape, bool)[...] = outline
+        self._file.attrs.update(asdict(facts))
+
+
+@contextmanager
+def write_scan(
+    path: Path, settings: Mapping[str, Any], shape: tuple[int, ...], slab_axis: int
+) -> Iterator[ScanWriter]:
+    with writing(path, settings) as file:
+        yield ScanWriter(file, shape, slab_axis)
+
+
+@contextmanager
+def read_scan(path: Path) -> Iterator[StoredScan]:
+    with reading(path) as file:
+        facts = ScanFacts(**{name: file.attrs[name] for name in ScanFacts.__annotations__})
+        yield StoredScan(file["solid"], file["outline"][...], facts)

@@ -1,0 +1,128 @@
+"""domain.h5, the outer shape that an inversion may know, and truth.h5, the voids that it may not."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from voidwave.solver.grid import Grid
+from voidwave.solver.materials import VOID
+from voidwave.store.hdf5 import create_volume, reading, writing
+
+LEVELS = 240
+"""A share of a cell is kept in a byte, as this many parts: halves, thirds and eighths are exact."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A grid and its place in the scan."""
+
+    grid: Grid
+    origin: tuple[float, ...]
+    """The grid's corner, in metres from the scan's."""
+    axes: str = "zyx"
+    """The scan's names for the grid's axes."""
+
+    def to_scan(self, positions: np.ndarray) -> np.ndarray:
+        """Turn ``(count, 3)`` positions on the grid into the scan's (x, y, z)."""
+        return (positions + self.origin)[:, [self.axes.index(name) for name in "xyz"]]
+
+    def from_scan(self, positions: np.ndarray) -> np.ndarray:
+        """Turn positions in the scan's (z, y, x) into positions on the grid."""
+        return positions[:, ["zyx".index(name) for name in self.axes]] - self.origin
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Some planes of a dataset, read and converted only when they are sliced."""
+
+    dataset: h5py.Dataset
+    convert: Callable[[np.ndarray], np.ndarray]
+    within: slice
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.within.stop - self.within.start, *self.dataset.shape[1:])
+
+    def __getitem__(self, slab: slice) -> np.ndarray:
+        first = self.within.start
+        return self.convert(self.dataset[first + slab.start : first + slab.stop])
+
+
+@dataclass(frozen=True)
+class Domain:
+    frame: Frame
+    inside: h5py.Dataset
+    """Cells whose centre is within the outline."""
+    share: h5py.Dataset
+    """How much of each cell is within the outline, in LEVELS parts."""
+    held: h5py.Dataset
+    """The first layer of each face with transducers, known to be solid."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    gamma: h5py.Dataset
+    fine: h5py.Dataset | None
+    """The solid's share of each cell of the finer grid, in LEVELS parts."""
+
+    @property
+    def refinement(self) -> int:
+        return 1 if self.fine is None else int(self.fine.shape[0] // self.gamma.shape[0])
+
+    def simulated(self, planes: slice) -> tuple[Planes, Planes]:
+        """Return the gamma that measurements are simulated in, and where it is not void."""
+        if self.fine is None:
+            return Planes(self.gamma, np.asarray, planes), Planes(self.gamma, _is_matter, planes)
+        return Planes(self.fine, share_to_gamma, planes), Planes(self.fine, np.bool_, planes)
+
+
+def _is_matter(gamma: np.ndarray) -> np.ndarray:
+    return gamma > 2 * VOID
+
+
+def share_to_gamma(share: np.ndarray) -> np.ndarray:
+    return np.maximum(share / np.float32(LEVELS), np.float32(VOID))
+
+
+def quantised(share: np.ndarray) -> np.ndarray:
+    return np.rint(np.clip(share, 0, 1) * LEVELS).astype(np.uint8)
+
+
+@contextmanager
+def write_domain(path: Path, settings: Mapping[str, Any], frame: Frame) -> Iterator[Domain]:
+    with writing(path, settings) as file:
+        file.attrs.update(spacing=frame.grid.spacing, origin=frame.origin, axes=frame.axes)
+        kinds = {"inside": bool, "share": np.uint8, "held": bool}
+        yield Domain(
+            frame, *(create_volume(file, n, frame.grid.shape, t) for n, t in kinds.items())
+        )
+
+
+@contextmanager
+def read_domain(path: Path) -> Iterator[Domain]:
+    with reading(path) as file:
+        grid = Grid(file["inside"].shape, float(file.attrs["spacing"]))
+        frame = Frame(grid, tuple(file.attrs["origin"].tolist()), file.attrs["axes"])
+        yield Domain(frame, file["inside"], file["share"], file["held"])
+
+
+@contextmanager
+def write_truth(
+    path: Path, settings: Mapping[str, Any], grid: Grid, refinement: int
+) -> Iterator[Truth]:
+    with writing(path, settings) as file:
+        file.attrs["spacing"] = grid.spacing
+        finer = [count * refinement for count in grid.shape]
+        fine = create_volume(file, "fine", finer, np.uint8) if refinement > 1 else None
+        yield Truth(create_volume(file, "gamma", grid.shape, np.float32), fine)
+
+
+@contextmanager
+def read_truth(path: Path) -> Iterator[Truth]:
+    with reading(path) as file:
+        yield Truth(file["gamma"], file.get("fine"))

@@ -1,0 +1,146 @@
+"""The compiled sweep against the reference, and how it behaves in a process."""
+
+import mmap
+import signal
+import threading
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from waves import DT, ODD_SHAPES, SPACING, STEEL, random_problem, relative
+
+import voidwave as vw
+from voidwave.solver.backends import _sweep, open_backend
+from voidwave.solver.backends.base import Coupling, State, Target, Task
+from voidwave.solver.backends.cpu import CpuBackend
+from voidwave.solver.equation import Equation
+from voidwave.solver.layout import Layout
+from voidwave.solver.problem import Problem
+from voidwave.solver.shots import record
+from voidwave.solver.wave import Wave
+
+TOLERANCE = {"single": 1e-4, "double": 1e-11}
+
+
+@pytest.mark.parametrize("precision", TOLERANCE)
+@pytest.mark.parametrize("shape", ODD_SHAPES)
+def test_cpu_equals_numpy_with_every_instruction_set(shape, precision):
+    grid, survey, gamma, _ = random_problem(shape)
+    reference = vw.Solver(grid, survey, STEEL, "numpy", precision)
+    traces = reference.simulate(gamma)
+    misfit, gradient = reference.gradient(gamma, traces / 2, "exact")
+    for instruction_set in _sweep.instruction_sets():
+        solver = vw.Solver(grid, survey, STEEL, "cpu", precision)
+        solver._problem.backend.instruction_set = instruction_set
+        assert relative(solver.simulate(gamma), traces) < TOLERANCE[precision]
+        own_misfit, own = solver.gradient(gamma, traces / 2, "exact")
+        assert own_misfit == pytest.approx(misfit, rel=TOLERANCE[precision], abs=0)
+        assert relative(own, gradient) < TOLERANCE[precision]
+        assert own.dtype == traces.dtype == {"single": "f4", "double": "f8"}[precision]
+
+
+@pytest.mark.parametrize("shape", [(70_001,), (45, 1801), (70, 75, 21), (5, 140, 130)])
+def test_any_number_of_threads_gives_the_same_bits(shape):
+    grid, survey, gamma, _ = random_problem(shape, steps=71, sources=1, sensors=50)
+    results = []
+    for threads in (1, 2, 3, 7, 16):
+        solver = vw.Solver(grid, survey, STEEL, "cpu", threads=threads)
+        traces = solver.simulate(gamma)
+        results.append((traces, solver.gradient(gamma, traces / 2)[1]))
+    assert relative(results[0][0], vw.Solver(grid, survey, STEEL, "numpy").simulate(gamma)) < 1e-4
+    for traces, gradient in results[1:]:
+        np.testing.assert_array_equal(traces, results[0][0])
+        np.testing.assert_array_equal(gradient, results[0][1])
+
+
+@pytest.mark.skipif(not _sweep.openmp, reason="built without OpenMP")
+def test_the_papers_grid_has_work_for_64_cores_and_still_blocks_in_time():
+    depth, tiles = _sweep.tiles(122, 501, 501 * 4, 64)
+    assert tiles >= 64
+    assert depth >= 4
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+def test_a_medium_kept_in_two_bytes_keeps_three_digits(backend):
+    grid, survey, gamma, _ = random_problem((9, 10, 35))
+    problem = Problem(grid, survey, STEEL, open_backend(backend))
+    full, compact = (record(Wave(problem, gamma, compact=on), np.ones(2)) for on in (False, True))
+    assert 0 < relative(compact, full) < 3e-3
+
+
+def test_indices_past_two_to_the_31():
+    """A wave in the far corner of 2.2e9 lazily mapped cells equals one in a small grid."""
+
+    def corner_trace(shape):
+        layout, steps = Layout(shape), 9
+        arrays = [
+            np.frombuffer(mmap.mmap(-1, 4 * layout.size, mmap.MAP_PRIVATE), "f4") for _ in "ruvk"
+        ]
+        corner = np.array(shape) - 1
+        layout.interior(arrays[0])[-14:, -14:, -48:] = 1
+        for stride in layout.strides:
+            layout.interior(arrays[0], stride)[-14:, -14:, -48:] += 0.5
+        equation = Equation.scaled(STEEL, vw.Grid(shape, SPACING), DT)
+        state = State(layout, equation, arrays[0], layout.full_spans(), *arrays[1:])
+        one = (np.array([0, 1]), np.array([0]), np.ones(1, "f4"))
+        task = Task(
+            weights=np.ones(steps, "f4"),
+            reach=layout.line_boxes(np.tile(corner - 11, (steps, 1)), np.tile(shape, (steps, 1))),
+            drive=Coupling(layout.offsets(corner[None]), *one),
+            signals=np.ones((steps, 1), "f4"),
+            reading=Coupling(layout.offsets(corner[None] - 1), *one),
+            traces=np.zeros((steps, 1), "f4"),
+            target=Target(np.zeros(0, int), np.zeros(0, "f4"), np.zeros(0)),
+        )
+        CpuBackend().sweep(state, task)
+        return task.drive.cells[0], task.traces, state.sum[task.reading.cells]
+
+    offset, traces, total = corner_trace((1300, 1300, 1296))
+    _, small_traces, small_total = corner_trace((20, 20, 64))
+    assert offset > 2**31
+    assert small_traces.any()
+    np.testing.assert_array_equal(traces, small_traces)
+    np.testing.assert_array_equal(total, small_total)
+
+
+def test_ctrl_c_from_another_thread_ends_a_long_sweep():
+    """The timer can only fire if the sweep has let go of the GIL."""
+    grid, survey, gamma, _ = random_problem((100, 100, 100), steps=400_000, sources=1, sensors=3)
+    solver = vw.Solver(grid, survey, STEEL, "cpu", shortcuts=False)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+    started = time.monotonic()
+    with pytest.raises(KeyboardInterrupt):
+        solver.simulate(gamma)
+    signal.signal(signal.SIGINT, previous)
+    assert time.monotonic() - started < 30  # the whole run takes minutes
+
+
+def test_denormals_are_not_flushed_after_a_sweep():
+    grid, survey, gamma, _ = random_problem((20, 20))
+    vw.Solver(grid, survey, STEEL, "cpu").simulate(gamma)
+    assert (np.float32(1e-38) * np.float32(0.01)).view(np.uint32) > 0
+
+
+def test_bad_set_ups_are_refused_with_their_cause():
+    grid, survey, gamma, _ = random_problem((12, 15))
+    solver = vw.Solver(grid, survey, STEEL)
+    refusals = {
+        r"unstable.*1\.17\de-07": lambda: vw.Solver(grid, replace(survey, dt=2 * DT), STEEL),
+        "outside the grid": lambda: vw.Solver(grid, replace(survey, sources=[[3, 4]]), STEEL),
+        r"\(count, 2\)": lambda: vw.Solver(grid, replace(survey, sources=[[0, 0, 0]]), STEEL),
+        "touches only void": lambda: solver.simulate(np.full((12, 15), 1e-5)),
+        "not 0": lambda: solver.simulate(0 * gamma),
+        "holds nan": lambda: solver.simulate(np.nan * gamma),
+        "gamma has shape": lambda: solver.simulate(gamma.T),
+        "observed has shape": lambda: solver.gradient(gamma, np.zeros((2, 7))),
+        "method must be": lambda: solver.gradient(gamma, np.zeros((2, 7, 90)), "fast"),
+        "backend must be": lambda: vw.Solver(grid, survey, STEEL, "gpu"),
+        "positive integers": lambda: vw.Grid((2.5, 3), 1.0),
+    }
+    for message, attempt in refusals.items():
+        with pytest.raises(ValueError, match=message):
+            attempt()
+    with pytest.raises(FloatingPointError, match="NaN"):
+        solver.gradient(gamma, np.full((2, 7, 90), np.nan))

@@ -1,0 +1,38 @@
+"""Small wave problems that several test modules use."""
+
+import numpy as np
+
+import voidwave as vw
+from voidwave.solver.arrays import to_host
+
+STEEL = vw.DensityScaling(density=2700, wave_speed=6000)
+SPACING, DT = 1e-3, 9e-8
+ODD_SHAPES = [(1,), (37,), (700,), (1, 5), (23, 16), (9, 300), (1, 1, 1), (3, 2, 33), (13, 17, 19)]
+
+
+def relative(values, reference):
+    values, reference = (to_host(each).astype(float) for each in (values, reference))
+    return np.linalg.norm(values - reference) / np.linalg.norm(reference)
+
+
+def random_problem(shape, steps=90, sources=2, sensors=7, seed=0):
+    """A grid, a survey with transducers anywhere (corners too), and two rough materials."""
+    rng = np.random.default_rng(seed)
+    grid = vw.Grid(shape, SPACING)
+    at_sources = rng.uniform(0, grid.extent, (sources, len(shape)))
+    at_sensors = rng.uniform(0, grid.extent, (sensors, len(shape)))
+    at_sensors[:3] = np.zeros(len(shape)), grid.extent, at_sources[0]
+    survey = vw.Survey(at_sources, at_sensors, vw.sine_burst(4e5, 2, DT, steps), DT)
+    return grid, survey, rng.uniform(0.3, 1, shape), rng.uniform(0.3, 1, shape)
+
+
+def block_with_void(shape, steps=300):
+    """Sources below, sensors on both ends, and a void between them."""
+    grid = vw.Grid(shape, SPACING)
+    extent, rng = np.array(grid.extent), np.random.default_rng(1)
+    sources = rng.uniform(0.3, 0.7, (3, len(shape))) * extent
+    sensors = rng.uniform(0.1, 0.9, (40, len(shape))) * extent
+    sources[:, 0], sensors[:20, 0], sensors[20:, 0] = 0, 0, extent[0]
+    truth = np.ones(shape)
+    truth[tuple(slice(n // 2 - 2, n // 2 + 2) for n in shape)] = 1e-5
+    return grid, vw.Survey(sources, sensors, vw.sine_burst(4e5, 2, DT, steps), DT), truth

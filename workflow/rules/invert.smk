@@ -1,0 +1,18 @@
+rule invert:
+    """Reconstruct, without the truth. Checkpoints are no output: Snakemake would delete them."""
+    input:
+        run.inputs("invert", "domain", "measurements"),
+    output:
+        run.pattern("inversion.h5"),
+    log:
+        run.log("invert-{part}"),
+    conda:
+        "../envs/voidwave.yaml"
+    threads: run.threads("invert")
+    resources:
+        **run.resources("invert"),
+    params:
+        job=run.job("invert"),
+        tuning=run.tuning,
+    shell:
+        "{VOIDWAVE} invert --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"

@@ -1,0 +1,33 @@
+rule ingest:
+    """Segment the scan. Its files enter through a fingerprint in the job, as they may be thousands."""
+    output:
+        f"{run.root}/scan.h5",
+        report(f"{run.root}/segmentation.png", caption="../report/segmentation.rst", category="Set-up"),
+    log:
+        f"{run.root}/logs/ingest.log",
+    conda:
+        "../envs/voidwave.yaml"
+    resources:
+        **run.resources("ingest"),
+    params:
+        job=run.job("ingest"),
+    shell:
+        "{VOIDWAVE} ingest --job {params.job:q} --log {log:q}"
+
+
+rule voxelize:
+    """Cut one substructure, and lay it on the grids."""
+    input:
+        run.inputs("voxelize", "scan"),
+    output:
+        **run.outputs(domain="domain.h5", truth="truth.h5"),
+    log:
+        run.log("voxelize-{part}"),
+    conda:
+        "../envs/voidwave.yaml"
+    resources:
+        **run.resources("voxelize"),
+    params:
+        job=run.job("voxelize"),
+    shell:
+        "{VOIDWAVE} voxelize --job {params.job:q} --log {log:q}"
