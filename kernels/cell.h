@@ -33,65 +33,47 @@ struct Star {
   VW_INLINE V resistance(int face) const { return r_beside[face] + r; }
 };
 
-// The flux through N faces over a common denominator. Division is the dearest operation
-// here, and this needs fewer of them than sharing each face's weight between its two cells.
-template <int N, int D, class V>
-VW_INLINE V flux_through(const Star<D, V>& star, int first) {
+// The flux through two or three faces, over a common denominator. Division is the dearest
+// operation here, and this needs fewer than sharing each face's weight between its two cells.
+// With Squaring, the faces' squared fluxes are added to `squares`.
+template <bool Squaring, int N, int D, class V>
+VW_INLINE V flux_through(const Star<D, V>& star, int first, V& squares) {
   V above = star.rise(first), below = star.resistance(first);
 #pragma unroll
-  for (int i = 1; i < N; ++i) {
-    const V resistance = star.resistance(first + i);
-    above = above * resistance + star.rise(first + i) * below;
-    below = below * resistance;
+  for (int face = first + 1; face < first + N; ++face) {
+    above = above * star.resistance(face) + star.rise(face) * below;
+    below = below * star.resistance(face);
   }
-  return above / below;
-}
-
-// The sum of the squared fluxes through the same faces, with one more division.
-template <int N, int D, class V>
-VW_INLINE V squares_through(const Star<D, V>& star, int first) {
-  const V one = star.resistance(first), two = star.resistance(first + 1);
-  V common, squares = {};
-  if constexpr (N == 3) {
-    const V three = star.resistance(first + 2), inverse = 1 / (one * two * three);
-    const V flux = star.rise(first + 2) * (one * two * inverse);
-    squares = flux * flux;
-    common = three * inverse;
-  } else {
-    common = 1 / (one * two);
+  const V total = above / below;
+  if constexpr (Squaring) {
+    V rest = total;  // ends as the first face's flux, which saves its division
+#pragma unroll
+    for (int face = first + 1; face < first + N; ++face) {
+      const V flux = star.rise(face) / star.resistance(face);
+      squares += flux * flux;
+      rest -= flux;
+    }
+    squares += rest * rest;
   }
-  const V flux_one = star.rise(first) * (two * common);
-  const V flux_two = star.rise(first + 1) * (one * common);
-  return squares + flux_one * flux_one + flux_two * flux_two;
+  return total;
 }
 
-// The change of the field in this step. Affine is false where the mass equals the stiffness, as
-// in waveform inversion.
-template <bool Affine, int D, class T, class V>
-VW_INLINE V velocity(const Equation<T>& equation, const Star<D, V>& star, V previous) {
-  V flux, inverse_mass = star.r;
-  if constexpr (D == 1) flux = flux_through<2>(star, 0);
-  else flux = flux_through<D>(star, 0) + flux_through<D>(star, D);
-  if constexpr (Affine) inverse_mass = star.r / (equation.mass_offset * star.r + equation.mass_slope);
-  return (star.u - previous) + equation.courant * inverse_mass * flux;
-}
-
-// The field at the next time level.
-template <bool Affine, int D, class T, class V>
-VW_INLINE V advance(const Equation<T>& equation, const Star<D, V>& star, V previous) {
-  return star.u + velocity<Affine>(equation, star, previous);
-}
-
-// The same to the last bit, adding weight * K(u, u) of this step to `sum`.
-template <bool Affine, int D, class T, class V>
-VW_INLINE V advance_and_sum(const Equation<T>& equation, const Star<D, V>& star, V previous,
-                            T weight, V& sum) {
-  V squares;
-  if constexpr (D == 1) squares = squares_through<2>(star, 0);
-  else squares = squares_through<D>(star, 0) + squares_through<D>(star, D);
-  const V before = star.u - previous, after = velocity<Affine>(equation, star, previous);
-  sum += (weight * equation.strain) * (star.r * star.r) * squares -
-         (weight * equation.kinetic) * (before * before + after * after);
+// Returns the field at the next time level. With Summing, weight * K(u, u) of this step is added
+// to `sum`; the field is the same to the last bit, so a model's own traces leave no residual.
+// Affine is false where the mass equals the stiffness, as in waveform inversion.
+template <bool Affine, bool Summing, int D, class T, class V>
+VW_INLINE V advance(const Equation<T>& equation, const Star<D, V>& star, V previous, T weight,
+                    V& sum) {
+  V squares = {}, inverse_mass = star.r;
+  V flux = flux_through<Summing, D == 3 ? 3 : 2>(star, 0, squares);
+  if constexpr (D > 1) flux += flux_through<Summing, D>(star, D, squares);
+  if constexpr (Affine)
+    inverse_mass = star.r / (equation.mass_offset * star.r + equation.mass_slope);
+  const V before = star.u - previous;
+  const V after = before + equation.courant * inverse_mass * flux;
+  if constexpr (Summing)
+    sum = sum + (weight * equation.strain) * (star.r * star.r * squares) -
+          (weight * equation.kinetic) * (before * before + after * after);
   return star.u + after;
 }
 

@@ -56,14 +56,11 @@ VW_INLINE void update(const Run<T>& run) {
         star.u_beside[D + axis] = S::load(u + x + strides[axis]);
         star.r_beside[D + axis] = S::load(r + x + strides[axis]);
       }
-      const auto previous = S::load(other + x);
-      if constexpr (Summing) {
-        auto total = S::load(sum + x);
-        S::store(other + x, advance_and_sum<Affine>(equation, star, previous, weight, total));
-        S::store(sum + x, total);
-      } else {
-        S::store(other + x, advance<Affine>(equation, star, previous));
-      }
+      typename S::V total = {};
+      if constexpr (Summing) total = S::load(sum + x);
+      const auto next = advance<Affine, Summing>(equation, star, S::load(other + x), weight, total);
+      S::store(other + x, next);
+      if constexpr (Summing) S::store(sum + x, total);
     }
   }
 }

@@ -14,6 +14,7 @@ constexpr int THREADS = 256;
 constexpr int TILE_X = D == 3 ? 32 : THREADS;
 constexpr int TILE_B = THREADS / TILE_X;
 
+using voidwave::advance;
 using voidwave::Equation;
 
 VW_INLINE Real resistance_at(const Real* resistance, Index cell) { return resistance[cell]; }
@@ -70,12 +71,13 @@ extern "C" __global__ void __launch_bounds__(THREADS)
           star.u_beside[D + axis] = u[cell + stride];
           star.r_beside[D + axis] = resistance_at(resistance, cell + stride);
         }
+        Real total = 0;
         if (VW_SUMMING && weight != 0) {
-          Real total = sum[cell];
-          other[cell] = voidwave::advance_and_sum<VW_AFFINE>(equation, star, other[cell], weight, total);
+          total = sum[cell];
+          other[cell] = advance<VW_AFFINE, true>(equation, star, other[cell], weight, total);
           sum[cell] = total;
         } else {
-          other[cell] = voidwave::advance<VW_AFFINE>(equation, star, other[cell]);
+          other[cell] = advance<VW_AFFINE, false>(equation, star, other[cell], weight, total);
         }
       }
       star.u_beside[D - 1] = star.u;

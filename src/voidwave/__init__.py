@@ -7,16 +7,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from voidwave.design.design import Design
     from voidwave.solver.grid import Grid
-    from voidwave.solver.materials import DensityScaling
+    from voidwave.solver.materials import Acoustic, DensityScaling
     from voidwave.solver.solver import Solver
     from voidwave.solver.survey import Survey, sine_burst
 
 __version__ = "0.1.0"
-__all__ = ["DensityScaling", "Grid", "Solver", "Survey", "__version__", "sine_burst"]
+__all__ = [
+    "Acoustic",
+    "DensityScaling",
+    "Design",
+    "Grid",
+    "Solver",
+    "Survey",
+    "__version__",
+    "sine_burst",
+]
 
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
+    "Acoustic": "solver.materials",
+    "Design": "design.design",
     "DensityScaling": "solver.materials",
     "Grid": "solver.grid",
     "Solver": "solver.solver",

@@ -6,6 +6,7 @@ import pytest
 from waves import STEEL, block_with_void, random_problem, relative
 
 import voidwave as vw
+from voidwave.solver.sampling import Sampling
 
 METHODS = ["superposition", "exact", "stored"]
 
@@ -137,3 +138,17 @@ def test_four_arrays_whatever_the_number_of_steps(method, steps, monkeypatch):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert 4 < peak / (4 * 64 * 64 * 272) < 4.3
+
+
+@pytest.mark.parametrize(("steps_per_period", "interval"), [(16, 1), (28, 3), (55, 7)])
+def test_sampling_follows_the_wavelet_even_with_broadband_noise(steps_per_period, interval):
+    grid, survey, truth = block_with_void((24, 26, 28), steps=601)
+    survey = replace(survey, wavelet=vw.sine_burst(1 / steps_per_period, 2, 1, 601))
+    assert Sampling.suited_to(survey.wavelet).interval == interval
+    solver, gamma = vw.Solver(grid, survey, STEEL, "cpu"), np.ones(grid.shape)
+    observed = solver.simulate(truth)
+    observed += 0.05 * observed.std() * np.random.default_rng(0).normal(size=observed.shape)
+    assert (
+        relative(solver.gradient(gamma, observed)[1], solver.gradient(gamma, observed, "exact")[1])
+        < 1e-2
+    )

@@ -124,7 +124,7 @@ def _add_stage(stage: str, summary: str, *, hidden: bool = False) -> None:
 
 for _stage, _summary in STAGES.items():
     _add_stage(_stage, f"One stage alone: {_summary[0].lower()}{_summary[1:]}")
-for _stage in ("shots", "compare"):
+for _stage in ("shots", "compare", "shape", "design-report", "study", "studies-report"):
     _add_stage(_stage, "A job of the workflow.", hidden=True)
 
 

@@ -5,7 +5,8 @@ from pathlib import Path
 from voidwave.cli.configs import chosen_config
 from voidwave.cli.scores import show_table
 from voidwave.config.load import load_settings
-from voidwave.config.units import show, show_duration
+from voidwave.config.units import show
+from voidwave.optimize.progress import show_duration
 from voidwave.errors import InputError
 from voidwave.pipeline.calibration import measure_speed
 from voidwave.pipeline.estimates import Estimate, Speed

@@ -17,7 +17,8 @@ from voidwave.bundle import ROOT
 from voidwave.cli.configs import chosen_config, usual_config
 from voidwave.cli.console import ERROR
 from voidwave.cli.scores import show_scores
-from voidwave.config.load import load_settings
+from voidwave.config.design import check_design
+from voidwave.config.load import blamed_on, load_settings
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
 from voidwave.pipeline.locks import RUN_VARIABLE, await_leftovers, holding, run_identity
@@ -75,6 +76,8 @@ def run_workflow(
 
 def _check(settings: Settings, configs: list[Path], targets: list[str], *, local: bool) -> None:
     """The Snakefile checks the same, but knows the config only by the name of our copy."""
+    with blamed_on(configs):
+        check_design(settings.design)
     cases = [] if targets else prepare(settings, configs)
     if settings.solver.ranks > 1:
         mpi_launcher(settings.solver.ranks)

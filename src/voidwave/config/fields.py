@@ -58,7 +58,18 @@ def _name(value: Any) -> str:
             f"{name[:90]!r} cannot name a folder. Use up to 80 letters, digits, spaces and _ - . + "
             "and start and end with a letter or digit."
         )
+    if name.lower() in ("design", "studies"):
+        raise ValueError(
+            f"results/{name} belongs to the `{name.lower()}` target. Choose another name."
+        )
     return name
+
+
+def _portion(value: Any) -> float:
+    above, slash, below = str(value).partition("/")
+    if not slash:
+        return parse_quantity(value, "")
+    return parse_quantity(above, "") / (parse_quantity(below, "") or float("nan"))
 
 
 def _path(path: str) -> str:
@@ -85,6 +96,7 @@ Frequency = Annotated[float, _in("Hz"), Field(ge=1e-2, le=1e12)]
 Speed = Annotated[float, _in("m/s"), Field(ge=1, le=1e6)]
 Density = Annotated[float, _in("kg/m^3"), Field(ge=1e-3, le=1e6)]
 Modulus = Annotated[float, _in("Pa"), Field(ge=1, le=1e15)]
+Portion = Annotated[float, BeforeValidator(_portion), Field(ge=0, le=1)]
 Share = Annotated[str, BeforeValidator(_fraction)]
 Name = Annotated[str, BeforeValidator(_name)]
 FilePath = Annotated[str, AfterValidator(_path)]

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from voidwave.config.design import Design, Studies
 from voidwave.config.fields import (
     Density,
     FilePath,
@@ -201,9 +202,9 @@ class Inversion(Section):
     for each substructure."""
     seed: Seed = 0
     """Of the default recipe's source encoding."""
-    rate: Annotated[Number, Field(gt=0, le=1)] = 0.1
+    rate: Annotated[Number, Field(gt=0, le=1)] = 0.08
     """The default recipe's step in γ. Like the next three, it does not affect `paper`."""
-    pull: Annotated[Number, Field(ge=0, le=1)] = 0.05
+    pull: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward solid, as a share of the step. More gives fewer false alarms and finds less."""
     total_variation: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward compact voids, as a share of the step."""
@@ -276,6 +277,8 @@ class Settings(Section):
     solver: Solver = Solver()
     evaluation: Evaluation = Evaluation()
     cluster: Cluster = Cluster()
+    design: Design = Design()
+    studies: Studies = Studies()
     sweep: Annotated[dict[str, Any], BeforeValidator(_dotted)] = Field(default_factory=dict)
     """Lists of values by dotted key, such as `measurements.noise: [0, 0.05]`. Every combination is
     run, and the report compares them."""

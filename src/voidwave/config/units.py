@@ -105,9 +105,3 @@ def show(value: float, unit: str, rounding: str = "nearest") -> str:
             math.floor(steps + 1e-9) if rounding == "down" else math.ceil(steps - 1e-9)
         )
     return f"{float(f'{number:.3g}'):g} {name}"
-
-
-def show_duration(seconds: float) -> str:
-    if seconds < 90:
-        return f"{max(seconds, 1):.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

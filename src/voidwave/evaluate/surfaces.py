@@ -39,7 +39,7 @@ def write_surface(path: Path, frame: Frame, points: np.ndarray, triangles: np.nd
     if len(triangles):
         in_scan = frame.to_scan(points * frame.grid.spacing) * 1e3
         mesh = pv.PolyData.from_regular_faces(in_scan.astype(np.float32), triangles)
-    _save(mesh, path)
+    save_vtk(mesh, path)
 
 
 def write_image(path: Path, frame: Frame, gamma: Any) -> None:
@@ -58,10 +58,10 @@ def write_image(path: Path, frame: Frame, gamma: Any) -> None:
         )
         image.cell_data.set_array(np.asarray(values).ravel(), "gamma", deep_copy=False)
         image.set_active_scalars("gamma")
-        _save(image, path)
+        save_vtk(image, path)
 
 
-def _save(data: pv.DataSet, path: Path) -> None:
+def save_vtk(data: pv.DataSet, path: Path) -> None:
     with replacing(path) as temporary:
         data.save(temporary)
         with temporary.open("rb") as file:  # VTK reports a full disk without raising

@@ -2,25 +2,33 @@
 
 import logging
 import math
-import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from voidwave.config.model import Settings
-from voidwave.config.units import show_duration
-from voidwave.evaluate.components import Mask, with_islands
-from voidwave.inversion.misfit import Misfit
-from voidwave.inversion.recipes import RECIPES, Recipe
+from voidwave.evaluate.components import Components, Mask, with_islands
+from voidwave.inversion.levels import Level, coarsening, level_of, refined
+from voidwave.inversion.recipes import (
+    DefaultRecipe,
+    PaperRecipe,
+    Recipe,
+    Refinement,
+    budgets_with_coarse_start,
+)
 from voidwave.inversion.workers import Workers
 from voidwave.optimize.loop import Clock, Progress, optimise
+from voidwave.optimize.progress import progress_lines
 from voidwave.solver.arrays import slabs, to_host
 from voidwave.solver.materials import VOID, DensityScaling
 from voidwave.solver.shots import record
-from voidwave.solver.transducers import Footprints
-from voidwave.solver.wave import Wave, field_bytes
+from voidwave.solver.problem import Problem
+from voidwave.solver.survey import centre_frequency
+from voidwave.solver.wave import Wave
 from voidwave.store.checkpoint import Checkpoints
 from voidwave.store.hdf5 import digest
 from voidwave.store.inversion import Record, write_inversion
@@ -28,6 +36,9 @@ from voidwave.store.measurements import read_measurements
 from voidwave.store.specimen import LEVELS, read_domain
 
 log = logging.getLogger(__name__)
+
+FINEST = 1 / 12
+"""Of a wavelength. The default recipe reports no void smaller than a cube with this edge."""
 
 NOT_IN_THE_KEY = ("inversion.iterations", "solver.backend")
 """A checkpoint stays good when these change."""
@@ -40,66 +51,78 @@ def invert(
     workers: Workers,
     deadline: float = math.inf,
 ) -> None:
-    recipe, inputs = _recipe(settings, paths, workers), [paths["domain"], paths["measurements"]]
-    contents = digest(inputs, {})
+    inversion, (budget,) = settings.inversion, settings.inversion.iterations
+    contents = digest([paths["domain"], paths["measurements"]], {})
     key = contents + digest([], {k: v for k, v in notes.items() if k not in NOT_IN_THE_KEY})
-    checkpoints = Checkpoints(
-        paths["checkpoints"], lambda state: key + recipe.course(state), notes, workers.domain
-    )
-    progress = checkpoints.load() or recipe.start()
-    if progress.updates:
-        log.info("carrying on from the checkpoint after update %d", progress.updates)
-    recipe.settle(progress)
-
-    def keep(progress: Progress, *, fork: bool) -> None:
-        if workers.shots.rank == 0:
-            checkpoints.save(progress, fork=fork)
-        workers.team.gather(0)
-
     agree = workers.team.gather if workers.team.size > 1 else None
-    clock = Clock(settings.inversion.checkpoint_every, deadline, agree)
-    optimise(recipe, progress, keep, clock, _progress_lines(recipe.budget))
+    runner = _Runner(key, notes, workers, Clock(inversion.checkpoint_every, deadline, agree))
+    material = DensityScaling(settings.material.density, settings.material.wave_speed)
+
+    def level(**options: Any) -> Level:
+        with read_domain(paths["domain"]) as domain:
+            data = read_measurements(paths["measurements"])
+            return level_of(domain, data, material, workers, **options)
+
+    own, earlier = level(cut_cells=inversion.recipe != "paper"), Progress({})
+    grid = own.problem.grid
+    factor = min(
+        coarsening(grid, own.problem.survey, material), grid.shape[0] // workers.domain.size
+    )
+    if inversion.recipe == "paper" or factor == 1 or budget < 2:
+        kind = PaperRecipe if inversion.recipe == "paper" else DefaultRecipe
+        recipe: Recipe = kind(inversion, workers, own, budget)
+        progress = runner.run(recipe, paths["checkpoints"], recipe.start)
+    else:
+        first, second = budgets_with_coarse_start(budget)
+        log.info("starting on a grid %d times coarser", factor)
+        coarse = DefaultRecipe(inversion, workers, level(factor=factor), first)
+        earlier = runner.run(coarse, paths["checkpoints"] / "coarse", coarse.start)
+        earlier.work = [work / factor**4 for work in earlier.work]
+        log.info("refining on the full grid")
+        recipe = Refinement(inversion, workers, own, second)
+        start = partial(_refined_start, recipe, earlier, coarse.problem, own)
+        del coarse
+        progress = runner.run(recipe, paths["checkpoints"], start)
     if workers.shots.rank == 0:
+        progress.costs = earlier.costs + progress.costs
+        progress.work = earlier.work + [earlier.spent + work for work in progress.work]
+        progress.seconds += earlier.seconds
         _write(recipe, progress, paths, notes, contents)
 
 
-def _recipe(settings: Settings, paths: dict[str, Path], workers: Workers) -> Recipe:
-    data, name = read_measurements(paths["measurements"]), settings.inversion.recipe
-    with read_domain(paths["domain"]) as domain:
-        grid = domain.frame.grid
-        planes = workers.planes(grid)
-        inside = domain.inside[planes]
-        free = inside & ~domain.held[planes]
-        # The paper's cells are inside or outside. Ours may be cut by the outline, as the real are.
-        outline = inside * np.uint8(LEVELS) if name == "paper" else domain.share[planes]
-    for positions in (data.survey.sources, data.survey.sensors):
-        _, cells, _ = Footprints.on(grid, positions, "transducer").entries(planes)
-        free[tuple((cells - (planes.start, 0, 0)).T)] = False
-
-    material = DensityScaling(settings.material.density, settings.material.wave_speed)
-    problem = workers.problem(grid, data.survey, material, outline)
-    spare = workers.backend.free_bytes()
-    needed = field_bytes(problem.layout, problem.dtype, summing=True) + 4 * outline.size
-    if spare is not None and spare > 1.1 * needed:
-        outline, free = (workers.backend.xp.asarray(mask) for mask in (outline, free))
-        problem = workers.problem(grid, data.survey, material, outline)
-    return RECIPES[name](settings.inversion, workers, problem, Misfit(problem, data), outline, free)
+def _refined_start(recipe: Recipe, earlier: Progress, coarse: Problem, level: Level) -> Progress:
+    progress = recipe.start()
+    progress.arrays["solid"] = refined(earlier.arrays["solid"], coarse, level)
+    earlier.arrays.clear()
+    return progress
 
 
-def _progress_lines(budget: int) -> Callable[[Progress], None]:
-    """Report each tenth of the way, but neither more than every 2 s nor less than every minute."""
-    shown_at, shown_tenth = time.monotonic(), -1
+@dataclass(frozen=True)
+class _Runner:
+    """Runs recipes from their checkpoints."""
 
-    def show(progress: Progress) -> None:
-        nonlocal shown_at, shown_tenth
-        share, waited = min(1.0, progress.spent / budget + 1e-9), time.monotonic() - shown_at
-        if share == 1 or waited > 60 or (waited > 2 and int(10 * share) > shown_tenth):
-            shown_at, shown_tenth = time.monotonic(), int(10 * share)
-            left = f"{show_duration(progress.seconds * (1 - share) / share)} left"
-            when = left if share < 1 else f"done in {show_duration(progress.seconds)}"
-            log.info("%3.0f%%  misfit %.2e  %s", 100 * share, progress.costs[-1], when)
+    key: str
+    notes: dict[str, Any]
+    workers: Workers
+    clock: Clock
 
-    return show
+    def run(self, recipe: Recipe, folder: Path, start: Callable[[], Progress]) -> Progress:
+        workers, kind = self.workers, f"{self.key} {recipe.problem.grid.shape} "
+        checkpoints = Checkpoints(
+            folder, lambda state: kind + recipe.course(state), self.notes, workers.domain
+        )
+        progress = checkpoints.load() or start()
+        if progress.updates:
+            log.info("carrying on from the checkpoint after update %d", progress.updates)
+        recipe.settle(progress)
+
+        def keep(progress: Progress, *, fork: bool) -> None:
+            if workers.shots.rank == 0:
+                checkpoints.save(progress, fork=fork)
+            workers.team.gather(0)
+
+        optimise(recipe, progress, keep, self.clock, progress_lines(recipe.budget, "misfit"))
+        return progress
 
 
 def _write(
@@ -114,10 +137,11 @@ def _write(
     if workers.domain.rank:
         list(pieces)
         return
-    last_round = max(1, round(progress.updates / max(progress.spent, 1)))
+    ours = recipe.settings.recipe == "default"
+    last_round = recipe.misfit.sources if ours else 1
     facts = {
         "recipe": recipe.settings.recipe,
-        "budget": recipe.budget,
+        "budget": recipe.settings.iterations[0],
         "work": round(progress.spent, 6),
         "updates": progress.updates,
         "misfit": float(np.mean(progress.costs[-last_round:])),
@@ -132,9 +156,18 @@ def _write(
         write_inversion(paths["inversion"], notes, problem.grid.shape, history) as stored,
     ):
         for slab, piece in _placed(pieces):
-            stored[slab] = np.where(domain.inside[slab], piece, VOID)
-        if recipe.settings.recipe == "default":
-            _empty_islands(stored, Mask(problem.grid.shape, domain.inside.__getitem__))
+            if ours:  # gamma is 1 less the voids' share of the whole cell, also where it is cut
+                piece = 1 - (1 - piece) * (domain.share[slab] / np.float32(LEVELS))
+            stored[slab] = np.where(domain.inside[slab], np.maximum(piece, VOID), VOID)
+        if ours:
+            cells = (
+                problem.equation.cells_per_step
+                / centre_frequency(problem.survey)
+                / problem.survey.dt
+            )
+            _tidy(
+                stored, Mask(problem.grid.shape, domain.inside.__getitem__), (FINEST * cells) ** 3
+            )
 
 
 def _placed(pieces: Iterator[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:
@@ -144,10 +177,15 @@ def _placed(pieces: Iterator[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:
         start += len(piece)
 
 
-def _empty_islands(gamma: Any, inside: Mask) -> None:
-    """Waves do not enter a large void, so it may come back as a shell around untouched cells."""
-    voids = with_islands(inside, lambda slab: gamma[slab] < 0.5)
+def _tidy(gamma: Any, inside: Mask, fewest_cells: float) -> None:
+    """Empty the solid that voids enclose, and leave undecided the specks that no wave resolves.
+
+    Waves do not enter a large void, so it may come back as a shell around untouched cells.
+    """
+    voids = Components(with_islands(inside, lambda slab: gamma[slab] < 0.5), diagonal=True)
+    resolved = np.count_nonzero(voids.cells >= fewest_cells)
     for slab in slabs(inside.shape):
-        values = gamma[slab]
-        if (islands := voids[slab] & (values >= 0.5)).any():
-            gamma[slab] = np.where(islands, VOID, values)
+        values, labels = gamma[slab], voids[slab]
+        values[(labels > 0) & (values >= 0.5)] = VOID
+        values[labels > resolved] = 0.5
+        gamma[slab] = values

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from voidwave.config.model import Settings
-from voidwave.config.units import show_duration
+from voidwave.optimize.progress import show_duration
 from voidwave.errors import InputError
 from voidwave.inversion.acquisition import lay_out
 from voidwave.inversion.workers import Workers

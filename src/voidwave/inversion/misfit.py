@@ -1,7 +1,7 @@
 """How far simulated traces are from the measured ones, for single or encoded shots."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy import ndimage
@@ -9,7 +9,12 @@ from scipy import ndimage
 from voidwave.solver.arrays import Array, inner, moved, namespace, to_host
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import TraceShot
+from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
+
+
+QUIET = 0.1
+"""Balancing stops lifting signals below this share of the mean power, where noise may rule."""
 
 
 @dataclass(frozen=True)
@@ -17,10 +22,12 @@ class Comparison:
     """How the traces are compared. The default is the plain sum of squares."""
 
     fit_amplitude: bool = False
+    balance: float = 0.0
+    """Residuals are divided by this power of the signals' local strength."""
     fading: float = 0.0
     """Residuals at the end of the recording count ``exp(-fading)`` as much as at its start."""
     blur: float = 0.0
-    """Residuals are smoothed over this many steps (a Gaussian's sigma)."""
+    """Residuals are smoothed over this many periods (a Gaussian's sigma)."""
 
 
 class Misfit:
@@ -33,6 +40,8 @@ class Misfit:
             shot[...] = traces.T / np.float64(problem.field_unit if data.calibrated else 1)
         self.sources = len(self._observed)
         self.energy = sum(inner(shot, shot) for shot in self._observed) / 2 or 1.0
+        self._period = 1 / (centre_frequency(problem.survey) * problem.survey.dt)
+        self._window = cache(self._new_window)
         if not data.calibrated:
             self._gram = np.array([[inner(a, b) for a in self._observed] for b in self._observed])
 
@@ -58,16 +67,25 @@ class Misfit:
         observed = self._combined(
             strengths if self._calibrated else self._fitted(firing, simulated)
         )
-        window = np.exp(-how.fading * np.linspace(0, 1, len(observed)))[:, None]
-        window = window.astype(observed.dtype)
-        simulated, observed = (_blurred(window * each, how.blur) for each in (simulated, observed))
+        window, sigma = self._window(how.balance, how.fading), how.blur * self._period
+        own, theirs = (_blurred(window * each, sigma) for each in (simulated, observed))
         # The best amplitude makes the misfit stationary, so it adds no term to the derivative.
         scale = 1.0
         if how.fit_amplitude or not self._calibrated:
-            scale = inner(simulated, observed) / (inner(simulated, simulated) or 1)
+            scale = inner(own, theirs) / (inner(own, own) or 1)
+        derivative = scale * window * _blurred(scale * own - theirs, sigma)
+        # What is reported is the plain misfit, so that recipes and updates can be compared.
         residual = scale * simulated - observed
-        derivative = scale * window * _blurred(residual, how.blur)
         return inner(residual, residual) / 2, moved(derivative, namespace(traces))
+
+    def _new_window(self, balance: float, fading: float) -> np.ndarray:
+        """Return weights by step and sensor. They are the same for every source, to allow encoding."""
+        window = np.exp(-fading * np.linspace(0, 1, self._observed.shape[1]))[:, None]
+        if balance:
+            power = sum(np.square(shot) for shot in self._observed)
+            power = ndimage.uniform_filter1d(power, max(1, round(2 * self._period)), axis=0)
+            window = window * (np.abs(power) / (power.mean() or 1) + QUIET) ** (-balance / 2)
+        return window.astype(self._observed.dtype)
 
     def _combined(self, factors: np.ndarray) -> np.ndarray:
         total = np.zeros_like(self._observed[0])

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.fft import dct
 
 from voidwave.config.model import Inversion
-from voidwave.inversion.misfit import Comparison, Misfit
+from voidwave.inversion.levels import Level
+from voidwave.inversion.misfit import Comparison
 from voidwave.inversion.workers import Workers
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Scheme, Trial
@@ -16,8 +17,6 @@ from voidwave.optimize.variation import variation_gradient, with_neighbours
 from voidwave.solver.arrays import Array, moved, namespace, slabs
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.materials import VOID
-from voidwave.solver.problem import Problem
-from voidwave.solver.survey import centre_frequency
 from voidwave.solver.wave import field_bytes
 from voidwave.store.specimen import LEVELS
 
@@ -46,18 +45,10 @@ class Gamma:
 
 
 class Recipe(Scheme):
-    def __init__(
-        self,
-        settings: Inversion,
-        workers: Workers,
-        problem: Problem,
-        misfit: Misfit,
-        outline: Array,
-        free: Array,
-    ) -> None:
-        self.settings, self.workers, self.problem, self.misfit = settings, workers, problem, misfit
-        self.outline, self.free = outline, free
-        (self.budget,) = settings.iterations
+    def __init__(self, settings: Inversion, workers: Workers, level: Level, budget: int) -> None:
+        self.settings, self.workers, self.budget = settings, workers, budget
+        self.problem, self.misfit = level.problem, level.misfit
+        self.outline, self.free = level.outline, level.free
 
     def gamma(self, progress: Progress) -> Gamma:
         return Gamma(progress.arrays["solid"], self.outline)
@@ -142,15 +133,17 @@ class DefaultRecipe(Recipe):
     """
 
     ADAM = Adam(beta2=0.99)
+    PACE = 1.0
     SOFTNESS = 0.1
     """Differences in gamma below this are smoothed by total variation, rather than flattened."""
     SHARPENING = 0.2
     """The final push toward 0 or 1."""
-    FADING = 1.0
+    BALANCE = 1.5
+    """Beside a source the signals are far the strongest, and the grid is least accurate."""
+    FADING = 1.5
     """Late echoes have gathered most of the grid's dispersion."""
     BLUR, BLURRED_UPDATES = 0.17, 40
-    """The first updates fit the low frequencies, whose echoes are hardest to pair wrongly. The
-    blur starts at this share of a period."""
+    """The first updates fit the low frequencies, whose echoes are hardest to pair wrongly."""
 
     @property
     def _batch(self) -> int:
@@ -161,13 +154,12 @@ class DefaultRecipe(Recipe):
         return max(0.0, 2 * progress.spent / self.budget - 1)
 
     def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:
-        sources, survey = self.misfit.sources, self.problem.survey
+        sources = self.misfit.sources
         done = round(progress.spent * sources)
         count = min(self._batch, self.budget * sources - done)
         strengths = np.array([self._encoding(shot) for shot in range(done, done + count)])
-        period = 1 / (centre_frequency(survey) * survey.dt)
-        blur = self.BLUR * period * max(0.0, 1 - progress.updates / self.BLURRED_UPDATES)
-        return strengths, Comparison(fit_amplitude=True, fading=self.FADING, blur=blur)
+        blur = self.BLUR * max(0.0, 1 - progress.updates / self.BLURRED_UPDATES)
+        return strengths, Comparison(True, self.BALANCE, self.FADING, blur)
 
     def _encoding(self, shot: int) -> np.ndarray:
         """Return rows of a random orthogonal matrix in turn, so that cross-talk cancels in a round."""
@@ -186,7 +178,7 @@ class DefaultRecipe(Recipe):
             step = self.ADAM.direction(trial.gradient[slab], *moments, progress.updates)
             step += settings.total_variation * variation_gradient(block, self.SOFTNESS)[1:-1]
             step += late * self.SHARPENING * (1 - 2 * block[1:-1]) - settings.pull
-            self._move(progress, slab, settings.rate * (1 - late) * step)
+            self._move(progress, slab, self.PACE * settings.rate * (1 - late) * step)
 
     def finished(self, progress: Progress) -> bool:
         # A shot with no residual takes half the work; the count of updates ends such a run.
@@ -201,4 +193,23 @@ class DefaultRecipe(Recipe):
         return not self.course(progress) and following > self.budget / 2 + 1e-9
 
 
-RECIPES: dict[str, type[Recipe]] = {"default": DefaultRecipe, "paper": PaperRecipe}
+class Refinement(DefaultRecipe):
+    """Carries on from the result on a coarser grid, which has the voids but not their walls."""
+
+    PACE = 0.6
+    BLUR = 0.0
+
+    def course(self, progress: Progress) -> str:
+        return f"ending at {self.budget} of {self.settings.iterations}"
+
+    def forks_at(self, progress: Progress) -> bool:
+        return False
+
+
+def budgets_with_coarse_start(iterations: int) -> tuple[int, int]:
+    """Return the gradients to spend on the coarser grid, and then on the user's.
+
+    A grid twice as coarse costs a sixteenth. The sum is well within the budget, because more work
+    on the fine grid adds little.
+    """
+    return 2 * iterations, max(1, iterations // 4)

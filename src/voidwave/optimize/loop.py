@@ -81,6 +81,12 @@ class Clock:
     """Gathers a value from all processes that run the loop together; they stop between updates."""
 
 
+def take_step(scheme: Scheme, progress: Progress, trial: Trial) -> None:
+    scheme.update(progress, trial)
+    progress.work.append(progress.spent + trial.work)
+    progress.costs.append(trial.cost)
+
+
 def optimise(
     scheme: Scheme, progress: Progress, keep: Keeper, clock: Clock, show: Callable[[Progress], None]
 ) -> None:
@@ -97,9 +103,7 @@ def optimise(
                 if progress.updates > kept:
                     keep(progress, fork=False)
                 raise
-            scheme.update(progress, trial)
-            progress.work.append(progress.spent + trial.work)
-            progress.costs.append(trial.cost)
+            take_step(scheme, progress, trial)
             del trial  # the next evaluation needs the gradient's memory
             now = time.monotonic()
             progress.seconds += now - started

@@ -7,7 +7,8 @@ from voidwave.config.model import Settings
 from voidwave.inversion.recipes import ARRAYS
 from voidwave.scan.outline import reduction_for
 from voidwave.solver.layout import Layout
-from voidwave.solver.problem import HALO, PRECISIONS, summing_interval
+from voidwave.solver.problem import HALO, PRECISIONS
+from voidwave.solver.sampling import Sampling
 from voidwave.solver.survey import sine_burst
 from voidwave.solver.wave import field_bytes
 from voidwave.store.scan import PLANES
@@ -127,7 +128,7 @@ def _invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
         fields, passes = fields * (sizes.steps + 16) // 4, 60
     elif solver.gradient == "superposition" and solver.shortcuts and settings.acquisition.frequency:
         burst = (settings.frequency, settings.acquisition.cycles, settings.time_step, sizes.steps)
-        interval = summing_interval(sine_burst(*burst))
+        interval = Sampling.suited_to(sine_burst(*burst)).interval
     samples = sizes.sensors * sizes.steps
     state = (len(ARRAYS) * dtype.itemsize + 2) * cells
     traces = dtype.itemsize * samples * (sizes.sources + 7)
@@ -139,3 +140,12 @@ def _invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     disk = (3 * len(ARRAYS) * dtype.itemsize + 4) * math.prod(sizes.shape)
     memory = LIBRARIES["solver"] + fields + state + traces
     return Estimate(math.prod(sizes.shape), sizes.steps, memory, disk, seconds, fields)
+
+
+def design_needs(settings: Settings, speed: Speed) -> tuple[float, float]:
+    """Return the bytes and seconds of optimising one design."""
+    design, item = settings.design, PRECISIONS[settings.solver.precision].itemsize
+    cells = math.prod(design.shape)
+    return 300e6 + 16 * item * cells, (
+        2 * design.iterations + 2
+    ) * cells * design.steps / speed.summing

@@ -5,8 +5,10 @@ import math
 import os
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import TYPE_CHECKING
 
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
@@ -21,7 +23,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 SOLVER_STAGES = ("shots", "measure", "invert")
-_device_locks: list[IO[bytes]] = []
 
 
 def execute(job: Job, settings: Settings, team: "Team", deadline: float = math.inf) -> None:
@@ -43,9 +44,9 @@ def execute(job: Job, settings: Settings, team: "Team", deadline: float = math.i
     elif job.stage == "invert":
         from voidwave.inversion.invert import invert
 
-        workers = open_workers(settings, team)
-        _require_room(job, settings, files, workers)
-        invert(settings, files, job.values, workers, deadline)
+        with open_workers(settings, team) as workers:
+            _require_room(job, settings, files, workers)
+            invert(settings, files, job.values, workers, deadline)
     elif job.stage == "evaluate":
         from voidwave.evaluate.evaluate import evaluate
 
@@ -58,6 +59,32 @@ def execute(job: Job, settings: Settings, team: "Team", deadline: float = math.i
         from voidwave.report.comparison import compare
 
         compare(settings, job.folders.root)
+    else:
+        _other_target(job, settings, deadline)
+
+
+def _other_target(job: Job, settings: Settings, deadline: float) -> None:
+    from voidwave.solver.team import Team
+
+    root = job.folders.root
+    if job.stage == "design-report":
+        from voidwave.report.design import design_report
+
+        design_report(settings.design, root)
+    elif job.stage == "studies-report":
+        from voidwave.report.studies import studies_report
+
+        studies_report(settings.studies, root)
+    elif job.stage == "shape":
+        from voidwave.design.stage import shape_design
+
+        with open_workers(settings, Team()) as workers:
+            shape_design(settings, str(job.part), root, job.values, workers.backend.name, deadline)
+    else:
+        from voidwave.studies import STUDIES
+
+        with open_workers(settings, Team()) as workers:
+            STUDIES[str(job.part)](settings.studies, root, job.values, workers.backend)
 
 
 def _measure(job: Job, settings: Settings, files: dict[str, Path], team: "Team") -> None:
@@ -79,9 +106,9 @@ def _measure(job: Job, settings: Settings, files: dict[str, Path], team: "Team")
     missing = campaign.missing(everyone if job.source is None else [job.source])
     team.gather(0)  # all must have looked before any writes
     if missing:
-        workers = open_workers(settings, team)
-        _require_room(job, settings, files, workers)
-        campaign.simulate(missing, workers)
+        with open_workers(settings, team) as workers:
+            _require_room(job, settings, files, workers)
+            campaign.simulate(missing, workers)
         team.gather(0)
     if job.source is None and team.rank == 0:
         campaign.collect()
@@ -109,34 +136,37 @@ def _require_room(job: Job, settings: Settings, files: dict[str, Path], workers:
     require_room(job.label, settings, need, [] if free is None else [free], ranks=1)
 
 
-def open_workers(settings: Settings, team: "Team") -> "Workers":
+@contextmanager
+def open_workers(settings: Settings, team: "Team") -> Iterator["Workers"]:
+    """Yield the job's backend. A GPU is the job's alone until the block ends."""
     from voidwave.inversion.workers import Workers
     from voidwave.solver.backends import open_backend
     from voidwave.solver.backends.base import BackendUnavailableError
 
     solver = settings.solver
-    try:
-        backend = open_backend(solver.backend, choose=lambda names: _claim_device(names, team))
-    except BackendUnavailableError as error:
-        raise InputError(f"solver.backend is {solver.backend}, but {error}") from None
-    ranks = f" on each of {team.size} ranks, split by {solver.split}" * (team.size > 1)
-    why = ", as no GPU works" * (solver.backend == "auto" and backend.name == "cpu")
-    log.info("backend %s%s%s", backend.describe(), ranks, why)
-    return Workers(solver, backend, **{solver.split: team})
+    with ExitStack() as locks:
+        try:
+            backend = open_backend(solver.backend, choose=lambda gpus: _claim(gpus, team, locks))
+        except BackendUnavailableError as error:
+            raise InputError(f"solver.backend is {solver.backend}, but {error}") from None
+        ranks = f" on each of {team.size} ranks, split by {solver.split}" * (team.size > 1)
+        why = ", as no GPU works" * (solver.backend == "auto" and backend.name == "cpu")
+        log.info("backend %s%s%s", backend.describe(), ranks, why)
+        yield Workers(solver, backend, **{solver.split: team})
 
 
-def _claim_device(names: list[str], team: "Team") -> int:
-    """Return a GPU that no other job of this user is on, and keep it until the process ends."""
+def _claim(gpus: list[str], team: "Team", locks: ExitStack) -> int:
+    """Return a GPU that no other job of this user is on."""
     folder = Path(tempfile.gettempdir(), f"voidwave-gpus-{os.getuid()}")
     waiting = False
     while True:
-        for index, name in enumerate(names):
+        for index, name in enumerate(gpus):
             if lock := try_lock(folder / name):
-                _device_locks.append(lock)
+                locks.enter_context(lock)
                 return index
         if team.size > 1:  # waiting for a GPU that another rank holds would never end
             raise InputError(
-                f"rank {team.rank} found no free GPU among the {len(names)} it can see. Each rank "
+                f"rank {team.rank} found no free GPU among the {len(gpus)} it can see. Each rank "
                 "needs its own: use fewer solver.ranks."
             )
         if not waiting:

@@ -8,6 +8,7 @@ from typing import Any
 from voidwave.config.model import Settings
 from voidwave.pipeline.stages import (
     DEPENDENCIES,
+    TARGET_STAGES,
     TUNING,
     files_of,
     fingerprint,
@@ -33,8 +34,11 @@ class Job:
     def of(
         cls, stage: str, settings: Settings, folders: Folders, part: str | None = None, **more: Any
     ) -> "Job":
+        if stage in TARGET_STAGES:
+            target, keys = TARGET_STAGES[stage]
+            return cls(stage, target, picked(settings, keys), part=part)
         if stage not in DEPENDENCIES:
-            everything = settings.model_dump(mode="json", exclude={"cluster"})
+            everything = settings.model_dump(mode="json", exclude={"cluster", "design", "studies"})
             return cls(stage, folders.name, everything, folders.homes)
         own = settings.narrowed((part,)) if part else settings
         stages = list(DEPENDENCIES)[: list(DEPENDENCIES).index(stage) + 1]

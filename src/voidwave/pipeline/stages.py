@@ -32,6 +32,15 @@ DEPENDENCIES = {
     "evaluate": ["evaluation", "measurements.path"],
 }
 
+_DESIGN = [f"design.{key}" for key in Settings().design.model_dump() if key != "goal"]
+TARGET_STAGES = {
+    "shape": ("design", [*_DESIGN, *_SOLVER, "solver.gradient"]),
+    "design-report": ("design", ["design"]),
+    "study": ("studies", ["studies", "solver.backend"]),
+    "studies-report": ("studies", ["studies"]),
+}
+"""The jobs of the other targets: the folder of each, and its settings."""
+
 TUNING = ["solver.ranks", "solver.split", "inversion.checkpoint_every"]
 """Settings that say how a job runs. Changing them reruns nothing."""
 

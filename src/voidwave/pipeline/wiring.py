@@ -8,14 +8,15 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from voidwave.config.load import load_settings
+from voidwave.config.design import check_design
+from voidwave.config.load import blamed_on, load_settings
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
-from voidwave.pipeline.estimates import Estimate, Speed
+from voidwave.pipeline.estimates import Estimate, Speed, design_needs
 from voidwave.pipeline.job import Job, tuning_of
 from voidwave.pipeline.machine import gpus_for, host_memory
 from voidwave.pipeline.preflight import Case, check_machine, prepare
-from voidwave.pipeline.stages import files_of
+from voidwave.pipeline.stages import TARGET_STAGES, files_of
 from voidwave.store.folders import Folders
 
 OWN_JOB_FROM = 300.0
@@ -41,6 +42,8 @@ class Wiring:
         self.settings, self._workflow = settings, workflow
         self.command = f"{shlex.quote(sys.executable)} -P -m voidwave"
         self.root = str(Folders(settings.name).root)
+        with blamed_on(configs):
+            check_design(settings.design)
         self.cases = prepare(settings, configs) if settings.inverts else []
         limits = workflow.resource_settings
         self.on_cluster = bool(workflow.remote_exec or (limits.nodes or 1) > 1)
@@ -111,8 +114,9 @@ class Wiring:
 
     def job(self, stage: str) -> Callable[[Any], str]:
         def encoded(wildcards: Any) -> str:
-            if stage not in ("ingest", "report") and not wildcards.get("part"):
-                return Job.of(stage, self.settings, Folders(self.settings.name)).encoded()
+            if stage == "compare" or stage in TARGET_STAGES:
+                folders = Folders(self.settings.name)
+                return Job.of(stage, self.settings, folders, wildcards.get("item")).encoded()
             case, part = self._find(stage, wildcards)
             more = {"source": int(wildcards.source)} if stage == "shots" else {}
             return Job.of(stage, case.settings, case.folders, part, **more).encoded()
@@ -176,8 +180,32 @@ class Wiring:
             resources["mem_mb_per_cpu"] = lambda wildcards, attempt: math.ceil(
                 memory(wildcards, attempt) / threads(wildcards)
             )
+        return resources | self._placement
+
+    def target_resources(self, stage: str) -> dict[str, Any]:
+        """Return the resources of a job of the design or the studies."""
+        memory, seconds = (3e9, 1800.0)
+        if stage == "shape":
+            memory, seconds = design_needs(self.settings, Speed.cautious(self.target_threads))
+        longest, solves = self.settings.cluster.longest, stage in ("shape", "study")
+        return {
+            "mem_mb": math.ceil(memory / 1e6) + 2000 * self.on_cluster,
+            "runtime": lambda _, attempt: math.ceil(
+                min((seconds + 300) * 2**attempt, longest) / 60
+            ),
+            **({"gpu": 1} if solves and self.uses_gpu else {}),
+            **self._placement,
+        }
+
+    @property
+    def target_threads(self) -> int:
+        return self.settings.cluster.threads if self.on_cluster else int(self._workflow.cores)
+
+    @property
+    def _placement(self) -> dict[str, str]:
+        cluster = self.settings.cluster
         named = {"slurm_account": cluster.account, "slurm_partition": cluster.partition}
-        return resources | {key: value for key, value in named.items() if value}
+        return {key: value for key, value in named.items() if value}
 
     def _estimate(self, stage: str, wildcards: Any) -> Estimate:
         case, part = self._find(stage, wildcards)

@@ -11,7 +11,8 @@ import yaml
 from plotly.offline import get_plotlyjs
 
 from voidwave.config.model import Settings
-from voidwave.config.units import show, show_duration
+from voidwave.config.units import show
+from voidwave.optimize.progress import show_duration
 from voidwave.report import charts, volumes
 from voidwave.report.figure import Picture, published
 from voidwave.report.outcome import Outcome, load_outcome

@@ -11,12 +11,13 @@ from dataclasses import dataclass
 from voidwave.solver.arrays import Array
 from voidwave.solver.backends.base import State
 from voidwave.solver.problem import Problem
+from voidwave.solver.sampling import Sampling
 from voidwave.solver.shots import Shot
 from voidwave.solver.wave import Summing, Watch, Wave, field_bytes, require_memory
 
 METHODS = ("superposition", "exact", "stored")
 
-RATIO = {"single": 3e-4, "double": 2e-8}
+RATIO = {"single": 5e-4, "double": 2e-8}
 """The size of k u-dagger against u at which rounding and the dropped k^2 term are both small."""
 
 
@@ -50,15 +51,15 @@ def differentiate(
     if method == "stored":
         cost, unit, passes = _stored(wave, shots)
     elif method == "exact":
-        cost, unit, passes = _superposed(wave, shots, ratio or 1.0, interval=1, exact=True)
+        cost, unit, passes = _superposed(wave, shots, ratio or 1.0, exact=True)
     else:
         ratio = ratio or RATIO[problem.precision]
-        cost, unit, passes = _superposed(wave, shots, ratio, problem.summing_interval, exact=False)
+        cost, unit, passes = _superposed(wave, shots, ratio, exact=False)
     return Sensitivity(cost * scale, wave.take_sum(unit * scale), passes)
 
 
 def _superposed(
-    wave: Wave, shots: Iterable[Shot], ratio: float, interval: int, *, exact: bool
+    wave: Wave, shots: Iterable[Shot], ratio: float, *, exact: bool
 ) -> tuple[float, float, int]:
     """Sum ``K(u + k u') - K(u) [- K(k u')] = 2 k K(u, u')`` over shots, in one array.
 
@@ -67,7 +68,10 @@ def _superposed(
     """
     cost, passes, shared = 0.0, 0, math.inf
     for shot in shots:
-        cost += _finite(shot.forward(wave, Summing(-1.0, interval)))
+        sampling = Sampling()
+        if wave.problem.shortcuts and not exact:
+            sampling = Sampling.suited_to(wave.problem.survey.wavelet, filtered=shot.filters)
+        cost += _finite(shot.forward(wave, Summing(-1.0, sampling)))
         passes += 1
         best = ratio * shot.balance(wave)
         if math.isinf(shared):
@@ -78,13 +82,13 @@ def _superposed(
         k = shared if best > shared / 3 else best
         weight = shared / k
         if k != shared:
-            shot.forward(wave, Summing(1 - weight, interval))
+            shot.forward(wave, Summing(1 - weight, sampling))
             passes += 1
         wave.turn()
-        shot.backward(wave, 1.0, k, Summing(weight, interval))
+        shot.backward(wave, 1.0, k, Summing(weight, sampling))
         if exact:
             wave.rest()
-            shot.backward(wave, 0.0, k, Summing(-weight, interval))
+            shot.backward(wave, 0.0, k, Summing(-weight, sampling))
         passes += 1 + exact
     return cost, 1 / (2 * shared), passes
 

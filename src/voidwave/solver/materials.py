@@ -86,3 +86,45 @@ class DensityScaling(_PositiveConstants):
     @property
     def _void_below(self) -> float:
         return VOID_BELOW
+
+
+@dataclass(frozen=True)
+class Acoustic(_PositiveConstants):
+    """Sound pressure in a mix of air (gamma 0) and a solid (gamma 1).
+
+    The inverse density and the inverse bulk modulus are both linear in gamma. The defaults are the
+    paper's, whose solid is a hundred times softer than aluminium, to allow a longer time step.
+
+    Parameters
+    ----------
+    air_density, solid_density
+        In kg/m^3.
+    air_modulus, solid_modulus
+        Bulk moduli, in Pa.
+    """
+
+    air_density: float = 1.204
+    air_modulus: float = 1.419e5
+    solid_density: float = 2643.0
+    solid_modulus: float = 6.87e8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1 < self.solid_density / self.air_density <= 1e5:
+            raise ValueError("solid_density must be above air_density, by at most 1e5 times")
+
+    @property
+    def _mass(self) -> Affine:
+        return Affine(1 / self.air_modulus, 1 / self.solid_modulus - 1 / self.air_modulus)
+
+    @property
+    def _stiffness(self) -> Affine:
+        return Affine(1 / self.air_density, 1 / self.solid_density - 1 / self.air_density)
+
+    @property
+    def _limits(self) -> tuple[float, float]:
+        return 0.0, 1.0
+
+    @property
+    def _void_below(self) -> float:
+        return -math.inf

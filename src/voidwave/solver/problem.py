@@ -83,18 +83,13 @@ class Problem:
         """The field in SI units per scaled field."""
         return self.equation.field_unit * self.amplitude
 
-    @cached_property
-    def summing_interval(self) -> int:
-        """Steps between two samples of the gradient's integrand."""
-        return summing_interval(self.survey.wavelet) if self.shortcuts else 1
-
-    def reach(self, firing: np.ndarray) -> np.ndarray:
-        """Return for each step the box that a wave from the `firing` sources cannot have left.
+    def reach(self, firing: np.ndarray, count: int) -> np.ndarray:
+        """Return for each of `count` steps the box that a wave from the `firing` sources cannot have left.
 
         The gradient needs the adjoint field only where the forward field is, and that depends on
         the adjoint field only within the later, larger boxes. So one table serves both passes.
         """
-        steps = np.arange(self.survey.steps)[:, None]
+        steps = np.arange(count)[:, None]
         radius = steps + 2.0  # the stencil moves a cell a step
         if self.shortcuts:
             # Ahead of the front the discrete wave falls off like an Airy function, whose width
@@ -105,12 +100,3 @@ class Problem:
         cells[:, 0] -= self.slab.held.start
         whole = np.ceil(radius).astype(np.int64)
         return self.layout.line_boxes(cells.min(axis=0) - whole, cells.max(axis=0) + 1 + whole)
-
-
-def summing_interval(wavelet: np.ndarray) -> int:
-    """Return the longest interval that samples products of two wave velocities without aliasing."""
-    velocity = np.diff(wavelet, prepend=0.0, append=0.0)
-    length = max(4 * len(velocity), 4096)
-    power = np.cumsum(np.abs(np.fft.rfft(velocity, length)) ** 2)
-    highest = max(1, int(np.searchsorted(power, 0.9999 * power[-1]))) / length
-    return int(np.clip(1 / (4 * highest), 1, 8))

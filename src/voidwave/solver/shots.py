@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from voidwave.solver.arrays import Array, inner, moved
+from voidwave.solver.arrays import Array, inner, moved, to_host
 from voidwave.solver.wave import Summing, Watch, Wave
 
 Judge = Callable[[Array], tuple[float, Array]]
@@ -19,6 +19,9 @@ class Shot(ABC):
     def __init__(self, strengths: np.ndarray) -> None:
         self.strengths = strengths
         self.firing = np.flatnonzero(strengths)
+
+    filters = False
+    """Whether the adjoint source can be band-limited."""
 
     @abstractmethod
     def forward(self, wave: Wave, summing: Summing, watch: Watch | None = None) -> float:
@@ -38,17 +41,25 @@ class Shot(ABC):
 class TraceShot(Shot):
     """A shot whose cost depends on what the sensors record."""
 
-    def __init__(self, strengths: np.ndarray, judge: Judge) -> None:
+    filters = True
+
+    def __init__(self, strengths: np.ndarray, judge: Judge, coherent: int = 1) -> None:
+        """`coherent` sensors lie so close that their adjoint sources push in step."""
         super().__init__(strengths)
-        self._judge = judge
+        self._judge, self._coherent = judge, coherent
         self._derivative: Array = None
 
     def forward(self, wave: Wave, summing: Summing, watch: Watch | None = None) -> float:
-        cost, self._derivative = self._judge(record(wave, self.strengths, summing, watch))
+        traces = record(wave, self.strengths, summing, watch)
+        cost, self._derivative = self._judge(traces[: wave.problem.survey.steps])
+        if summing.sampling.overrun:
+            self._derivative = moved(
+                summing.sampling.band_limited(to_host(self._derivative)), wave.xp
+            )
         return cost
 
     def balance(self, wave: Wave) -> float:
-        adjoint = inner(self._derivative, self._derivative)
+        adjoint = inner(self._derivative, self._derivative) * self._coherent
         signals = source_signals(wave, self.strengths)
         return math.sqrt(inner(signals, signals) / adjoint) if adjoint else math.inf
 
@@ -58,9 +69,59 @@ class TraceShot(Shot):
         steps, sensors = self._derivative.shape
         sources = len(self.strengths)
         signals = wave.xp.empty((steps, sources + sensors), dtype=wave.problem.dtype)
-        signals[:, :sources] = moved(source * source_signals(wave, self.strengths)[::-1], wave.xp)
+        signals[:, :sources] = moved(
+            source * source_signals(wave, self.strengths, summing.sampling.overrun)[::-1], wave.xp
+        )
         signals[:, sources:] = -k * self._derivative[::-1]
         wave.run(wave.by_both, signals, self.firing, backwards=True, summing=summing, watch=watch)
+
+
+class TargetShot(Shot):
+    """A shot whose cost is `sign` times the squared field, summed over some cells and all steps.
+
+    The adjoint source is the field in those cells, and is never stored: the backward pass uses the
+    superposed field in its place. That error is of order k, like the term that is dropped anyway.
+    So this serves the superposition method only.
+    """
+
+    def __init__(self, strengths: np.ndarray, cells: np.ndarray, sign: float) -> None:
+        super().__init__(strengths)
+        self._cells, self._sign = cells, sign
+        self._energy: Array = None
+
+    @property
+    def energy(self) -> float:
+        """The sum so far, during or after `forward`."""
+        return float(self._energy.sum())
+
+    def forward(self, wave: Wave, summing: Summing, watch: Watch | None = None) -> float:
+        target = wave.target(self._cells)
+        self._energy = target.energy
+        wave.rest()
+        signals = wave.xp.asarray(source_signals(wave, self.strengths))
+        wave.run(wave.by_sources, signals, self.firing, summing=summing, target=target, watch=watch)
+        return self._sign * self.energy
+
+    def balance(self, wave: Wave) -> float:
+        # The target's cells push in step, so they add up in amplitude rather than in energy.
+        signals, adjoint = source_signals(wave, self.strengths), 4 * self.energy * len(self._cells)
+        return math.sqrt(inner(signals, signals) / adjoint) if adjoint else math.inf
+
+    def backward(
+        self, wave: Wave, source: float, k: float, summing: Summing, watch: Watch | None = None
+    ) -> None:
+        assert source == 1, "the adjoint source is read from the forward field"
+        signals = wave.xp.asarray(source_signals(wave, self.strengths)[::-1].copy())
+        target = wave.target(self._cells, feedback=-2 * self._sign * k)
+        wave.run(
+            wave.by_sources,
+            signals,
+            self.firing,
+            backwards=True,
+            summing=summing,
+            target=target,
+            watch=watch,
+        )
 
 
 def record(
@@ -71,11 +132,12 @@ def record(
 ) -> Array:
     """Fire the sources from rest, and return scaled traces ``(steps, sensors)``."""
     wave.rest()
-    signals = wave.xp.asarray(source_signals(wave, strengths))
+    signals = wave.xp.asarray(source_signals(wave, strengths, summing.sampling.overrun))
     firing = np.flatnonzero(strengths)
     return wave.run(wave.by_sources, signals, firing, record=True, summing=summing, watch=watch)
 
 
-def source_signals(wave: Wave, strengths: np.ndarray) -> np.ndarray:
+def source_signals(wave: Wave, strengths: np.ndarray, overrun: int = 0) -> np.ndarray:
     problem = wave.problem
-    return np.outer(problem.survey.wavelet / problem.amplitude, strengths).astype(problem.dtype)
+    wavelet = np.pad(problem.survey.wavelet / problem.amplitude, (0, overrun))
+    return np.outer(wavelet, strengths).astype(problem.dtype)

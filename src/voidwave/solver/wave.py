@@ -1,7 +1,7 @@
 """A wave in one medium, which can be run forwards and backwards in time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,6 +17,7 @@ from voidwave.solver.medium import (
     resistance_at,
 )
 from voidwave.solver.problem import Problem
+from voidwave.solver.sampling import Sampling
 from voidwave.solver.transducers import Footprints
 
 
@@ -30,10 +31,10 @@ class Watch:
 
 @dataclass(frozen=True)
 class Summing:
-    """Adds `weight` times K(u, u) to the wave's sum, sampled every `interval` steps."""
+    """Adds `weight` times K(u, u) to the wave's sum."""
 
     weight: float = 0.0
-    interval: int = 1
+    sampling: Sampling = field(default_factory=Sampling)
 
 
 class Wave:
@@ -100,17 +101,17 @@ class Wave:
         target: Target | None = None,
         watch: Watch | None = None,
     ) -> Array:
-        """Take all the survey's steps, and return the traces ``(steps, sensors)`` if asked to.
+        """Take a step for each row of `signals`, and return the traces ``(steps, sensors)`` if asked to.
 
         `signals` is ``(steps, signals)`` in the order that the steps are taken, and `firing`
         says which sources the forward field comes from.
         """
         problem, xp = self.problem, self.xp
-        steps = problem.survey.steps
+        steps, interval = len(signals), summing.sampling.interval
         order = slice(None, None, -1 if backwards else 1)
         weights = np.zeros(steps, dtype=problem.dtype)
-        weights[:: summing.interval] = summing.weight * summing.interval
-        reach = problem.reach(firing)[order].copy()
+        weights[::interval] = summing.weight * interval
+        reach = problem.reach(firing, steps)[order].copy()
         if problem.team.size > 1 and problem.layout.dimensions > 1:
             # After an exchange, each step spoils one more plane of the halo: leave those out.
             core, ahead = problem.slab.core, (-1 - np.arange(steps)) % problem.slab.depth

@@ -51,10 +51,5 @@ def maximum(x1, x2, /):
     return ndarray(np.maximum(host_values(x1), host_values(x2)))
 
 
-class MemoryPool:
-    def free_bytes(self):
-        return 0
-
-
 def get_default_memory_pool():
-    return MemoryPool()
+    return cuda.MemoryPool()

@@ -37,6 +37,7 @@ class ndarray:
             if device.used + values.nbytes > device.memory:
                 raise MemoryError("Out of memory allocating")
             device.used += values.nbytes
+            device.peak = max(device.peak, device.used)
             weakref.finalize(values, _release, values.nbytes)
 
     shape = property(lambda self: self._values.shape)

@@ -9,6 +9,7 @@ class Device:
     memory: int = 8 * 10**9
     current: int = 0
     used: int = 0
+    peak: int = 0
     uploaded: int = 0
     downloaded: int = 0
     backwards: bool = False

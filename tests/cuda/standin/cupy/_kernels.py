@@ -6,7 +6,6 @@ import math
 import os
 import re
 import subprocess
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +15,7 @@ from cupy._device import device
 from cupy.cuda.compiler import CompileException
 
 MOST_BLOCKS, MOST_THREADS = (2**31 - 1, 65535, 65535), (1024, 1024, 64)
-CACHE = Path(tempfile.gettempdir(), f"voidwave-standin-{os.getuid()}")
+CACHE = Path(__file__).parent / "__pycache__" / "kernels"
 
 PRELUDE = """
 #define __global__
@@ -80,7 +79,7 @@ class RawModule:
         flags += ["-fsanitize=address"] if "libasan" in os.environ.get("LD_PRELOAD", "") else []
         library = CACHE / f"{hashlib.sha256(repr((source, flags)).encode()).hexdigest()[:20]}.so"
         if not library.exists():
-            CACHE.mkdir(exist_ok=True)
+            CACHE.mkdir(parents=True, exist_ok=True)
             partial = library.with_suffix(f".{os.getpid()}")
             command = ["g++", "-O1", "-shared", "-fPIC", *flags, "-xc++", "-", "-o", partial]
             plain = {key: value for key, value in os.environ.items() if key != "LD_PRELOAD"}

@@ -18,6 +18,17 @@ class Device:
         _gpu.current = self._index
 
 
+class MemoryPool:
+    def free_bytes(self):
+        return 0
+
+    def free_all_blocks(self):
+        _gpu.peak = _gpu.used
+
+    def total_bytes(self):
+        return _gpu.peak
+
+
 class Event:
     pass
 

@@ -1,0 +1,147 @@
+"""Speed and peak memory against Devito, on 122 x 501 x 501 cells. About 5 minutes and 7 GB.
+
+Devito gets the fastest of several formulations and options, and its autotuner. Its times are its
+own, of the loops alone. Ours are of whole calls with the paper's 1300 steps, allocation included.
+"""
+
+import math
+import os
+
+import numpy as np
+from timing import finish, hardware, in_own_process, peak_bytes, target, timed
+
+import voidwave as vw
+from voidwave.pipeline.calibration import memory_bandwidth
+from voidwave.solver.backends import open_backend
+from voidwave.solver.gradient import differentiate
+from voidwave.solver.problem import Problem
+from voidwave.solver.shots import TraceShot, record
+from voidwave.solver.wave import Wave
+
+SHAPE, SPACING, DT, COURANT = (122, 501, 501), 1e-4, 9e-9, 0.54
+MATERIAL = vw.DensityScaling(2700, 6000)
+
+
+def lattice(*rows):
+    return np.stack(np.meshgrid(*rows, indexing="ij"), axis=-1).reshape(-1, 3)
+
+
+def full_box(shape, steps):
+    """A rough medium, and sources every 40 cells that fire together: nothing can be skipped."""
+    gamma = np.random.default_rng(0).random(shape, np.float32) / 2 + 0.5
+    sources = lattice(*(np.linspace(0, n - 1.01, 2 + n // 40) for n in shape))
+    across = [np.linspace(0.17, 0.83, 33) * n for n in shape[1:]]
+    sensors = lattice([0, shape[0] - 1.01], *across)
+    return gamma, sources, sensors, vw.sine_burst(2e6, 2, DT, steps)
+
+
+def our_problem(shape, steps, threads=None):
+    gamma, sources, sensors, wavelet = full_box(shape, steps)
+    survey = vw.Survey((sources + 0.5) * SPACING, (sensors + 0.5) * SPACING, wavelet, DT)
+    return Problem(vw.Grid(shape, SPACING), survey, MATERIAL, open_backend("cpu", threads)), gamma
+
+
+def our_forward(problem, gamma):
+    return record(Wave(problem, gamma), np.ones(len(problem.survey.sources)))
+
+
+def our_gradient(problem, gamma):
+    shot = TraceShot(np.ones(len(problem.survey.sources)), lambda traces: (0.0, traces))
+    return differentiate(problem, gamma, [shot], "superposition").gradient
+
+
+def ours(kind, threads=None, steps=1300):
+    problem, gamma = our_problem(SHAPE, steps, threads)
+    work = our_forward if kind == "forward" else our_gradient
+    seconds = timed(lambda: work(problem, gamma))
+    return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
+
+
+def ours_on_the_papers_eighth(steps=1300):
+    y, x = np.ogrid[:501, :501]
+    inside = np.broadcast_to(np.hypot(y - 250, x - 250) <= 250.5, SHAPE)
+    gamma = np.where(inside, np.float32(1), np.float32(1e-5))
+    across = np.linspace(0.17, 0.83, 33) * 0.0501
+    sensors = lattice([0, 0.0122], across, across)
+    survey = vw.Survey([[0, 0.0165, 0.0165]], sensors, vw.sine_burst(2e6, 2, DT, steps), DT)
+    solver = vw.Solver(vw.Grid(SHAPE, SPACING), survey, MATERIAL, "cpu", inside=inside)
+    seconds = timed(lambda: solver.gradient(gamma, np.zeros((1, len(sensors), steps), np.float32)))
+    return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
+
+
+def devito(kind, form, option, steps):
+    from in_devito import DevitoModel
+
+    gamma, *survey = full_box(SHAPE, steps)
+    model = DevitoModel(gamma, COURANT, *survey, form, option)
+    seconds = 0
+    for operator in [model.forward_operator()] if kind == "forward" else model.gradient_operators():
+        model.run(operator, autotune=("aggressive", "destructive"))  # also maps the pages
+        blocks = operator._state["autotuning"][-1]["tuned"]
+        seconds += sum(section.time for section in model.run(operator, **blocks).values())
+    return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
+
+
+def same_equation():
+    from in_devito import DevitoModel
+
+    shape, steps = (24, 30, 36), 300
+    problem, gamma = our_problem(shape, steps)
+    _, sources, sensors, wavelet = full_box(shape, steps)
+    model = DevitoModel(gamma, COURANT, sources, sensors, wavelet / problem.amplitude, "faces")
+    for operator in model.gradient_operators(every=1):
+        model.run(operator)
+    within = (slice(2, -2),) * 3  # its gradient leaves out the sources' own term
+    pairs = {
+        "traces": (model.sensors.data, our_forward(problem, gamma)),
+        "gradient": (model.gradient.data[within], our_gradient(problem, gamma)[within]),
+    }
+    return {k: float(np.linalg.norm(a - b) / np.linalg.norm(b)) for k, (a, b) in pairs.items()}
+
+
+def shown(label, result):
+    print(
+        f"  {label:<52} {result['rate'] / 1e9:5.2f} G cell-steps/s {result['peak'] / 1e9:5.2f} GB",
+        flush=True,
+    )
+    return result["rate"]
+
+
+def main():
+    from in_devito import FORMS, OPTIONS
+
+    os.environ["DEVITO_LANGUAGE"] = "openmp"
+    backend = open_backend("cpu")
+    print(f"{hardware()}; {backend.describe()}")
+    for name, error in in_own_process("speed", "same_equation()").items():
+        target(f"difference in {name}", error, most=1e-3 if name == "traces" else 2e-2)
+
+    def theirs(kind, form, option, steps):
+        result = in_own_process("speed", f"devito{kind, form, option, steps}")
+        return shown(f"Devito {kind}: {form}, {option}", result)
+
+    def own(label, call):
+        return shown(f"voidwave {label}", in_own_process("speed", call))
+
+    rates = {(form, "advanced"): theirs("forward", form, "advanced", 120) for form in FORMS}
+    best = max(rates, key=rates.get)[0]
+    rates |= {(best, other): theirs("forward", best, other, 120) for other in list(OPTIONS)[1:]}
+    forward = own("forward", "ours('forward')")
+    single = own("forward, one thread", "ours('forward', 1)")
+    their_gradient = theirs("gradient", *max(rates, key=rates.get), 120)
+    gradient = own("gradient", "ours('gradient')")
+    eighth = own("gradient of a shot of the paper's 1/8", "ours_on_the_papers_eighth()")
+    streaming = memory_bandwidth(backend) / 16
+    print(f"  streaming three arrays in and one out: {streaming / 1e9:.2f} G cells/s")
+    print(
+        f"forward is {forward / streaming:.0%} of that rate, and a gradient {gradient / streaming:.0%}"
+    )
+    target("forward against Devito", forward / max(rates.values()), least=1.5)
+    target("gradient against Devito", gradient / their_gradient, least=2)
+    target("the paper's 1/8 against Devito", eighth / their_gradient, least=3)
+    target(f"{backend.threads} threads against one", forward / single, least=0.85 * backend.threads)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""What the benchmarks share."""
+
+import json
+import platform
+import re
+import resource
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+
+from voidwave.pipeline.machine import usable_cores
+
+FAILED = []
+
+
+def hardware():
+    info = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{name[1] if name else platform.processor()}, {usable_cores()} cores"
+
+
+def peak_bytes():
+    """Of this process. Unlike getrusage, Linux's VmHWM leaves out the parent's peak."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def resident_bytes():
+    return psutil.Process().memory_info().rss
+
+
+def timed(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def in_own_process(module, call, launcher=(), **options):
+    """Return the JSON result of a call made in a fresh interpreter, whose peak memory is its own."""
+    code = f"import json, {module}; print(json.dumps({module}.{call}))"
+    done = subprocess.run(
+        [*launcher, sys.executable, "-c", code],
+        cwd=Path(__file__).parent,
+        stdout=subprocess.PIPE,
+        check=True,
+        **options,
+    )
+    results = [json.loads(line) for line in done.stdout.splitlines() if line.startswith(b"{")]
+    return results[0]
+
+
+def target(label, value, *, least=None, most=None):
+    """Print a figure beside its target, and remember a miss."""
+    met = value >= least if least is not None else value <= most
+    bound = f"at least {least:g}" if least is not None else f"at most {most:g}"
+    print(f"{label}: {value:.3g} ({bound}: {'met' if met else 'MISSED'})", flush=True)
+    if not met:
+        FAILED.append(label)
+
+
+def finish():
+    sys.exit(f"missed: {'; '.join(FAILED)}" if FAILED else 0)

@@ -1,0 +1,97 @@
+"""The grids that an inversion works on: the user's, and before it perhaps a coarser one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from voidwave.inversion.misfit import Misfit
+from voidwave.inversion.workers import Workers
+from voidwave.scan.outline import block_mean
+from voidwave.solver.arrays import Array, slabs, to_host
+from voidwave.solver.grid import Grid
+from voidwave.solver.materials import DensityScaling
+from voidwave.solver.problem import Problem
+from voidwave.solver.survey import Survey, centre_frequency
+from voidwave.solver.transducers import Footprints
+from voidwave.solver.wave import field_bytes
+from voidwave.store.measurements import Measurements
+from voidwave.store.specimen import LEVELS, Domain
+
+COARSE_CELLS_PER_WAVELENGTH = 12
+COARSE_CELLS = 8
+"""The least that a coarser grid keeps of each."""
+
+
+@dataclass(frozen=True)
+class Level:
+    """The inverse problem on one grid. Its arrays are this rank's planes."""
+
+    problem: Problem
+    misfit: Misfit
+    outline: Array
+    """How much of each cell is within the specimen, in LEVELS parts."""
+    free: Array
+    """The cells that may become void."""
+
+
+def coarsening(grid: Grid, survey: Survey, material: DensityScaling) -> int:
+    """Return how many times coarser a grid would still carry the wave well."""
+    cells = material.wave_speed / centre_frequency(survey) / grid.spacing
+    return max(1, min(int(cells / COARSE_CELLS_PER_WAVELENGTH), min(grid.shape) // COARSE_CELLS))
+
+
+def level_of(
+    domain: Domain,
+    data: Measurements,
+    material: DensityScaling,
+    workers: Workers,
+    *,
+    factor: int = 1,
+    cut_cells: bool = True,
+) -> Level:
+    """Without `cut_cells`, a cell is wholly inside or outside the specimen, as in the paper."""
+    fine = domain.frame.grid
+    grid = Grid(tuple(-(-count // factor) for count in fine.shape), fine.spacing * factor)
+    survey = replace(data.survey, wavelet=data.survey.wavelet[::factor], dt=data.survey.dt * factor)
+    planes = workers.planes(grid)
+    shape = (planes.stop - planes.start, *grid.shape[1:])
+    outline, free = np.empty(shape, np.uint8), np.empty(shape, bool)
+    for slab in slabs(shape):
+        source = slice((planes.start + slab.start) * factor, (planes.start + slab.stop) * factor)
+        inside, held = (_coarser(mask[source], factor) for mask in (domain.inside, domain.held))
+        free[slab] = (inside >= 0.5) & (held == 0)
+        outline[slab] = (
+            _coarser(domain.share[source], factor).round() if cut_cells else inside * LEVELS
+        )
+    for positions in (survey.sources, survey.sensors):
+        _, cells, _ = Footprints.on(grid, positions, "transducer").entries(planes)
+        free[tuple((cells - (planes.start, 0, 0)).T)] = False
+
+    problem = workers.problem(grid, survey, material, outline)
+    spare = workers.backend.free_bytes()
+    needed = field_bytes(problem.layout, problem.dtype, summing=True) + 4 * outline.size
+    if spare is not None and spare > 1.1 * needed:
+        outline, free = (workers.backend.xp.asarray(mask) for mask in (outline, free))
+        problem = workers.problem(grid, survey, material, outline)
+    misfit = Misfit(problem, replace(data, survey=survey, traces=data.traces[..., ::factor]))
+    return Level(problem, misfit, outline, free)
+
+
+def _coarser(values: np.ndarray, factor: int) -> np.ndarray:
+    return block_mean(np.pad(values, [(0, -count % factor) for count in values.shape]), factor)
+
+
+def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
+    """Return the result of the `coarse` problem on the level's finer grid."""
+    problem, own = level.problem, to_host(solid)
+    factor = round(coarse.grid.spacing / problem.grid.spacing)
+    # The two grids' slabs may part up to one coarse plane apart.
+    below, above = own[:1].copy(), own[-1:].copy()
+    problem.team.shift(own[-1:], below, +1)
+    problem.team.shift(own[:1], above, -1)
+    wider, result = np.concatenate([below, own, above]), np.empty(problem.shape, problem.dtype)
+    z = np.arange(problem.grid.shape[0])[problem.slab.owned] // factor - coarse.slab.owned.start + 1
+    y, x = (np.arange(count) // factor for count in problem.shape[1:])
+    for slab in slabs(problem.shape):
+        result[slab] = np.where(to_host(level.free[slab]), wider[np.ix_(z[slab], y, x)], 1)
+    return result

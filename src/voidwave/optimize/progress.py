@@ -1,0 +1,31 @@
+"""Saying how far an optimisation has come."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from voidwave.optimize.loop import Progress
+
+log = logging.getLogger(__name__)
+
+
+def show_duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
+
+
+def progress_lines(budget: int, cost: str) -> Callable[[Progress], None]:
+    """Log each tenth of the way, but neither more than every 2 s nor less than every minute."""
+    shown_at, shown_tenth = time.monotonic(), -1
+
+    def show(progress: Progress) -> None:
+        nonlocal shown_at, shown_tenth
+        share, waited = min(1.0, progress.spent / budget + 1e-9), time.monotonic() - shown_at
+        if share == 1 or waited > 60 or (waited > 2 and int(10 * share) > shown_tenth):
+            shown_at, shown_tenth = time.monotonic(), int(10 * share)
+            left = f"{show_duration(progress.seconds * (1 - share) / share)} left"
+            when = left if share < 1 else f"done in {show_duration(progress.seconds)}"
+            log.info("%3.0f%%  %s %.2e  %s", 100 * share, cost, progress.costs[-1], when)
+
+    return show

@@ -1,0 +1,12 @@
+"""The paper's studies of error, time and memory. Each writes a table, and some write fields."""
+
+from voidwave.studies.errors import effects_study, error_study
+from voidwave.studies.inversion import inversion_study
+from voidwave.studies.scaling import scaling_study
+
+STUDIES = {
+    "error": error_study,
+    "effects": effects_study,
+    "scaling": scaling_study,
+    "inversion": inversion_study,
+}

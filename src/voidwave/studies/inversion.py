@@ -1,0 +1,49 @@
+"""The 2D inversion of the paper's FWI case, with its recipe and with ours."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from voidwave.config.design import Studies
+from voidwave.config.model import Inversion, Solver
+from voidwave.inversion.levels import Level
+from voidwave.inversion.misfit import Misfit
+from voidwave.inversion.recipes import DefaultRecipe, PaperRecipe
+from voidwave.inversion.workers import Workers
+from voidwave.optimize.loop import take_step
+from voidwave.solver.backends.base import Backend
+from voidwave.store.atomic import write_table
+from voidwave.store.design import write_fields
+from voidwave.store.specimen import LEVELS
+from voidwave.studies.cases import FwiCase, fwi_truth
+
+log = logging.getLogger(__name__)
+
+
+def inversion_study(settings: Studies, root: Path, notes: dict[str, Any], backend: Backend) -> None:
+    case = FwiCase.measured(settings.coarsening, backend)
+    problem, truth = (
+        replace(case.problem(backend, "single"), shortcuts=True),
+        fwi_truth(case.grid.shape[0]),
+    )
+    free = np.ones(truth.shape, bool)
+    free[[0, -1]] = False  # the edges that carry transducers
+    level = Level(problem, Misfit(problem, case.data), np.full(truth.shape, LEVELS, np.uint8), free)
+    rows, fields = [], {"truth": truth}
+    for name, kind in (("paper", PaperRecipe), ("default", DefaultRecipe)):
+        log.info("the %s recipe", name)
+        recipe = kind(Inversion(), Workers(Solver(), backend), level, settings.iterations)
+        progress = recipe.start()
+        while not recipe.finished(progress):
+            take_step(recipe, progress, recipe.evaluate(progress))
+            found, true = progress.arrays["solid"] < 0.5, truth < 0.5
+            dice = float(2 * (found & true).sum() / (found.sum() + true.sum()))
+            rows.append(
+                {"recipe": name, "work": progress.spent, "misfit": progress.costs[-1], "dice": dice}
+            )
+        fields[name] = progress.arrays["solid"]
+    write_fields(root / "inversion.h5", notes, fields)
+    write_table(root / "inversion.csv", ("recipe", "work", "misfit", "dice"), rows)

@@ -1,0 +1,104 @@
+"""The cuda backend against the cpu's: on the host's emulation, and with `-m gpu` on a device."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from runs import invert_directly, tiny_run
+from test_design import small_design
+from waves import ODD_SHAPES, STEEL, block_with_void, random_problem, relative
+
+import voidwave as vw
+from voidwave.solver.backends import open_backend
+from voidwave.solver.problem import Problem
+from voidwave.solver.shots import record
+from voidwave.solver.wave import Wave
+
+
+def assert_equals_cpu(shape, precision="single", method="exact"):
+    grid, survey, gamma, _ = random_problem(shape, steps=61)
+    cpu, cuda = (vw.Solver(grid, survey, STEEL, name, precision) for name in ("cpu", "cuda"))
+    rounding = {"single": 1e-4, "double": 1e-11}[precision]
+    traces = cpu.simulate(gamma)
+    assert relative(cuda.simulate(gamma), traces) < rounding
+    # Superposition magnifies rounding by 1/k.
+    allowed = {"single": 5e-3, "double": 1e-6}[precision] if method == "superposition" else rounding
+    gradients = [solver.gradient(gamma, traces / 2, method)[1] for solver in (cuda, cpu)]
+    assert relative(*gradients) < allowed
+
+
+@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize("shape", ODD_SHAPES)
+def test_equals_cpu_on_odd_shapes(cupy, shape, precision):
+    assert_equals_cpu(shape, precision)
+
+
+@pytest.mark.parametrize("method", ["superposition", "stored"])
+@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize("shape", [(37,), (23, 16), (5, 9, 34)])
+def test_equals_cpu_with_each_method(cupy, shape, precision, method):
+    assert_equals_cpu(shape, precision, method)
+
+
+@pytest.mark.parametrize("shape", [(70, 9), (41, 9, 5)])
+def test_long_columns_and_more_tiles_than_blocks(cupy, shape, monkeypatch):
+    monkeypatch.setattr("voidwave.solver.backends.cuda.ENOUGH_BLOCKS", 1)
+    monkeypatch.setattr("voidwave.solver.backends.cuda.MOST_BLOCKS", 2)
+    assert_equals_cpu(shape)
+
+
+def test_device_arrays_go_in_and_come_out(cupy):
+    grid, survey, truth = block_with_void((12, 14, 16), steps=80)
+    inside = np.ones(grid.shape, bool)
+    inside[4:8, :, :3] = False
+    gamma, truth = np.where(inside, 1, 1e-5), np.where(inside, truth, 1e-5)
+    cpu = vw.Solver(grid, survey, STEEL, "cpu", inside=inside)
+    cuda = vw.Solver(grid, survey, STEEL, "auto", inside=cupy.asarray(inside))
+    assert cuda.backend == "cuda"
+    observed = cuda.simulate(cupy.asarray(truth))
+    _, gradient = cuda.gradient(cupy.asarray(gamma), observed, "exact")
+    assert isinstance(observed, cupy.ndarray)
+    assert isinstance(gradient, cupy.ndarray)
+    assert isinstance(cuda.simulate(truth), np.ndarray)
+    assert relative(gradient, cpu.gradient(gamma, observed, "exact")[1]) < 1e-4
+
+
+def test_a_medium_in_two_bytes(cupy):
+    grid, survey, gamma, _ = random_problem((9, 10, 35))
+    traces = [
+        record(
+            Wave(Problem(grid, survey, STEEL, open_backend(name)), gamma, compact=True), np.ones(2)
+        )
+        for name in ("cuda", "cpu")
+    ]
+    assert relative(*traces) < 1e-4
+
+
+def test_transducers_in_one_cell_give_the_same_bits_in_any_order(cupy):
+    grid, survey, gamma, _ = random_problem((6, 7, 8), sensors=300)
+    survey = replace(survey, sensors=3e-3 + survey.sensors / 20)
+    solver, results = vw.Solver(grid, survey, STEEL, "cuda"), []
+    for backwards in (False, True):
+        if hasattr(cupy, "device"):
+            cupy.device.backwards = backwards
+        results.append(solver.gradient(gamma, np.ones((2, 300, 90)) * 1e-9)[1])
+    np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.parametrize("recipe", ["default", "paper"])
+def test_a_small_inversion_equals_the_cpus(cupy, here, recipe):
+    settings = tiny_run({"inversion.recipe": recipe, "solver.precision": "double"})
+    on_cpu = invert_directly(settings)
+    on_gpu = invert_directly(settings.changed({"solver.backend": "cuda"}))
+    assert on_cpu[on_cpu > 1e-4].min() < 0.9
+    assert np.abs(on_gpu - on_cpu).max() < 1e-3
+
+
+@pytest.mark.parametrize("method", ["superposition", "exact"])
+def test_the_acoustic_design_equals_the_cpus(cupy, method):
+    variables = np.random.default_rng(0).random((30, 36))
+    gradients = [
+        small_design(150, backend=name, precision="double").gradient(variables, 3, method)[1]
+        for name in ("cuda", "cpu")
+    ]
+    assert relative(*gradients) < 1e-5

@@ -1,0 +1,107 @@
+"""Small runs of the pipeline, in the working directory."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import tifffile
+import yaml
+
+from voidwave.config.load import load_settings
+from voidwave.pipeline.execute import execute
+from voidwave.pipeline.job import Job, tuning_of
+from voidwave.pipeline.preflight import prepare
+from voidwave.solver.team import Team
+from voidwave.store.folders import Folders
+
+STAGES = ("voxelize", "measure", "invert", "evaluate")
+COMMAND = [sys.executable, "-m", "voidwave"]
+TINY = {
+    "name": "tiny",
+    "scan.path": "scan.tif",
+    "scan.voxel_size": "0.5 mm",
+    "specimen.shape": "box",
+    "substructures": ["1/1"],
+    "grid.spacing": "1 mm",
+    "acquisition.frequency": "500 kHz",
+    "acquisition.sources.grid": [2, 1],
+    "acquisition.sensors.grid": [5, 5],
+    "inversion.iterations": 3,
+    "solver.backend": "cpu",
+}
+VOID_MM = {"x": 12.0, "y": 6.0, "z": 7.0}
+
+
+def lopsided():
+    """A block of 18 x 16 x 12 mm in voxels of 0.5 mm, with a cube of 4 mm missing at VOID_MM."""
+    grey = np.full((24, 32, 36), 200, np.uint8)
+    grey[10:18, 8:16, 20:28] = 10
+    return grey
+
+
+def write_config(changes=None, path="my.yaml"):
+    """Write a config, and the scan if there is none. A change to None removes the key."""
+    document = {}
+    for key, value in (TINY | (changes or {})).items():
+        *sections, last = key.split(".")
+        section = document
+        for name in sections if value is not None else ():
+            section = section.setdefault(name, {})
+        if value is not None:
+            section[last] = value
+    Path(path).write_text(yaml.safe_dump(document, allow_unicode=True), encoding="utf-8")
+    if not Path("scan.tif").exists():
+        tifffile.imwrite("scan.tif", lopsided())
+    return path
+
+
+def run_stages(settings, *stages):
+    """Run stages in this process, as the workflow would."""
+    for stage in stages:
+        for part in [None] if stage in ("ingest", "report") else settings.parts:
+            job = Job.of(stage, settings, Folders(settings.name), part)
+            execute(job, job.settings(tuning_of(settings)), Team())
+
+
+def prepared(changes=None):
+    path = Path(write_config(changes))
+    return prepare(load_settings([path]), [path])[0].settings
+
+
+def tiny_run(changes=None, stages=("voxelize", "measure")):
+    from voidwave.scan.ingest import ingest
+
+    settings = prepared(changes)
+    if settings.scanned:
+        ingest(settings.scan, Folders(settings.name).scan, {})
+    run_stages(settings, *stages)
+    return settings
+
+
+def dataset(name, key="gamma", part="1-1", run="tiny"):
+    with h5py.File(Path("results", run, part, name)) as file:
+        return file[key][...]
+
+
+def invert_directly(settings, resume=False):
+    if not resume:
+        shutil.rmtree(f"results/{settings.name}/1-1/checkpoints", ignore_errors=True)
+    run_stages(settings, "invert")
+    return dataset("inversion.h5", run=settings.name)
+
+
+def voidwave(*words, check=True, log=False):
+    """Run a command. Return what it printed; if it must fail, its one line of error."""
+    result = subprocess.run(
+        [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=240
+    )
+    everything = result.stdout + result.stderr
+    assert (result.returncode == 0) == check, everything
+    assert "Traceback" not in everything
+    if check:
+        return everything + (Path("results/tiny/logs/snakemake.log").read_text() if log else "")
+    assert len(result.stderr.strip().splitlines()) == 1, result.stderr
+    return result.stderr

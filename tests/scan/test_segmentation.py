@@ -1,0 +1,172 @@
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import tifffile
+from runs import dataset, lopsided, tiny_run
+from scans import untidy_cylinder
+from scipy import ndimage
+
+from voidwave.config.model import Scan, Synthetic
+from voidwave.errors import InputError
+from voidwave.scan.ingest import ingest
+from voidwave.scan.synthetic import stand_in, write_stand_in
+
+CEMENT = Path(__file__).parents[2] / "resources" / "cement_128.tif"
+
+
+def segmented(grey, **settings):
+    np.save("a.npy", grey)
+    ingest(Scan(path="a.npy", voxel_size=1e-4, **settings), Path("scan.h5"), {})
+    with h5py.File("scan.h5") as file:
+        return file["solid"][...], file["outline"][...], file.attrs["threshold"]
+
+
+@pytest.mark.parametrize("corners", [None, 0, 255, 170, "noisy", "framed", "inverted"])
+def test_a_whole_specimen_in_air_with_any_padding(here, corners):
+    grey, body, voids = untidy_cylinder(corners=corners if isinstance(corners, int) else None)
+    y, x = np.ogrid[:120, :120]
+    if corners == "noisy":
+        grey = grey + 400 * (np.hypot(y - 59.5, x - 59.5) > 60)
+    if corners == "framed":
+        grey, body, voids = (np.pad(each, 30) for each in (grey.astype("u2") + 500, body, voids))
+    options = {"voids": "bright"} if corners == "inverted" else {}
+    solid, outline, _ = segmented(255 - grey if options else grey, **options)
+    assert (outline ^ body).sum() < 0.01 * body.sum()
+    assert (~solid & ndimage.binary_erosion(body, iterations=2)).sum() == pytest.approx(
+        voids.sum(), rel=0.15
+    )
+
+
+@pytest.mark.parametrize("smooth", [0, 1])
+@pytest.mark.parametrize("extra", ["nothing", "inclusions", "cupping"])
+def test_a_crop_with_few_voids_and_no_air(here, smooth, extra):
+    rng = np.random.default_rng(0)
+    z, y, x = np.ogrid[:60, :60, :60]
+    voids = (z - 20) ** 2 + (y - 30) ** 2 + (x - 35) ** 2 <= 16
+    grey = np.where(voids, 8000, 30000) + rng.normal(0, 1500, voids.shape)
+    if extra == "inclusions":
+        grey += 30000 * ((z % 15 < 5) & (y % 15 < 5) & (x % 15 < 5))
+    if extra == "cupping":
+        grey += 3 * ((y - 30) ** 2 + (x - 30) ** 2)
+    solid, outline, _ = segmented(grey.astype("u2"), smooth=smooth)
+    assert (solid == voids).sum() < 0.25 * voids.sum()
+    assert outline.all()
+
+
+@pytest.mark.parametrize("noise", [0, 5])
+def test_a_block_without_voids_stays_solid(here, noise):
+    grey = np.random.default_rng(0).normal(100, noise, (40, 40, 40))
+    assert segmented(grey.astype("u1"))[0].all()
+
+
+def test_the_real_scan_is_cut_halfway_between_pores_and_cement(here):
+    _, outline, threshold = segmented(tifffile.imread(CEMENT), smooth=1)
+    assert 55 < threshold < 75  # its pores are at 30, and its cement at 100
+    assert outline.mean() > 0.999
+
+
+def test_smoothing_slab_by_slab_equals_smoothing_the_whole(here):
+    grey = tifffile.imread(CEMENT)[:50, :40, :30]
+    expected = ndimage.gaussian_filter(grey.astype("f4"), 1.5) >= 70
+    np.testing.assert_array_equal(segmented(grey, smooth=1.5, threshold=70)[0], expected)
+
+
+def test_nan_is_air(here):
+    grey = np.where(lopsided() > 100, 1.0, np.nan)
+    np.testing.assert_array_equal(segmented(grey, threshold=0.5)[0], lopsided() > 100)
+
+
+def test_a_threshold_that_leaves_no_solid_gives_the_range(here):
+    with pytest.raises(InputError, match="threshold 250 leaves no solid.*from 10 to 200"):
+        segmented(lopsided(), threshold=250)
+
+
+@pytest.mark.parametrize("most_cells", [10**8, 10**5])
+def test_the_outline_of_an_untidy_cylinder_carries_the_transducers(here, monkeypatch, most_cells):
+    monkeypatch.setattr("voidwave.scan.outline.MOST_CELLS", most_cells)
+    grey, body, voids = untidy_cylinder()
+    tifffile.imwrite("scan.tif", grey)
+    changes = {
+        "specimen.shape": "scan",
+        "acquisition.duration": "4 us",
+        "measurements.refinement": 1,
+    }
+    tiny_run(
+        changes
+        | {
+            "acquisition.sensors": {"faces": ["top", "left", "back"], "span": 0.5, "grid": [9, 9]},
+            "acquisition.sensors.grid": [9, 9],
+        }
+    )
+    inside, gamma = dataset("domain.h5", "inside"), dataset("truth.h5")
+    assert inside.sum() * 8 == pytest.approx(body.sum(), rel=0.05 if most_cells > 10**6 else 0.08)
+    assert (inside & (gamma <= 0.5)).sum() * 8 == pytest.approx(voids.sum(), rel=0.3)
+    cells = np.minimum(dataset("measurements.h5", "sensors") // 1e-3, np.array(inside.shape) - 1)
+    assert (gamma[tuple(cells.astype(int).T)] > 0.9).all()
+    assert len(cells) > 200
+
+
+def test_voxelize_by_volume_share_with_caps_and_marker(here):
+    solid = np.random.default_rng(0).random((24, 32, 32)) > 0.3
+    tifffile.imwrite("scan.tif", solid.astype("u1"))
+    changes = {
+        "specimen.shape": "cylinder",
+        "specimen.central_void": 2,
+        "substructures": ["1/2", "1/1"],
+    }
+    tiny_run(changes, stages=["voxelize"])
+    y, x = np.ogrid[:16, :16]
+    for part, height in (("1-2", 6), ("1-1", 12)):
+        fine = solid[-2 * height :].astype(float)
+        fine[height - 2 : height + 2, 14:18, 14:18] = 0
+        fine[:3] = fine[-3:] = 1
+        share = fine.reshape(height, 2, 16, 2, 16, 2).mean(axis=(1, 3, 5))
+        inside = dataset("domain.h5", "inside", part)
+        assert (inside == (np.hypot(y - 7.5, x - 7.5) <= 8)).all()
+        gamma = dataset("truth.h5", part=part)
+        np.testing.assert_allclose(
+            gamma[:, 3:13, 3:13], np.maximum(share, 1e-5)[:, 3:13, 3:13], rtol=1e-6
+        )
+        assert (gamma[~inside] == np.float32(1e-5)).all()
+        np.testing.assert_array_equal(
+            dataset("truth.h5", "fine", part)[:, 6:26, 6:26], 240 * fine[:, 6:26, 6:26]
+        )
+        np.testing.assert_array_equal(
+            dataset("domain.h5", "held", part).any(axis=(1, 2)), [1, *[0] * (height - 2), 1]
+        )
+
+
+def test_resampling_keeps_the_volume_of_voids_at_any_ratio(here, monkeypatch):
+    monkeypatch.setattr("voidwave.scan.voxelize.SLAB_VOXELS", 3000)
+    tiny_run(
+        {"scan.voxel_size": {"x": 7e-4, "y": 6e-4, "z": 9e-4}, "grid.spacing": "0.83 mm"},
+        ["voxelize"],
+    )
+    volume = 8**3 * 0.7 * 0.6 * 0.9
+    assert (1 - dataset("truth.h5")).sum() * 0.83**3 == pytest.approx(volume, rel=1e-3)
+    assert (1 - dataset("truth.h5", "fine") / 240).sum() * 0.415**3 == pytest.approx(
+        volume, rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "count"),
+    [("irregular", 60), ("ellipsoids", 14), ("large", 3), ("crack", 1), ("none", 0)],
+)
+def test_stand_ins_are_seeded_ordinary_scans(here, kind, count):
+    specimen = Synthetic(kind=kind, seed=3, voxels=80)
+    write_stand_in(specimen, here / "scan.tif")
+    grey = tifffile.imread("scan.tif")
+    np.testing.assert_array_equal(grey, stand_in(specimen).read(0, 156))
+    assert ndimage.label(np.pad(grey, 1) < 100, np.ones((3, 3, 3)))[1] - 1 == pytest.approx(
+        count, rel=0.1
+    )
+    assert (grey != stand_in(Synthetic(kind=kind, seed=4, voxels=80)).read(0, 156)).any() == (
+        count > 0
+    )
+    changes = {"scan.voxel_size": None, "specimen.shape": "cylinder", "grid.spacing": "1.25 mm"}
+    tiny_run(changes, ["voxelize"])
+    void_share = (1 - dataset("truth.h5"))[dataset("domain.h5", "inside")]
+    assert void_share.any() == (count > 0)  # the air around it is no void
