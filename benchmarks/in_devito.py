@@ -46,7 +46,7 @@ class DevitoModel:
         )
 
     def _neighbours(self, u):
-        """Yield the rise of u toward each neighbour, and that neighbour's share of the stiffness."""
+        """Yield the rise of u toward each neighbour, and its share of the stiffness."""
         for axis, dimension in enumerate(self.grid.dimensions):
             for step in (-1, 1):
                 shift = {dimension: dimension + step * dimension.spacing}

@@ -134,7 +134,8 @@ def main():
     streaming = memory_bandwidth(backend) / 16
     print(f"  streaming three arrays in and one out: {streaming / 1e9:.2f} G cells/s")
     print(
-        f"forward is {forward / streaming:.0%} of that rate, and a gradient {gradient / streaming:.0%}"
+        f"forward is {forward / streaming:.0%} of that rate, and a gradient "
+        f"{gradient / streaming:.0%}"
     )
     target("forward against Devito", forward / max(rates.values()), least=1.5)
     target("gradient against Devito", gradient / their_gradient, least=2)

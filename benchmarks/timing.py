@@ -41,7 +41,7 @@ def timed(work):
 
 
 def in_own_process(module, call, launcher=(), **options):
-    """Return the JSON result of a call made in a fresh interpreter, whose peak memory is its own."""
+    """Return the JSON result of a call in a fresh interpreter, with a peak memory of its own."""
     code = f"import json, {module}; print(json.dumps({module}.{call}))"
     done = subprocess.run(
         [*launcher, sys.executable, "-c", code],

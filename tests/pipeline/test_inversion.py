@@ -92,10 +92,10 @@ def test_data_come_from_the_inversions_grid_only_on_request(here):
         own = vw.Solver(vw.Grid((12, 16, 18), 1e-3), data.survey, STEEL).simulate(
             dataset("truth.h5")
         )
-        differences.append(relative(data.traces, own))
-    assert 0.01 < differences[0] < 0.3
-    assert differences[1] < 1e-3
-    assert differences[2] == pytest.approx(0.05, rel=0.05)
+        differences.append([relative(data.traces[:, far], own[:, far]) for far in (slice(25), ...)])
+    assert 0.01 < differences[0][0] < 0.3
+    assert differences[1][1] < 1e-3
+    assert differences[2][1] == pytest.approx(0.05, rel=0.05)
 
 
 def test_the_paper_recipe_is_plain_adam_on_the_public_gradient(here):

@@ -33,7 +33,7 @@ def evaluations(monkeypatch):
 
 
 def wait_for(condition):
-    give_up = time.monotonic() + 100
+    give_up = time.monotonic() + 60
     while not condition():
         assert time.monotonic() < give_up
         time.sleep(0.001)

@@ -91,7 +91,10 @@ def test_a_failed_jobs_own_message_is_on_the_screen(here):
 
 
 def test_a_header_that_claims_too_much_is_refused_under_a_memory_cap(here):
-    header = "NRRD0004\ntype: short\ndimension: 3\nsizes: 5000 5000 5000\nendian: little\nencoding: raw\n\n"
+    header = (
+        "NRRD0004\ntype: short\ndimension: 3\nsizes: 5000 5000 5000\nendian: "
+        "little\nencoding: raw\n\n"
+    )
     (here / "scan.tif").write_text(header)
     result = subprocess.run(
         [*COMMAND, "ingest", write_config()],

@@ -212,7 +212,8 @@ WRONG = {
     "huge.h5": (claimed((10**5,) * 3), "the limits are"),
     "bomb.nrrd": (
         text(
-            "NRRD0004\ntype: double\ndimension: 3\nsizes: 4000 4000 4000\nendian: little\nencoding: gzip\n\nx"
+            "NRRD0004\ntype: double\ndimension: 3\nsizes: 4000 4000 4000\nendian: "
+            "little\nencoding: gzip\n\nx"
         ),
         "only be read whole",
     ),
@@ -246,7 +247,8 @@ def test_a_wrong_file_gets_its_cause(here, name):
         ),
         (
             "a_rec.log",
-            "Camera Pixel Size (um)=9\nImage Pixel Size (um)=5\nPixel Size (um)=10\nSection to Section Step=2",
+            "Camera Pixel Size (um)=9\nImage Pixel Size (um)=5\nPixel Size "
+            "(um)=10\nSection to Section Step=2",
             (2e-5, 1e-5, 1e-5),
         ),
     ],

@@ -79,7 +79,7 @@ def test_nan_is_air(here):
 
 
 def test_a_threshold_that_leaves_no_solid_gives_the_range(here):
-    with pytest.raises(InputError, match="threshold 250 leaves no solid.*from 10 to 200"):
+    with pytest.raises(InputError, match=r"threshold 250 leaves no solid.*from 10 to 200"):
         segmented(lopsided(), threshold=250)
 
 
@@ -103,7 +103,9 @@ def test_the_outline_of_an_untidy_cylinder_carries_the_transducers(here, monkeyp
     inside, gamma = dataset("domain.h5", "inside"), dataset("truth.h5")
     assert inside.sum() * 8 == pytest.approx(body.sum(), rel=0.05 if most_cells > 10**6 else 0.08)
     assert (inside & (gamma <= 0.5)).sum() * 8 == pytest.approx(voids.sum(), rel=0.3)
-    cells = np.minimum(dataset("measurements.h5", "sensors") // 1e-3, np.array(inside.shape) - 1)
+    cells = np.minimum(
+        dataset("measurements.h5", "sensors") * 1e3 + 1e-9, np.array(inside.shape) - 1
+    )
     assert (gamma[tuple(cells.astype(int).T)] > 0.9).all()
     assert len(cells) > 200
 

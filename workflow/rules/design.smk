@@ -12,9 +12,10 @@ rule design:
     resources:
         **run.target_resources("design-report"),
     params:
+        voidwave=run.command,
         job=run.job("design-report"),
     shell:
-        "{VOIDWAVE} design-report --job {params.job:q} --log {log:q}"
+        "{params.voidwave} design-report --job {params.job:q} --log {log:q}"
 
 
 rule shape:
@@ -29,7 +30,8 @@ rule shape:
     resources:
         **run.target_resources("shape"),
     params:
+        voidwave=run.command,
         job=run.job("shape"),
         tuning=run.tuning,
     shell:
-        "{VOIDWAVE} shape --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
+        "{params.voidwave} shape --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"

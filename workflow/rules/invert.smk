@@ -12,7 +12,8 @@ rule invert:
     resources:
         **run.resources("invert"),
     params:
+        voidwave=run.command,
         job=run.job("invert"),
         tuning=run.tuning,
     shell:
-        "{VOIDWAVE} invert --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
+        "{params.voidwave} invert --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"

@@ -12,10 +12,11 @@ rule shot:
     resources:
         **run.resources("shots"),
     params:
+        voidwave=run.command,
         job=run.job("shots"),
         tuning=run.tuning,
     shell:
-        "{VOIDWAVE} shots --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
+        "{params.voidwave} shots --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
 
 
 rule measure:
@@ -33,7 +34,8 @@ rule measure:
     resources:
         **run.resources("measure"),
     params:
+        voidwave=run.command,
         job=run.job("measure"),
         tuning=run.tuning,
     shell:
-        "{VOIDWAVE} measure --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
+        "{params.voidwave} measure --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"

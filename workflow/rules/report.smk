@@ -3,8 +3,18 @@ rule evaluate:
     input:
         run.inputs("evaluate", "domain", "truth", "inversion"),
     output:
-        report(run.pattern("metrics.json"), caption="../report/metrics.rst", category="Scores", labels=run.labels),
-        report(run.pattern("voids.csv"), caption="../report/voids.rst", category="Voids", labels=run.labels),
+        report(
+            run.pattern("metrics.json"),
+            caption="../report/metrics.rst",
+            category="Scores",
+            labels=run.labels,
+        ),
+        report(
+            run.pattern("voids.csv"),
+            caption="../report/voids.rst",
+            category="Voids",
+            labels=run.labels,
+        ),
         **run.outputs(true_voids="true_voids.csv", surface="voids.vtp", image="gamma.vti"),
     log:
         run.log("evaluate-{part}"),
@@ -13,15 +23,25 @@ rule evaluate:
     resources:
         **run.resources("evaluate"),
     params:
+        voidwave=run.command,
         job=run.job("evaluate"),
     shell:
-        "{VOIDWAVE} evaluate --job {params.job:q} --log {log:q}"
+        "{params.voidwave} evaluate --job {params.job:q} --log {log:q}"
 
 
 rule report:
     """Write the page, its figures and the summary."""
     input:
-        run.inputs("report", "segmentation", "domain", "truth", "measurements", "inversion", "metrics", "voids"),
+        run.inputs(
+            "report",
+            "segmentation",
+            "domain",
+            "truth",
+            "measurements",
+            "inversion",
+            "metrics",
+            "voids",
+        ),
     output:
         report(run.page("report.html"), caption="../report/report.rst", category="Report"),
         report(run.page("summary.csv"), caption="../report/summary.rst", category="Report"),
@@ -33,9 +53,10 @@ rule report:
     resources:
         **run.resources("report"),
     params:
+        voidwave=run.command,
         job=run.job("report"),
     shell:
-        "{VOIDWAVE} report --job {params.job:q} --log {log:q}"
+        "{params.voidwave} report --job {params.job:q} --log {log:q}"
 
 
 if run.settings.sweep:
@@ -49,10 +70,11 @@ if run.settings.sweep:
             f"{run.root}/summary.csv",
         log:
             f"{run.root}/logs/compare.log",
+        localrule: True
         conda:
             "../envs/voidwave.yaml"
-        localrule: True
         params:
+            voidwave=run.command,
             job=run.job("compare"),
         shell:
-            "{VOIDWAVE} compare --job {params.job:q} --log {log:q}"
+            "{params.voidwave} compare --job {params.job:q} --log {log:q}"

@@ -2,7 +2,9 @@ rule ingest:
     """Segment the scan. Its files enter through a fingerprint in the job, as they may be thousands."""
     output:
         f"{run.root}/scan.h5",
-        report(f"{run.root}/segmentation.png", caption="../report/segmentation.rst", category="Set-up"),
+        report(
+            f"{run.root}/segmentation.png", caption="../report/segmentation.rst", category="Set-up"
+        ),
     log:
         f"{run.root}/logs/ingest.log",
     conda:
@@ -10,9 +12,10 @@ rule ingest:
     resources:
         **run.resources("ingest"),
     params:
+        voidwave=run.command,
         job=run.job("ingest"),
     shell:
-        "{VOIDWAVE} ingest --job {params.job:q} --log {log:q}"
+        "{params.voidwave} ingest --job {params.job:q} --log {log:q}"
 
 
 rule voxelize:
@@ -28,6 +31,7 @@ rule voxelize:
     resources:
         **run.resources("voxelize"),
     params:
+        voidwave=run.command,
         job=run.job("voxelize"),
     shell:
-        "{VOIDWAVE} voxelize --job {params.job:q} --log {log:q}"
+        "{params.voidwave} voxelize --job {params.job:q} --log {log:q}"

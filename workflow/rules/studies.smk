@@ -11,9 +11,10 @@ rule studies:
     resources:
         **run.target_resources("studies-report"),
     params:
+        voidwave=run.command,
         job=run.job("studies-report"),
     shell:
-        "{VOIDWAVE} studies-report --job {params.job:q} --log {log:q}"
+        "{params.voidwave} studies-report --job {params.job:q} --log {log:q}"
 
 
 rule study:
@@ -28,6 +29,7 @@ rule study:
     resources:
         **run.target_resources("study"),
     params:
+        voidwave=run.command,
         job=run.job("study"),
     shell:
-        "{VOIDWAVE} study --job {params.job:q} --log {log:q}"
+        "{params.voidwave} study --job {params.job:q} --log {log:q}"

@@ -21,7 +21,8 @@ STREAMED_BYTES = 16
 
 def examine() -> None:
     print(
-        f"voidwave {voidwave.__version__}, Python {platform.python_version()}, {platform.platform()}"
+        f"voidwave {voidwave.__version__}, Python {platform.python_version()}, "
+        f"{platform.platform()}"
     )
     print(f"{usable_cores()} cores, {show(host_memory(), 'byte')} of memory")
     print(", ".join(f"{name} {_version(name)}" for name in PACKAGES))
@@ -57,7 +58,8 @@ def _agrees(name: str) -> bool:
         within = all(error <= tolerance for pair in errors for error in pair)
         traces, gradient = map(max, zip(*errors, strict=True))
         print(
-            f"  {'ok' if within else 'FAILED'}: {precision} precision in 1, 2 and 3 dimensions differs "
+            f"  {'ok' if within else 'FAILED'}: {precision} precision in "
+            "1, 2 and 3 dimensions differs "
             f"from numpy by {traces:.0e} in traces and {gradient:.0e} in gradient"
         )
         sound &= within

@@ -6,8 +6,8 @@ from voidwave.cli.configs import chosen_config
 from voidwave.cli.scores import show_table
 from voidwave.config.load import load_settings
 from voidwave.config.units import show
-from voidwave.optimize.progress import show_duration
 from voidwave.errors import InputError
+from voidwave.optimize.progress import show_duration
 from voidwave.pipeline.calibration import measure_speed
 from voidwave.pipeline.estimates import Estimate, Speed
 from voidwave.pipeline.machine import gpus_for, host_memory, usable_cores
@@ -43,7 +43,8 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     print(
         f"In all: {show_duration(sum(need.seconds for need in needs.values()))} and "
         f"{show(sum(need.disk for need in needs.values()), 'byte')} of disk. The largest job needs "
-        f"{show(max(need.memory for need in needs.values()), 'byte')} of memory{each}; this machine "
+        f"{show(max(need.memory for need in needs.values()), 'byte')} "
+        f"of memory{each}; this machine "
         f"has {show(host_memory(), 'byte')}."
     )
     if settings.specimen.shape == "scan":

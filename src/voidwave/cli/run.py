@@ -33,7 +33,8 @@ TARGETS = ("studies", "design")
 def run_workflow(
     words: list[str], cores: int | None, profile: str | None, *, dry_run: bool
 ) -> None:
-    cut = next((at for at, word in enumerate(words) if word.startswith("-")), len(words))
+    # The parser drops the "--", so count what came after it.
+    cut = len(words) - (len(sys.argv) - 1 - sys.argv.index("--") if "--" in sys.argv else 0)
     targets = [word for word in words[:cut] if word in TARGETS]
     configs = [Path(word) for word in words[:cut] if word not in TARGETS]
     if not configs and (not targets or usual_config()):
@@ -60,7 +61,7 @@ def run_workflow(
     with _reserved(roots) as locks:
         resolved = roots[0] / "logs" / "config.json"
         write_text(resolved, json.dumps(document, indent=2, ensure_ascii=False))
-        command += ["--configfile", str(resolved), *words[cut:]]
+        command += ["--configfile", str(resolved), "--nocolor", *words[cut:]]
         if dry_run:
             sys.exit(
                 subprocess.run([*command, "--dry-run", "--quiet", "rules"], check=False).returncode
@@ -69,9 +70,10 @@ def run_workflow(
             print(f"Submitting jobs. Their progress is in {roots[0] / 'logs'}.", flush=True)
         _supervise(command, roots, locks)
     for root in roots:
-        if not targets:
-            show_scores(root)
-        print(f"Report: {root / 'report.html'}")
+        if (root / "report.html").exists():  # Snakemake may have been asked for less
+            if not targets:
+                show_scores(root)
+            print(f"Report: {root / 'report.html'}")
 
 
 def _check(settings: Settings, configs: list[Path], targets: list[str], *, local: bool) -> None:

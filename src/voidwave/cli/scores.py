@@ -33,8 +33,6 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def show_scores(root: Path) -> None:
-    if not (root / "summary.csv").exists():  # Snakemake was asked for less than the report
-        return
     rows = read_table(root / "summary.csv")
     columns = {key: (key.rpartition(".")[2], "") for key in rows[0] if "." in key}
     columns |= _SHOWN if rows[0]["dice"] else {"substructure": _SHOWN["substructure"], **_UNSCORED}

@@ -1,4 +1,4 @@
-"""The settings of the acoustic design and of the studies. The defaults are the paper's small cases."""
+"""The settings of the design and the studies. The defaults are the paper's small cases."""
 
 import math
 from typing import Annotated, Literal
@@ -83,7 +83,7 @@ class Design(Section):
     materials: Materials = Materials()
     source: Source = Source()
     target: Rectangle = Rectangle(x=(5 / 6, 1), y=(3 / 8, 5 / 8))
-    """`{x: [from, to], y: [from, to]}`, in shares of the domain; fractions such as 5/6 may be used."""
+    """`{x: [from, to], y: [from, to]}`, in shares of the domain, such as 0.5 or 5/6."""
     regions: Annotated[tuple[Rectangle, ...], BeforeValidator(listed), Field(min_length=1)] = (
         Rectangle(x=(1 / 3, 1), y=(0, 3 / 8)),
         Rectangle(x=(1 / 3, 1), y=(5 / 8, 1)),

@@ -81,8 +81,10 @@ def check_resolution(settings: Settings) -> None:
     cells = settings.wavelength / spacing
     if cells < least * (1 - 1e-9):
         raise InputError(
-            f"grid.spacing {show(spacing, 'm')} gives {math.floor(cells * 100) / 100:.3g} cells per "
-            f"wavelength at {show(settings.frequency, 'Hz')}, and at least {least} are needed. Use a "
+            f"grid.spacing {show(spacing, 'm')} gives "
+            f"{math.floor(cells * 100) / 100:.3g} cells per "
+            f"wavelength at {show(settings.frequency, 'Hz')}, and at "
+            f"least {least} are needed. Use a "
             f"spacing of {show(settings.wavelength / least, 'm', 'down')} or less, or a frequency "
             f"of {show(speed / spacing / least, 'Hz', 'down')} or less."
         )
@@ -95,7 +97,8 @@ def check_resolution(settings: Settings) -> None:
     burst = settings.acquisition.cycles / settings.frequency
     if min(settings.acquisition.duration or [burst]) < burst:
         raise InputError(
-            f"acquisition.duration ends before the burst does. Use {show(burst, 's', 'up')} or more."
+            "acquisition.duration ends before the burst does. Use "
+            f"{show(burst, 's', 'up')} or more."
         )
 
 

@@ -205,7 +205,7 @@ class Inversion(Section):
     rate: Annotated[Number, Field(gt=0, le=1)] = 0.08
     """The default recipe's step in γ. Like the next three, it does not affect `paper`."""
     pull: Annotated[Number, Field(ge=0, le=1)] = 0.03
-    """The pull toward solid, as a share of the step. More gives fewer false alarms and finds less."""
+    """The pull toward solid, as a share of the step. More finds less, true or false."""
     total_variation: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward compact voids, as a share of the step."""
     batch: Annotated[Whole, Field(ge=1, le=4096)] | None = None
@@ -250,7 +250,7 @@ def _dotted(given: Any, prefix: str = "") -> Any:
     """Flatten sections, so that a sweep may be written nested or with dotted keys."""
     if not isinstance(given, dict):
         return given
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in given.items():
         flat |= (
             _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}

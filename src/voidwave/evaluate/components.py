@@ -32,7 +32,8 @@ class Components:
         self._mask = mask
         self._structure = ndimage.generate_binary_structure(3, 3 if diagonal else 1)
         self._offsets: dict[int, int] = {}
-        sizes, links, last, total = [np.zeros(1)], [np.zeros((2, 0), int)], None, 0
+        sizes: list[np.ndarray] = [np.zeros(1)]
+        links, last, total = [np.zeros((2, 0), int)], None, 0
         for slab in slabs(mask.shape):
             self._offsets[slab.start] = total
             labels, count = self._label(slab)

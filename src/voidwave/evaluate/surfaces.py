@@ -38,7 +38,7 @@ def write_surface(path: Path, frame: Frame, points: np.ndarray, triangles: np.nd
     mesh = pv.PolyData()
     if len(triangles):
         in_scan = frame.to_scan(points * frame.grid.spacing) * 1e3
-        mesh = pv.PolyData.from_regular_faces(in_scan.astype(np.float32), triangles)
+        mesh = pv.PolyData.from_regular_faces(in_scan, triangles)
     save_vtk(mesh, path)
 
 

@@ -107,10 +107,10 @@ def onto_solid(given: np.ndarray, domain: Domain, label: str) -> np.ndarray:
     footprints = Footprints.on(grid, positions, label)
     touching = np.zeros(len(positions), dtype=bool)
     for slab in slabs(grid.shape):
-        index, cells, weights = footprints.entries(slab)
-        if len(index):
+        owners, cells, weights = footprints.entries(slab)
+        if len(owners):
             solid = domain.inside[slab][tuple((cells - (slab.start, 0, 0)).T)]
-            touching[index[solid & (weights > 0.1)]] = True
+            touching[owners[solid & (weights > 0.1)]] = True
     off = np.linalg.norm(positions - wanted, axis=1) > NEAR * grid.spacing
     for index in np.flatnonzero(off | ~touching):
         low = np.maximum((positions[index] / grid.spacing).astype(int) - NEAR, 0)

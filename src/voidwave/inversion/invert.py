@@ -25,8 +25,8 @@ from voidwave.optimize.loop import Clock, Progress, optimise
 from voidwave.optimize.progress import progress_lines
 from voidwave.solver.arrays import slabs, to_host
 from voidwave.solver.materials import VOID, DensityScaling
-from voidwave.solver.shots import record
 from voidwave.solver.problem import Problem
+from voidwave.solver.shots import record
 from voidwave.solver.survey import centre_frequency
 from voidwave.solver.wave import Wave
 from voidwave.store.checkpoint import Checkpoints

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from voidwave.config.model import Settings
-from voidwave.optimize.progress import show_duration
 from voidwave.errors import InputError
 from voidwave.inversion.acquisition import lay_out
 from voidwave.inversion.workers import Workers
+from voidwave.optimize.progress import show_duration
 from voidwave.solver.arrays import to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling

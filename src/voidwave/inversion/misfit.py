@@ -12,7 +12,6 @@ from voidwave.solver.shots import TraceShot
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
 
-
 QUIET = 0.1
 """Balancing stops lifting signals below this share of the mean power, where noise may rule."""
 
@@ -79,7 +78,7 @@ class Misfit:
         return inner(residual, residual) / 2, moved(derivative, namespace(traces))
 
     def _new_window(self, balance: float, fading: float) -> np.ndarray:
-        """Return weights by step and sensor. They are the same for every source, to allow encoding."""
+        """Return weights by step and sensor, the same for every source to allow encoding."""
         window = np.exp(-fading * np.linspace(0, 1, self._observed.shape[1]))[:, None]
         if balance:
             power = sum(np.square(shot) for shot in self._observed)

@@ -1,4 +1,4 @@
-"""The recipes: what each update of an inversion does. They see the data and the outer shape only."""
+"""What each update of an inversion does, knowing only the data and the outer shape."""
 
 import math
 from abc import abstractmethod
@@ -162,7 +162,7 @@ class DefaultRecipe(Recipe):
         return strengths, Comparison(True, self.BALANCE, self.FADING, blur)
 
     def _encoding(self, shot: int) -> np.ndarray:
-        """Return rows of a random orthogonal matrix in turn, so that cross-talk cancels in a round."""
+        """Return rows of a random orthogonal matrix in turn: cross-talk cancels in a round."""
         sources = self.misfit.sources
         rng = np.random.default_rng([self.settings.seed, shot // sources])
         row = np.eye(1, sources, rng.permutation(sources)[shot % sources])[0]

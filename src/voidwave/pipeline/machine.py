@@ -65,7 +65,7 @@ def gpus_for(settings: Settings) -> list[int]:
 def require_room(
     job: str, settings: Settings, need: Estimate, gpus: list[int], ranks: int, allowance: float = 1
 ) -> None:
-    """Refuse a job whose `ranks` on this machine need over `allowance` times the memory there is."""
+    """Refuse a job whose `ranks` here need over `allowance` times the memory there is."""
     on_host = ranks * (need.memory - (need.fields if gpus else 0))
     if gpus and need.fields > allowance * min(gpus):
         raise _too_large(job, settings, need.fields, min(gpus), "the GPU")
@@ -111,6 +111,7 @@ def mpi_launcher(ranks: int) -> list[str]:
     mpiexec = shutil.which("mpiexec", path=beside_python)
     if mpiexec is None:
         raise InputError(
-            f"solver.ranks is {ranks}, but there is no mpiexec. Load your MPI, or pip install mpich."
+            f"solver.ranks is {ranks}, but there is no mpiexec. Load "
+            "your MPI, or pip install mpich."
         )
     return [mpiexec, "-n", str(ranks)]

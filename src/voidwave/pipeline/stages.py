@@ -1,4 +1,4 @@
-"""What each stage depends on and which files it touches, so that a change reruns no more than it must."""
+"""Each stage's settings and files, so that a change reruns no more than it must."""
 
 import hashlib
 from pathlib import Path

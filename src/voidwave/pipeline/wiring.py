@@ -40,7 +40,6 @@ def wire(workflow: Any, example: Path) -> "Wiring":
 class Wiring:
     def __init__(self, workflow: Any, settings: Settings, configs: list[Path]) -> None:
         self.settings, self._workflow = settings, workflow
-        self.command = f"{shlex.quote(sys.executable)} -P -m voidwave"
         self.root = str(Folders(settings.name).root)
         with blamed_on(configs):
             check_design(settings.design)
@@ -123,8 +122,13 @@ class Wiring:
 
         return encoded
 
+    # Snakemake does not track parameters that are derived from resources, as the next two are.
+
+    def command(self, wildcards: Any, resources: Any) -> str:
+        """Return voidwave in Snakemake's own interpreter, so that no environment need be active."""
+        return f"{shlex.quote(sys.executable)} -P -m voidwave"
+
     def tuning(self, wildcards: Any, resources: Any) -> str:
-        """Snakemake does not track a parameter that is derived from resources, as this one is."""
         minutes = resources.runtime if self.on_cluster else None
         return json.dumps({"settings": tuning_of(self.settings), "minutes": minutes})
 

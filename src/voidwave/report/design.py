@@ -26,7 +26,7 @@ PRESSURE = colormaps["RdBu_r"]
 
 
 def design_report(settings: Design, root: Path) -> None:
-    designs = {
+    designs: dict[str, StoredDesign] = {
         goal: read_design(root / goal / "design.h5") for goal in dict.fromkeys(settings.goal)
     }
     for goal, design in designs.items():
@@ -63,7 +63,10 @@ def design_report(settings: Design, root: Path) -> None:
         root / "report.html",
         "paper.html",
         name="Acoustic design",
-        answer=f"Thresholded and simulated afresh, the result changes the energy in the target by {gains}.",
+        answer=(
+            "Thresholded and simulated afresh, the result changes the "
+            f"energy in the target by {gains}."
+        ),
         sections={"The designs": pictures},
         comparison=_comparison(settings, designs, gains),
         files="Each goal's folder has design.h5, outline.vtp, cost.csv and response.csv.",
@@ -93,16 +96,20 @@ def _comparison(
             "Layout",
             "A sketch only",
             "As drawn above",
-            "Our default reads the sketch as: the source in the middle of the left wall, the target "
-            "from 5/6 of the width and 3/8 to 5/8 of the height, and solid above and below that from "
+            "Our default reads the sketch as: the source in the middle "
+            "of the left wall, the target "
+            "from 5/6 of the width and 3/8 to 5/8 of the height, and "
+            "solid above and below that from "
             "1/3 of the width on.",
         ),
         (
             "Effect",
             "Curves of the large case's response, and no figure in dB",
             gains,
-            "There is no number to compare. A larger filter radius (the paper tries 1.5 and 12; here "
-            f"it is {settings.filter_radius:g}) gives shapes that are easier to make, and less effect.",
+            "There is no number to compare. A larger filter radius (the "
+            "paper tries 1.5 and 12; here "
+            f"it is {settings.filter_radius:g}) gives shapes that are "
+            "easier to make, and less effect.",
         ),
         (
             "Time",

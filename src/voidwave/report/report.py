@@ -1,7 +1,7 @@
 """The report stage: one page for a run, its figures, and summary.csv."""
 
 import platform
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import metadata
 from pathlib import Path
@@ -83,7 +83,7 @@ def _pictures(
     threshold = f"γ < {main.metrics['threshold']:g}"
     caption = f"Voids in the reconstruction of {main.part} ({threshold}){beside}."
     pictures = {"answer": [picture(volumes.voids_figure([main]), "voids", caption)], "parts": []}
-    views = [
+    views: list[tuple[str, Callable[..., Any], str]] = [
         ("vertical", partial(volumes.slices_figure, vertical=True), "Vertical central slices of γ"),
         ("horizontal", partial(volumes.slices_figure, vertical=False), "Slices at half height"),
         ("voids", volumes.voids_figure, f"Voids ({threshold})"),

@@ -15,16 +15,20 @@ from voidwave.store.design import read_fields
 from voidwave.studies.cases import SENSORS, SOURCES
 
 CAPTIONS = {
-    "references": "The reference gradients, in a specimen without voids and in air alone: the exact "
+    "references": ("The reference gradients, in a specimen without voids "
+    "and in air alone: the exact ")
     "method in double precision.",
     "error": "The error of the superposition method against k. Rounding rules on the left, and the "
     "dropped k² term on the right.",
-    "five": "The gradients at five values of k, in single precision, on the references' colour scale.",
-    "effects": "The TATO case in single precision, with more or fewer steps, and with a design in it.",
+    "five": ("The gradients at five values of k, in single precision, on "
+    "the references' colour scale."),
+    "effects": ("The TATO case in single precision, with more or fewer "
+    "steps, and with a design in it."),
     "scaling": "Time and peak memory against size, with no cells skipped. A gradient's time step "
     "counts all its passes.",
     "memory": "Peak memory against the number of steps, in 2D. The two lower lines coincide.",
-    "inversion": "The 2D case inverted with both recipes, at equal work. Stars are sources, dots sensors.",
+    "inversion": ("The 2D case inverted with both recipes, at equal work. "
+    "Stars are sources, dots sensors."),
 }
 
 
@@ -53,14 +57,15 @@ def studies_report(settings: Studies, root: Path) -> None:
         for row in tables["error"]
         if (row["method"], row["precision"]) == ("automatic", "single")
     ]
+    widths = _widths(tables["error"], "relative_mse", "single")
+    automatic = " and ".join(f"{float(row['relative_l2']):.0e}" for row in errors)
     reduced = f" The cases were run {settings.coarsening} times coarser than the paper's."
     write_page(
         root / "report.html",
         "paper.html",
         name="The paper's studies",
-        answer=f"In single precision the error stays under 5% over {_widths(tables['error'], 'relative_mse', 'single')}"
-        f" decades of k, where the paper finds about seven. With our automatic k it is "
-        f"{' and '.join(format(float(row['relative_l2']), '.0e') for row in errors)} (relative L2)."
+        answer=f"In single precision the error stays under 5% over {widths} decades of k, where "
+        f"the paper finds about seven. With our automatic k it is {automatic} in relative L2."
         + reduced
         * (settings.coarsening > 1),
         sections={
@@ -69,7 +74,8 @@ def studies_report(settings: Studies, root: Path) -> None:
             "An inversion in 2D": pictures[6:],
         },
         comparison=_comparison(tables),
-        files="The numbers are in the CSV files beside this page, and the fields in the HDF5 files.",
+        files=("The numbers are in the CSV files beside this page, and "
+        "the fields in the HDF5 files."),
     )
 
 
@@ -114,7 +120,8 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
             "The same, in relative L2",
             "Not given",
             _widths(errors, "relative_l2", "single"),
-            "A mean squared error of 5% is an L2 error of 22%, so this stricter range is 1.3 decades narrower.",
+            "A mean squared error of 5% is an L2 error of 22%, so this stricter "
+            "range is 1.3 decades narrower.",
         ),
         (
             "Decades under 5%, double precision, relative mean squared error",
@@ -137,7 +144,8 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
         (
             "A gradient's speed in 3D",
             "2.1 G cell-steps/s on an A100",
-            f"{cells[-1] / seconds / 1e9:.2g} G cell-steps/s on the {backend} backend at {cells[-1]:.2g} "
+            f"{cells[-1] / seconds / 1e9:.2g} G cell-steps/s on the {backend} "
+            f"backend at {cells[-1]:.2g} "
             f"cells, or {seconds / forward[-1]:.1f} forward runs",
             "Other hardware. Our sweep is fused, and timed here with its shortcuts off.",
         ),
@@ -145,7 +153,8 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
             "A gradient's memory",
             "Four arrays, with γ left out",
             f"{peak / cells[-1]:.1f} bytes a cell at that size, and flat in the steps",
-            "Four arrays with γ, since the new time level overwrites the oldest; the rest is padding "
+            "Four arrays with γ, since the new time level overwrites the "
+            "oldest; the rest is padding "
             "and temporaries, whose share shrinks as the grid grows.",
         ),
         (
@@ -158,7 +167,8 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
             "The 2D inversion",
             "No score; the void and the transducers are not given in numbers",
             f"Dice {dice['paper']:.2f} with the paper's recipe, {dice['default']:.2f} with ours",
-            "We chose a round void 3 mm wide at x = 12 mm, y = 8 mm, 4 sources on the upper edge, and "
+            "We chose a round void 3 mm wide at x = 12 mm, y = 8 mm, 4 "
+            "sources on the upper edge, and "
             "24 sensors on each of the upper and lower edges.",
         ),
     ]

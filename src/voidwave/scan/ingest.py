@@ -52,7 +52,8 @@ def ingest(scan: Scan, output: Path, record: dict[str, Any]) -> Preview:
             if not coarse.any():
                 raise InputError(
                     f"{volume.path}: scan.threshold {threshold:g} leaves no solid; the grey values "
-                    f"run from {sample.min():g} to {sample.max():g} and the voids are {scan.voids}. "
+                    f"run from {sample.min():g} to {sample.max():g} and "
+                    f"the voids are {scan.voids}. "
                     "Choose a value between these, or `auto`."
                 )
             outline = find_outline(coarse)
@@ -122,7 +123,7 @@ def _segment(
     for start in range(0, depth, PLANES):
         stop = min(start + PLANES, depth)
         raw, values = _planes(view, scan, start, stop)
-        checksum.update(np.ascontiguousarray(raw))
+        checksum.update(np.ascontiguousarray(raw).data)
         cut = np.float64(threshold)
         solid = values >= cut if scan.voids == "dark" else values <= cut
         if raw.dtype.kind == "f":

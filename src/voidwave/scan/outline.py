@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from voidwave.scan.threshold import field_of_view
@@ -110,6 +111,6 @@ class Outline:
         return np.asarray(np.clip(ranges, 0, np.array(self._shape)[:, None]))
 
 
-def _extent(mask: np.ndarray) -> tuple[int, int]:
+def _extent(mask: ArrayLike) -> tuple[int, int]:
     where = np.flatnonzero(mask)
     return int(where[0]), int(where[-1]) + 1

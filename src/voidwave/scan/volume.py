@@ -1,7 +1,7 @@
 """A grey volume in a file, read a few planes at a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -103,13 +103,13 @@ def loaded_once(load: Callable[[], np.ndarray]) -> Reader:
 
 
 def grey(path: Path, samples: np.ndarray) -> np.ndarray:
-    """Return the one grey value of pixels whose last axis is RGB, or grey, with or without alpha."""
+    """Return the grey value of pixels whose last axis is RGB or grey, and perhaps alpha."""
     if samples.shape[-1] > 2 and (samples[..., 1:3] != samples[..., :1]).any():
         raise InputError(f"{path}: is in colour. Export the scan as grey values.")
     return samples[..., 0]
 
 
-def plausible(sizes: list[float | None]) -> Triple | None:
+def plausible(sizes: Sequence[float | None]) -> Triple | None:
     """Return (z, y, x) sizes if all three are there and are lengths."""
     z, y, x = (size if size and 0 < size < math.inf else 0.0 for size in sizes)
     return (float(z), float(y), float(x)) if z and y and x else None

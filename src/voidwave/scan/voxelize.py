@@ -47,7 +47,7 @@ def voxelize(settings: Settings, part: str, paths: dict[str, Path], record: dict
             domain.inside[slab] = inside
             domain.share[slab] = quantised(inside if truth and refinement == 1 else share)
             domain.held[slab] = _first_layers(inside, slab, frame, settings.capped_faces)
-            solid_cells += np.count_nonzero(inside & (voids < 0.5))
+            solid_cells += int((inside & (voids < 0.5)).sum())
             if truth:
                 truth.gamma[slab] = np.where(inside, np.maximum(1 - voids, VOID), VOID)
         if not solid_cells:

@@ -38,7 +38,7 @@ def load_resistance(problem: Problem, gamma: Array, *, compact: bool) -> Array:
             idle = (moved(problem.inside[slab], xp) == 0) & (values <= 2 * VOID)
             piece = xp.where(idle, dtype.type(wall), piece)
         held[problem.slab.core][slab] = compacted(piece) if compact else piece
-    problem.slab.exchange(held)
+    problem.slab.exchange(problem.layout.planes(resistance))
     return resistance
 
 

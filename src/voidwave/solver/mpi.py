@@ -1,6 +1,7 @@
 """A team of MPI ranks."""
 
 import ctypes
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
@@ -56,6 +57,7 @@ class MpiTeam(Team):
                 yield piece
 
     def abort(self, code: int) -> None:
+        time.sleep(0.5)  # or the launcher may be killed before it has passed on our last words
         self._communicator.Abort(code)
 
 

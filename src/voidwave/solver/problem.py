@@ -15,7 +15,7 @@ from voidwave.solver.survey import Survey
 from voidwave.solver.team import Slab, Team
 from voidwave.solver.transducers import Footprints
 
-PRECISIONS = {"single": np.dtype(np.float32), "double": np.dtype(np.float64)}
+PRECISIONS: dict[str, np.dtype] = {"single": np.dtype(np.float32), "double": np.dtype(np.float64)}
 
 HALO = 8
 """Planes copied from a neighbouring slab: enough steps between exchanges to block in time."""
@@ -84,7 +84,7 @@ class Problem:
         return self.equation.field_unit * self.amplitude
 
     def reach(self, firing: np.ndarray, count: int) -> np.ndarray:
-        """Return for each of `count` steps the box that a wave from the `firing` sources cannot have left.
+        """Return for each of `count` steps the box that the `firing` sources' wave is within.
 
         The gradient needs the adjoint field only where the forward field is, and that depends on
         the adjoint field only within the later, larger boxes. So one table serves both passes.

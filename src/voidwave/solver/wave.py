@@ -97,11 +97,11 @@ class Wave:
         *,
         backwards: bool = False,
         record: bool = False,
-        summing: Summing = Summing(),  # noqa: B008 (frozen)
+        summing: Summing = Summing(),
         target: Target | None = None,
         watch: Watch | None = None,
     ) -> Array:
-        """Take a step for each row of `signals`, and return the traces ``(steps, sensors)`` if asked to.
+        """Take a step for each row of `signals`; with `record`, return ``(steps, sensors)``.
 
         `signals` is ``(steps, signals)`` in the order that the steps are taken, and `firing`
         says which sources the forward field comes from.

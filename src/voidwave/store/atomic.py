@@ -28,7 +28,7 @@ def replacing(path: Path) -> Iterator[Path]:
             "then run again: finished work is kept."
         ) from None
     finally:
-        if temporary.exists():
+        if temporary.is_file():
             temporary.unlink()
 
 

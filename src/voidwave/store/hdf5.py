@@ -114,7 +114,7 @@ def create_volume(
 
 
 def digest(paths: Sequence[Path], settings: Mapping[str, Any]) -> str:
-    """Return a key for the files' contents and the settings, whenever and however they were made."""
+    """Return a key for the files' contents and the settings, whenever they were made."""
     hashed = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     for path in paths:
         with reading(path) as file:

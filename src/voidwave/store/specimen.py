@@ -1,4 +1,4 @@
-"""domain.h5, the outer shape that an inversion may know, and truth.h5, the voids that it may not."""
+"""domain.h5, the outer shape that an inversion may know; truth.h5, the voids that it may not."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -78,7 +78,7 @@ class Truth:
         """Return the gamma that measurements are simulated in, and where it is not void."""
         if self.fine is None:
             return Planes(self.gamma, np.asarray, planes), Planes(self.gamma, _is_matter, planes)
-        return Planes(self.fine, share_to_gamma, planes), Planes(self.fine, np.bool_, planes)
+        return Planes(self.fine, share_to_gamma, planes), Planes(self.fine, _is_matter, planes)
 
 
 def _is_matter(gamma: np.ndarray) -> np.ndarray:

@@ -11,8 +11,8 @@ from voidwave.config.model import Scan
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.scan.readers import arrays, medical, sidecars, slices, tiff
-from voidwave.scan.volume import Triple, Volume, parsing
 from voidwave.scan.synthetic import stand_in
+from voidwave.scan.volume import Triple, Volume, parsing
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,8 @@ def open_scan(scan: Scan) -> Iterator[Volume]:
     path = located(scan.path or "")
     if not path.exists():
         raise InputError(
-            f"{path}: there is no such scan. Check scan.path; a relative path starts at {Path.cwd()}."
+            f"{path}: there is no such scan. Check scan.path; a relative "
+            f"path starts at {Path.cwd()}."
         )
     with ExitStack() as stack:
         with parsing(path):

@@ -96,7 +96,7 @@ def _header(path: Path) -> tuple[tuple[int, int], str, float | None]:
         if path.suffix.lower() in _TIFF:
             with tifffile.TiffFile(path) as file:
                 page = file.pages.first
-                if len(file.pages) > 1 and not file.pages[1].keyframe.is_reduced:
+                if len(file.pages) > 1 and not file.pages[1].aspage().is_reduced:
                     raise InputError(f"{path}: is a stack, not a slice. Name one file as the scan.")
                 return (page.imagelength, page.imagewidth), str(page.dtype), pixel_size(page)[1]
         with Image.open(path) as image:

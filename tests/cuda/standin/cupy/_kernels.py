@@ -31,8 +31,8 @@ template <class... A> int describe(void (*)(A...), int* codes) {
   return sizeof...(A);
 }
 template <class... A> struct Call {
-  template <class... V> Call(void (*kernel)(A...), unsigned blocks, unsigned threads, bool backwards,
-                             V... values) {
+  template <class... V>
+  Call(void (*kernel)(A...), unsigned blocks, unsigned threads, bool backwards, V... values) {
     gridDim.x = blocks, blockDim.x = threads;
     for (unsigned long i = 0, all = (unsigned long)blocks * threads; i < all; ++i) {
       const unsigned long at = backwards ? all - 1 - i : i;
@@ -41,8 +41,8 @@ template <class... A> struct Call {
     }
   }
 };
-template <class... A> void run(void (*kernel)(A...), unsigned blocks, unsigned threads, bool backwards,
-                               void** slots) {
+template <class... A>
+void run(void (*kernel)(A...), unsigned blocks, unsigned threads, bool backwards, void** slots) {
   Call<A...>{kernel, blocks, threads, backwards, *(A*)*slots++...};  // braces fix the order
 }
 """

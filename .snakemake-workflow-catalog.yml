@@ -1,0 +1,5 @@
+usage:
+  software-stack-deployment:
+    conda: false
+    apptainer: false
+  report: true

@@ -1,0 +1,54 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/*.h kernels/cpu/*)
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test lint format docs bench test-install test-slurm
+
+demo: .venv/.installed
+	$(BIN)/voidwave run config/config.yaml $(if $(filter all,$(CORES)),,--cores $(CORES))
+
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+format: .venv/.dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+	$(BIN)/snakefmt Snakefile workflow
+
+docs: .venv/.installed
+	$(BIN)/python docs/generate.py
+
+test-install: .venv/.dev
+	tests/install.sh $(BIN)/python
+
+test-slurm: .venv/.dev
+	tests/cluster/slurm.sh $(BIN)/python
+
+# Devito and the Slurm plugin ask for different versions of NumPy, so benchmarks have their own.
+bench: .venv-bench/.installed
+	for name in speed scale ranks quality recorded; do .venv-bench/bin/python benchmarks/$$name.py || missed=1; done; test -z "$$missed"
+
+%/bin/python:
+	$(PYTHON) -m venv $*
+
+.PRECIOUS: %/bin/python
+
+.venv/.installed: $(BUILT_FROM) | .venv/bin/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.dev: $(BUILT_FROM) | .venv/bin/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/.installed
+
+.venv-bench/.installed: $(BUILT_FROM) | .venv-bench/bin/python
+	.venv-bench/bin/python -m pip install --quiet --editable '.[bench]'
+	touch $@

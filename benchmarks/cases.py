@@ -1,0 +1,52 @@
+"""Running the example, with changes, stage by stage in this process."""
+
+import json
+from pathlib import Path
+
+from voidwave.config.load import load_settings
+from voidwave.pipeline.execute import execute
+from voidwave.pipeline.job import Job
+from voidwave.pipeline.preflight import prepare
+from voidwave.solver.team import Team
+
+ROOT = Path(__file__).resolve().parents[1]
+SHOWN = (
+    "dice",
+    "true_voids",
+    "found",
+    "false_alarms",
+    "smallest_reliable_mm",
+    "true_porosity",
+    "work",
+)
+
+
+def scores(name, changes, *, measured=False):
+    """Return each part's metrics. With `measured`, the signals of that name are there already."""
+    changes = {"name": name, "scan.path": str(ROOT / "resources/cement_128.tif"), **changes}
+    (case,) = prepare(load_settings([ROOT / "config/config.yaml"]).changed(changes), [])
+    settings, results = case.settings, {}
+    stages = ["voxelize", "measure", "invert", "evaluate"][2 * measured :]
+    jobs = [Job.of("ingest", settings, case.folders)] * (settings.scanned and not measured)
+    for job in jobs + [
+        Job.of(s, settings, case.folders, part) for part in settings.parts for s in stages
+    ]:
+        execute(job, job.settings({}), Team())
+    for part in settings.parts:
+        results[part] = metrics = json.loads(case.folders.file(part, "metrics.json").read_text())
+        figures = ", ".join(
+            f"{key} {metrics[key]:.3g}" for key in SHOWN if metrics.get(key) is not None
+        )
+        print(f"  {name} {part}, {metrics['recipe']}: {figures}", flush=True)
+    return results
+
+
+def stand_in(kind, seed=0):
+    """The tall cylinder: 64 x 64 x 124 cells, 65 us for the whole, and a budget of 30."""
+    return {
+        "scan": {"synthetic": {"kind": kind, "seed": seed}},
+        "specimen.central_void": 0,
+        "substructures": ["1/1"],
+        "acquisition.duration": None,
+        "inversion.iterations": 30,
+    }

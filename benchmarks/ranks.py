@@ -1,0 +1,53 @@
+"""Two MPI ranks against one, with one thread each, on the paper's 1/4. About 2 minutes."""
+
+from dataclasses import replace
+
+import numpy as np
+from speed import our_problem
+from timing import finish, hardware, in_own_process, peak_bytes, resident_bytes, target, timed
+
+from voidwave.pipeline.machine import mpi_launcher
+from voidwave.solver.gradient import differentiate
+from voidwave.solver.shots import TraceShot
+
+SHAPE, STEPS = (244, 501, 501), 96
+
+
+def two_shots(split):
+    from voidwave.solver.mpi import MpiTeam
+
+    team = MpiTeam()
+    problem, gamma = our_problem(SHAPE, STEPS, threads=1)
+    shots = [
+        TraceShot(np.ones(len(problem.survey.sources)), lambda traces: (0.0, traces))
+        for _ in range(2)
+    ]
+    if split == "domain":
+        problem = replace(problem, team=team)
+        gamma = gamma[problem.slab.owned]
+    else:
+        shots = shots[team.rank :: team.size]
+
+    def work():
+        gradient = differentiate(problem, gamma, shots, "superposition").gradient
+        if split == "shots":
+            team.sum(gradient)
+
+    before = resident_bytes()
+    team.gather(0)
+    seconds = timed(work)
+    return {"seconds": max(team.gather(seconds)), "memory": max(team.gather(peak_bytes() - before))}
+
+
+def main():
+    print(hardware())
+    one = in_own_process("ranks", "two_shots('domain')")
+    for split in ("shots", "domain"):
+        two = in_own_process("ranks", f"two_shots({split!r})", launcher=mpi_launcher(2))
+        target(f"efficiency of the {split} split", one["seconds"] / two["seconds"] / 2, least=0.8)
+    target("a domain rank's share of the solver's memory", two["memory"] / one["memory"], most=0.6)
+    finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# Installs voidwave as users do, outside the checkout, with the oldest dependencies it allows.
+# Usage: tests/install.sh PYTHON
+set -euo pipefail
+python=$(realpath -s "$1")
+root=$(realpath "$(dirname "$0")/..")
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+# The wheel is built from the sdist, so this shows that both are complete.
+"$python" -m build --outdir dist "$root" >build.log 2>&1 || { cat build.log; exit 1; }
+"$python" -m venv env
+"$python" - "$root/pyproject.toml" >oldest.txt <<'PY'
+import sys, tomllib
+for need in tomllib.load(open(sys.argv[1], "rb"))["project"]["dependencies"]:
+    print(need.replace(">=", "=="))
+PY
+env/bin/python -m pip install --quiet --no-compile --constraint oldest.txt dist/*.whl
+
+mkdir "my runs"
+cd "my runs"
+../env/bin/voidwave init
+../env/bin/voidwave run
+test -s results/cement/report.html
+../env/bin/python - <<'PY'
+import json
+from voidwave.solver.backends.cuda_kernels import kernel_source
+assert "__global__" in kernel_source()
+assert json.load(open("results/cement/1-1/metrics.json"))["dice"] >= 0.72
+PY
+
+echo "Without OpenMP, and from a git URL:"
+../env/bin/python -m pip install --quiet --no-deps --force-reinstall "git+file://$root" \
+    --config-settings cmake.define.CMAKE_DISABLE_FIND_PACKAGE_OpenMP=ON
+../env/bin/voidwave doctor | grep "built without OpenMP"

@@ -1,0 +1,114 @@
+"""What a release promises to keep: names, flags, keys, and the files of each format version."""
+
+import inspect
+import json
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from runs import dataset, invert_directly, run_stages
+
+import voidwave as vw
+from voidwave.cli import app
+from voidwave.config.load import dotted_keys, load_settings
+from voidwave.pipeline.preflight import prepare
+from voidwave.store.design import read_design
+from voidwave.store.hdf5 import FORMAT_VERSION
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = Path(__file__).parent / "fixtures"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def signature(function):
+    parameters = inspect.signature(function).parameters.values()
+    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
+
+
+def interface():
+    """Yield one line for everything public."""
+    for name in sorted(set(vw.__all__) - {"__version__"}):
+        member = getattr(vw, name)
+        yield f"vw.{name}{signature(member)}"
+        for own, value in vars(member).items() if inspect.isclass(member) else ():
+            if not own.startswith("_"):
+                yield f"vw.{name}.{own}{signature(value) if callable(value) else ''}"
+    for name, command in typer.main.get_command(app).commands.items():
+        if not command.hidden:
+            for parameter in [None, *command.params]:
+                if not getattr(parameter, "hidden", False):
+                    yield f"voidwave {name} {' '.join(parameter.opts) if parameter else ''}".strip()
+    yield from (f"config {key}" for key in dotted_keys())
+
+
+def test_the_public_interface_is_the_pinned_one():
+    """Add lines to interface.txt on purpose. Removing or changing one breaks users."""
+    assert list(interface()) == (FIXTURES / "interface.txt").read_text().splitlines()
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_the_files_of_each_format_version_open(here, version, caplog):
+    caplog.set_level("INFO")
+    shutil.copytree(FIXTURES / f"format-{version}", here, dirs_exist_ok=True)
+    part = Path("results/tiny/1-1")
+    kept = {name: (part / name).read_text() for name in ("metrics.json", "voids.csv")}
+    gamma, truth, traces = (
+        dataset("inversion.h5"),
+        dataset("truth.h5"),
+        dataset("measurements.h5", "traces"),
+    )
+    settings = prepare(load_settings([Path("my.yaml")]), [])[0].settings
+
+    run_stages(settings, "evaluate", "report")
+    assert (
+        json.loads(kept["metrics.json"]).items()
+        <= json.loads((part / "metrics.json").read_text()).items()
+    )
+    assert (part / "voids.csv").read_text().startswith(kept["voids.csv"].partition("\n")[0])
+    np.testing.assert_array_equal(invert_directly(settings, resume=True), gamma)
+    assert "carrying on from the checkpoint after update 8" in caplog.text
+    run_stages(settings, "voxelize", "measure")
+    np.testing.assert_array_equal(dataset("truth.h5"), truth)
+    np.testing.assert_allclose(
+        dataset("measurements.h5", "traces"), traces, atol=1e-4 * traces.max()
+    )
+    assert read_design(Path("results/design/amplify/design.h5")).gain_db > 0
+
+
+def test_generated_files_match_the_model():
+    for name, make in runpy.run_path(str(ROOT / "docs/generate.py"))["GENERATED"].items():
+        assert (ROOT / name).read_text(encoding="utf-8") == make(), "run `make docs`"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docs_examples_run_and_their_links_lead_somewhere(page, here):
+    text = page.read_text(encoding="utf-8")
+    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+    names = {}
+    for language, code in re.findall(r"```(python|yaml)\n(.*?)```", text, re.S):
+        if language == "python":
+            exec(code, names)
+        else:
+            Path("my.yaml").write_text(code, encoding="utf-8")
+            assert load_settings([Path("my.yaml")]).model_fields_set
+    commands = typer.main.get_command(app).commands
+    for name in re.findall(
+        r"(?m)(?:^|`|bin/|&& )voidwave ([a-z]+)(?=[ `\n])", "\n".join(re.findall(r"`[^`]+`", text))
+    ):
+        assert name in commands
+
+
+def test_the_solver_and_the_optimisers_stand_alone():
+    for path in [
+        *(ROOT / "src/voidwave/solver").rglob("*.py"),
+        *(ROOT / "src/voidwave/optimize").rglob("*.py"),
+    ]:
+        assert set(re.findall(r"from voidwave\.(\w+)", path.read_text())) <= {
+            "solver",
+            "optimize",
+        }, path
