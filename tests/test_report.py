@@ -66,10 +66,11 @@ def test_the_page_works_offline(tmp_path):
 
         page.uncheck("#show-true")
         blue, _, red = colours(page)
-        page.check("#show-true")
         page.uncheck("#show-found")
         page.uncheck("#show-transducers")
-        no_blue, orange, no_red = colours(page)
+        no_blue, _, no_red = colours(page)
+        page.check("#show-true")
+        _, orange, _ = colours(page)
         assert min(blue, orange) > 1000
         assert no_blue < blue / 20
         assert no_red < red / 5

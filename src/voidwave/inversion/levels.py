@@ -7,7 +7,7 @@ import numpy as np
 from voidwave.inversion.misfit import Misfit
 from voidwave.inversion.workers import Workers
 from voidwave.scan.outline import block_mean
-from voidwave.solver.arrays import Array, slabs, to_host
+from voidwave.solver.arrays import Array, moved, slabs, to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling
 from voidwave.solver.problem import Problem
@@ -71,7 +71,7 @@ def level_of(
     spare = workers.backend.free_bytes()
     needed = field_bytes(problem.layout, problem.dtype, summing=True) + 4 * outline.size
     if spare is not None and spare > 1.1 * needed:
-        outline, free = (workers.backend.xp.asarray(mask) for mask in (outline, free))
+        outline, free = (moved(mask, workers.backend.xp) for mask in (outline, free))
         problem = workers.problem(grid, survey, material, outline)
     misfit = Misfit(problem, replace(data, survey=survey, traces=data.traces[..., ::factor]))
     return Level(problem, misfit, outline, free)

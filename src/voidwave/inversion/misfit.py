@@ -73,8 +73,8 @@ class Misfit:
         if how.fit_amplitude or not self._calibrated:
             scale = inner(own, theirs) / (inner(own, own) or 1)
         derivative = scale * window * _blurred(scale * own - theirs, sigma)
-        # What is reported is the plain misfit, so that recipes and updates can be compared.
-        residual = scale * simulated - observed
+        # The misfit that is reported leaves out the blur, so that all updates can be compared.
+        residual = window * (scale * simulated - observed)
         return inner(residual, residual) / 2, moved(derivative, namespace(traces))
 
     def _new_window(self, balance: float, fading: float) -> np.ndarray:
@@ -84,7 +84,9 @@ class Misfit:
             power = sum(np.square(shot) for shot in self._observed)
             power = ndimage.uniform_filter1d(power, max(1, round(2 * self._period)), axis=0)
             window = window * (np.abs(power) / (power.mean() or 1) + QUIET) ** (-balance / 2)
-        return window.astype(self._observed.dtype)
+        # The weighted data keep the energy of the plain.
+        weighted = sum(inner(window * shot, window * shot) for shot in self._observed) / 2
+        return (window * np.sqrt(self.energy / (weighted or 1))).astype(self._observed.dtype)
 
     def _combined(self, factors: np.ndarray) -> np.ndarray:
         total = np.zeros_like(self._observed[0])

@@ -69,7 +69,7 @@ class Recipe(Scheme):
         for name in ARRAYS:
             spare -= progress.arrays[name].nbytes
             if spare >= 0:
-                progress.arrays[name] = problem.backend.xp.asarray(progress.arrays[name])
+                progress.arrays[name] = moved(progress.arrays[name], problem.backend.xp)
 
     @abstractmethod
     def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:

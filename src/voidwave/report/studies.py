@@ -15,20 +15,17 @@ from voidwave.store.design import read_fields
 from voidwave.studies.cases import SENSORS, SOURCES
 
 CAPTIONS = {
-    "references": ("The reference gradients, in a specimen without voids "
-    "and in air alone: the exact ")
-    "method in double precision.",
+    "references": "The reference gradients, in a specimen without voids and in air alone: the "
+    "exact method in double precision.",
     "error": "The error of the superposition method against k. Rounding rules on the left, and the "
     "dropped k² term on the right.",
-    "five": ("The gradients at five values of k, in single precision, on "
-    "the references' colour scale."),
-    "effects": ("The TATO case in single precision, with more or fewer "
-    "steps, and with a design in it."),
+    "five": "The gradients at five values of k, in single precision, coloured as the references.",
+    "effects": "The TATO case in single precision, with more or fewer steps, and with a design.",
     "scaling": "Time and peak memory against size, with no cells skipped. A gradient's time step "
     "counts all its passes.",
     "memory": "Peak memory against the number of steps, in 2D. The two lower lines coincide.",
-    "inversion": ("The 2D case inverted with both recipes, at equal work. "
-    "Stars are sources, dots sensors."),
+    "inversion": "The 2D case inverted with both recipes, at equal work. Stars are sources, and "
+    "dots are sensors.",
 }
 
 
@@ -74,8 +71,9 @@ def studies_report(settings: Studies, root: Path) -> None:
             "An inversion in 2D": pictures[6:],
         },
         comparison=_comparison(tables),
-        files=("The numbers are in the CSV files beside this page, and "
-        "the fields in the HDF5 files."),
+        files=(
+            "The numbers are in the CSV files beside this page, and the fields in the HDF5 files."
+        ),
     )
 
 

@@ -46,7 +46,8 @@ def slices_figure(outcomes: Sequence[Outcome], *, vertical: bool) -> Figure:
             values = model.vertical if vertical else model.horizontal
             extent = (*outcome.box[2], *outcome.box[up])
             image = axis.imshow(values, GAMMA, extent=extent, origin="lower", vmin=0, vmax=1)
-            axis.set(title=title, xlabel=outcome.label(2), ylim=(low[up], high[up]))
+            axis.set(title=title, ylim=(low[up], high[up]))
+            axis.set_xlabel(outcome.label(2) if axis.get_subplotspec().is_last_row() else "")
             axis.set_ylabel(outcome.label(up) if column == 0 else "")
     figure.colorbar(image, ax=axes, label="γ (0 void, 1 solid)", shrink=0.7)
     return figure
@@ -81,12 +82,12 @@ def frame_box(axis: Any, outcome: Outcome) -> None:
     z, y, x = outcome.box
     sizes = np.diff(outcome.box[::-1]).ravel()
     axis.set(xlim=x, ylim=y, zlim=z)
-    axis.set_box_aspect(sizes, zoom=0.84)
+    axis.set_box_aspect(sizes, zoom=0.82)
     axis.view_init(ELEVATION, AZIMUTH)
     for index, own in enumerate((axis.xaxis, axis.yaxis, axis.zaxis)):
         own.set_major_locator(
             MaxNLocator(max(1, round(3 * sizes[index] / sizes.max())), min_n_ticks=1)
         )
         own.set_label_text(outcome.label(2 - index), fontsize=8)
-        own.labelpad = -7
+        own.labelpad = -3
     axis.tick_params(labelsize=8, pad=-3)

@@ -27,7 +27,15 @@ def to_host(array: Array) -> np.ndarray:
 
 def moved(array: Array, xp: ModuleType) -> Array:
     """Return `array` as an array of `xp`."""
-    return to_host(array) if xp is np else xp.asarray(array)
+    if xp is np:
+        return to_host(array)
+    if namespace(array) is xp or np.size(array) <= SLAB_CELLS:
+        return xp.asarray(array)
+    # CuPy stages an upload in pinned host memory, and keeps that; so a large one goes in pieces.
+    uploaded = xp.empty(array.shape, dtype=array.dtype)
+    for slab in slabs(array.shape):
+        uploaded[slab] = xp.asarray(array[slab])
+    return uploaded
 
 
 def slabs(shape: Sequence[int], cells: int | None = None) -> Iterator[slice]:

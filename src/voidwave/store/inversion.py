@@ -18,7 +18,7 @@ class Record:
     """How an inversion went."""
 
     misfit: np.ndarray
-    """Before each update, as a share of the data's own ``sum(traces^2) / 2``."""
+    """Before each update, as a share of the data's energy, both weighted as the recipe does."""
     work: np.ndarray
     """Spent after each update, in gradients over all sources."""
     fitted: np.ndarray

@@ -56,7 +56,7 @@
       scene: {
         xaxis: padded(2), yaxis: padded(1), zaxis: padded(0),
         aspectmode: "manual", aspectratio: { x: width, y: depth, z: height },
-        camera: { eye: { x: 1.15, y: -1.8, z: 0.8 } },
+        camera: { eye: { x: 1.2, y: -1.9, z: 0.7 }, center: { x: 0, y: 0, z: -0.12 } },
       },
     };
     Plotly.react("view", traces, layout, options);

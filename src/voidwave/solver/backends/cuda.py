@@ -85,7 +85,13 @@ class CudaBackend(Backend):
                 cupy.cuda.Device(choose([device.pci_bus_id for device in devices])).use()
             self._stream = cupy.cuda.Stream()  # the default stream cannot be captured
             self._probe()
-        except (RuntimeError, OSError, ImportError, cupy.cuda.compiler.CompileException) as error:
+        except (
+            RuntimeError,
+            OSError,
+            ImportError,
+            MemoryError,
+            cupy.cuda.compiler.CompileException,
+        ) as error:
             raise BackendUnavailableError(
                 f"the GPU cannot run voidwave's kernels ({_one_line(error)}). Check that CuPy "
                 "matches the driver's CUDA version, or use the cpu backend."
@@ -97,8 +103,9 @@ class CudaBackend(Backend):
         return f"cuda ({name}, CuPy {self.xp.__version__})"
 
     def free_bytes(self) -> int:
-        free, _ = self.xp.cuda.runtime.memGetInfo()
-        return int(free + self.xp.get_default_memory_pool().free_bytes())
+        # What the pool cannot give back is in split blocks, and of no use for a field.
+        self.xp.get_default_memory_pool().free_all_blocks()
+        return int(self.xp.cuda.runtime.memGetInfo()[0])
 
     def sweep(self, state: State, task: Task) -> None:
         module, steps, stream = self._module(Variant.of(state)), len(task.weights), self._stream

@@ -19,9 +19,6 @@ class Device:
 
 
 class MemoryPool:
-    def free_bytes(self):
-        return 0
-
     def free_all_blocks(self):
         _gpu.peak = _gpu.used
 
