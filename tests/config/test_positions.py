@@ -27,6 +27,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     [
         ("1,2,3\n", "no heading"),
         ("x,y,z\n", "no positions"),
+        ("x,y,z\n#DIV/0!,2,3\n", "line 2, column 1"),
         ("x,y,z\n1,2\n", "line 2, column 3: is empty"),
         ("x,y,z\n1,2,3\n1,two,3\n", "line 3, column 2"),
         ("x,y,z\n1,5,2,0\n", "more values than"),

@@ -53,6 +53,15 @@ def test_a_run_leaves_its_files_and_a_change_reruns_only_what_depends_on_it(here
     assert would_run(base) == STAGES
 
 
+def test_a_scan_ingested_by_hand_is_used_only_with_the_same_settings(here):
+    voidwave("ingest", write_config())
+    assert would_run({}) == STAGES[1:]
+    assert would_run({"scan.threshold": 140}) == STAGES
+    for expected in (True, False):
+        made = snakemake("results/tiny/scan.h5", "--configfile", "other.yaml").stdout
+        assert ("cut at grey value 140" in made) == expected, made
+
+
 def test_a_sweep_shares_what_it_can_and_compares_the_rest(here):
     sweep = {"measurements.noise": [0, "30%"]}
     output = voidwave("run", write_config({"sweep": sweep}), "--cores", 2)

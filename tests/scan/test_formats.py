@@ -18,7 +18,7 @@ from runs import dataset, lopsided, tiny_run
 from voidwave.config.model import Scan
 from voidwave.errors import InputError
 from voidwave.scan.ingest import ingest
-from voidwave.scan.readers import open_scan, sidecars, voxel_size_of
+from voidwave.scan.readers import files_of_scan, open_scan, sidecars, voxel_size_of
 
 GREY = lopsided()
 SIZE = {"x": 1e-5, "y": 2e-5, "z": 5e-5}
@@ -81,7 +81,7 @@ def metaimage(compressed):
 def hdf5(path):
     with h5py.File(path, "w") as file:
         file["entry/angles"] = np.arange(5)
-        file["entry/data"] = GREY.astype(">u2")
+        file["entry/data"] = GREY.astype(">u2")[None, ..., None]
         file["entry/data"].attrs["element_size_um"] = [50, 20, 10]
 
 
@@ -258,6 +258,21 @@ def test_the_voxel_size_comes_from_a_sidecar(here, name, content, size):
     (here / name).write_text(content)
     (here / "other.pca").write_text("VoxelSizeX=7")
     np.testing.assert_allclose(ingested("a.tif")[1], size)
+
+
+def test_another_scans_sidecar_is_not_taken(here):
+    for name in ("a.tif", "b.tif"):
+        tifffile.imwrite(name, GREY)
+    (here / "a.pca").write_text("VoxelSizeX=0.011")
+    with pytest.raises(InputError, match="does not state its voxel size"):
+        ingested("b.tif")
+
+
+def test_only_a_scans_own_files_count_as_a_change(here):
+    FORMS["a.mhd"](here / "a.mhd")
+    FORMS["bmps"](here / "bmps")
+    assert [path.name for path in files_of_scan(here / "a.mhd")] == ["a.mhd", "a.raw"]
+    assert {path.suffix for path in files_of_scan(here / "bmps")} == {".bmp", ".png"}
 
 
 @given(

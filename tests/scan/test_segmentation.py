@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import tifffile
-from runs import dataset, lopsided, tiny_run
+from runs import STAGES, dataset, lopsided, tiny_run
 from scans import untidy_cylinder
 from scipy import ndimage
 
@@ -12,6 +12,7 @@ from voidwave.config.model import Scan, Synthetic
 from voidwave.errors import InputError
 from voidwave.scan.ingest import ingest
 from voidwave.scan.synthetic import stand_in, write_stand_in
+from voidwave.store.atomic import read_table
 
 CEMENT = Path(__file__).parents[2] / "resources" / "cement_128.tif"
 
@@ -51,7 +52,8 @@ def test_a_crop_with_few_voids_and_no_air(here, smooth, extra):
     if extra == "cupping":
         grey += 3 * ((y - 30) ** 2 + (x - 30) ** 2)
     solid, outline, _ = segmented(grey.astype("u2"), smooth=smooth)
-    assert (solid == voids).sum() < 0.25 * voids.sum()
+    halfway = ndimage.gaussian_filter(grey, smooth) >= 19000
+    assert (solid != halfway).sum() < 0.1 * voids.sum()
     assert outline.all()
 
 
@@ -172,3 +174,25 @@ def test_stand_ins_are_seeded_ordinary_scans(here, kind, count):
     tiny_run(changes, ["voxelize"])
     void_share = (1 - dataset("truth.h5"))[dataset("domain.h5", "inside")]
     assert void_share.any() == (count > 0)  # the air around it is no void
+
+
+@pytest.mark.parametrize("how", ["clipped", "masked"])
+def test_air_that_is_all_zero_is_still_air(here, how):
+    grey, body, voids = untidy_cylinder(corners=None, noise=3)
+    grey = np.maximum(grey, 75) - 75 if how == "clipped" else grey * ndimage.binary_dilation(body)
+    solid, outline, _ = segmented(grey)
+    assert outline.sum() == pytest.approx(body.sum(), rel=0.02)
+    assert (outline & ~solid).sum() == pytest.approx(voids.sum(), rel=0.2)
+
+
+def test_a_tubes_bore_is_outside_and_a_forks_prongs_are_no_voids(here):
+    y, x = np.ogrid[:40, :40]
+    tube = np.broadcast_to(abs(np.hypot(y - 20, x - 20) - 13) < 5, (30, 40, 40))
+    assert (segmented(tube)[1] ^ tube).mean() < 0.01
+    fork = np.pad(np.ones((24, 20, 36), "u1"), ((30, 4), (4, 4), (4, 4)))
+    fork[40:, :, 16:24] = 0
+    tifffile.imwrite("scan.tif", fork)
+    changes = {"specimen.shape": "scan", "substructures": ["1/4"], "inversion.iterations": 1}
+    tiny_run(changes, STAGES)
+    assert len(dataset("truth.h5", part="1-4")) == 4  # a quarter of the outline would be 3 cells
+    assert read_table(Path("results/tiny/1-4/true_voids.csv")) == []

@@ -1,6 +1,7 @@
 rule invert:
     """Reconstruct, without the truth. Checkpoints are no output: Snakemake would delete them."""
     input:
+        run.redo("invert"),
         run.inputs("invert", "domain", "measurements"),
     output:
         run.pattern("inversion.h5"),

@@ -22,6 +22,7 @@ rule shot:
 rule measure:
     """Simulate the shots that are not there yet, and add noise; or import recorded signals."""
     input:
+        run.redo("measure"),
         run.inputs("measure", "domain", "truth"),
         run.shot_files,
     output:

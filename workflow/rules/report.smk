@@ -1,6 +1,7 @@
 rule evaluate:
     """List the voids found, and score them if there is a truth."""
     input:
+        run.redo("evaluate"),
         run.inputs("evaluate", "domain", "truth", "inversion"),
     output:
         report(
@@ -32,6 +33,7 @@ rule evaluate:
 rule report:
     """Write the page, its figures and the summary."""
     input:
+        run.redo("report"),
         run.inputs(
             "report",
             "segmentation",

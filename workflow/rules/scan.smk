@@ -1,5 +1,7 @@
 rule ingest:
     """Segment the scan. Its files enter through a fingerprint in the job, as they may be thousands."""
+    input:
+        run.redo("ingest"),
     output:
         f"{run.root}/scan.h5",
         report(
@@ -21,6 +23,7 @@ rule ingest:
 rule voxelize:
     """Cut one substructure, and lay it on the grids."""
     input:
+        run.redo("voxelize"),
         run.inputs("voxelize", "scan"),
     output:
         **run.outputs(domain="domain.h5", truth="truth.h5"),

@@ -21,6 +21,7 @@ from voidwave.pipeline.execute import SOLVER_STAGES, execute
 from voidwave.pipeline.job import Job, tuning_of
 from voidwave.pipeline.locks import follow_run, holding
 from voidwave.solver.team import Team
+from voidwave.store.atomic import write_text
 from voidwave.store.folders import Folders
 
 RANK_VARIABLE = "VOIDWAVE_IS_RANK"
@@ -84,6 +85,7 @@ def run_job(encoded: str, tuning: str, log_file: Path | None) -> None:
                 _launch(settings, arguments + (["--log", str(log_file)] if log_file else []))
             else:
                 execute(job, settings, Team(), deadline)
+            write_text(job.receipt, encoded)
     except Stopped:
         log.info("stopped; the same command carries on from here")
         sys.exit(STOPPED)

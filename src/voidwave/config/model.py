@@ -268,7 +268,7 @@ class Settings(Section):
         | None
     ) = None
     """The upper parts to invert. Default: `[1/8, 1/4, 1/2, 1/1]`, less any that is too thin for the
-    grid; `[1/1]` for recorded signals."""
+    grid; `[1/1]` where positions come from a file."""
     material: Material = Material()
     grid: Grid = Grid()
     acquisition: Acquisition = Acquisition()
@@ -300,7 +300,8 @@ class Settings(Section):
 
     @property
     def parts(self) -> tuple[str, ...]:
-        return self.substructures or (("1/1",) if self.recorded else SUBSTRUCTURES)
+        placed = self.recorded or self.acquisition.sources.path or self.acquisition.sensors.path
+        return self.substructures or (("1/1",) if placed else SUBSTRUCTURES)
 
     @property
     def frequency(self) -> float:

@@ -49,7 +49,7 @@ def _table(path: Path, text: str) -> tuple[str, list[tuple[int, float]], Rows]:
         rows = [(line, row) for line, row in rows if any(row)]
         for index, (line, heading) in enumerate(rows[:20]):
             if columns := _columns(path, line, heading):
-                body = [(n, r) for n, r in rows[index + 1 :] if r != heading and r[0][:1] != "#"]
+                body = [(n, r) for n, r in rows[index + 1 :] if r != heading and not _is_comment(r)]
                 for number, row in body:
                     if any(row[len(heading) :]):
                         raise InputError(
@@ -61,6 +61,11 @@ def _table(path: Path, text: str) -> tuple[str, list[tuple[int, float]], Rows]:
         f"{path}: has no heading with the columns x, y and z. Start it with a line such as "
         "x_mm,y_mm,z_mm."
     )
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's #DIV/0! is not one, and neither is a row labelled #3."""
+    return row[0] == "#" or row[0].startswith("# ") or (row[0][:1] == "#" and not any(row[1:]))
 
 
 def _columns(path: Path, line: int, heading: list[str]) -> list[tuple[int, float]]:

@@ -74,4 +74,10 @@ class Components:
 def with_islands(inside: Mask, void: Callable[[slice], np.ndarray]) -> Mask:
     """Return the voids, and any solid that they cut off from the body: no wave gets there."""
     solids = Components(Mask(inside.shape, lambda s: inside[s] & ~void(s)), diagonal=False)
-    return Mask(inside.shape, lambda slab: inside[slab] & (solids[slab] != 1))
+    # A substructure may be in several pieces, such as the prongs of a fork; each has its body.
+    pieces, piece_of = Components(inside, diagonal=False), np.zeros(len(solids) + 1, np.int32)
+    for slab in slabs(inside.shape) if len(pieces) > 1 else ():
+        piece_of[solids[slab]] = pieces[slab]
+    is_body = np.zeros(len(solids) + 1, dtype=bool)
+    is_body[1 + np.unique(piece_of[1:], return_index=True)[1]] = True
+    return Mask(inside.shape, lambda slab: inside[slab] & ~is_body[solids[slab]])

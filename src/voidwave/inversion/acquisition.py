@@ -126,7 +126,7 @@ def onto_solid(given: np.ndarray, domain: Domain, label: str) -> np.ndarray:
             )
             raise InputError(
                 f"{label} {index + 1} at {at} is not on the specimen, which spans {spans}. Check "
-                "the unit and the order of the axes."
+                "the unit, the order of the axes, and the substructures."
             )
         centres = (low + near + 0.5) * grid.spacing
         positions[index] = centres[np.linalg.norm(centres - wanted[index], axis=1).argmin()]

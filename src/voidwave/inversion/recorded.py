@@ -80,6 +80,8 @@ def read_recording(path: Path) -> Recording:
             f"{path}: traces has the shape {traces}, sources {sources.shape} and sensors "
             f"{sensors.shape}, which do not fit. {_LAYOUT}"
         )
+    if shapes.get("recorded", counts) != counts:
+        raise InputError(f"{path}: recorded must have the shape {counts}: (source, sensor).")
     try:
         survey = Survey(sources, sensors, wavelet, float(dt.item()))
     except ValueError as error:

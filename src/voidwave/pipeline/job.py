@@ -37,12 +37,13 @@ class Job:
         if stage in TARGET_STAGES:
             target, keys = TARGET_STAGES[stage]
             return cls(stage, target, picked(settings, keys), part=part)
+        homes = {earlier: home for earlier, home in folders.homes.items() if home}
         if stage not in DEPENDENCIES:
             everything = settings.model_dump(mode="json", exclude={"cluster", "design", "studies"})
-            return cls(stage, folders.name, everything, folders.homes)
+            return cls(stage, folders.name, everything, homes)
         own = settings.narrowed((part,)) if part else settings
         stages = list(DEPENDENCIES)[: list(DEPENDENCIES).index(stage) + 1]
-        homes = {earlier: home for earlier, home in folders.homes.items() if earlier in stages}
+        homes = {earlier: home for earlier, home in homes.items() if earlier in stages}
         values, inputs = settings_for(stage, own), fingerprint(stage, own)
         return cls(stage, folders.name, values, homes, part, inputs=inputs, **more)
 
@@ -70,6 +71,11 @@ class Job:
     @property
     def lock(self) -> str:
         return folder_name(self.label)
+
+    @property
+    def receipt(self) -> Path:
+        """Holds the job that last made this one's files, whether Snakemake ran it or a user did."""
+        return self.folders.root / ".jobs" / f"{self.lock}.json"
 
     def settings(self, tuning: dict[str, Any]) -> Settings:
         return Settings().changed({**self.values, **tuning})

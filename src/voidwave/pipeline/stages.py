@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from voidwave.config.model import Settings
-from voidwave.scan.readers import located, sidecars
+from voidwave.scan.readers import files_of_scan, located, sidecars
 from voidwave.store.folders import Folders
 
 _MATERIAL = ["material.density", "material.wave_speed"]
@@ -84,9 +84,7 @@ def fingerprint(stage: str, settings: Settings) -> str:
     paths: list[Path] = []
     if stage == "ingest" and settings.scan.path:
         scan = located(settings.scan.path)
-        paths = sorted(scan.iterdir()) if scan.is_dir() else [scan]
-        if scan.suffix.lower() in (".mhd", ".nhdr"):  # the values are in a file beside it
-            paths += sorted(p for p in scan.parent.iterdir() if p.name.startswith(f"{scan.stem}."))
+        paths = files_of_scan(scan)
         if not settings.scan.voxel_size:
             paths += [p for p in sidecars.sidecars_of(scan) if sidecars.read_sidecar(p)]
     if stage in ("shots", "measure"):

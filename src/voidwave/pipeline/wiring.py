@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import shlex
 import sys
 from collections.abc import Callable
@@ -17,12 +18,14 @@ from voidwave.pipeline.job import Job, tuning_of
 from voidwave.pipeline.machine import gpus_for, host_memory
 from voidwave.pipeline.preflight import Case, check_machine, prepare
 from voidwave.pipeline.stages import TARGET_STAGES, files_of
+from voidwave.store.atomic import write_text
 from voidwave.store.folders import Folders
 
 OWN_JOB_FROM = 300.0
 """Seconds of one shot, from which a cluster job of its own is worth the wait in the queue."""
 
 CELLS_PER_THREAD = 250_000
+LONG_AGO = 10**9
 
 
 def wire(workflow: Any, example: Path) -> "Wiring":
@@ -93,6 +96,28 @@ class Wiring:
             return sorted({str(files[role]) for files in tables for role in roles if role in files})
 
         return paths
+
+    def redo(self, stage: str) -> Callable[[Any], str]:
+        """Return an input that is new if the job's files were made with other settings, else old.
+
+        Snakemake notices that only in files that it made itself, and `voidwave ingest` makes one.
+        """
+
+        def marker(wildcards: Any) -> str:
+            encoded = self.job(stage)(wildcards)
+            receipt = Job.decoded(encoded).receipt
+            path = receipt.with_suffix(".redo")
+            if self._workflow.remote_exec:
+                return str(path)
+            if receipt.exists() and receipt.read_text(encoding="utf-8") != encoded:
+                write_text(path, f"{receipt.stat().st_mtime_ns}\n")
+            else:
+                if not path.exists():
+                    write_text(path, "")
+                os.utime(path, (LONG_AGO, LONG_AGO))
+            return str(path)
+
+        return marker
 
     def shot_files(self, wildcards: Any) -> list[str]:
         """Return the shots that get jobs of their own. `measure` simulates any others."""

@@ -98,8 +98,7 @@ def _pictures(
         pictures["detection"] = [picture(charts.detection_figure(outcomes), "detection", caption)]
     captions = {
         "traces": f"Measured signals, and those simulated in the reconstruction of {main.part}.",
-        "convergence": "The misfit that each update saw, as a share of the signals' energy, both weighted as the "
-        "recipe weights them.",
+        "convergence": "Each update's weighted misfit, as a share of the signals' energy.",
         "layout": f"Sources and sensors on {main.part}, with the specimen in grey.",
     }
     pictures["fit"] = [

@@ -1,5 +1,6 @@
 """Laying a grid over the specimen, and cutting a substructure from it."""
 
+import logging
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -11,6 +12,8 @@ from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.solver.grid import Grid
 from voidwave.store.specimen import Frame
+
+log = logging.getLogger(__name__)
 
 FEWEST_CELLS = 4
 SLACK = 0.02
@@ -63,9 +66,12 @@ def cell_counts(bounds: Bounds, settings: Settings, part: str) -> tuple[int, ...
     return tuple(counts)
 
 
-def embed(bounds: Bounds, settings: Settings, part: str) -> Frame:
-    """Return the grid of the upper `part` of the specimen."""
+def embed(bounds: Bounds, settings: Settings, part: str, *, thicken: bool = False) -> Frame:
+    """Return the grid of the upper `part` of the specimen, or with `thicken` a usable one."""
     shape, spacing = cell_counts(bounds, settings, part), settings.spacing
+    if thicken and shape[0] < FEWEST_CELLS <= cell_counts(bounds, settings, "1/1")[0]:
+        log.warning("%s of the outline is %d cells high; taking %d.", part, shape[0], FEWEST_CELLS)
+        shape = (FEWEST_CELLS, *shape[1:])
     if min(shape) < FEWEST_CELLS:
         least = min(bounds.size[0] * Fraction(part), bounds.diameter)
         raise InputError(

@@ -70,7 +70,12 @@ def _filled(body: np.ndarray) -> np.ndarray:
             lid = np.moveaxis(padded, axis, 0)[end, 1:-1, 1:-1]
             lid[...] = True if face.mean() > 0.5 else ndimage.binary_fill_holes(face)
     labels, _ = ndimage.label(~padded)
-    return np.asarray(labels != labels[0, 0, 0])[1:-1, 1:-1, 1:-1]
+    outside, labels = labels[0, 0, 0], labels[1:-1, 1:-1, 1:-1]
+    # A wide channel from end to end that meets no side is a tube's bore, not a pore.
+    sides = np.r_[labels[:, [0, -1]].ravel(), labels[:, :, [0, -1]].ravel(), 0]
+    through = np.setdiff1d(np.intersect1d(labels[0], labels[-1]), sides)
+    bores = [label for label in through if (labels[0] == label).sum() > 0.03 * body[0].sum()]
+    return ~np.isin(labels, [outside, *bores])
 
 
 class Outline:

@@ -22,8 +22,16 @@ def padding_in(raw: np.ndarray) -> np.ndarray:
     for value, most in ((raw.min(), 0.999), (raw.max(), 0.25)):
         filled = raw == value
         if (corners == value).mean() > 0.2 and filled[:, field_of_view(raw.shape)].mean() < most:
-            padding |= filled
+            # Pores may be clipped to the same value, but do not reach the edge of a slice.
+            padding |= _at_the_edge(filled)
     return padding
+
+
+def _at_the_edge(mask: np.ndarray) -> np.ndarray:
+    within_slices = np.zeros((3, 3, 3), dtype=bool)
+    within_slices[1] = True
+    labels, _ = ndimage.label(mask, within_slices)
+    return mask & np.isin(labels, np.r_[labels[:, [0, -1]].ravel(), labels[:, :, [0, -1]].ravel()])
 
 
 def find_threshold(raw: np.ndarray, smooth: np.ndarray) -> float:
@@ -36,7 +44,8 @@ def find_threshold(raw: np.ndarray, smooth: np.ndarray) -> float:
     if ((raw == lowest) | (raw == highest)).all():  # already segmented
         return (lowest + highest) / 2
     padding = padding_in(raw)
-    valid = field_of_view(raw.shape, 0.98) & ~ndimage.maximum_filter(padding, (1, 3, 3))
+    # Where the air itself was clipped or masked, the blurred surface must not pass for voids.
+    valid = field_of_view(raw.shape, 0.98) & ~ndimage.maximum_filter(padding, 7)
     if valid.sum() < 100:
         valid = np.ones(raw.shape, dtype=bool)
     calm = ndimage.uniform_filter(smooth, (1, 3, 3))
@@ -84,10 +93,10 @@ def _below_the_peak(values: np.ndarray, padding: float | None) -> float:
     near = np.abs(values - centres[density.argmax()]) <= 3 * (centres[1] - centres[0])
     solid = float(np.median(values[near] if near.any() else values))
     # Voids do not reach the bright side of the peak, so that side gives the noise.
-    noise = max(float(np.percentile(values[values >= solid], 68)) - solid, 1e-5 * abs(solid))
+    noise = max((float(np.median(values[values >= solid])) - solid) / 0.6745, 1e-5 * abs(solid))
     tail = values[values < solid - 4.5 * noise]
     if len(tail) > 5 + 3e-5 * len(values):  # ten times what noise alone would put there
-        return min((float(np.percentile(tail, 10)) + solid) / 2, solid - 4 * noise)
+        return min((float(np.percentile(tail, 2)) + solid) / 2, solid - 4 * noise)
     below_all = min(float(values.min()), solid - 6 * noise)
     if padding is not None and padding < below_all:
         return (padding + solid) / 2 if (padding + solid) / 2 < below_all else below_all

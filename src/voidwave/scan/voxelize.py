@@ -35,7 +35,8 @@ def voxelize(settings: Settings, part: str, paths: dict[str, Path], record: dict
         scan = stack.enter_context(read_scan(paths["scan"])) if "scan" in paths else None
         outline = Outline(scan) if scan else None
         bounds = _bounds(settings, scan, outline)
-        frame = embed(bounds, settings, part)
+        # The substructures were chosen before it was known how much of the scan is air.
+        frame = embed(bounds, settings, part, thicken=settings.specimen.shape == "scan")
         domain = stack.enter_context(write_domain(paths["domain"], record, frame))
         truth, refinement = None, settings.measurements.refinement
         if not settings.recorded:

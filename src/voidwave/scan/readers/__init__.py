@@ -1,6 +1,8 @@
 """Opening a scan, whatever form it was saved in."""
 
 import logging
+import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -86,6 +88,19 @@ def _open(path: Path, scan: Scan, stack: ExitStack) -> Volume:
     )
 
 
+def files_of_scan(path: Path) -> list[Path]:
+    """Return the files that hold a scan's values, without opening it."""
+    if path.is_dir():
+        return sorted(filter(slices.may_be_a_slice, path.iterdir()))
+    if path.suffix.lower() not in (".mhd", ".nhdr") or not path.is_file():
+        return [path]
+    with path.open("rb") as file:
+        named = re.search(
+            rb"(?mi)^(?:ElementDataFile|data ?file)\s*[=:]\s*(.+?)\s*$", file.read(1 << 16)
+        )
+    return [path, path.parent / os.fsdecode(named[1])] if named else [path]
+
+
 def voxel_size_of(volume: Volume, scan: Scan) -> Triple:
     """Return the (z, y, x) voxel size: the config's, else the file's, else a sidecar's."""
     stated, source = volume.voxel_size, "the file"
@@ -102,7 +117,9 @@ def voxel_size_of(volume: Volume, scan: Scan) -> Triple:
         hints = " ".join(filter(None, [volume.hint, source, "Set scan.voxel_size, such as 25 um."]))
         raise InputError(f"{volume.path}: does not state its voxel size. {hints}")
     if source != "the file":
-        log.info("%s: voxels are %s, says %s.", volume.path, _shown(stated), source)
+        own = (volume.path / source).exists() or source.startswith(volume.path.stem)
+        level = logging.INFO if own else logging.WARNING
+        log.log(level, "%s: taking voxels of %s from %s.", volume.path, _shown(stated), source)
     return stated
 
 

@@ -34,16 +34,20 @@ def open_hdf5(path: Path, wanted: str | None, stack: ExitStack) -> Volume:
         voxel_size = plausible(list(stated["voxel_size"]))
     elif "voxel_size" in stated:
         hint = f"It gives a voxel_size of {stated['voxel_size']}, but no unit."
-    return Volume(path, dataset.shape, dataset.dtype, lambda a, b: dataset[a:b], voxel_size, hint)
+    shape = _squeezed(dataset.shape)
+    before = (0,) * dataset.shape.index(shape[0]) if shape else ()
+    return Volume(
+        path, shape, dataset.dtype, lambda a, b: dataset[(*before, slice(a, b))], voxel_size, hint
+    )
 
 
 def open_npy(path: Path) -> Volume:
     with path.open("rb") as file:
         shape, fortran, dtype = npy_header(file)
-        offset = file.tell()
+        shape, offset = _squeezed(shape), file.tell()
     reader = contiguous(path, offset, shape or (1,), dtype)
     if fortran:
-        reader = loaded_once(lambda: np.load(path))
+        reader = loaded_once(lambda: np.load(path).reshape(shape))
     return Volume(path, shape, dtype, reader, whole=fortran)
 
 
@@ -51,11 +55,13 @@ def open_npz(path: Path, wanted: str | None) -> Volume:
     headers = npz_headers(path)
     name = _choose(path, {name: header[0] for name, header in headers.items()}, wanted)
 
+    shape = _squeezed(headers[name][0])
+
     def load() -> np.ndarray:
         with np.load(path) as archive:
-            return np.asarray(archive[name])
+            return np.asarray(archive[name]).reshape(shape)
 
-    return Volume(path, headers[name][0], headers[name][2], loaded_once(load), whole=True)
+    return Volume(path, shape, headers[name][2], loaded_once(load), whole=True)
 
 
 def open_raw(path: Path, raw: Raw) -> Volume:
@@ -86,8 +92,13 @@ def npz_headers(path: Path) -> dict[str, Header]:
         return {name.removesuffix(".npy"): npy_header(archive.open(name)) for name in names}
 
 
+def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Drop the axes for one channel or one time that some programs add."""
+    return shape if len(shape) <= 3 else tuple(count for count in shape if count != 1)
+
+
 def _choose(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | None) -> str:
-    volumes = [name for name, shape in shapes.items() if len(shape) == 3]
+    volumes = [name for name, shape in shapes.items() if len(_squeezed(shape)) == 3]
     if wanted and wanted.strip("/") in shapes:
         return wanted.strip("/")
     if not wanted and len(volumes) == 1:

@@ -14,11 +14,18 @@ MOST_BYTES = 1 << 20
 
 
 def sidecars_of(scan: Path) -> list[Path]:
-    """Return the files that may describe `scan`: in or beside its folder, or named as it is."""
+    """Return the files that may describe `scan`: its own, or else those of no other scan."""
     scan = scan.absolute()
     beside = _listed(scan.parent)
     named = [p for p in beside if p.stem.removesuffix("_rec") == scan.stem.removesuffix("_rec")]
-    return (_listed(scan) if scan.is_dir() else []) + named or beside
+    if own := (_listed(scan) if scan.is_dir() else []) + named:
+        return own
+    others = (
+        {p.stem for p in scan.parent.iterdir() if p.suffix.lower() not in SUFFIXES}
+        if beside
+        else ()
+    )
+    return [p for p in beside if p.stem.removesuffix("_rec") not in others and p.stem not in others]
 
 
 def find_voxel_size(scan: Path) -> tuple[Triple | None, str]:

@@ -40,12 +40,16 @@ def open_slices(folder: Path, pattern: str | None) -> Volume:
     return Volume(folder, (len(paths), *shape), dtype, read, hint=in_plane_hint(headers[0][2]))
 
 
+def may_be_a_slice(path: Path) -> bool:
+    numbered = any(map(str.isdigit, path.stem))
+    return numbered and path.suffix.lower() in _SUFFIXES and not path.name.startswith(".")
+
+
 def _series(folder: Path, pattern: str | None) -> list[Path]:
     """Return the numbered images that differ only in their numbers, in natural order."""
     groups = defaultdict(list)
     for path in folder.iterdir():
-        wanted = path.suffix.lower() in _SUFFIXES and (not pattern or path.match(pattern))
-        if wanted and not path.name.startswith(".") and re.search(r"\d", path.stem):
+        if may_be_a_slice(path) and (not pattern or path.match(pattern)):
             groups[re.sub(r"\d+", "*", path.stem.lower()) + path.suffix.lower()[:4]].append(path)
     ranked = sorted(groups.values(), key=len, reverse=True)
     if not ranked or len(ranked[0]) < 2:
