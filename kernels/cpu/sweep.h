@@ -134,10 +134,13 @@ struct Sweep {
     const int64_t* spans = lines.spans + 2 * a * lines.count_b;
     const int64_t low = lines.start(a, b0) + spans[2 * b0];
     const int64_t high = lines.start(a, b1 - 1) + spans[2 * b1 - 1];
+    int64_t row = 0;  // where the row of the last cell pushed starts; saves a division for most
     const auto push = [&](int64_t cell, T amount) {
-      const int64_t x = (cell - lines.origin) % lines.stride_y;
-      if (x < box[4] || x >= box[5]) return;
-      if (weight != 0) sum[cell] += weight * source_correction(equation, u[cell], next[cell], amount);
+      if (row == 0 || cell < row || cell >= row + lines.stride_y)
+        row = cell - (cell - lines.origin) % lines.stride_y;
+      if (cell - row < box[4] || cell - row >= box[5]) return;
+      if (weight != 0)
+        sum[cell] += weight * source_correction(equation, u[cell], next[cell], amount);
       next[cell] += amount;
     };
     tapped.between(low, high, [&](int64_t i, int64_t cell) { taps[i] = u[cell]; });

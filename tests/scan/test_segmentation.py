@@ -51,9 +51,9 @@ def test_a_crop_with_few_voids_and_no_air(here, smooth, extra):
         grey += 30000 * ((z % 15 < 5) & (y % 15 < 5) & (x % 15 < 5))
     if extra == "cupping":
         grey += 3 * ((y - 30) ** 2 + (x - 30) ** 2)
-    solid, outline, _ = segmented(grey.astype("u2"), smooth=smooth)
-    halfway = ndimage.gaussian_filter(grey, smooth) >= 19000
-    assert (solid != halfway).sum() < 0.1 * voids.sum()
+    solid, outline, threshold = segmented(grey.astype("u2"), smooth=smooth)
+    assert 16000 < threshold < 22000  # the middle 30% of the way from void to solid
+    assert (~solid & ~voids).sum() < 0.1 * voids.sum()
     assert outline.all()
 
 

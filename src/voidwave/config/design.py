@@ -33,7 +33,7 @@ class Domain(Section):
     cells: Annotated[Whole, Field(ge=16, le=50_000)] = 361
     """Along x, without ghost cells."""
     time_step: Time | None = None
-    """Default: 0.9836 of the longest stable one, which is the paper's 34 µs in the small case."""
+    """Default: 0.9833 of the longest stable one, which is the paper's 34 µs in the small case."""
     duration: Time = 0.0612
     """Of the simulation."""
 
@@ -91,8 +91,8 @@ class Design(Section):
     """Rectangles like the target, where solid may be put."""
     filter_radius: Annotated[Number, Field(ge=1, le=500)] = 1.5
     """Of the density filter, in cells; 1 is no filter."""
-    iterations: Annotated[Whole, Field(ge=1, le=100_000)] = 200
-    """Of Adam. The paper takes 300."""
+    iterations: Annotated[Whole, Field(ge=1, le=100_000)] = 300
+    """Of Adam."""
     rate: Annotated[Number, Field(gt=0, le=1)] = 0.1
     """Of Adam."""
     beta_growth: Annotated[Number, Field(ge=1, le=10)] = 1.1
@@ -120,7 +120,7 @@ class Design(Section):
 
     @property
     def time_step(self) -> float:
-        return self.domain.time_step or 0.9836 * self.longest_step
+        return self.domain.time_step or 0.9833 * self.longest_step
 
     @property
     def steps(self) -> int:
@@ -130,7 +130,7 @@ class Design(Section):
 class Studies(Section):
     coarsening: Annotated[Whole, Field(ge=1, le=3)] = 1
     """Divides the cells along each axis and the steps of the paper's two small cases."""
-    iterations: Annotated[Whole, Field(ge=1, le=10_000)] = 50
+    iterations: Annotated[Whole, Field(ge=1, le=10_000)] = 30
     """Of the 2D inversion, and of the design whose effect on the error is studied. The paper takes
     50 and 300."""
     largest: Annotated[Whole, Field(ge=1000, le=10**10)] = 4_000_000

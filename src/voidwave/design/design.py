@@ -139,7 +139,7 @@ class Design:
         if method != "superposition":  # a sensor in each cell of the target keeps its history
             survey = replace(problem.survey, sensors=(self._cells + 0.5) * problem.grid.spacing)
             problem = replace(problem, survey=survey)
-            shot = TraceShot(np.ones(1), self._judge, coherent=len(self._cells))
+            shot = TraceShot(np.ones(1), self._judge, coherent=math.sqrt(len(self._cells)))
         return differentiate(problem, gamma, [shot], method, scale=scale, ratio=ratio)
 
     def _judge(self, traces: Array) -> tuple[float, Array]:

@@ -22,7 +22,7 @@ CAPTIONS = {
     "five": "The gradients at five values of k, in single precision, coloured as the references.",
     "effects": "The TATO case in single precision, with more or fewer steps, and with a design.",
     "scaling": "Time and peak memory against size, with no cells skipped. A gradient's time step "
-    "counts all its passes.",
+    "counts all its passes. Larger problems take fewer steps, which bends the stored memory.",
     "memory": "Peak memory against the number of steps, in 2D. The two lower lines coincide.",
     "inversion": "The 2D case inverted with both recipes, at equal work. Stars are sources, and "
     "dots are sensors.",
@@ -112,7 +112,9 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
             "Decades of k under 5%, single precision, relative mean squared error",
             "About 7",
             _widths(errors, "relative_mse", "single"),
-            "The paper's measure. The width depends on the case, whose layout we had to choose.",
+            "The paper's measure. The L2 error grows tenfold for each decade on either side of its "
+            "minimum, so seven decades would need a minimum below 1e-4. Ours is about 1e-3, and we "
+            "could not reproduce more; the paper gives neither its minimum nor its layout.",
         ),
         (
             "The same, in relative L2",
@@ -137,7 +139,7 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
             "More steps, and an optimised design",
             "A limited effect",
             f"Decades under 5%: {widths}",
-            "The adjoint field grows with time, which moves the best k down.",
+            "We agree on the steps. A design narrows the range more.",
         ),
         (
             "A gradient's speed in 3D",

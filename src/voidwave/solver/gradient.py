@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from voidwave.solver.arrays import Array
 from voidwave.solver.backends.base import State
 from voidwave.solver.problem import Problem
@@ -50,16 +52,13 @@ def differentiate(
     wave = Wave(problem, gamma, summing=True)
     if method == "stored":
         cost, unit, passes = _stored(wave, shots)
-    elif method == "exact":
-        cost, unit, passes = _superposed(wave, shots, ratio or 1.0, exact=True)
     else:
-        ratio = ratio or RATIO[problem.precision]
-        cost, unit, passes = _superposed(wave, shots, ratio, exact=False)
+        cost, unit, passes = _superposed(wave, shots, ratio, exact=method == "exact")
     return Sensitivity(cost * scale, wave.take_sum(unit * scale), passes)
 
 
 def _superposed(
-    wave: Wave, shots: Iterable[Shot], ratio: float, *, exact: bool
+    wave: Wave, shots: Iterable[Shot], ratio: float | None, *, exact: bool
 ) -> tuple[float, float, int]:
     """Sum ``K(u + k u') - K(u) [- K(k u')] = 2 k K(u, u')`` over shots, in one array.
 
@@ -73,7 +72,9 @@ def _superposed(
             sampling = Sampling.suited_to(wave.problem.survey.wavelet, filtered=shot.filters)
         cost += _finite(shot.forward(wave, Summing(-1.0, sampling)))
         passes += 1
-        best = ratio * shot.balance(wave)
+        best = (ratio or (1.0 if exact else RATIO[wave.problem.precision])) * shot.balance(wave)
+        if ratio is None:
+            best = max(best, shot.least_k * float(np.finfo(wave.problem.dtype).eps))
         if math.isinf(shared):
             shared = best
             if math.isinf(shared):  # no residual so far, so no gradient

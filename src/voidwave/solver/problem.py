@@ -90,12 +90,12 @@ class Problem:
         the adjoint field only within the later, larger boxes. So one table serves both passes.
         """
         steps = np.arange(count)[:, None]
-        radius = steps + 2.0  # the stencil moves a cell a step
-        if self.shortcuts:
-            # Ahead of the front the discrete wave falls off like an Airy function, whose width
-            # grows with the cube root of time. These margins leave less than rounding outside.
-            margin = (3.5 if self.precision == "single" else 6.5) * np.cbrt(steps) + 4
-            radius = np.minimum(radius, self.equation.cells_per_step * steps + margin)
+        # Ahead of the front the discrete wave falls off like an Airy function, whose width grows
+        # with the cube root of time. These margins leave less than rounding outside.
+        margin = (3.5 if self.precision == "single" else 6.5) * np.cbrt(steps) + 4
+        radius = np.minimum(steps + 2, self.equation.cells_per_step * steps + margin)
+        if not self.shortcuts:
+            radius += max(self.grid.shape)
         cells = self.sources.cells[firing].reshape(-1, self.grid.ndim).copy()
         cells[:, 0] -= self.slab.held.start
         whole = np.ceil(radius).astype(np.int64)

@@ -22,6 +22,8 @@ class Shot(ABC):
 
     filters = False
     """Whether the adjoint source can be band-limited."""
+    least_k = 0.0
+    """In units of the precision's epsilon."""
 
     @abstractmethod
     def forward(self, wave: Wave, summing: Summing, watch: Watch | None = None) -> float:
@@ -43,7 +45,7 @@ class TraceShot(Shot):
 
     filters = True
 
-    def __init__(self, strengths: np.ndarray, judge: Judge, coherent: int = 1) -> None:
+    def __init__(self, strengths: np.ndarray, judge: Judge, coherent: float = 1) -> None:
         """`coherent` sensors lie so close that their adjoint sources push in step."""
         super().__init__(strengths)
         self._judge, self._coherent = judge, coherent
@@ -84,6 +86,8 @@ class TargetShot(Shot):
     So this serves the superposition method only.
     """
 
+    least_k = 4.0  # or the push, 2 k u, is rounded away when it is added to u
+
     def __init__(self, strengths: np.ndarray, cells: np.ndarray, sign: float) -> None:
         super().__init__(strengths)
         self._cells, self._sign = cells, sign
@@ -103,8 +107,9 @@ class TargetShot(Shot):
         return self._sign * self.energy
 
     def balance(self, wave: Wave) -> float:
-        # The target's cells push in step, so they add up in amplitude rather than in energy.
-        signals, adjoint = source_signals(wave, self.strengths), 4 * self.energy * len(self._cells)
+        # Cells along a wave front push in step, so they add up in amplitude, not in energy.
+        adjoint = 4 * self.energy * math.sqrt(len(self._cells))
+        signals = source_signals(wave, self.strengths)
         return math.sqrt(inner(signals, signals) / adjoint) if adjoint else math.inf
 
     def backward(

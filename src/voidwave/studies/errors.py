@@ -20,7 +20,7 @@ from voidwave.studies.cases import SIDE, FwiCase, tato_case
 log = logging.getLogger(__name__)
 
 DECADES = range(-17, 6)
-SHOWN = (-8, -7, -3, 0, 1)
+SHOWN = (-7, -6, -3, -1, 0)
 """The powers of ten of k whose gradients are drawn."""
 
 COLUMNS = ("case", "precision", "method", "k", "relative_l2", "relative_mse")
@@ -41,7 +41,11 @@ def error_study(settings: Studies, root: Path, notes: dict[str, Any], backend: B
             log.info("%s in %s precision", case, precision)
             trials = [("superposition", 10.0**power) for power in DECADES]
             for method, k in [*trials, ("automatic", RATIO[precision]), ("exact", 1.0)]:
-                values = gradient(precision, method.replace("automatic", "superposition"), k)
+                values = gradient(
+                    precision,
+                    method.replace("automatic", "superposition"),
+                    k if method == "superposition" else None,
+                )
                 rows.append(_row(case, precision, method, k, values, reference))
                 if (precision, method) == ("single", "superposition") and round(
                     np.log10(k)
