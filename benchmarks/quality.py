@@ -59,7 +59,6 @@ def limits():
         )
     scores("tall at 5940", stand_in("ellipsoids") | {"measurements.wave_speed": 5940})
     scores("large", stand_in("large") | half)
-    scores("crack", stand_in("crack"))
 
 
 if __name__ == "__main__":
