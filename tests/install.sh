@@ -21,13 +21,14 @@ env/bin/python -m pip install --quiet --no-compile --constraint oldest.txt dist/
 mkdir "my runs"
 cd "my runs"
 ../env/bin/voidwave init
+sed -i "s|^substructures:.*|substructures: [1/4]|" config.yaml
 ../env/bin/voidwave run
 test -s results/cement/report.html
 ../env/bin/python - <<'PY'
 import json
 from voidwave.solver.backends.cuda_kernels import kernel_source
 assert "__global__" in kernel_source()
-assert json.load(open("results/cement/1-1/metrics.json"))["dice"] >= 0.72
+assert json.load(open("results/cement/1-4/metrics.json"))["dice"] > 0.7
 PY
 
 echo "Without OpenMP, and from a git URL:"

@@ -19,9 +19,9 @@ LIBRARIES = {
     "voxelize": 115e6,
     "solver": 120e6,
     "evaluate": 200e6,
-    "report": 330e6,
+    "report": 370e6,
 }
-START_UP = 1.5
+START_UP = 2.0
 """Seconds."""
 
 
@@ -86,7 +86,7 @@ def estimate(stage: str, settings: Settings, sizes: Sizes, speed: Speed) -> Esti
     )
     if stage == "evaluate":
         return Estimate(cells, 0, memory, 4 * cells, START_UP + cells * 3e-7)
-    return Estimate(cells, 0, memory + 25 * min(cells, 4e6), 12e6, 10 + cells * 3e-7)
+    return Estimate(cells, 0, memory + 25 * min(cells, 4e6), 12e6, 15 + cells * 3e-7)
 
 
 def _share_of_rank(settings: Settings, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -135,7 +135,9 @@ def _invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     (budget,) = settings.inversion.iterations
     shots = budget * sizes.sources / (solver.ranks if solver.split == "shots" else 1)
     per_step = (1 - 1 / interval) / speed.plain + 1 / interval / speed.summing
-    per_shot = passes * _swept(settings, own, sizes.steps) * per_step + 5e-8 * (cells + samples)
+    per_shot = (
+        passes * _swept(settings, own, sizes.steps) * per_step + 5e-8 * cells + 1.5e-7 * samples
+    )
     seconds = START_UP + shots * per_shot * (2 / 3 if solver.gradient == "exact" else 1)
     disk = (3 * len(ARRAYS) * dtype.itemsize + 4) * math.prod(sizes.shape)
     memory = LIBRARIES["solver"] + fields + state + traces

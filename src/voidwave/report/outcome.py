@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyvista as pv
 
 from voidwave.evaluate.components import Mask, with_islands
 from voidwave.evaluate.evaluate import void_field
@@ -22,7 +21,7 @@ from voidwave.store.specimen import Frame, read_domain, read_truth
 
 # For the whole page; the substructures share them.
 MOST_VOXELS = 4_000_000
-MOST_TRIANGLES = 240_000
+MOST_TRIANGLES = 500_000
 
 MESHED_CELLS = 4_000_000
 Mesh = tuple[np.ndarray, np.ndarray]
@@ -69,12 +68,13 @@ class Outcome:
         return f"{self.frame.axes[axis]} (mm)"
 
 
-def load_outcome(part: str, paths: dict[str, Path], parts: int) -> Outcome:
+def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
+    """`share` is this substructure's of what the page can hold."""
     metrics = json.loads(paths["metrics"].read_text())
     with read_domain(paths["domain"]) as domain:
         frame, inside = domain.frame, Mask(domain.frame.grid.shape, domain.inside.__getitem__)
-    reduction = _reduction(frame.grid.shape, MOST_VOXELS / parts / 2)
-    triangles = min(60_000, MOST_TRIANGLES // parts // 2)
+    reduction = _reduction(frame.grid.shape, MOST_VOXELS * share / 2)
+    triangles = int(MOST_TRIANGLES * min(share, 0.6) / 2)
     with read_inversion(paths["inversion"]) as (gamma, record):
         found = _model(gamma, inside, metrics["threshold"], frame, reduction, triangles)
     true, true_voids = None, []
@@ -114,18 +114,11 @@ def _model(
     horizontal = shown(slice(shape[0] // 2, shape[0] // 2 + 1))[0]
     voids = with_islands(inside, lambda slab: gamma[slab] < threshold)
     factor = _reduction(shape, MESHED_CELLS)
-    field = _reduced(shape, lambda slab: void_field(gamma, voids, threshold, slab), factor)
-    points, faces = _thinned(*surface(field.shape, field.__getitem__, threshold), triangles)
+    while True:  # a page cannot hold every pore of a foam; the finest go first
+        field = _reduced(shape, lambda slab: void_field(gamma, voids, threshold, slab), factor)
+        points, faces = surface(field.shape, field.__getitem__, threshold)
+        if len(faces) <= triangles:
+            break
+        factor = math.ceil(1.25 * factor)
     mesh = ((points * factor * frame.grid.spacing + frame.origin) * 1e3, faces)
     return Model(vertical, horizontal, _reduced(shape, shown, reduction), mesh)
-
-
-def _thinned(points: np.ndarray, faces: np.ndarray, most: int) -> Mesh:
-    if len(faces) <= most:
-        return points, faces
-    mesh = pv.PolyData.from_regular_faces(points, faces).decimate(1 - most / len(faces))
-    if not mesh.n_cells:
-        return points[:0], faces[:0]
-    # Many tiny voids cannot be thinned any further: the page then shows some of them.
-    used, faces = np.unique(mesh.regular_faces[:most], return_inverse=True)
-    return np.asarray(mesh.points)[used], faces.reshape(-1, 3)

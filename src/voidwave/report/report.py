@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from functools import partial
 from importlib import metadata
 from pathlib import Path
@@ -29,7 +30,8 @@ LIBRARIES = ("numpy", "scipy", "h5py", "scikit-image", "snakemake")
 
 
 def report(settings: Settings, parts: dict[str, dict[str, Path]], paths: dict[str, Path]) -> None:
-    outcomes = [load_outcome(part, files, len(parts)) for part, files in parts.items()]
+    whole = sum(map(Fraction, parts))
+    outcomes = [load_outcome(p, files, float(Fraction(p) / whole)) for p, files in parts.items()]
     main = max(outcomes, key=lambda outcome: outcome.frame.grid.shape[0])
     rows = [summary_row(outcome.metrics) for outcome in outcomes]
     write_table(paths["summary"], SUMMARY_COLUMNS, rows)

@@ -54,11 +54,19 @@ def slices_figure(outcomes: Sequence[Outcome], *, vertical: bool) -> Figure:
 
 
 def voids_figure(outcomes: Sequence[Outcome]) -> Figure:
-    figure, axes = _grid_of(outcomes, (2.7, 2.9), subplot_kw={"projection": "3d"})
+    figure, axes = _grid_of(
+        outcomes, (2.7, 2.9), subplot_kw={"projection": "3d", "proj_type": "ortho"}
+    )
+    figure.set_layout_engine("none")  # which would draw every triangle once more
+    for axis in axes.flat:
+        cell, (rows, columns) = axis.get_subplotspec(), axis.get_gridspec().get_geometry()
+        left, top = cell.colspan.start / columns, 1 - cell.rowspan.start / rows
+        axis.patch.set_visible(False)  # or it hides its neighbour's labels
+        axis.set_position((left, top - 0.98 / rows, 0.94 / columns, 0.92 / rows))
     for column, outcome in enumerate(outcomes):
         for axis, (title, model, colour) in zip(axes[:, column], _models(outcome), strict=True):
             _draw_voids(axis, outcome, model, colour)
-            axis.set_title(title)
+            axis.set_title(title, y=0.97)
     return figure
 
 
@@ -67,7 +75,15 @@ def _draw_voids(axis: Any, outcome: Outcome, model: Model, colour: str) -> None:
     triangles = points[:, ::-1][faces]
     if len(triangles):
         normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-        normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-30)
+        # Matplotlib is slow with triangles, so those that face away are left out. The normals
+        # point outwards if the volume that they enclose comes out positive.
+        normals *= np.sign((normals * (triangles[:, 0] - points.mean(axis=0)[::-1])).sum())
+        up, around = np.radians([ELEVATION, AZIMUTH])
+        facing = (
+            normals @ [np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)] > 0
+        )
+        triangles, normals = triangles[facing], normals[facing]
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         light = np.abs(normals @ np.array([0.25, -0.65, 0.72]))[:, None]
         colours = np.clip(np.array(to_rgb(colour)) * (0.45 + 0.6 * light) + 0.25 * light**8, 0, 1)
         surface = Poly3DCollection(triangles, facecolors=colours, linewidths=0, antialiased=False)
@@ -82,12 +98,12 @@ def frame_box(axis: Any, outcome: Outcome) -> None:
     z, y, x = outcome.box
     sizes = np.diff(outcome.box[::-1]).ravel()
     axis.set(xlim=x, ylim=y, zlim=z)
-    axis.set_box_aspect(sizes, zoom=0.82)
+    axis.set_box_aspect(sizes, zoom=0.88)
     axis.view_init(ELEVATION, AZIMUTH)
     for index, own in enumerate((axis.xaxis, axis.yaxis, axis.zaxis)):
         own.set_major_locator(
             MaxNLocator(max(1, round(3 * sizes[index] / sizes.max())), min_n_ticks=1)
         )
         own.set_label_text(outcome.label(2 - index), fontsize=8)
-        own.labelpad = -3
+        own.labelpad = -3 if index == 2 else 3 - 7 * min(1, sizes[2] / sizes.max())
     axis.tick_params(labelsize=8, pad=-3)
