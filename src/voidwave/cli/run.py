@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -149,5 +150,7 @@ def _cause(log: Path, roots: Sequence[Path], since: float) -> str:
                 if line.startswith(ERROR):
                     return line.removeprefix(ERROR)
     lines = [line[:200] for line in log.read_text(errors="replace").splitlines() if line.strip()]
-    start = next((i for i, line in enumerate(lines) if "Error" in line or "Traceback" in line), -20)
+    start = next(
+        (i for i, line in enumerate(lines) if re.search("Error|Exception|Traceback", line)), -20
+    )
     return "\n".join([f"the workflow failed. From {log}:", *lines[start:][:30]])

@@ -1,6 +1,7 @@
 """One job of the workflow: a stage, on one substructure, with only the settings that it needs."""
 
 import json
+import os
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,10 @@ from voidwave.pipeline.stages import (
     picked,
     settings_for,
 )
+from voidwave.store.atomic import write_text
 from voidwave.store.folders import Folders, folder_name
+
+LONG_AGO = 10**9
 
 
 @dataclass(frozen=True)
@@ -77,11 +81,37 @@ class Job:
         """Holds the job that last made this one's files, whether Snakemake ran it or a user did."""
         return self.folders.root / ".jobs" / f"{self.lock}.json"
 
+    @property
+    def marker(self) -> Path:
+        return self.receipt.with_suffix(".redo")
+
+    def set_marker(self) -> None:
+        """Make the marker new if the files were made with other settings, and else very old.
+
+        Snakemake notices changed settings only in files that it made, and `voidwave ingest`, for
+        one, makes a file without it.
+        """
+        if self.receipt.exists() and self.receipt.read_text(encoding="utf-8") != self.encoded():
+            write_text(self.marker, f"{self.receipt.stat().st_mtime_ns}\n")
+            return
+        if not self.marker.exists():
+            write_text(self.marker, "")
+        os.utime(self.marker, (LONG_AGO, LONG_AGO))
+
     def settings(self, tuning: dict[str, Any]) -> Settings:
         return Settings().changed({**self.values, **tuning})
 
     def files(self, settings: Settings) -> dict[str, Path]:
         return files_of(self.folders, settings, self.part)
+
+
+def jobs_of(settings: Settings, folders: Folders) -> list[Job]:
+    """Return the jobs from a scan to its report."""
+    stages = ("voxelize", "measure", "invert", "evaluate")
+    by_part = [
+        Job.of(stage, settings, folders, part) for part in settings.parts for stage in stages
+    ]
+    return [Job.of("ingest", settings, folders), *by_part, Job.of("report", settings, folders)]
 
 
 def tuning_of(settings: Settings) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import shlex
 import sys
 from collections.abc import Callable
@@ -14,18 +13,16 @@ from voidwave.config.load import blamed_on, load_settings
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
 from voidwave.pipeline.estimates import Estimate, Speed, design_needs
-from voidwave.pipeline.job import Job, tuning_of
+from voidwave.pipeline.job import Job, jobs_of, tuning_of
 from voidwave.pipeline.machine import gpus_for, host_memory
 from voidwave.pipeline.preflight import Case, check_machine, prepare
 from voidwave.pipeline.stages import TARGET_STAGES, files_of
-from voidwave.store.atomic import write_text
 from voidwave.store.folders import Folders
 
 OWN_JOB_FROM = 300.0
 """Seconds of one shot, from which a cluster job of its own is worth the wait in the queue."""
 
 CELLS_PER_THREAD = 250_000
-LONG_AGO = 10**9
 
 
 def wire(workflow: Any, example: Path) -> "Wiring":
@@ -58,6 +55,9 @@ class Wiring:
             for name, value in (("gpu", len(gpus)), ("mem_mb", int(host_memory() / 1e6))):
                 if name not in limits.resources:
                     workflow.register_resource(name, value)
+        for case in [] if workflow.remote_exec else self.cases:
+            for job in jobs_of(case.settings, case.folders):
+                job.set_marker()
 
     # Files
 
@@ -98,26 +98,8 @@ class Wiring:
         return paths
 
     def redo(self, stage: str) -> Callable[[Any], str]:
-        """Return an input that is new if the job's files were made with other settings, else old.
-
-        Snakemake notices that only in files that it made itself, and `voidwave ingest` makes one.
-        """
-
-        def marker(wildcards: Any) -> str:
-            encoded = self.job(stage)(wildcards)
-            receipt = Job.decoded(encoded).receipt
-            path = receipt.with_suffix(".redo")
-            if self._workflow.remote_exec:
-                return str(path)
-            if receipt.exists() and receipt.read_text(encoding="utf-8") != encoded:
-                write_text(path, f"{receipt.stat().st_mtime_ns}\n")
-            else:
-                if not path.exists():
-                    write_text(path, "")
-                os.utime(path, (LONG_AGO, LONG_AGO))
-            return str(path)
-
-        return marker
+        """Return an input that is new if the job's files were made with other settings."""
+        return lambda wildcards: str(Job.decoded(self.job(stage)(wildcards)).marker)
 
     def shot_files(self, wildcards: Any) -> list[str]:
         """Return the shots that get jobs of their own. `measure` simulates any others."""
