@@ -1,6 +1,6 @@
-"""How well voids are found, and where that ends. About 20 minutes on 2 cores.
+"""How well voids are found, and where that ends. About an hour on 2 cores.
 
-python benchmarks/quality.py [recipes] [seeds] [limits]
+python benchmarks/quality.py [recipes] [seeds] [noise] [limits]
 """
 
 import sys
@@ -43,6 +43,17 @@ def seeds():
     target("false alarms without voids at 5% noise", alarms, most=0)
 
 
+def noise():
+    """Each level of noise has a fresh seed of its own, for the specimen and the noise alike."""
+    for seed, level in enumerate((0, 0.01, 0.05), start=201):
+        kinds = ("irregular", "ellipsoids", "large", "crack", "none")
+        for kind, changes in ({"cement": WHOLE} | {k: stand_in(k, seed) for k in kinds}).items():
+            name = f"{kind} at {100 * level:g} percent"
+            noisy = changes | {"measurements.noise": level, "measurements.seed": seed}
+            scores(name, noisy)
+            scores(name, noisy | PAPER, measured=True)
+
+
 def limits():
     half = {"substructures": ["1/2"]}
     for size in scores("cement", half)["1/2"]["detection_by_size"]:
@@ -58,13 +69,12 @@ def limits():
             half | {"measurements.wave_speed": speed, "grid.time_step": "70 ns"},
         )
     scores("tall at 5940", stand_in("ellipsoids") | {"measurements.wave_speed": 5940})
-    scores("large", stand_in("large") | half)
 
 
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (recipes, seeds, limits):
+        for study in (recipes, seeds, noise, limits):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()
     finish()

@@ -65,9 +65,8 @@ def invert(
 
     own, earlier = level(cut_cells=inversion.recipe != "paper"), Progress({})
     grid = own.problem.grid
-    factor = min(
-        coarsening(grid, own.problem.survey, material), grid.shape[0] // workers.domain.size
-    )
+    wavelength = _cells_per_wavelength(own.problem)
+    factor = min(coarsening(grid.shape, wavelength), grid.shape[0] // workers.domain.size)
     if inversion.recipe == "paper" or factor == 1 or budget < 2:
         kind = PaperRecipe if inversion.recipe == "paper" else DefaultRecipe
         recipe: Recipe = kind(inversion, workers, own, budget)
@@ -88,6 +87,11 @@ def invert(
         progress.work = earlier.work + [earlier.spent + work for work in progress.work]
         progress.seconds += earlier.seconds
         _write(recipe, progress, paths, notes, contents)
+
+
+def _cells_per_wavelength(problem: Problem) -> float:
+    survey = problem.survey
+    return problem.equation.cells_per_step / centre_frequency(survey) / survey.dt
 
 
 def _refined_start(recipe: Recipe, earlier: Progress, coarse: Problem, level: Level) -> Progress:
@@ -160,14 +164,8 @@ def _write(
                 piece = 1 - (1 - piece) * (domain.share[slab] / np.float32(LEVELS))
             stored[slab] = np.where(domain.inside[slab], np.maximum(piece, VOID), VOID)
         if ours:
-            cells = (
-                problem.equation.cells_per_step
-                / centre_frequency(problem.survey)
-                / problem.survey.dt
-            )
-            _tidy(
-                stored, Mask(problem.grid.shape, domain.inside.__getitem__), (FINEST * cells) ** 3
-            )
+            inside = Mask(problem.grid.shape, domain.inside.__getitem__)
+            _tidy(stored, inside, (FINEST * _cells_per_wavelength(problem)) ** 3)
 
 
 def _placed(pieces: Iterator[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:

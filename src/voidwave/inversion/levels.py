@@ -11,7 +11,6 @@ from voidwave.solver.arrays import Array, moved, slabs, to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling
 from voidwave.solver.problem import Problem
-from voidwave.solver.survey import Survey, centre_frequency
 from voidwave.solver.transducers import Footprints
 from voidwave.solver.wave import field_bytes
 from voidwave.store.measurements import Measurements
@@ -34,10 +33,10 @@ class Level:
     """The cells that may become void."""
 
 
-def coarsening(grid: Grid, survey: Survey, material: DensityScaling) -> int:
+def coarsening(shape: tuple[int, ...], cells_per_wavelength: float) -> int:
     """Return how many times coarser a grid would still carry the wave well."""
-    cells = material.wave_speed / centre_frequency(survey) / grid.spacing
-    return max(1, min(int(cells / COARSE_CELLS_PER_WAVELENGTH), min(grid.shape) // COARSE_CELLS))
+    factor = int(cells_per_wavelength / COARSE_CELLS_PER_WAVELENGTH)
+    return max(1, min(factor, min(shape) // COARSE_CELLS))
 
 
 def level_of(

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 
 from voidwave.config.model import Settings
-from voidwave.inversion.recipes import ARRAYS
+from voidwave.inversion.levels import coarsening
+from voidwave.inversion.recipes import ARRAYS, budgets_with_coarse_start
 from voidwave.scan.outline import reduction_for
 from voidwave.solver.layout import Layout
 from voidwave.solver.problem import HALO, PRECISIONS
@@ -119,6 +120,17 @@ def _measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     return Estimate(math.prod(fine), steps, memory, 2 * traces, START_UP + seconds, fields)
 
 
+def _work(settings: Settings, sizes: Sizes) -> float:
+    """Return the inversion's cost, in gradients on the user's grid."""
+    (budget,) = settings.inversion.iterations
+    if settings.inversion.recipe == "paper" or not settings.acquisition.frequency:
+        return budget
+    factor = coarsening(sizes.shape, settings.wavelength / settings.spacing)
+    coarse, fine = budgets_with_coarse_start(budget)
+    # A coarser grid sums the gradient more often, so a cell-step there costs more.
+    return budget if factor == 1 else fine + 1.5 * coarse / factor**4
+
+
 def _invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     solver, own = settings.solver, _share_of_rank(settings, sizes.shape)
     dtype, cells = PRECISIONS[solver.precision], math.prod(own)
@@ -132,8 +144,9 @@ def _invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     samples = sizes.sensors * sizes.steps
     state = (len(ARRAYS) * dtype.itemsize + 2) * cells
     traces = dtype.itemsize * samples * (sizes.sources + 7)
-    (budget,) = settings.inversion.iterations
-    shots = budget * sizes.sources / (solver.ranks if solver.split == "shots" else 1)
+    shots = (
+        _work(settings, sizes) * sizes.sources / (solver.ranks if solver.split == "shots" else 1)
+    )
     per_step = (1 - 1 / interval) / speed.plain + 1 / interval / speed.summing
     per_shot = (
         passes * _swept(settings, own, sizes.steps) * per_step + 5e-8 * cells + 1.5e-7 * samples
