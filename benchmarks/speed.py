@@ -11,7 +11,7 @@ import numpy as np
 from timing import finish, hardware, in_own_process, peak_bytes, target, timed
 
 import voidwave as vw
-from voidwave.pipeline.calibration import memory_bandwidth
+from voidwave.pipeline.calibration import measure_speed, memory_bandwidth
 from voidwave.solver.backends import open_backend
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.problem import Problem
@@ -133,8 +133,13 @@ def main():
     eighth = own("gradient of a shot of the paper's 1/8", "ours_on_the_papers_eighth()")
     streaming = memory_bandwidth(backend) / 16
     print(f"  streaming three arrays in and one out: {streaming / 1e9:.2f} G cells/s")
+    cached = measure_speed(open_backend("cpu", 1), shape=(16, 32, 501))
     print(
-        f"forward is {forward / streaming:.0%} of that rate, and a gradient "
+        f"  one thread in cache: {cached.plain / 1e9:.2f} G cells/s, "
+        f"and {cached.summing / 1e9:.2f} while summing"
+    )
+    print(
+        f"forward is {forward / streaming:.0%} of the streaming rate, and a gradient "
         f"{gradient / streaming:.0%}"
     )
     target("forward against Devito", forward / max(rates.values()), least=1.5)

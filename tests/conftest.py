@@ -14,6 +14,8 @@ settings.load_profile("seeded")
 # Tests run side by side, so idle threads must sleep rather than spin.
 os.environ.setdefault("OMP_WAIT_POLICY", "passive")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# They start many commands, which would each compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture

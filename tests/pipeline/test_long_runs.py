@@ -11,7 +11,16 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from runs import COMMAND, dataset, invert_directly, run_stages, tiny_run, voidwave, write_config
+from runs import (
+    COMMAND,
+    dataset,
+    invert_directly,
+    prepared,
+    run_stages,
+    tiny_run,
+    voidwave,
+    write_config,
+)
 
 from voidwave.errors import InputError
 from voidwave.inversion import measure
@@ -66,7 +75,7 @@ def test_killed_at_random_moments_it_ends_bit_for_bit_the_same(here):
 
 @pytest.mark.parametrize("how", ["ctrl-c", "terminate", "kill the run alone"])
 def test_a_stopped_run_carries_on_and_a_second_one_is_refused(here, how):
-    write_config({"inversion.iterations": 3000})
+    run_stages(prepared({"inversion.iterations": 3000}), "ingest", "voxelize", "measure")
     log = Path("results/tiny/logs/invert-1-1.log")
     options = {"start_new_session": True, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -1,6 +1,8 @@
 """Seeded stand-ins for a scan: the paper's cylinder, with made-up voids."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +29,7 @@ class Void:
     ripples: np.ndarray
     """``(count, 5)``: amplitude, phase and wave vector."""
 
-    @property
+    @cached_property
     def reach(self) -> float:
         return float(self.semi_axes.max() * (1 + np.abs(self.ripples[:, 0]).sum()))
 
@@ -67,14 +69,13 @@ def voids_of(kind: str, seed: int) -> list[Void]:
 
 def _fits(void: Void, others: list[Void]) -> bool:
     off_axis = np.linalg.norm(void.centre[1:] - DIAMETER / 2)
-    clear = all(
-        np.linalg.norm(void.centre - other.centre) > void.reach + other.reach + WALL / 2
-        for other in others
-    )
     return bool(
-        clear
-        and off_axis + void.reach < DIAMETER / 2 - WALL
+        off_axis + void.reach < DIAMETER / 2 - WALL
         and abs(void.centre[0] - HEIGHT / 2) + void.reach < HEIGHT / 2 - WALL / 2
+        and all(
+            math.dist(void.centre, other.centre) > void.reach + other.reach + WALL / 2
+            for other in others
+        )
     )
 
 
