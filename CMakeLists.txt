@@ -21,7 +21,7 @@ endif()
 function(add_instruction_set name bytes)
   add_library(${name} OBJECT kernels/cpu/lines.cpp)
   target_compile_definitions(${name} PRIVATE VW_SET=${name} VW_BYTES=${bytes})
-  target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast ${ARGN})
+  target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -Wno-ignored-attributes ${ARGN})
   target_link_libraries(_sweep PRIVATE ${name})
 endfunction()
 

@@ -21,7 +21,9 @@ struct Simd {
     typedef uint16_t Halves __attribute__((vector_size(VW_BYTES / 2), aligned(2)));
     typedef uint32_t Words __attribute__((vector_size(VW_BYTES)));
     const Halves halves = *reinterpret_cast<const Halves*>(from);
-#if VW_BYTES == 32  // GCC splits the portable form in two
+#if VW_BYTES == 64  // GCC splits the portable form in two
+    return (V)((Words)_mm512_cvtepu16_epi32((__m256i)halves) << 16);
+#elif VW_BYTES == 32
     return (V)((Words)_mm256_cvtepu16_epi32((__m128i)halves) << 16);
 #else
     return (V)(__builtin_convertvector(halves, Words) << 16);
