@@ -1,16 +1,20 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/*.h kernels/cpu/*)
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint format docs bench test-install test-slurm
+.PHONY: demo test lint format docs bench test-slow test-install test-slurm
 
 demo: .venv/.installed
 	$(BIN)/voidwave run config/config.yaml $(if $(filter all,$(CORES)),,--cores $(CORES))
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.dev
+	$(PYTEST) -m slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

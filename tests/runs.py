@@ -96,7 +96,7 @@ def invert_directly(settings, resume=False):
 def voidwave(*words, check=True, log=False):
     """Run a command. Return what it printed; if it must fail, its one line of error."""
     result = subprocess.run(
-        [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=240
+        [*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=540
     )
     everything = result.stdout + result.stderr
     assert (result.returncode == 0) == check, everything

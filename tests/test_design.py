@@ -119,6 +119,7 @@ def test_a_design_that_cannot_work_is_refused(changes, message):
         check_design(Design.model_validate(changes))
 
 
+@pytest.mark.slow
 def test_both_targets_through_the_command(here):
     Path("my.yaml").write_text(
         "design: {domain: {cells: 110}, iterations: 30, beta_growth: 2}\nsolver: {backend: cpu}\n"

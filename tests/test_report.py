@@ -21,6 +21,7 @@ HOSTILE = "<b>&\"=1+1 $(touch x)'.npy"
 def colours(page):
     """Return how many pixels of the 3D view are blue, orange and dark red."""
     page.wait_for_timeout(400)
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
     shot = Image.open(io.BytesIO(page.locator("#view").screenshot())).convert("RGB")
     r, g, b = np.asarray(shot).astype(int).transpose(2, 0, 1)
     return (
@@ -31,6 +32,7 @@ def colours(page):
 
 
 @pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium")
+@pytest.mark.slow
 def test_the_page_works_offline(tmp_path):
     with chdir(tmp_path):
         grey = lopsided()
@@ -96,8 +98,8 @@ def test_the_page_works_offline(tmp_path):
 
         for width in (1280, 400):
             page.set_viewport_size({"width": width, "height": 900})
-            page.wait_for_timeout(400)
             boxes = "[document.documentElement, ...document.querySelectorAll('.scroll')]"
-            assert page.evaluate(f"{boxes}.every(box => box.scrollWidth <= box.clientWidth)")
+            fits = f"() => {boxes}.every(box => box.scrollWidth <= box.clientWidth)"
+            page.wait_for_function(fits)  # the plots follow the window after a moment
         assert not problems
         browser.close()

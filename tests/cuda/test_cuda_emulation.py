@@ -38,6 +38,7 @@ def test_a_planted_fault_is_caught(emulated, monkeypatch, sound, planted):
         assert_equals_cpu((5, 6, 7))
 
 
+@pytest.mark.slow
 def test_the_kernels_under_address_sanitizer():
     def located(name):
         asked = subprocess.run(["g++", f"-print-file-name={name}"], capture_output=True, text=True)

@@ -16,7 +16,10 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-@pytest.mark.parametrize("arch", ["75", "80", "90"])
+@pytest.mark.parametrize(
+    "arch",
+    [pytest.param("75", marks=pytest.mark.slow), "80", pytest.param("90", marks=pytest.mark.slow)],
+)
 def test_every_variant_compiles_and_none_in_3d_spills(arch, monkeypatch):
     from cupy.cuda import compiler
 

@@ -73,7 +73,14 @@ def test_killed_at_random_moments_it_ends_bit_for_bit_the_same(here):
     np.testing.assert_array_equal(dataset("inversion.h5"), expected)
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "terminate", "kill the run alone"])
+@pytest.mark.parametrize(
+    "how",
+    [
+        "ctrl-c",
+        pytest.param("terminate", marks=pytest.mark.slow),
+        pytest.param("kill the run alone", marks=pytest.mark.slow),
+    ],
+)
 def test_a_stopped_run_carries_on_and_a_second_one_is_refused(here, how):
     run_stages(prepared({"inversion.iterations": 3000}), "ingest", "voxelize", "measure")
     log = Path("results/tiny/logs/invert-1-1.log")

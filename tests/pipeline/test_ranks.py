@@ -22,7 +22,7 @@ needs_mpi = pytest.mark.skipif(not importlib.util.find_spec("mpi4py"), reason="n
 
 
 @needs_mpi
-@pytest.mark.parametrize("backend", ["cpu", "cuda"])
+@pytest.mark.parametrize("backend", ["cpu", pytest.param("cuda", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_both_splits_give_the_traces_and_gradient_of_one_rank(ranks, backend, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(STANDIN))
@@ -68,6 +68,7 @@ def test_measure_and_invert_on_ranks_equal_one(here, changes, monkeypatch):
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_a_killed_rank_ends_the_job_and_another_number_of_ranks_carries_on(here):
     changes = ALWAYS | {
         "inversion.iterations": 40,

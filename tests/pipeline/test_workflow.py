@@ -26,6 +26,7 @@ def would_run(changes):
     return [stage for stage in STAGES if re.search(rf"^{stage} +\d", result.stdout, re.M)]
 
 
+@pytest.mark.slow
 def test_a_run_leaves_its_files_and_a_change_reruns_only_what_depends_on_it(here):
     base = {"name": "prüfung 1"}
     output = voidwave("run", write_config(base, "my config.yaml"), "--cores", 2)
@@ -53,6 +54,7 @@ def test_a_run_leaves_its_files_and_a_change_reruns_only_what_depends_on_it(here
     assert would_run(base) == STAGES
 
 
+@pytest.mark.slow
 def test_a_scan_ingested_by_hand_is_used_only_with_the_same_settings(here):
     voidwave("ingest", write_config())
     assert would_run({}) == STAGES[1:]
@@ -62,6 +64,7 @@ def test_a_scan_ingested_by_hand_is_used_only_with_the_same_settings(here):
         assert ("cut at grey value 140" in made) == expected, made
 
 
+@pytest.mark.slow
 def test_a_sweep_shares_what_it_can_and_compares_the_rest(here):
     sweep = {"measurements.noise": [0, "30%"]}
     output = voidwave("run", write_config({"sweep": sweep}), "--cores", 2)
