@@ -130,6 +130,19 @@ def test_a_fine_grid_starts_coarser_and_stays_within_the_budget(here):
     assert metrics()["dice"] > 0.75
 
 
+def test_a_void_in_the_side_wall_outlasts_the_change_of_grid(here):
+    grey = np.full((24, 32, 36), 200, np.uint8)
+    grey[10:18, 0:8, 20:28] = 10
+    tifffile.imwrite("scan.tif", grey)
+    tiny_run(
+        {"grid.spacing": "0.48 mm", "inversion.iterations": 40, "measurements.refinement": 1},
+        STAGES,
+    )
+    assert (PART / "checkpoints" / "coarse").is_dir()
+    assert metrics()["recall"] > 0.8
+    assert metrics()["false_alarms"] == 0
+
+
 def test_no_voids_and_loud_noise_give_no_false_alarm(here):
     tifffile.imwrite("scan.tif", np.full((40, 48, 48), 200, "u1"))
     changes = {"specimen.shape": "cylinder", "measurements.noise": 0.05, "inversion.iterations": 30}

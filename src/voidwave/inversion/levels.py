@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from voidwave.inversion.misfit import Misfit
 from voidwave.inversion.workers import Workers
@@ -81,7 +82,12 @@ def _coarser(values: np.ndarray, factor: int) -> np.ndarray:
 
 
 def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
-    """Return the result of the `coarse` problem on the level's finer grid."""
+    """Return the result of the `coarse` problem on the level's finer grid.
+
+    A coarse grid makes up for its rough side walls with flat voids along them, which outlast the
+    refinement. So two coarse cells along those walls start again from solid, except beside a void
+    that reaches further in.
+    """
     problem, own = level.problem, to_host(solid)
     factor = round(coarse.grid.spacing / problem.grid.spacing)
     # The two grids' slabs may part up to one coarse plane apart.
@@ -92,5 +98,9 @@ def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
     z = np.arange(problem.grid.shape[0])[problem.slab.owned] // factor - coarse.slab.owned.start + 1
     y, x = (np.arange(count) // factor for count in problem.shape[1:])
     for slab in slabs(problem.shape):
-        result[slab] = np.where(to_host(level.free[slab]), wider[np.ix_(z[slab], y, x)], 1)
+        whole = to_host(level.outline[slab]) == LEVELS
+        values, window = wider[np.ix_(z[slab], y, x)], 4 * factor + 1
+        inner = minimum_filter(whole, window, mode="constant", axes=(1, 2))
+        kept = inner | maximum_filter(inner & (values < 0.5), window, axes=(1, 2))
+        result[slab] = np.where(kept & to_host(level.free[slab]), values, 1)
     return result
