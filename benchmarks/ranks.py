@@ -1,4 +1,4 @@
-"""Two MPI ranks against one, with one thread each, on the paper's 1/4. About 2 minutes."""
+"""Two MPI ranks against one, with one thread each, on the paper's 1/4. About 3 minutes."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from voidwave.pipeline.machine import mpi_launcher
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.shots import TraceShot
 
-SHAPE, STEPS = (244, 501, 501), 96
+SHAPE, STEPS, ROUNDS = (244, 501, 501), 48, 3
 
 
 def two_shots(split):
@@ -41,11 +41,19 @@ def two_shots(split):
 
 def main():
     print(hardware())
-    one = in_own_process("ranks", "two_shots('domain')")
+    set_ups = {"one": ("domain", ())} | {s: (s, mpi_launcher(2)) for s in ("shots", "domain")}
+    runs = {name: [] for name in set_ups}
+    for _ in range(ROUNDS):  # in turn, and the fastest of each: a shared machine's speed drifts
+        for name, (split, launcher) in set_ups.items():
+            runs[name].append(in_own_process("ranks", f"two_shots({split!r})", launcher=launcher))
+    for name, results in runs.items():
+        print(f"  {name}: {', '.join(format(result['seconds'], '.1f') for result in results)} s")
+    best = {name: min(results, key=lambda r: r["seconds"]) for name, results in runs.items()}
     for split in ("shots", "domain"):
-        two = in_own_process("ranks", f"two_shots({split!r})", launcher=mpi_launcher(2))
-        target(f"efficiency of the {split} split", one["seconds"] / two["seconds"] / 2, least=0.8)
-    target("a domain rank's share of the solver's memory", two["memory"] / one["memory"], most=0.6)
+        efficiency = best["one"]["seconds"] / best[split]["seconds"] / 2
+        target(f"efficiency of the {split} split", efficiency, least=0.8)
+    share = best["domain"]["memory"] / best["one"]["memory"]
+    target("a domain rank's share of the solver's memory", share, most=0.6)
     finish()
 
 
