@@ -1,4 +1,4 @@
-"""Memory at scale. About 5 minutes, 18 GB of memory and 2 GB of disk."""
+"""Memory at scale. 10 to 20 minutes, 18 GB of memory and 2 GB of disk."""
 
 import os
 import tempfile

@@ -49,6 +49,7 @@
     const longest = Math.max(...sizes);
     const padded = (index) => ({ ...axis(index), range: part().box[index].map((end, i) => end + (i - 0.5) * 0.04 * longest) });
     const [height, depth, width] = sizes.map((size) => size / longest + 0.04);
+    const away = Math.max(1, (1.15 * byId("view").clientHeight) / byId("view").clientWidth);
     const layout = {
       margin: { l: 0, r: 0, t: 0, b: 0 },
       showlegend: false,
@@ -56,7 +57,7 @@
       scene: {
         xaxis: padded(2), yaxis: padded(1), zaxis: padded(0),
         aspectmode: "manual", aspectratio: { x: width, y: depth, z: height },
-        camera: { eye: { x: 1.2, y: -1.9, z: 0.7 }, center: { x: 0, y: 0, z: -0.12 } },
+        camera: { eye: { x: 1.2 * away, y: -1.9 * away, z: 0.7 * away }, center: { x: 0, y: 0, z: -0.12 } },
       },
     };
     Plotly.react("view", traces, layout, options);
