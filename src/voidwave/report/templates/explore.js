@@ -47,7 +47,7 @@
     traces.push({ type: "scatter3d", mode: "markers", x, y, z, opacity: 0, hoverinfo: "skip" });
     const sizes = part().box.map(([low, high]) => high - low);
     const longest = Math.max(...sizes);
-    const padded = (index) => ({ ...axis(index), range: part().box[index].map((end, i) => end + (i - 0.5) * 0.04 * longest) });
+    const padded = (index) => ({ ...axis(index), nticks: 6, range: part().box[index].map((end, i) => end + (i - 0.5) * 0.04 * longest) });
     const [height, depth, width] = sizes.map((size) => size / longest + 0.04);
     const away = Math.max(1, (1.15 * byId("view").clientHeight) / byId("view").clientWidth);
     const layout = {
