@@ -50,8 +50,9 @@ def in_own_process(module, call, launcher=(), **options):
         check=True,
         **options,
     )
-    results = [json.loads(line) for line in done.stdout.splitlines() if line.startswith(b"{")]
-    return results[0]
+    # Every rank prints its result, and their lines may run together.
+    output = done.stdout.decode()
+    return json.JSONDecoder().raw_decode(output, re.search(r"^\{", output, re.M).start())[0]
 
 
 def target(label, value, *, least=None, most=None):
