@@ -57,7 +57,8 @@ def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure
             style = {"color": SERIES[index % 7], "marker": MARKERS[index % 7], "fillstyle": "none"}
             heights = [labels.index(label(row)) for row in own]
             axis.plot(list(map(measure, own)), heights, ls="", label=part, clip_on=False, **style)
-        axis.set(xlabel=title, xlim=(0, None), yticks=range(len(labels)), yticklabels=labels)
+        most = {"Dice score": 1, "true voids found (%)": 100}.get(title)
+        axis.set(xlabel=title, xlim=(0, most), yticks=range(len(labels)), yticklabels=labels)
         axis.grid(axis="y", color="#e3e6ea")
     axes[0, 0].set_ylim(len(labels) - 0.5, -0.5)
     axes[0, 0].set_title(", ".join(keys), loc="left")
