@@ -41,23 +41,25 @@ def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure
             100 * int(row["found"]) / int(row["true_voids"]) if int(row["true_voids"]) else np.nan
         )
 
-    measures: dict[str, Any] = {
-        "Dice score": lambda row: float(row["dice"]),
-        "true voids found (%)": share_found,
-        "false alarms": lambda row: int(row["false_alarms"]),
-    }
+    # Each panel's title, the end of its axis if it has one, and a row's value.
+    measures: list[tuple[str, int | None, Any]] = [
+        ("Dice score", 1, lambda row: float(row["dice"])),
+        ("true voids found (%)", 100, share_found),
+        ("false alarms", None, lambda row: int(row["false_alarms"])),
+    ]
     if not scored:
-        measures = {"voids found": lambda row: int(row["voids"])}
-        measures["misfit / signal energy"] = lambda row: float(row["misfit"])
+        measures = [
+            ("voids found", None, lambda row: int(row["voids"])),
+            ("misfit / signal energy", None, lambda row: float(row["misfit"])),
+        ]
     labels = list(dict.fromkeys(map(label, rows)))
     figure, axes = panels(1, len(measures), (10.5, 1.6 + 0.35 * len(labels)), sharey=True)
-    for axis, (title, measure) in zip(axes.flat, measures.items(), strict=True):
+    for axis, (title, most, measure) in zip(axes.flat, measures, strict=True):
         for index, part in enumerate(dict.fromkeys(row["substructure"] for row in rows)):
             own = [row for row in rows if row["substructure"] == part]
             style = {"color": SERIES[index % 7], "marker": MARKERS[index % 7], "fillstyle": "none"}
             heights = [labels.index(label(row)) for row in own]
             axis.plot(list(map(measure, own)), heights, ls="", label=part, clip_on=False, **style)
-        most = {"Dice score": 1, "true voids found (%)": 100}.get(title)
         axis.set(xlabel=title, xlim=(0, most), yticks=range(len(labels)), yticklabels=labels)
         axis.grid(axis="y", color="#e3e6ea")
     axes[0, 0].set_ylim(len(labels) - 0.5, -0.5)
