@@ -1,4 +1,4 @@
-"""Two MPI ranks against one, with one thread each, on the paper's 1/4. About 3 minutes."""
+"""Two MPI ranks against one, with one thread each, on the paper's 1/4. 4 to 8 minutes."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from voidwave.pipeline.machine import mpi_launcher
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.shots import TraceShot
 
-SHAPE, STEPS, ROUNDS = (244, 501, 501), 48, 3
+SHAPE, STEPS, ROUNDS = (244, 501, 501), 96, 3
 
 
 def two_shots(split):
