@@ -1,0 +1,23 @@
+import numpy as np
+from runs import tiny_run
+from waves import STEEL
+
+from voidwave.inversion.levels import level_of, refined
+from voidwave.inversion.workers import Workers
+from voidwave.solver.backends import open_backend
+from voidwave.store.measurements import read_measurements
+from voidwave.store.specimen import read_domain
+
+
+def test_refining_clears_a_flat_void_along_the_wall_and_keeps_a_deep_one(here):
+    settings = tiny_run({"grid.spacing": "0.5 mm", "measurements.refinement": 1})
+    part, workers = here / "results/tiny/1-1", Workers(settings.solver, open_backend("cpu"))
+    data = read_measurements(part / "measurements.h5")
+    with read_domain(part / "domain.h5") as domain:
+        fine, coarse = (level_of(domain, data, STEEL, workers, factor=f) for f in (1, 2))
+    solid = np.ones(coarse.problem.shape, np.float32)
+    solid[3:5, 6:9, 0] = 0
+    solid[7:9, 6:9, 13:] = 0
+    expected = np.ones(fine.problem.shape)
+    expected[14:18, 12:18, 26:] = 0
+    np.testing.assert_array_equal(refined(solid, coarse.problem, fine), expected)
