@@ -112,6 +112,16 @@ def test_the_outline_of_an_untidy_cylinder_carries_the_transducers(here, monkeyp
     assert len(cells) > 200
 
 
+@pytest.mark.parametrize("shape", ["cylinder", "scan"])
+def test_air_is_no_void_where_a_large_cylinder_touches_the_scans_sides(here, monkeypatch, shape):
+    monkeypatch.setattr("voidwave.scan.outline.MOST_CELLS", 10**4)
+    y, x = np.indices((120, 120)) - 59.5
+    section = np.where(np.hypot(y, x) <= 60, 200, 10).astype(np.uint8)
+    tifffile.imwrite("scan.tif", np.stack([section] * 24))
+    tiny_run({"specimen.shape": shape, "grid.spacing": "0.6 mm"}, ["voxelize"])
+    assert dataset("truth.h5")[dataset("domain.h5", "inside")].min() > 0.7
+
+
 def test_voxelize_by_volume_share_with_caps_and_marker(here):
     solid = np.random.default_rng(0).random((24, 32, 32)) > 0.3
     tifffile.imwrite("scan.tif", solid.astype("u1"))

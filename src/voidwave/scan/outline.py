@@ -89,6 +89,9 @@ class Outline:
     def _zones(self) -> np.ndarray:
         """2 well inside, 1 where the surface may be, 0 well outside."""
         inner = ndimage.minimum_filter(self._coarse, 3)
+        # Where a specimen only touches a side of the scan, its surface runs through those blocks.
+        for side in (np.s_[:, 0], np.s_[:, -1], np.s_[:, :, 0], np.s_[:, :, -1]):
+            inner[side] &= self._coarse[side].mean() > 0.5
         return inner.astype(np.uint8) + ndimage.maximum_filter(self._coarse, 3)
 
     def planes(self, planes: slice, solid: np.ndarray) -> np.ndarray:
