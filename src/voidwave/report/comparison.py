@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from voidwave.config.model import Settings
 from voidwave.config.sweep import variants_of
@@ -61,6 +62,9 @@ def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure
             heights = [labels.index(label(row)) for row in own]
             axis.plot(list(map(measure, own)), heights, ls="", label=part, clip_on=False, **style)
         axis.set(xlabel=title, xlim=(0, most), yticks=range(len(labels)), yticklabels=labels)
+        if isinstance(measure(rows[0]), int):
+            axis.set_xlim(right=max(1, axis.get_xlim()[1]))
+            axis.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
         axis.grid(axis="y", color="#e3e6ea")
     axes[0, 0].set_ylim(len(labels) - 0.5, -0.5)
     axes[0, 0].set_title(", ".join(keys), loc="left")

@@ -39,7 +39,7 @@ def slices_figure(outcomes: Sequence[Outcome], *, vertical: bool) -> Figure:
     up = 0 if vertical else 1
     ranges = np.array([outcome.box for outcome in outcomes])
     low, high = ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)
-    aspect = np.clip((high - low)[up] / (high - low)[2], 0.3, 2)
+    aspect = np.clip((high - low)[up] / (high - low)[2], 0.5, 2)
     figure, axes = _grid_of(outcomes, (2.5, 2.0 * aspect + 0.65))
     for column, outcome in enumerate(outcomes):
         for axis, (title, model, _) in zip(axes[:, column], _models(outcome), strict=True):
