@@ -1,4 +1,4 @@
-"""How well voids are found, and where that ends. About an hour on 2 cores.
+"""How well voids are found, and where that ends. One to three hours on 2 cores.
 
 python benchmarks/quality.py [recipes] [seeds] [noise] [limits]
 """
