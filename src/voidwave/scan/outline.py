@@ -61,6 +61,11 @@ def _largest(mask: np.ndarray) -> np.ndarray:
     return labels == 1 + np.argmax(sizes[1:]) if count else mask  # type: ignore[index]
 
 
+def _cuts_through(face: np.ndarray) -> bool:
+    """Whether this face of the scan cuts through the specimen, rather than touching it."""
+    return bool(face.mean() > 0.5)
+
+
 def _filled(body: np.ndarray) -> np.ndarray:
     """Fill the pores, also those that only the edge of the scan has opened."""
     padded = np.pad(body, 1)
@@ -68,7 +73,7 @@ def _filled(body: np.ndarray) -> np.ndarray:
         for end in (0, -1):
             face = np.moveaxis(body, axis, 0)[end]
             lid = np.moveaxis(padded, axis, 0)[end, 1:-1, 1:-1]
-            lid[...] = True if face.mean() > 0.5 else ndimage.binary_fill_holes(face)
+            lid[...] = True if _cuts_through(face) else ndimage.binary_fill_holes(face)
     labels, _ = ndimage.label(~padded)
     outside, labels = labels[0, 0, 0], labels[1:-1, 1:-1, 1:-1]
     # A wide channel from end to end that meets no side is a tube's bore, not a pore.
@@ -91,7 +96,7 @@ class Outline:
         inner = ndimage.minimum_filter(self._coarse, 3)
         # Where a specimen only touches a side of the scan, its surface runs through those blocks.
         for side in (np.s_[:, 0], np.s_[:, -1], np.s_[:, :, 0], np.s_[:, :, -1]):
-            inner[side] &= self._coarse[side].mean() > 0.5
+            inner[side] &= _cuts_through(self._coarse[side])
         return inner.astype(np.uint8) + ndimage.maximum_filter(self._coarse, 3)
 
     def planes(self, planes: slice, solid: np.ndarray) -> np.ndarray:
