@@ -91,19 +91,31 @@ def _draw_voids(axis: Any, outcome: Outcome, model: Model, colour: str) -> None:
         axis.add_collection3d(surface)
     else:
         axis.text2D(0.5, 0.5, "no voids", transform=axis.transAxes, ha="center", color=GREY)
-    frame_box(axis, outcome)
+    _frame_box(axis, outcome)
 
 
-def frame_box(axis: Any, outcome: Outcome) -> None:
+def _height(sizes: np.ndarray) -> float:
+    """Return how tall a box looks, as a share of its diagonal, by which Matplotlib scales it."""
+    up, around = np.radians([ELEVATION, AZIMUTH])
+    upwards = [np.sin(up) * np.cos(around), np.sin(up) * np.sin(around), np.cos(up)]
+    return float(sizes @ np.abs(upwards) / np.linalg.norm(sizes))
+
+
+def _frame_box(axis: Any, outcome: Outcome) -> None:
     z, y, x = outcome.box
     sizes = np.diff(outcome.box[::-1]).ravel()
     axis.set(xlim=x, ylim=y, zlim=z)
-    axis.set_box_aspect(sizes, zoom=0.88)
+    axis.set_box_aspect(sizes, zoom=0.88 * min(1, _height(np.ones(3)) / _height(sizes)))
     axis.view_init(ELEVATION, AZIMUTH)
     for index, own in enumerate((axis.xaxis, axis.yaxis, axis.zaxis)):
-        own.set_major_locator(
-            MaxNLocator(max(1, round(3 * sizes[index] / sizes.max())), min_n_ticks=1)
-        )
+        low, high = outcome.box[2 - index]
+        locator = MaxNLocator(max(1, round(3 * sizes[index] / sizes.max())), min_n_ticks=1)
+        # A label at the far end of x or y would run into the next axis's first.
+        end = high if index == 2 else high - 0.1 * sizes[index]
+        own.set_ticks([tick for tick in locator.tick_values(low, high) if low <= tick <= end])
         own.set_label_text(outcome.label(2 - index), fontsize=8)
         own.labelpad = -3 if index == 2 else 3 - 7 * min(1, sizes[2] / sizes.max())
     axis.tick_params(labelsize=8, pad=-3)
+    if sizes[2] > 1.3 * sizes[:2].max():
+        axis.tick_params(axis="z", pad=0)
+        axis.zaxis.labelpad = 0
