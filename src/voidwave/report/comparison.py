@@ -12,7 +12,7 @@ from voidwave.config.model import Settings
 from voidwave.config.sweep import variants_of
 from voidwave.report.figure import MARKERS, SERIES, panels, published
 from voidwave.report.page import write_page
-from voidwave.report.summary import SUMMARY_COLUMNS
+from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS
 from voidwave.store.atomic import read_table, write_table
 
 
@@ -30,7 +30,8 @@ def compare(settings: Settings, root: Path) -> None:
     caption = "Each variant's scores, for each substructure."
     picture = published(_figure(rows, keys, scored), root / "figures", "comparison", caption)
     context = {"keys": keys, "rows": rows, "best": best, "scored": scored, "pictures": [picture]}
-    write_page(root / "report.html", "comparison.html", name=settings.name, **context)
+    note = STAND_IN if settings.scan.synthetic else ""
+    write_page(root / "report.html", "comparison.html", name=settings.name, note=note, **context)
 
 
 def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure:

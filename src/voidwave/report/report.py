@@ -19,7 +19,7 @@ from voidwave.report.figure import Picture, published
 from voidwave.report.outcome import Outcome, load_outcome
 from voidwave.report.page import packed, write_page
 from voidwave.report.scene import scene_of
-from voidwave.report.summary import SUMMARY_COLUMNS, answer, summary_row
+from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, answer, summary_row
 from voidwave.store.atomic import write_table
 from voidwave.store.scan import read_scan
 
@@ -71,7 +71,7 @@ def _notes(settings: Settings) -> list[str]:
         "a scalar wave without damping, so a real test will do less well."
     ]
     if settings.scan.synthetic:
-        notes.append("The specimen is a generated stand-in, not a real scan.")
+        notes.append(STAND_IN)
     return notes
 
 

@@ -20,6 +20,7 @@ SUMMARY_COLUMNS = (
     "work",
     "seconds",
 )
+STAND_IN = "The specimen is a generated stand-in, not a real scan."
 
 
 def summary_row(metrics: dict[str, Any]) -> dict[str, Any]:
