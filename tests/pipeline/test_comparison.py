@@ -3,14 +3,11 @@
 from pathlib import Path
 
 import pytest
-from runs import write_config
+from runs import run_stages, write_config
 
 from voidwave.config.load import load_settings
 from voidwave.config.sweep import variants_of
-from voidwave.pipeline.execute import execute
-from voidwave.pipeline.job import Job
 from voidwave.report.summary import SUMMARY_COLUMNS
-from voidwave.solver.team import Team
 from voidwave.store.atomic import write_table
 from voidwave.store.folders import Folders
 
@@ -24,8 +21,7 @@ def test_it_names_the_best_variant_and_calls_a_stand_in_one(here, scan):
     for variant, dice in zip(variants_of(settings), (0.2, 0.7), strict=True):
         row = dict.fromkeys(SUMMARY_COLUMNS, 1) | {"substructure": "1/1", "dice": dice}
         write_table(folders.root / variant.folder / "summary.csv", SUMMARY_COLUMNS, [row])
-    job = Job.of("compare", settings, folders)
-    execute(job, job.settings({}), Team())
+    run_stages(settings, "compare")
     page = (folders.root / "report.html").read_text()
     assert "inversion.recipe = paper. It is 0.70" in page
     assert ("stand-in" in page) == bool(scan)

@@ -107,6 +107,7 @@ def _frame_box(axis: Any, outcome: Outcome) -> None:
     axis.set(xlim=x, ylim=y, zlim=z)
     axis.set_box_aspect(sizes, zoom=0.88 * min(1, _height(np.ones(3)) / _height(sizes)))
     axis.view_init(ELEVATION, AZIMUTH)
+    z_pad = 0 if sizes[2] > 1.3 * sizes[:2].max() else -3
     for index, own in enumerate((axis.xaxis, axis.yaxis, axis.zaxis)):
         low, high = outcome.box[2 - index]
         locator = MaxNLocator(max(1, round(3 * sizes[index] / sizes.max())), min_n_ticks=1)
@@ -114,8 +115,5 @@ def _frame_box(axis: Any, outcome: Outcome) -> None:
         end = high if index == 2 else high - 0.1 * sizes[index]
         own.set_ticks([tick for tick in locator.tick_values(low, high) if low <= tick <= end])
         own.set_label_text(outcome.label(2 - index), fontsize=8)
-        own.labelpad = -3 if index == 2 else 3 - 7 * min(1, sizes[2] / sizes.max())
-    axis.tick_params(labelsize=8, pad=-3)
-    if sizes[2] > 1.3 * sizes[:2].max():
-        axis.tick_params(axis="z", pad=0)
-        axis.zaxis.labelpad = 0
+        own.labelpad = z_pad if index == 2 else 3 - 7 * min(1, sizes[2] / sizes.max())
+        own.set_tick_params(labelsize=8, pad=z_pad if index == 2 else -3)
