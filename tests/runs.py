@@ -61,7 +61,9 @@ def write_config(changes=None, path="my.yaml"):
 def run_stages(settings, *stages):
     """Run stages in this process, as the workflow would."""
     for stage in stages:
-        for part in [None] if stage in ("ingest", "report", "compare") else settings.parts:
+        for part in (
+            [None] if stage in ("ingest", "preview", "report", "compare") else settings.parts
+        ):
             job = Job.of(stage, settings, Folders(settings.name), part)
             execute(job, job.settings(tuning_of(settings)), Team())
 

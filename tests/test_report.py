@@ -43,7 +43,7 @@ def test_the_page_works_offline(tmp_path):
             "substructures": ["1/2", "1/1"],
             "inversion.iterations": 12,
         }
-        run_stages(tiny_run(changes, []), "ingest", *STAGES, "report")
+        run_stages(tiny_run(changes, []), "ingest", "preview", *STAGES, "report")
         path = Path("results/tiny/report.html").absolute()
 
     with playwright.sync_playwright() as driver:

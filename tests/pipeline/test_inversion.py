@@ -151,7 +151,7 @@ def test_no_voids_and_loud_noise_give_no_false_alarm(here):
     )
     assert (metrics()["voids"], metrics()["dice"], metrics()["recall"]) == (0, 1, None)
     assert pv.read(PART / "voids.vtp").n_points == 0
-    run_stages(settings, "ingest", "report")
+    run_stages(settings, "preview", "report")
     assert "The specimen has no voids" in Path("results/tiny/report.html").read_text()
 
 

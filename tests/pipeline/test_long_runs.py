@@ -23,8 +23,8 @@ from runs import (
 )
 
 from voidwave.errors import InputError
-from voidwave.inversion import measure
 from voidwave.inversion.recipes import Recipe
+from voidwave.signals import simulate as measure
 
 PART = Path("results/tiny/1-1")
 CHECKPOINTS = PART / "checkpoints"

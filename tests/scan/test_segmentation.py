@@ -153,7 +153,7 @@ def test_voxelize_by_volume_share_with_caps_and_marker(here):
 
 
 def test_resampling_keeps_the_volume_of_voids_at_any_ratio(here, monkeypatch):
-    monkeypatch.setattr("voidwave.scan.voxelize.SLAB_VOXELS", 3000)
+    monkeypatch.setattr("voidwave.scan.resampling.SLAB_VOXELS", 3000)
     tiny_run(
         {"scan.voxel_size": {"x": 7e-4, "y": 6e-4, "z": 9e-4}, "grid.spacing": "0.83 mm"},
         ["voxelize"],

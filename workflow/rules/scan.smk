@@ -4,9 +4,6 @@ rule ingest:
         run.redo("ingest"),
     output:
         f"{run.root}/scan.h5",
-        report(
-            f"{run.root}/segmentation.png", caption="../report/segmentation.rst", category="Set-up"
-        ),
     log:
         f"{run.root}/logs/ingest.log",
     conda:
@@ -16,6 +13,25 @@ rule ingest:
     params:
         voidwave=run.command,
         job=run.job("ingest"),
+    shell:
+        "{params.voidwave} ingest --job {params.job:q} --log {log:q}"
+
+
+rule preview:
+    """Draw the specimen that is used, with its cuts and its transducers."""
+    input:
+        f"{run.root}/scan.h5",
+    output:
+        report(
+            f"{run.root}/segmentation.png", caption="../report/segmentation.rst", category="Set-up"
+        ),
+    log:
+        f"{run.root}/logs/preview.log",
+    conda:
+        "../envs/voidwave.yaml"
+    params:
+        voidwave=run.command,
+        job=run.job("preview"),
     shell:
         "{params.voidwave} ingest --job {params.job:q} --log {log:q}"
 

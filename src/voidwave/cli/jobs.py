@@ -36,7 +36,7 @@ def run_stage(stage: str, config: Path | None, part: str | None) -> None:
     if stage == "ingest":
         if not settings.scanned:
             raise InputError(f"{configs[0]}: scan.path is missing. Name a CT scan.")
-        jobs = [Job.of(stage, settings, Folders(settings.name))]
+        jobs = [Job.of(each, settings, Folders(settings.name)) for each in (stage, "preview")]
     else:
         jobs = _jobs_of(stage, settings, configs, part)
     for job in jobs:

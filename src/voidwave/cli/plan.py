@@ -12,6 +12,7 @@ from voidwave.pipeline.calibration import measure_speed
 from voidwave.pipeline.estimates import Estimate, Speed
 from voidwave.pipeline.machine import gpus_for, host_memory, usable_cores
 from voidwave.pipeline.preflight import Case, check_machine, prepare
+from voidwave.signals.checks import check_positions_on_part
 from voidwave.solver.backends import open_backend
 
 HEADINGS = ("stage", "part", "cells", "steps", "cells/wavelength", "memory", "disk", "time")
@@ -23,6 +24,7 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     if not settings.inverts:
         raise InputError(f"{configs[0]}: has no scan or signals, and only inversions have a plan.")
     cases, gpus = prepare(settings, configs), gpus_for(settings)
+    check_positions_on_part([case.settings for case in cases])
     threads = max(1, (cores or usable_cores()) // settings.solver.ranks)
     backend = open_backend(settings.solver.backend, threads)
     speed = measure_speed(backend, settings.solver.precision)

@@ -99,14 +99,20 @@ class Scan(Section):
     """Voxels to keep, as `{x: [first, past the last], y: , z: }`, counted from 0."""
     axis: Annotated[Literal["x", "y", "z"], Word] = "z"
     """The scan's axis along which the specimen stands; its top is at the high end."""
-    smooth: Annotated[Number, Field(ge=0, le=10)] = 0.0
-    """Gaussian sigma in voxels, applied before the threshold."""
+    smooth: Annotated[Number, Field(ge=0, le=10)] | None = None
+    """Gaussian sigma in voxels, applied before the threshold. Default: `auto`, which is 0 unless
+    noise would pass for pores; with a threshold of your own, 0."""
     threshold: Number | None = None
     """The grey value between void and solid. Default: `auto`."""
     voids: Annotated[Literal["dark", "bright"], Word] = "dark"
     """How voids look in the scan."""
+    pieces: Annotated[Literal["all", "largest"], Word] = "all"
+    """Which separate bodies are the part. `all` leaves out those under 2% of the largest."""
+    openings: Annotated[Literal["auto", "outside"], Word] = "auto"
+    """With `auto`, a small gap that the scan's edge or a narrow mouth opens is still a void. With
+    `outside`, all that is open is outer shape."""
 
-    @field_validator("threshold", "voxel_size", mode="before")
+    @field_validator("threshold", "voxel_size", "smooth", mode="before")
     @classmethod
     def _auto(cls, value: Any) -> Any:
         return None if isinstance(value, str) and value.strip().lower() == "auto" else value

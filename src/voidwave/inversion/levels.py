@@ -7,7 +7,7 @@ from scipy.ndimage import maximum_filter, minimum_filter
 
 from voidwave.inversion.misfit import Misfit
 from voidwave.inversion.workers import Workers
-from voidwave.scan.outline import block_mean
+from voidwave.scan.masks import block_mean
 from voidwave.solver.arrays import Array, moved, slabs, to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling

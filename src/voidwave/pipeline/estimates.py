@@ -67,11 +67,12 @@ def estimate(stage: str, settings: Settings, sizes: Sizes, speed: Speed) -> Esti
     """For settings narrowed to one substructure."""
     cells, voxels = math.prod(sizes.shape), math.prod(sizes.voxels)
     if stage == "ingest":
-        slab = (PLANES + 8 * settings.scan.smooth) * math.prod(sizes.voxels[1:])
+        smooth = settings.scan.smooth or 0
+        slab = (PLANES + 8 * smooth) * math.prod(sizes.voxels[1:])
         outline = voxels / reduction_for(sizes.voxels) ** 3
         sample = min(voxels, 6e6)
         memory = max(14 * slab + outline, 12 * outline, 30 * sample) + 16 * sample
-        seconds = voxels * (8e-9 + 25e-9 * (settings.scan.smooth > 0)) + outline * 2e-7 + 1
+        seconds = voxels * (8e-9 + 25e-9 * (smooth > 0)) + outline * 2e-7 + 1
         return Estimate(voxels, 0, LIBRARIES[stage] + memory, voxels / 20, START_UP + seconds)
     if stage == "voxelize":
         fine = 0 if settings.recorded else cells * settings.measurements.refinement**3

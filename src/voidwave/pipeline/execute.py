@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
+from voidwave.findings import noting
 from voidwave.pipeline.job import Job
 from voidwave.pipeline.locks import try_lock
 from voidwave.pipeline.stages import files_of
@@ -28,13 +29,13 @@ SOLVER_STAGES = ("shots", "measure", "invert")
 def execute(job: Job, settings: Settings, team: "Team", deadline: float = math.inf) -> None:
     files = job.files(settings)
     if job.stage == "ingest":
-        from voidwave.report.figure import save
-        from voidwave.report.segmentation import segmentation_figure
         from voidwave.scan.ingest import ingest
 
-        preview = ingest(settings.scan, job.folders.scan, job.values)
-        save(segmentation_figure(preview), job.folders.segmentation)
-        log.info("check the segmentation in %s", job.folders.segmentation)
+        ingest(settings.scan, job.folders.scan, job.values)
+    elif job.stage == "preview":
+        from voidwave.report.segmentation import draw_segmentation
+
+        draw_segmentation(settings, files)
     elif job.stage == "voxelize":
         from voidwave.scan.voxelize import voxelize
 
@@ -89,17 +90,17 @@ def _other_target(job: Job, settings: Settings, deadline: float) -> None:
 
 def _measure(job: Job, settings: Settings, files: dict[str, Path], team: "Team") -> None:
     if settings.measurements.path:
-        from voidwave.inversion.recorded import import_recording, read_recording
         from voidwave.scan.readers import located
+        from voidwave.signals.recorded import import_recording, read_recording
         from voidwave.store.measurements import write_measurements
         from voidwave.store.specimen import read_domain
 
         recording = read_recording(located(settings.measurements.path))
-        with read_domain(files["domain"]) as domain:
+        with noting() as findings, read_domain(files["domain"]) as domain:
             data = import_recording(recording, settings, domain)
-        write_measurements(files["measurements"], job.values, data)
+        write_measurements(files["measurements"], job.values, data, findings)
         return
-    from voidwave.inversion.measure import Campaign
+    from voidwave.signals.simulate import Campaign
 
     campaign = Campaign(settings, files, job.values)
     everyone = range(len(campaign.survey.sources))

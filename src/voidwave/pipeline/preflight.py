@@ -1,8 +1,6 @@
 """Everything that can be checked and sized before any job starts."""
 
-import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,14 +11,16 @@ from voidwave.config.model import Settings
 from voidwave.config.sweep import Variant, variants_of
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.inversion.acquisition import step_count, transducer_count
-from voidwave.inversion.recorded import Recording, check_sampling, read_recording
+from voidwave.findings import unheard
 from voidwave.pipeline.estimates import Estimate, Sizes, Speed, estimate
 from voidwave.pipeline.machine import mpi_launcher, require_room
 from voidwave.pipeline.stages import DEPENDENCIES, settings_for
 from voidwave.scan.embedding import FEWEST_CELLS, Bounds, cell_counts, embed
 from voidwave.scan.readers import located, open_scan, voxel_size_of
 from voidwave.scan.view import View
+from voidwave.signals.checks import check_positions
+from voidwave.signals.layout import step_count, transducer_count
+from voidwave.signals.recorded import Recording, check_sampling, read_recording
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.folders import Folders
 
@@ -56,6 +56,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
         with blamed_on(configs):
             own = _completed(variant.settings, bounds, recording)
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
+        check_positions(own, bounds, recording)
         history, own_homes = repr(own.parts), {}
         for stage in list(DEPENDENCIES)[1:]:
             history += repr(settings_for(stage, own))
@@ -85,26 +86,15 @@ def check_machine(cases: Sequence[Case], gpus: list[int]) -> None:
                 require_room(f"{stage} {part}", settings, need, gpus, ranks, allowance)
 
 
-@contextmanager
-def _unheard() -> Iterator[None]:
-    """The ingest job gives the warnings about a scan; once is enough."""
-    logger = logging.getLogger("voidwave.scan")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
-
-
 def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
     """Return a box that holds the specimen, and the shape of its scan."""
     if settings.specimen.size:
         return Bounds(np.zeros(3), np.array(settings.specimen.size.zyx)), (0, 0, 0)
-    with _unheard(), open_scan(settings.scan) as volume:
+    with unheard(), open_scan(settings.scan) as volume:
         view = View.of(volume, settings.scan)
         size = np.array(voxel_size_of(volume, settings.scan)) * view.shape
-    return Bounds(np.zeros(3), size[view.order], view.axes), view.shape
+    corner = size / view.shape * [span.start for span in view.box]
+    return Bounds(corner[view.order], size[view.order], view.axes), view.shape
 
 
 def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) -> Settings:

@@ -120,6 +120,8 @@ class Wiring:
 
     def job(self, stage: str) -> Callable[[Any], str]:
         def encoded(wildcards: Any) -> str:
+            if stage == "preview":
+                return Job.of(stage, self.cases[0].settings, Folders(self.settings.name)).encoded()
             if stage == "compare" or stage in TARGET_STAGES:
                 folders = Folders(self.settings.name)
                 return Job.of(stage, self.settings, folders, wildcards.get("item")).encoded()

@@ -11,7 +11,7 @@ import numpy as np
 from voidwave.evaluate.components import Mask, with_islands
 from voidwave.evaluate.evaluate import void_field
 from voidwave.evaluate.surfaces import surface
-from voidwave.scan.outline import block_mean
+from voidwave.scan.masks import block_mean
 from voidwave.solver.arrays import slabs
 from voidwave.solver.survey import Survey
 from voidwave.store.atomic import read_table

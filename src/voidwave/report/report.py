@@ -21,6 +21,7 @@ from voidwave.report.page import packed, write_page
 from voidwave.report.scene import scene_of
 from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, answer, summary_row
 from voidwave.store.atomic import write_table
+from voidwave.store.hdf5 import read_findings
 from voidwave.store.scan import read_scan
 
 MOST_ROWS = 1200
@@ -35,12 +36,16 @@ def report(settings: Settings, parts: dict[str, dict[str, Path]], paths: dict[st
     main = max(outcomes, key=lambda outcome: outcome.frame.grid.shape[0])
     rows = [summary_row(outcome.metrics) for outcome in outcomes]
     write_table(paths["summary"], SUMMARY_COLUMNS, rows)
+    roles = ("scan", "domain", "truth", "measurements")
+    findings = [read_findings(path) for role, path in parts[main.part].items() if role in roles]
     write_page(
         paths["report"],
         "report.html",
         name=settings.name,
         answer=answer(main.metrics),
         notes=_notes(settings),
+        warnings=list(dict.fromkeys(text for each in findings for text in each.warnings)),
+        read={name: text for each in findings for name, text in each.facts.items()},
         main=main,
         outcomes=outcomes,
         scored=main.true is not None,
@@ -109,11 +114,10 @@ def _pictures(
     ]
     pictures["setup"] = [picture(charts.layout_figure(main), "layout", captions["layout"])]
     if "segmentation" in paths:
-        caption = "The segmentation: the threshold should follow the walls of the voids."
-        if settings.specimen.shape != "scan":
-            caption += (
-                f" The outline is not used, since the specimen is a {settings.specimen.shape}."
-            )
+        caption = (
+            "The scan and the specimen made of it. The threshold should follow the walls of the "
+            "voids, and the dashed line the part's outer shape."
+        )
         pictures["setup"].append(Picture.from_file(paths["segmentation"], caption))
     return pictures
 

@@ -18,16 +18,8 @@ log = logging.getLogger(__name__)
 FEWEST_CELLS = 4
 SLACK = 0.02
 """A size this share of a cell from a whole number of cells is taken to be that number."""
-
-FACES = {
-    "bottom": (0, 0),
-    "top": (0, -1),
-    "front": (1, 0),
-    "back": (1, -1),
-    "left": (2, 0),
-    "right": (2, -1),
-}
-"""The axis that each face is normal to, and at which end of it."""
+ROUNDING = 0.015
+"""The share of a scanned part's height that may be cut so that its ends are the grid's walls."""
 
 
 @dataclass(frozen=True)
@@ -47,20 +39,28 @@ class Bounds:
         """Of the largest upright cylinder within."""
         return float(self.size[1:].min())
 
+    def within_wall(self, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+        """Return how far inside that cylinder's wall each point of a section is."""
+        _, axis_y, axis_x = self.middle
+        return np.asarray(self.diameter / 2 - np.hypot(y[:, None] - axis_y, x - axis_x))
+
 
 def cell_counts(bounds: Bounds, settings: Settings, part: str) -> tuple[int, ...]:
     """Return the grid's shape.
 
     A simulated specimen is trimmed to whole cells where it has flat faces, so that the grid's walls
-    are its faces. A real one cannot be, so its outermost cells are partly filled.
+    are its faces. A real one cannot be, so its outermost cells are partly filled; and so are those
+    of a scanned part that would lose too much.
     """
     size, shape = bounds.size.copy(), settings.specimen.shape
     if shape == "cylinder":
         size[1:] = bounds.diameter
+    cells = size / settings.spacing
     trimmed = [not settings.recorded and (axis == 0 or shape == "box") for axis in range(3)]
+    trimmed[0] &= shape != "scan" or cells[0] % 1 <= ROUNDING * cells[0]
     counts = [
-        math.floor(cells + SLACK) if trim else math.ceil(cells - SLACK)
-        for cells, trim in zip(size / settings.spacing, trimmed, strict=True)
+        math.floor(count + SLACK) if trim else math.ceil(count - SLACK)
+        for count, trim in zip(cells, trimmed, strict=True)
     ]
     counts[0] = math.floor(counts[0] * Fraction(part) + Fraction(1, 2))
     return tuple(counts)
@@ -88,4 +88,7 @@ def embed(bounds: Bounds, settings: Settings, part: str, *, thicken: bool = Fals
     origin = bounds.middle - np.array(shape) * spacing / 2
     if not settings.recorded:
         origin[0] = bounds.corner[0] + bounds.size[0] - shape[0] * spacing
+        spare = cell_counts(bounds, settings, "1/1")[0] * spacing - bounds.size[0]
+        if spare > spacing / 2 and spacing - spare > 2 * ROUNDING * bounds.size[0]:
+            origin[0] += spare / 2  # or the lowest layer, under half full, would count as outside
     return Frame(Grid(shape, spacing), tuple(origin.round(14).tolist()), bounds.axes)

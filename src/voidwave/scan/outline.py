@@ -1,18 +1,24 @@
-"""The specimen's outline: the largest body in the scan, with its closed pores filled."""
+"""The specimen's outline: the part's pieces, with their pores filled."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from voidwave.scan.threshold import field_of_view
+from voidwave.scan.air import Air, find_air
+from voidwave.scan.masks import block_mean, counted, extent, field_of_view, regions_of
 from voidwave.store.scan import PLANES, StoredScan
 
 MOST_CELLS = 20_000_000
+SMALLEST_PIECE = 0.02
+"""Of the largest. Smaller bodies are debris or noise."""
 FLAT_ENOUGH = 0.9
 """An end face must have this share of the cross-sections near it."""
+UNEVEN_CELLS, UNEVEN_SHARE = 3, 0.0125
+"""The most that is cut from an end to make it flat: in cells, and of the part's volume."""
 
 
 def reduction_for(shape: tuple[int, ...]) -> int:
@@ -23,64 +29,42 @@ def reduction_for(shape: tuple[int, ...]) -> int:
     return factor
 
 
-def block_mean(values: np.ndarray, factor: int) -> np.ndarray:
-    """Average over blocks with an edge of `factor`; those at the far ends may be smaller."""
-    if factor == 1:
-        return values.astype(np.float32)
-    for axis, count in enumerate(values.shape):
-        total = np.zeros(
-            (*values.shape[:axis], -(-count // factor), *values.shape[axis + 1 :]), "f4"
-        )
-        sums, moved = np.moveaxis(total, axis, 0), np.moveaxis(values, axis, 0)
-        for offset in range(min(factor, count)):
-            part = moved[offset::factor]
-            sums[: len(part)] += part
-        sums[:-1] /= factor
-        sums[-1] /= count - factor * (len(sums) - 1)
-        values = total
-    return values
+@dataclass(frozen=True)
+class Part:
+    outline: np.ndarray
+    air: Air
+    pieces: int
+    padding: np.ndarray
+    """What is bright in a slice without being solid: its corners, or a ring at its edge."""
 
 
-def find_outline(solid: np.ndarray) -> np.ndarray:
-    """Return the outline in a segmented scan whose slices are across the scanner's axis."""
-    view = field_of_view(solid.shape)
-    rim = view & ~field_of_view(solid.shape, 0.9)
-    if (~view).any() and solid[:, ~view].mean() > 0.9 and solid[:, rim].mean() < 0.5:
-        solid = solid & field_of_view(solid.shape, 1 - 3 / min(solid.shape[1:]))  # bright corners
-    body = _filled(_largest(solid))
-    # Noise in the air sticks to the surface as whiskers.
-    core = _largest(ndimage.binary_erosion(body, border_value=1))
-    return body & ndimage.maximum_filter(core, 3) if core.any() else body
+def find_part(solid: np.ndarray, *, largest_only: bool, every_opening: bool) -> Part:
+    """Find the part in a segmented scan whose slices are across the scanner's axis."""
+    padding = _bright_padding(solid)
+    labels, sizes = regions_of(solid & ~padding)
+    kept = (sizes >= sizes.max() * (1 if largest_only else SMALLEST_PIECE)) & (sizes > 0)
+    air = find_air(kept[labels], every_opening=every_opening)
+    # What lies loose in a pore, or against the part at a corner, is no piece of its own.
+    outline = ~air.mask
+    labels, sizes = regions_of(outline)
+    pieces = counted(labels, solid, len(sizes)) >= SMALLEST_PIECE * sizes.max() / 2
+    return Part(outline, air, int(pieces.sum()), padding)
 
 
-def _largest(mask: np.ndarray) -> np.ndarray:
-    """Return the body with most volume in the field of view, where padding has none."""
-    labels, count = ndimage.label(mask)
-    view = field_of_view(mask.shape, 0.9)
-    sizes = sum(np.bincount(plane.ravel(), view.ravel() + 1e-3, count + 1) for plane in labels)
-    return labels == 1 + np.argmax(sizes[1:]) if count else mask  # type: ignore[index]
-
-
-def _cuts_through(face: np.ndarray) -> bool:
-    """Whether this face of the scan cuts through the specimen, rather than touching it."""
-    return bool(face.mean() > 0.5)
-
-
-def _filled(body: np.ndarray) -> np.ndarray:
-    """Fill the pores, also those that only the edge of the scan has opened."""
-    padded = np.pad(body, 1)
-    for axis in range(3):
-        for end in (0, -1):
-            face = np.moveaxis(body, axis, 0)[end]
-            lid = np.moveaxis(padded, axis, 0)[end, 1:-1, 1:-1]
-            lid[...] = True if _cuts_through(face) else ndimage.binary_fill_holes(face)
-    labels, _ = ndimage.label(~padded)
-    outside, labels = labels[0, 0, 0], labels[1:-1, 1:-1, 1:-1]
-    # A wide channel from end to end that meets no side is a tube's bore, not a pore.
-    sides = np.r_[labels[:, [0, -1]].ravel(), labels[:, :, [0, -1]].ravel(), 0]
-    through = np.setdiff1d(np.intersect1d(labels[0], labels[-1]), sides)
-    bores = [label for label in through if (labels[0] == label).sum() > 0.03 * body[0].sum()]
-    return ~np.isin(labels, [outside, *bores])
+def _bright_padding(solid: np.ndarray) -> np.ndarray:
+    """Find a bright ring or bright corners around the field of view, with air within."""
+    lasting, shape = solid.mean(axis=0) > 0.9, solid.shape
+    radii = np.arange(1.0, 0.8, -2 / min(shape[1:]) if min(shape[1:]) > 20 else -1)
+    views = [np.ones(shape[1:], dtype=bool), *(field_of_view(shape, each) for each in radii)]
+    shares = [lasting[a & ~b].mean() if (a & ~b).any() else 0.0 for a, b in pairwise(views)]
+    bright = np.flatnonzero(np.array(shares) > 0.9)
+    if bright.size and min(shares[bright[-1] :]) < 0.5:
+        within = views[min(bright[-1] + 2, len(views) - 1)]
+        inner = (solid & within).sum()
+        # A tube that fills the field of view is the part, not a ring around one.
+        if inner > 0.002 * solid.size and (solid & views[-1]).sum() > 0.5 * inner:
+            return np.asarray(~within)
+    return np.zeros(shape[1:], dtype=bool)
 
 
 class Outline:
@@ -88,7 +72,7 @@ class Outline:
 
     def __init__(self, scan: StoredScan) -> None:
         self._coarse, self._factor = scan.outline, int(scan.facts.reduction)
-        self._shape = scan.solid.shape
+        self._shape, self._block = scan.solid.shape, scan.facts.voxel_size * self._factor
 
     @cached_property
     def _zones(self) -> np.ndarray:
@@ -96,7 +80,7 @@ class Outline:
         inner = ndimage.minimum_filter(self._coarse, 3)
         # Where a specimen only touches a side of the scan, its surface runs through those blocks.
         for side in (np.s_[:, 0], np.s_[:, -1], np.s_[:, :, 0], np.s_[:, :, -1]):
-            inner[side] &= _cuts_through(self._coarse[side])
+            inner[side] &= self._coarse[side].mean() > 0.5
         return inner.astype(np.uint8) + ndimage.maximum_filter(self._coarse, 3)
 
     def planes(self, planes: slice, solid: np.ndarray) -> np.ndarray:
@@ -108,22 +92,47 @@ class Outline:
             zones = zones.repeat(self._factor, axis)
         return np.asarray(zones[:, : solid.shape[1], : solid.shape[2]] + solid >= 2)
 
-    def bounds(self, *, trimmed: bool) -> np.ndarray:
-        """Return ``(3, 2)`` voxel ranges; `trimmed` cuts uneven ends back to whole faces."""
+    def meets(self, box: tuple[slice, ...]) -> bool:
+        """Whether the outline reaches into a box of voxels, as far as its blocks can tell."""
+        factor, margin = self._factor, int(self._factor > 1)
+        blocks = (
+            slice(max(0, s.start // factor - margin), -(-s.stop // factor) + margin) for s in box
+        )
+        return bool(self._coarse[tuple(blocks)].any())
+
+    def volume(self, shares: list[np.ndarray] | None = None) -> float:
+        """Return cubic metres: in all, or with shares of each plane and of each voxel in one."""
+        if shares is None:
+            return float(self._coarse.sum() * self._block.prod())
+        along = block_mean(shares[0], self._factor)
+        across = block_mean(shares[1], self._factor)
+        areas = [float(across[plane].sum()) for plane in self._coarse]
+        return float(along @ areas * self._block.prod())
+
+    def bounds(self, cell: float | None = None) -> np.ndarray:
+        """Return ``(3, 2)`` voxel ranges; given a grid's `cell`, with uneven ends cut flat."""
         areas = self._coarse.sum(axis=(1, 2))
-        low, high = _extent(areas > 0)
-        if trimmed:
-            reach = max(2, min(round(0.2 * math.sqrt(areas.max())), (high - low) // 2))
-            nearby = ndimage.maximum_filter1d(areas, 2 * reach + 1)
-            low, high = _extent((areas >= FLAT_ENOUGH * nearby) & (areas >= 0.2 * areas.max()))
-        kept = self._coarse[low:high]
-        across = np.array([_extent(kept.any(axis=other)) for other in ((0, 2), (0, 1))])
+        low, high = extent(areas > 0)
+        if cell:
+            reach = math.ceil(UNEVEN_CELLS * cell / self._block[0])
+            wisp = 2 * cell**2 / self._block[1:].prod()
+            ends = areas[low:high], areas[low:high][::-1]
+            below, above = (_uneven(each, reach, wisp) for each in ends)
+            low, high = low + below, high - above
+        across = np.array([extent(self._coarse[low:high], axis) for axis in (1, 2)])
         if self._factor > 1:  # the surface may lie in the next block
             across += (-1, 1)
         ranges = np.vstack([(low, high), across]) * self._factor
         return np.asarray(np.clip(ranges, 0, np.array(self._shape)[:, None]))
 
 
-def _extent(mask: ArrayLike) -> tuple[int, int]:
-    where = np.flatnonzero(mask)
-    return int(where[0]), int(where[-1]) + 1
+def _uneven(areas: np.ndarray, reach: int, wisp: float) -> int:
+    """Return how many planes to cut from the start of `areas`.
+
+    Those of a nearly flat end go, and those too small for the grid to see; a rounded or stepped
+    end stays.
+    """
+    affordable = int(np.searchsorted(np.cumsum(areas), UNEVEN_SHARE * areas.sum(), "right"))
+    start = int(np.argmax(areas >= min(wisp, areas.max())))
+    flat = int(np.argmax(areas >= FLAT_ENOUGH * areas[: start + 2 * reach].max()))
+    return min(flat if flat <= start + reach else start, affordable)

@@ -5,6 +5,7 @@ import io
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from numpy.typing import DTypeLike
 
 import voidwave
 from voidwave.errors import InputError
+from voidwave.findings import Findings
 from voidwave.solver.arrays import slabs
 from voidwave.store.atomic import replacing
 
@@ -91,6 +93,15 @@ def check_version(path: Path, attributes: Mapping[str, Any]) -> None:
         )
 
 
+def keep_findings(file: h5py.File, findings: Findings) -> None:
+    file.attrs["findings"] = json.dumps(asdict(findings))
+
+
+def read_findings(path: Path) -> Findings:
+    with reading(path) as file:
+        return Findings(**json.loads(file.attrs.get("findings", "{}")))
+
+
 def create_volume(
     file: h5py.Group,
     name: str,
@@ -118,7 +129,9 @@ def digest(paths: Sequence[Path], settings: Mapping[str, Any]) -> str:
     hashed = hashlib.sha256(json.dumps(settings, sort_keys=True).encode())
     for path in paths:
         with reading(path) as file:
-            for name in sorted(set(file.attrs) - {"settings", "voidwave_version", "seconds"}):
+            for name in sorted(
+                set(file.attrs) - {"settings", "voidwave_version", "seconds", "findings"}
+            ):
                 hashed.update(f"{name}={np.asarray(file.attrs[name]).tolist()}".encode())
             for name, dataset in sorted(file.items()):
                 hashed.update(f"{name}{dataset.shape}".encode())

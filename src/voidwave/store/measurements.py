@@ -9,8 +9,9 @@ import h5py
 import numpy as np
 
 from voidwave.errors import InputError
+from voidwave.findings import Findings
 from voidwave.solver.survey import Survey
-from voidwave.store.hdf5 import NewerFormatError, create_volume, reading, writing
+from voidwave.store.hdf5 import NewerFormatError, create_volume, keep_findings, reading, writing
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,11 @@ class Measurements:
     """Whether the wavelet's amplitude is the true one."""
 
 
-def write_measurements(path: Path, settings: Mapping[str, Any], data: Measurements) -> None:
+def write_measurements(
+    path: Path, settings: Mapping[str, Any], data: Measurements, findings: Findings
+) -> None:
     with writing(path, settings) as file:
+        keep_findings(file, findings)
         file.attrs.update(dt=data.survey.dt, calibrated=data.calibrated)
         create_volume(file, "traces", data.traces.shape, data.traces.dtype)[...] = data.traces
         file["recorded"] = data.recorded

@@ -9,7 +9,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from voidwave.store.hdf5 import create_volume, reading, writing
+from voidwave.findings import Findings
+from voidwave.store.hdf5 import create_volume, keep_findings, reading, writing
 
 PLANES = 16
 """Of the source file, written at a time."""
@@ -30,6 +31,17 @@ class ScanFacts:
 
 
 @dataclass(frozen=True)
+class Greys:
+    """A glimpse of the grey values, in the source file's axis order."""
+
+    sections: list[np.ndarray]
+    """The smoothed central slice across z, y and x."""
+    counts: np.ndarray
+    edges: np.ndarray
+    """Of a histogram."""
+
+
+@dataclass(frozen=True)
 class StoredScan:
     solid: h5py.Dataset
     outline: np.ndarray
@@ -43,9 +55,15 @@ class ScanWriter:
         self._file = file
         self.solid = create_volume(file, "solid", shape, bool, chunks)
 
-    def finish(self, outline: np.ndarray, facts: ScanFacts) -> None:
+    def finish(
+        self, outline: np.ndarray, facts: ScanFacts, greys: Greys, findings: Findings
+    ) -> None:
         create_volume(self._file, "outline", outline.shape, bool)[...] = outline
         self._file.attrs.update(asdict(facts))
+        for name, values in zip("zyx", greys.sections, strict=True):
+            create_volume(self._file, f"grey_{name}", values.shape, values.dtype)[...] = values
+        self._file["grey_counts"], self._file["grey_edges"] = greys.counts, greys.edges
+        keep_findings(self._file, findings)
 
 
 @contextmanager
@@ -61,3 +79,12 @@ def read_scan(path: Path) -> Iterator[StoredScan]:
     with reading(path) as file:
         facts = ScanFacts(**{name: file.attrs[name] for name in ScanFacts.__annotations__})
         yield StoredScan(file["solid"], file["outline"][...], facts)
+
+
+def read_greys(path: Path) -> Greys | None:
+    """Return None for a file from release 0.1, which kept none."""
+    with reading(path) as file:
+        if "grey_counts" not in file:
+            return None
+        *sections, counts, edges = (file[f"grey_{n}"][...] for n in (*"zyx", "counts", "edges"))
+    return Greys(sections, counts, edges)

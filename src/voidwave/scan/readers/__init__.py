@@ -126,3 +126,10 @@ def voxel_size_of(volume: Volume, scan: Scan) -> Triple:
 def _shown(size: Triple) -> str:
     z, y, x = (show(length, "m") for length in size)
     return x if x == y == z else f"(x {x}, y {y}, z {z})"
+
+
+def voxel_size_source(volume: Volume, scan: Scan) -> str:
+    """Return what completes "voxels of 0.5 mm, from ..."."""
+    if scan.voxel_size:
+        return "scan.voxel_size"
+    return "the file's header" if volume.voxel_size else sidecars.find_voxel_size(volume.path)[1]

@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 
 from voidwave.config.model import Settings
-from voidwave.errors import InputError
-from voidwave.inversion.acquisition import lay_out
+from voidwave.findings import noting
 from voidwave.inversion.workers import Workers
 from voidwave.optimize.progress import show_duration
+from voidwave.signals.layout import lay_out, step_count
 from voidwave.solver.arrays import to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling
 from voidwave.solver.shots import record
 from voidwave.solver.survey import Survey, sine_burst
-from voidwave.solver.transducers import InVoidError
 from voidwave.solver.wave import Watch, Wave
 from voidwave.store.hdf5 import digest
 from voidwave.store.measurements import Measurements, read_shot, write_measurements, write_shot
@@ -36,8 +35,17 @@ class Campaign:
 
     def __init__(self, settings: Settings, paths: dict[str, Path], notes: dict[str, Any]) -> None:
         self._settings, self._paths, self._notes = settings, paths, notes
-        with read_domain(paths["domain"]) as domain:
-            self.survey, self._grid = lay_out(settings, domain), domain.frame.grid
+        with (
+            noting() as self._findings,
+            read_domain(paths["domain"]) as domain,
+            read_truth(paths["truth"]) as truth,
+        ):
+            sources, sensors, told = lay_out(settings, domain, truth)
+            self._findings.facts["Transducers"], self._grid = told, domain.frame.grid
+        log.info("%s", told)
+        dt, steps = settings.time_step, step_count(settings, self._grid)
+        wavelet = sine_burst(settings.frequency, settings.acquisition.cycles, dt, steps)
+        self.survey = Survey(sources, sensors, wavelet, dt)
         material = settings.material
         speed = settings.measurements.wave_speed or material.wave_speed
         self._material = DensityScaling(material.density, speed)
@@ -78,7 +86,7 @@ class Campaign:
             shot += deviation * rng.standard_normal(shot.shape)
         everything = np.ones(traces.shape[:2], dtype=bool)
         data = Measurements(self.survey, traces, everything, calibrated=True)
-        write_measurements(self._paths["measurements"], self._notes, data)
+        write_measurements(self._paths["measurements"], self._notes, data, self._findings)
 
     def _wave(self, truth: Truth, workers: Workers) -> Wave:
         refinement, coarse, settings = truth.refinement, self.survey, self._settings
@@ -90,13 +98,7 @@ class Campaign:
         survey: Survey = replace(coarse, wavelet=wavelet, dt=dt)
         gamma, matter = truth.simulated(workers.planes(grid))
         problem = workers.problem(grid, survey, self._material, matter)
-        try:
-            return Wave(problem, gamma, compact=refinement > 1)
-        except InVoidError as error:
-            raise InputError(
-                f"{error.kind} {error.index + 1} lies in a void of the specimen. Move it, or look "
-                "at segmentation.png and check scan.threshold and specimen.shape."
-            ) from None
+        return Wave(problem, gamma, compact=refinement > 1)
 
     def _path(self, source: int) -> Path:
         return self._paths["shots"] / f"{source}.h5"

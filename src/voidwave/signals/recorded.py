@@ -16,9 +16,9 @@ import numpy as np
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.inversion.acquisition import onto_solid
 from voidwave.scan.readers.arrays import npz_headers
 from voidwave.scan.volume import MOST_UNPACKED_BYTES, parsing
+from voidwave.signals.placing import onto_solid
 from voidwave.solver.survey import Survey
 from voidwave.store.hdf5 import check_version
 from voidwave.store.measurements import Measurements

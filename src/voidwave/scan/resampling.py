@@ -1,0 +1,144 @@
+"""The specimen's outer shape and its voids, as shares of each cell of a grid."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from voidwave.config.model import Settings
+from voidwave.scan.embedding import Bounds
+from voidwave.scan.outline import Outline
+from voidwave.scan.surface import FACES
+from voidwave.solver.arrays import slabs
+from voidwave.store.scan import StoredScan
+from voidwave.store.specimen import Frame
+
+CAP = 1.5
+"""Cells of solid under a wall with transducers: a cut through a porous scan opens voids there."""
+
+SLAB_VOXELS = 1 << 24
+
+
+def overlaps(edges: np.ndarray, cell: float, voxel: float, voxels: int) -> csr_array:
+    """Return the share that each voxel takes of each cell, along one axis."""
+    low, high = edges[:-1, None] / voxel, edges[1:, None] / voxel
+    index = np.floor(low).astype(int) + np.arange(math.ceil(cell / voxel) + 1)
+    lengths = np.minimum(high, index + 1) - np.maximum(low, index)
+    rows, columns = np.nonzero((lengths > 1e-9) & (index >= 0) & (index < voxels))
+    shares = (lengths[rows, columns] * voxel / cell).astype(np.float32)
+    return csr_array((shares, (rows, index[rows, columns])), shape=(len(edges) - 1, voxels))
+
+
+def _resampled(values: np.ndarray, matrices: list[csr_array]) -> np.ndarray:
+    along_z, along_y, along_x = matrices
+    planes = along_z @ values.reshape(len(values), -1).astype(np.float32)
+    planes = planes.reshape(-1, *values.shape[1:])
+    shares = np.stack([along_y @ (along_x @ plane.T).T for plane in planes])
+    return shares.round(5)  # so that a cell cut in half is exactly half
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """The specimen on the frame's grid, or on one `refinement` times finer."""
+
+    settings: Settings
+    scan: StoredScan | None
+    outline: Outline | None
+    bounds: Bounds
+    frame: Frame
+    refinement: int
+
+    @property
+    def cell(self) -> float:
+        return self.frame.grid.spacing / self.refinement
+
+    @cached_property
+    def edges(self) -> list[np.ndarray]:
+        pairs = zip(self.frame.origin, self.frame.grid.shape, strict=True)
+        return [start + self.cell * np.arange(n * self.refinement + 1) for start, n in pairs]
+
+    def slabs(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
+        """Yield planes, their cells inside, the outline's share of each, and the voids' share."""
+        shape = [len(edges) - 1 for edges in self.edges]
+        per_plane = shape[1] * shape[2]
+        if self.scan:
+            thickness = self.cell / self.scan.facts.voxel_size[0]
+            per_plane = max(per_plane, math.ceil(thickness * math.prod(self.scan.solid.shape[1:])))
+        for slab in slabs((shape[0], per_plane), SLAB_VOXELS):
+            share, voids = self._from_scan(slab)
+            inside, share = self._ideal(slab) if share is None else (share >= 0.5, share)
+            voids = np.zeros(share.shape, np.float32) if voids is None else voids
+            self._add_marker(voids, slab)
+            yield slab, inside, share, voids
+
+    def _uncapped(self, axis: int) -> np.ndarray:
+        """Return the edges along an axis, with the capped layers squeezed to nothing."""
+        edges, cap = self.edges[axis], CAP * self.frame.grid.spacing
+        ends = [FACES[face] for face in self.settings.capped_faces]
+        low, high = edges[0] + cap * ((axis, 0) in ends), edges[-1] - cap * ((axis, -1) in ends)
+        return np.asarray(np.clip(edges, low, high))
+
+    def _from_scan(self, slab: slice) -> tuple[np.ndarray | None, np.ndarray | None]:
+        if self.scan is None or self.outline is None:
+            return None, None
+        facts, counts = self.scan.facts, self.scan.solid.shape
+
+        def matrix(axis: int, edges: np.ndarray) -> csr_array:
+            return overlaps(
+                edges - facts.origin[axis], self.cell, facts.voxel_size[axis], counts[axis]
+            )
+
+        whole = matrix(0, self.edges[0][slab.start : slab.stop + 1])
+        across = [matrix(axis, self.edges[axis]) for axis in (1, 2)]
+        planes = slice(*((whole.indices.min(), whole.indices.max() + 1) if whole.nnz else (0, 1)))
+        solid = self.scan.solid[planes]
+        share, voids = None, ~solid
+        if self.settings.specimen.shape == "scan":
+            within = self.outline.planes(planes, solid)
+            share, voids = _resampled(within, [whole[:, planes], *across]), voids & within
+        elif self.settings.specimen.shape == "cylinder":
+            # Air around a scanned cylinder reaches into the cells on its wall, and is no void.
+            y, x = (
+                facts.origin[a] + (np.arange(counts[a]) + 0.5) * facts.voxel_size[a] for a in (1, 2)
+            )
+            voids &= (self.bounds.within_wall(y, x) >= 0) | self.outline.planes(planes, solid)
+        uncapped = [matrix(axis, self._uncapped(axis)) for axis in (1, 2)]
+        along = matrix(0, self._uncapped(0)[slab.start : slab.stop + 1])[:, planes]
+        return share, _resampled(voids, [along, *uncapped])
+
+    def _ideal(self, slab: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Return the cells inside a box or cylinder, and its share of each."""
+        section_inside, section = self._section
+        heights = self._interval(0)[slab, None, None]
+        return (heights >= 0.5) & section_inside, heights * section
+
+    def _interval(self, axis: int) -> np.ndarray:
+        low = self.bounds.corner[axis]
+        inner = np.clip(self.edges[axis], low, low + self.bounds.size[axis])
+        return np.asarray((np.diff(inner) / self.cell).round(5), dtype=np.float32)
+
+    @cached_property
+    def _section(self) -> tuple[np.ndarray, np.ndarray]:
+        if self.settings.specimen.shape == "box":
+            share = np.outer(self._interval(1), self._interval(2))
+            return np.ones(share.shape, dtype=bool), share
+        depth = (
+            self.bounds.within_wall(*(self.edges[a][:-1] + self.cell / 2 for a in (1, 2)))
+            / self.cell
+        )
+        return depth >= 0, np.clip(depth + 0.5, 0, 1).astype(np.float32)
+
+    def _add_marker(self, voids: np.ndarray, slab: slice) -> None:
+        edge, scale = self.settings.specimen.central_void, self.refinement
+        z, y, x = (
+            slice(max(0, (n - edge) // 2) * scale, ((n - edge) // 2 + edge) * scale)
+            for n in self.frame.grid.shape
+        )
+        along_z, along_y, along_x = (
+            (np.diff(self._uncapped(axis)) / self.cell).round(5) for axis in range(3)
+        )
+        for plane in range(max(z.start, slab.start), min(z.stop, slab.stop)):
+            voids[plane - slab.start, y, x] = along_z[plane] * np.outer(along_y[y], along_x[x])

@@ -1,0 +1,1 @@
+"""Everything on the way to measurements.h5: layout, simulation, and recorded signals."""

@@ -1,0 +1,152 @@
+"""The survey that the settings describe, laid out on the specimen's solid."""
+
+import logging
+import math
+
+import numpy as np
+from scipy import ndimage
+
+from voidwave.config.model import Settings, Transducers
+from voidwave.config.positions import read_positions
+from voidwave.errors import InputError
+from voidwave.scan.readers import located
+from voidwave.scan.surface import FACES, seats
+from voidwave.signals.placing import in_a_void, onto_solid
+from voidwave.solver.grid import Grid
+from voidwave.solver.transducers import Footprints
+from voidwave.store.specimen import Domain, Truth
+
+log = logging.getLogger(__name__)
+
+FIRM = 0.25
+"""A transducer needs this share of solid under it on the grid that it is simulated on."""
+
+
+def step_count(settings: Settings, grid: Grid) -> int:
+    """Return the steps of a recording, for settings narrowed to one substructure."""
+    height, *widths = grid.extent
+    crossings = max(4 * height, 1.4 * max(widths)) / settings.material.wave_speed
+    burst = settings.acquisition.cycles / settings.frequency
+    (duration,) = settings.acquisition.duration or (max(crossings, 2 * burst),)
+    return math.ceil(duration / settings.time_step - 1e-6)
+
+
+def transducer_count(group: Transducers) -> int:
+    if group.path:
+        return len(read_positions(located(group.path)))
+    return len(group.faces) * group.grid[0] * group.grid[1]
+
+
+def lay_out(settings: Settings, domain: Domain, truth: Truth) -> tuple[np.ndarray, np.ndarray, str]:
+    """Return the sources, the sensors, and a sentence on how they came out."""
+    sources, of_sources = _positions(settings.acquisition.sources, domain, truth, "source")
+    sensors, of_sensors = _positions(settings.acquisition.sensors, domain, truth, "sensor")
+    return sources, sensors, f"{of_sources}; {of_sensors}"
+
+
+def _positions(
+    group: Transducers, domain: Domain, truth: Truth, kind: str
+) -> tuple[np.ndarray, str]:
+    if group.path:
+        given, label = read_positions(located(group.path)), f"{group.path}: {kind}"
+        positions, firm = _on_simulated_solid(onto_solid(given, domain, label), domain, truth)
+        for index in np.flatnonzero(~firm)[:1]:
+            raise in_a_void(label, index, given[index])
+        return positions, f"{len(positions)} {kind}(s) from {group.path}"
+    places, moves = zip(*(_on_face(group, face, domain) for face in group.faces), strict=True)
+    positions, kept = _on_simulated_solid(np.concatenate(places), domain, truth)
+    # Through a thin wall, or around an edge, two faces may choose the same cell.
+    kept &= np.isin(np.arange(len(kept)), np.unique(positions, axis=0, return_index=True)[1])
+    wanted, moved = transducer_count(group), int(np.concatenate(moves)[kept].sum())
+    if not kept.any():
+        raise InputError(
+            f"the specimen has no solid to carry a {kind} on its {' or '.join(group.faces)} face. "
+            "Look at segmentation.png, and choose other faces or a scan.crop."
+        )
+    if kept.sum() < wanted:
+        log.warning(
+            "%d of %d %ss are left; the others would coincide or miss the solid. "
+            "acquisition.%ss.faces, .grid and .span change the layout.",
+            *(kept.sum(), wanted, kind, kind),
+        )
+    told = f"{kept.sum()}{f' of {wanted}' * bool(kept.sum() < wanted)} {kind}(s)"
+    return positions[kept], told + f", {moved} moved to where there is room" * bool(moved)
+
+
+def _on_face(group: Transducers, face: str, domain: Domain) -> tuple[np.ndarray, np.ndarray]:
+    """Return the positions that find room on a face, and which of them had to move."""
+    grid, (normal, end) = domain.frame.grid, FACES[face]
+    depths = seats(domain, face)
+    rows = [
+        cells * (0.5 + (np.linspace(-group.span, group.span, n) if n > 1 else np.zeros(1)))
+        for cells, n in zip(depths.shape, group.grid[::-1], strict=True)
+    ]
+    spots = np.stack(np.meshgrid(*rows, indexing="ij"), axis=-1).reshape(-1, 2)
+    lines = np.minimum(spots.astype(int), np.array(depths.shape) - 1)
+    usable = ndimage.minimum_filter(depths >= 0, 3, mode="nearest")
+    if usable.sum() < min(len(spots), (depths >= 0).sum() / 4):  # a thin rim
+        usable = depths >= 0
+    # On a wall of the grid any point will do. Elsewhere only a cell's centre is sure to be solid.
+    flat = ndimage.minimum_filter(depths == 0, 3, mode="nearest")[tuple(lines.T)]
+    first = np.zeros(len(spots), dtype=bool)
+    first[np.unique(lines, axis=0, return_index=True)[1]] = True
+    stays = flat | (usable[tuple(lines.T)] & first)
+    pitch = min((row[1] - row[0] for row in rows if len(row) > 1), default=1.0)
+    gap = 0.75 * min(pitch, math.sqrt(usable.sum() / len(spots)))
+    lines, found = _spread(spots, lines, stays, usable, gap)
+
+    inward = np.where(flat, 0.0, depths[tuple(lines.T)] + 0.5)
+    along = grid.shape[normal] - inward if end else inward
+    cells = np.insert(np.where(flat[:, None], spots, lines + 0.5), normal, along, axis=1)
+    return cells[found] * grid.spacing, ~stays[found]
+
+
+def _spread(
+    spots: np.ndarray, lines: np.ndarray, stays: np.ndarray, usable: np.ndarray, gap: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give each spot that cannot stay the nearest usable line that is `gap` cells from all others.
+
+    Returns the lines, and which spots have one.
+    """
+    lines, found = lines.copy(), stays.copy()
+    if stays.all() or not usable.any():
+        return lines, found
+    taken = np.zeros_like(usable)
+    taken[tuple(lines[stays].T)] = True
+    clear = ndimage.distance_transform_edt(~taken) >= max(gap, 1) if taken.any() else True
+    free = np.argwhere(usable & clear)
+    away = ndimage.distance_transform_edt(~usable)[tuple(lines.T)]
+    for index in np.flatnonzero(~stays)[np.argsort(away[~stays], kind="stable")]:
+        if not len(free):
+            break
+        lines[index] = free[np.square(free + 0.5 - spots[index]).sum(axis=1).argmin()]
+        found[index] = True
+        free = free[np.square(free - lines[index]).sum(axis=1) >= max(gap, 1) ** 2]
+    return lines, found
+
+
+def _on_simulated_solid(
+    positions: np.ndarray, domain: Domain, truth: Truth
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move, by a cell at most, what is on solid in the inversion's grid only.
+
+    Returns the positions, and which of them are now on solid in both.
+    """
+    scale, coarse = truth.refinement, domain.frame.grid
+    grid = Grid(tuple(count * scale for count in coarse.shape), coarse.spacing / scale)
+    gamma, _ = truth.simulated(slice(0, grid.shape[0]))
+    footprints, under = Footprints.on(grid, positions, "transducer"), np.zeros(len(positions))
+    for plane in np.unique(footprints.cells[..., 0]).tolist():
+        owners, cells, weights = footprints.entries(slice(plane, plane + 1))
+        np.add.at(under, owners, weights * gamma[plane : plane + 1][0][tuple(cells[:, 1:].T)])
+    positions, firm = positions.copy(), under >= FIRM
+    for index in np.flatnonzero(~firm):
+        at = positions[index] / grid.spacing
+        low = np.clip(np.floor(at - scale).astype(int), 0, np.array(grid.shape) - 1)
+        z, y, x = map(slice, low, np.minimum(np.ceil(at + scale).astype(int), grid.shape))
+        near = low + np.argwhere(gamma[z][:, y, x] >= 0.5)
+        for cell in near[np.argsort(np.square(near + 0.5 - at).sum(axis=1))]:
+            if domain.inside[tuple(cell // scale)]:
+                positions[index], firm[index] = (cell + 0.5) * grid.spacing, True
+                break
+    return positions, firm
