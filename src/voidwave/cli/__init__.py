@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import voidwave
-from voidwave.cli.console import reported
+from voidwave.cli.console import allow_any_letter, reported
 
 app = typer.Typer(
     help="Find voids inside solid parts from ultrasound. Start with: voidwave init && voidwave run",
@@ -129,5 +129,6 @@ for _stage in ("shots", "compare", "shape", "design-report", "study", "studies-r
 
 
 def main() -> None:
+    allow_any_letter()
     with reported():
         app(prog_name="voidwave")

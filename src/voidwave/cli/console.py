@@ -1,6 +1,9 @@
 """Progress as plain lines, which read the same in a terminal and in a log file; and errors."""
 
+import codecs
+import io
 import logging
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -48,6 +51,21 @@ def speak_as(label: str, file: Path | None = None, *, only_errors: bool = False)
     _console.setLevel(logging.ERROR if only_errors else logging.INFO)
 
 
+def allow_any_letter() -> None:
+    """Let names with accents be opened and printed, whatever the locale.
+
+    Python fixes the encoding of file names as it starts, so under ASCII it is started again in
+    UTF-8 mode, which the jobs inherit. Other encodings are kept: files on disk are named in them.
+    """
+    held_to_ascii = codecs.lookup(sys.getfilesystemencoding()).name == "ascii"
+    if held_to_ascii and os.environ.get("PYTHONUTF8") != "1":
+        command = [sys.executable, "-P", "-m", "voidwave", *sys.argv[1:]]
+        os.execve(sys.executable, command, {**os.environ, "PYTHONUTF8": "1"})
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 @contextmanager
 def reported() -> Iterator[None]:
     """Show the package's log, and end with one line for whatever the user can put right."""
@@ -58,6 +76,13 @@ def reported() -> Iterator[None]:
         yield
     except InputError as error:
         log.error("%s", error)
+        sys.exit(1)
+    except UnicodeEncodeError as error:
+        log.error(
+            "%s cannot be written in the encoding %s. Use plain letters in names and paths, or a "
+            "UTF-8 locale such as LC_ALL=C.UTF-8.",
+            *(ascii(error.object[max(error.start - 40, 0) : error.end + 40]), error.encoding),
+        )
         sys.exit(1)
     except MemoryError as error:
         log.error(
