@@ -8,6 +8,11 @@ from typing import Any
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*)")
 _UNIT = re.compile(r"[A-Za-zÅ]{1,16}(\^-?\d)?(\s?[/* ]\s?[A-Za-z]{1,16}(\^-?\d)?){0,2}")
+# Thousands, where their mark cannot be the decimal one: 1,250.5, 1.250,5 or 1 250.
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+"
+    r"|([ '’\u00a0\u202f\u2009])\d{3}(?:\2\d{3})*(?:[.,]\d+)?)"
+)
 _SPELLINGS = {"khz": "kHz", "mhz": "MHz", "hz": "Hz", "microns": "um", "usec": "us"}
 
 EXAMPLES = {
@@ -24,7 +29,10 @@ EXAMPLES = {
 
 def parse_number(text: str, decimal: str | None = None) -> float:
     """Read a number with a decimal point or comma; `decimal` says which, if that is known."""
+    text = unicodedata.normalize("NFKC", text) if re.search("[\uff0b-\uff19]", text) else text
     text = text.strip().replace("\u2212", "-")
+    if grouped := _GROUPED.fullmatch(text):
+        text, decimal = text.replace(grouped[1] or grouped[2], "").replace(",", "."), "."
     if decimal is None and re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
         raise ValueError(
             f"{text} may mean {text.replace(',', '')} or {text.replace(',', '.')}. "
