@@ -16,6 +16,8 @@ MOST_PER_PLANE = 8192**2
 MOST_UNPACKED_BYTES = 8 * 10**9
 """For formats that can only be read whole."""
 
+UNIT_SPACING = "It gives a spacing of 1 and no unit, as programs do that know none."
+
 Reader = Callable[[int, int], np.ndarray]
 Triple = tuple[float, float, float]
 
@@ -32,6 +34,12 @@ class Volume:
     """What the file says about its voxels, where that is not enough."""
     whole: bool = False
     """Whether reading any plane brings all into memory."""
+    unit_assumed: bool = False
+    """Whether the file names no unit, so that `voxel_size` takes its numbers for millimetres."""
+    source: str = "the file's header"
+    """Where `voxel_size` is written."""
+    white_is_zero: bool = False
+    """Whether viewers show low values bright."""
 
     def __post_init__(self) -> None:
         shape = " x ".join(map(str, self.shape))
@@ -100,6 +108,11 @@ def contiguous(path: Path, offset: int, shape: tuple[int, ...], dtype: np.dtype)
 def loaded_once(load: Callable[[], np.ndarray]) -> Reader:
     whole = cache(load)
     return lambda start, stop: whole()[start:stop]
+
+
+def squeezed(shape: Sequence[int]) -> tuple[int, ...]:
+    """Drop the axes for one channel or one time that some programs add."""
+    return tuple(shape) if len(shape) <= 3 else tuple(count for count in shape if count != 1)
 
 
 def grey(path: Path, samples: np.ndarray) -> np.ndarray:

@@ -1,20 +1,31 @@
 """Opening a scan, whatever form it was saved in."""
 
 import logging
-import os
-import re
+import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-import numpy as np
-
 from voidwave.config.model import Scan
-from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.scan.readers import arrays, medical, sidecars, slices, tiff
+from voidwave.scan.readers import (
+    arrays,
+    dicom,
+    folders,
+    foreign,
+    hdf5,
+    metaimage,
+    nifti,
+    nrrd,
+    tiff,
+    vgi,
+)
+from voidwave.scan.readers.dicom_files import is_dicom
+from voidwave.scan.readers.voxel_size import voxel_size_of, voxel_size_source
 from voidwave.scan.synthetic import stand_in
-from voidwave.scan.volume import Triple, Volume, parsing
+from voidwave.scan.volume import Volume, parsing
+
+__all__ = ["files_of_scan", "located", "open_scan", "voxel_size_of", "voxel_size_source"]
 
 log = logging.getLogger(__name__)
 
@@ -22,9 +33,10 @@ _SIGNATURES = {
     "tiff": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
     "nrrd": (b"NRRD",),
     "hdf5": (b"\x89HDF", b"MATLAB 7.3"),
+    "matlab": (b"MATLAB 5.0",),
     "npy": (b"\x93NUMPY",),
-    "npz": (b"PK\3\4",),
-    "image": (b"\x89PNG", b"BM", b"\xff\xd8\xff"),
+    "zip": (b"PK\3\4",),
+    "image": (b"\x89PNG", b"BM"),
 }
 
 
@@ -46,90 +58,122 @@ def open_scan(scan: Scan) -> Iterator[Volume]:
     if scan.synthetic:
         yield stand_in(scan.synthetic)
         return
-    path = located(scan.path or "")
-    if not path.exists():
+    given = located(scan.path or "")
+    if not given.exists():
         raise InputError(
-            f"{path}: there is no such scan. Check scan.path; a relative "
+            f"{given}: there is no such scan. Check scan.path; a relative "
             f"path starts at {Path.cwd()}."
         )
+    with parsing(given):
+        path = folders.only_scan_in(given)
+    if path != given:
+        log.info("%s: reading the only scan there, %s.", given, path)
     with ExitStack() as stack:
         with parsing(path):
             volume = _open(path, scan, stack)
+        if volume.white_is_zero and scan.voids == "dark":
+            # Masks from Fiji and tifffile have the tag, and yet their high values are the solid.
+            log.warning(
+                "%s: says that 0 is white. Its high values are taken as solid, though viewers "
+                "show them black. If the part shows white, set scan.voids: bright.",
+                path,
+            )
         yield volume
 
 
 def _open(path: Path, scan: Scan, stack: ExitStack) -> Volume:
     if path.is_dir():
-        return slices.open_slices(path, scan.pattern)
+        return folders.open_folder(path, scan.pattern)
     if not path.is_file() or not path.stat().st_size:
         raise InputError(f"{path}: is empty. Copy or export the scan again.")
     if scan.raw:
         return arrays.open_raw(path, scan.raw)
+    match _format_of(path):
+        case "tiff":
+            return tiff.open_tiff(path, stack)
+        case "nrrd":
+            return nrrd.open_nrrd(path)
+        case "metaimage":
+            return metaimage.open_metaimage(path)
+        case "nifti":
+            return nifti.open_nifti(path, stack)
+        case "dicom":
+            return dicom.open_file(path)
+        case "vgi":
+            return vgi.open_vgi(path, vgi.description_of(path) or path)
+        case "hdf5":
+            return hdf5.open_hdf5(path, scan, stack)
+        case "matlab":
+            return arrays.open_matlab(path, scan.dataset)
+        case "npy":
+            return arrays.open_npy(path)
+        case "zip" if _is_npz(path):
+            return arrays.open_npz(path, scan.dataset)
+        case "image":
+            raise InputError(f"{path}: is one 2D image. Name the folder that holds all the slices.")
+    raise foreign.refusal(path, _head(path)) or _unknown(path)
+
+
+def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        head = file.read(4096)
+        return file.read(4096)
+
+
+def _format_of(path: Path) -> str | None:
+    head, ending = _head(path), path.suffix.lower()
     kind = next((kind for kind, marks in _SIGNATURES.items() if head.startswith(marks)), None)
-    if kind == "tiff":
-        return tiff.open_tiff(path, stack)
-    if kind == "nrrd":
-        return medical.open_nrrd(path)
-    if kind == "hdf5":
-        return arrays.open_hdf5(path, scan.dataset, stack)
-    if kind == "npy":
-        return arrays.open_npy(path)
-    if kind == "npz":
-        return arrays.open_npz(path, scan.dataset)
-    if path.suffix.lower() in (".mha", ".mhd") and b"NDims" in head:
-        return medical.open_metaimage(path)
-    if kind == "image":
-        raise InputError(f"{path}: is one 2D image. Name the folder that holds all the slices.")
-    raise InputError(
-        f"{path}: is not TIFF, NRRD, MetaImage, HDF5 or NumPy, whatever its name says. If it holds "
-        "bare values, give their shape and dtype under scan.raw."
+    # Bare values may begin with any two bytes, such as a bitmap's.
+    if kind and kind != "image":
+        return kind
+    if ending in (".mha", ".mhd") and b"NDims" in head:
+        return "metaimage"
+    if ending not in (".vol", ".raw") and nifti.is_nifti(path):
+        return "nifti"
+    if head[128:132] != b"DICM" and not foreign.refusal(path) and vgi.description_of(path):
+        return "vgi"
+    return "dicom" if is_dicom(path, head) else kind
+
+
+def _is_npz(path: Path) -> bool:
+    return path.suffix.lower() == ".npz" or (
+        zipfile.is_zipfile(path) and bool(arrays.npz_headers(path))
+    )
+
+
+def _unknown(path: Path) -> InputError:
+    for ending in (".mhd", ".nhdr"):
+        if path.with_suffix(ending) != path and path.with_suffix(ending).is_file():
+            return InputError(
+                f"{path}: holds bare values. Set scan.path to their header, "
+                f"{path.with_suffix(ending)}."
+            )
+    if header := {".vol": ".vgi", ".img": ".hdr"}.get(path.suffix.lower()):
+        return InputError(
+            f"{path}: has no {path.stem}{header} beside it to describe it. Copy that there too, "
+            "or give the shape and dtype under scan.raw."
+        )
+    return InputError(
+        f"{path}: is not TIFF, DICOM, NIfTI, NRRD, MetaImage, HDF5, MATLAB or NumPy, whatever its "
+        "name says. If it holds bare values, give their shape and dtype under scan.raw."
     )
 
 
 def files_of_scan(path: Path) -> list[Path]:
-    """Return the files that hold a scan's values, without opening it."""
-    if path.is_dir():
-        return sorted(filter(slices.may_be_a_slice, path.iterdir()))
-    if path.suffix.lower() not in (".mhd", ".nhdr") or not path.is_file():
-        return [path]
-    with path.open("rb") as file:
-        named = re.search(
-            rb"(?mi)^(?:ElementDataFile|data ?file)\s*[=:]\s*(.+?)\s*$", file.read(1 << 16)
-        )
-    return [path, path.parent / os.fsdecode(named[1])] if named else [path]
-
-
-def voxel_size_of(volume: Volume, scan: Scan) -> Triple:
-    """Return the (z, y, x) voxel size: the config's, else the file's, else a sidecar's."""
-    stated, source = volume.voxel_size, "the file"
-    if stated is None and not scan.synthetic:
-        stated, source = sidecars.find_voxel_size(volume.path)
-    if scan.voxel_size:
-        if stated and not np.allclose(stated, scan.voxel_size.zyx, rtol=2e-3, atol=0):
-            log.warning(
-                "%s: scan.voxel_size is %s, but %s says %s. The config's is used.",
-                *(volume.path, _shown(scan.voxel_size.zyx), source, _shown(stated)),
-            )
-        return scan.voxel_size.zyx
-    if stated is None:
-        hints = " ".join(filter(None, [volume.hint, source, "Set scan.voxel_size, such as 25 um."]))
-        raise InputError(f"{volume.path}: does not state its voxel size. {hints}")
-    if source != "the file":
-        own = (volume.path / source).exists() or source.startswith(volume.path.stem)
-        level = logging.INFO if own else logging.WARNING
-        log.log(level, "%s: taking voxels of %s from %s.", volume.path, _shown(stated), source)
-    return stated
-
-
-def _shown(size: Triple) -> str:
-    z, y, x = (show(length, "m") for length in size)
-    return x if x == y == z else f"(x {x}, y {y}, z {z})"
-
-
-def voxel_size_source(volume: Volume, scan: Scan) -> str:
-    """Return what completes "voxels of 0.5 mm, from ..."."""
-    if scan.voxel_size:
-        return "scan.voxel_size"
-    return "the file's header" if volume.voxel_size else sidecars.find_voxel_size(volume.path)[1]
+    """Return the files that hold a scan's values or describe them, without reading the values."""
+    files = [path]
+    # Opening the scan will say what is wrong with it.
+    with suppress(InputError), parsing(path):
+        path = folders.only_scan_in(path)
+        if path.is_dir():
+            return folders.slice_files(path)
+        files = [path]
+        match _format_of(path) if path.is_file() else None:
+            case "nrrd":
+                files += nrrd.data_files(path)
+            case "metaimage":
+                files += metaimage.data_files(path)
+            case "nifti":
+                files += nifti.files_of(path)
+            case "vgi" if description := vgi.description_of(path):
+                files += [description, *vgi.data_files(description)]
+    return list(dict.fromkeys(files))

@@ -1,50 +1,25 @@
-"""Bare arrays in the order (z, y, x): HDF5, NumPy and raw."""
+"""Bare arrays in the order (z, y, x): NumPy, MATLAB up to version 7, and raw."""
 
 import math
 import zipfile
-from contextlib import ExitStack
 from pathlib import Path
 from typing import IO
 
-import h5py
 import numpy as np
 
 from voidwave.config.model import Raw
 from voidwave.errors import InputError
-from voidwave.scan.volume import Volume, contiguous, loaded_once, plausible
-from voidwave.store.hdf5 import check_version
+from voidwave.scan.volume import Volume, contiguous, loaded_once, squeezed
 
-
-def open_hdf5(path: Path, wanted: str | None, stack: ExitStack) -> Volume:
-    file = stack.enter_context(h5py.File(path, "r", locking=False))
-    names: list[str] = []
-    file.visit(names.append)
-    if "voidwave_version" in file.attrs:
-        check_version(path, file.attrs)
-        wanted = wanted or "solid"
-    shapes = {
-        name: file[name].shape or () for name in names if isinstance(file[name], h5py.Dataset)
-    }
-    dataset = file[_choose(path, shapes, wanted)]
-    stated = {**file.attrs, **dataset.attrs}
-    voxel_size, hint = None, ""
-    if "element_size_um" in stated:  # the convention of Fiji and ilastik
-        voxel_size = plausible(list(np.broadcast_to(stated["element_size_um"], 3) * 1e-6))
-    elif "voxel_size" in stated and "voidwave_version" in stated:
-        voxel_size = plausible(list(stated["voxel_size"]))
-    elif "voxel_size" in stated:
-        hint = f"It gives a voxel_size of {stated['voxel_size']}, but no unit."
-    shape = _squeezed(dataset.shape)
-    before = (0,) * dataset.shape.index(shape[0]) if shape else ()
-    return Volume(
-        path, shape, dataset.dtype, lambda a, b: dataset[(*before, slice(a, b))], voxel_size, hint
-    )
+_MATLAB_TYPES = {"double": "f8", "single": "f4", "logical": "?"} | {
+    f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+}
 
 
 def open_npy(path: Path) -> Volume:
     with path.open("rb") as file:
         shape, fortran, dtype = npy_header(file)
-        shape, offset = _squeezed(shape), file.tell()
+        shape, offset = squeezed(shape), file.tell()
     reader = contiguous(path, offset, shape or (1,), dtype)
     if fortran:
         reader = loaded_once(lambda: np.load(path).reshape(shape))
@@ -53,15 +28,32 @@ def open_npy(path: Path) -> Volume:
 
 def open_npz(path: Path, wanted: str | None) -> Volume:
     headers = npz_headers(path)
-    name = _choose(path, {name: header[0] for name, header in headers.items()}, wanted)
+    name = choose_array(path, {name: header[0] for name, header in headers.items()}, wanted)
 
-    shape = _squeezed(headers[name][0])
+    shape = squeezed(headers[name][0])
 
     def load() -> np.ndarray:
         with np.load(path) as archive:
             return np.asarray(archive[name]).reshape(shape)
 
     return Volume(path, shape, headers[name][2], loaded_once(load), whole=True)
+
+
+def open_matlab(path: Path, wanted: str | None) -> Volume:
+    """MATLAB's last index is z, as it is when version 7.3 stores the same array as HDF5."""
+    from scipy.io import loadmat, whosmat
+
+    listed = {name: (shape, kind) for name, shape, kind in whosmat(path) if kind in _MATLAB_TYPES}
+    name = choose_array(path, {name: shape for name, (shape, _) in listed.items()}, wanted)
+    shape, dtype = squeezed(listed[name][0][::-1]), np.dtype(_MATLAB_TYPES[listed[name][1]])
+
+    def load() -> np.ndarray:
+        values = loadmat(path, variable_names=[name])[name]
+        if values.dtype.kind == "c":
+            raise InputError(f"{path}: {name} holds complex values. Save it as grey values.")
+        return np.asarray(values.T.reshape(shape), dtype)
+
+    return Volume(path, shape, dtype, loaded_once(load), whole=True)
 
 
 def open_raw(path: Path, raw: Raw) -> Volume:
@@ -92,20 +84,18 @@ def npz_headers(path: Path) -> dict[str, Header]:
         return {name.removesuffix(".npy"): npy_header(archive.open(name)) for name in names}
 
 
-def _squeezed(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Drop the axes for one channel or one time that some programs add."""
-    return shape if len(shape) <= 3 else tuple(count for count in shape if count != 1)
-
-
-def _choose(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | None) -> str:
-    volumes = [name for name, shape in shapes.items() if len(_squeezed(shape)) == 3]
+def choose_array(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | None) -> str:
+    volumes = [name for name, shape in shapes.items() if len(squeezed(shape)) == 3]
     if wanted and wanted.strip("/") in shapes:
         return wanted.strip("/")
     if not wanted and len(volumes) == 1:
         return volumes[0]
     if not volumes:
+        largest = max(shapes, key=lambda name: math.prod(shapes[name]), default=None)
+        found = f"; {largest} has the shape {shapes[largest]}" if largest else ""
         raise InputError(
-            f"{path}: holds no 3D array. Save the scan as one, in the order (z, y, x)."
+            f"{path}: holds no 3D array{found}. Save the scan as one, with one channel, in the "
+            "order (z, y, x)."
         )
     problem = f"has no {wanted}" if wanted else "holds several volumes"
     raise InputError(f"{path}: {problem}. Set scan.dataset to one of {', '.join(volumes[:10])}.")

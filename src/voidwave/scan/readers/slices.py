@@ -11,13 +11,24 @@ import tifffile
 from PIL import Image
 
 from voidwave.errors import InputError
-from voidwave.scan.readers.tiff import from_resolution, in_plane_hint, pixel_size, read_page
+from voidwave.scan.readers.tiff import (
+    from_resolution,
+    in_plane_hint,
+    is_white_at_zero,
+    pixel_size,
+    read_page,
+)
 from voidwave.scan.volume import Volume, grey, parsing
 
 log = logging.getLogger(__name__)
 
 _TIFF = (".tif", ".tiff")
 _SUFFIXES = (*_TIFF, ".png", ".bmp")
+_FEWEST_IN_A_SCAN = 8
+_RECONSTRUCTION = re.compile(r"(?<![a-z])(rec|reco|recon[a-z]*|reko[a-z]*)(?![a-z])")
+_SLICE = re.compile(r"slice|section|(?<![a-z])vol")
+_PROJECTION = re.compile(r"proj|radio|sino")
+_ACCESSORY = re.compile(r"preview|thumb|flat|dark")
 
 
 def open_slices(folder: Path, pattern: str | None) -> Volume:
@@ -37,7 +48,8 @@ def open_slices(folder: Path, pattern: str | None) -> Volume:
     # Checks the claimed size before a slice is decoded to learn its type.
     Volume(folder, (len(paths), *shape), np.dtype(np.uint8), read)
     dtype = _read(paths[0]).dtype
-    return Volume(folder, (len(paths), *shape), dtype, read, hint=in_plane_hint(headers[0][2]))
+    hint, white = in_plane_hint(headers[0][2]), _is_white_at_zero(paths[0])
+    return Volume(folder, (len(paths), *shape), dtype, read, hint=hint, white_is_zero=white)
 
 
 def may_be_a_slice(path: Path) -> bool:
@@ -45,31 +57,66 @@ def may_be_a_slice(path: Path) -> bool:
     return numbered and path.suffix.lower() in _SUFFIXES and not path.name.startswith(".")
 
 
-def _series(folder: Path, pattern: str | None) -> list[Path]:
-    """Return the numbered images that differ only in their numbers, in natural order."""
+def series_in(folder: Path, pattern: str | None = None) -> list[list[Path]]:
+    """Return the sets of images whose names differ only in their numbers, the largest first."""
     groups = defaultdict(list)
-    for path in folder.iterdir():
+    for path in sorted(folder.iterdir()):
         if may_be_a_slice(path) and (not pattern or path.match(pattern)):
             groups[re.sub(r"\d+", "*", path.stem.lower()) + path.suffix.lower()[:4]].append(path)
-    ranked = sorted(groups.values(), key=len, reverse=True)
+    return sorted(groups.values(), key=len, reverse=True)
+
+
+def _series(folder: Path, pattern: str | None) -> list[Path]:
+    """Return the slices in natural order."""
+    ranked = series_in(folder, pattern)
     if not ranked or len(ranked[0]) < 2:
         matching = f" that match {pattern}" if pattern else ""
         raise InputError(
-            f"{folder}: holds no numbered TIFF, PNG or BMP slices{matching}. Name the folder that "
-            "does, or the file of a 3D stack."
+            f"{folder}: holds no numbered TIFF, PNG, BMP or DICOM slices{matching}. Name the "
+            "folder that does, or the file of a 3D stack."
         )
-    if len(ranked) > 1 and len(ranked[1]) > max(2, len(ranked[0]) // 4):
-        raise _several(folder, min(ranked[0]), min(ranked[1]))
-    paths = sorted(ranked[0], key=_numbers)
-    counters = [run for run in zip(*map(_numbers, paths), strict=True) if len(set(run)) > 1]
+    chosen = _chosen(folder, ranked)
+    paths = sorted(chosen, key=numbers_in)
+    counters = [run for run in zip(*map(numbers_in, paths), strict=True) if len(set(run)) > 1]
     counter = max(counters, key=lambda run: len(set(run)), default=(0,) * len(paths))
     if len(set(counter)) < len(paths):
         twice = Counter(counter).most_common(1)[0][0]
         raise _several(folder, *[p for p, n in zip(paths, counter, strict=True) if n == twice][:2])
-    _refuse_gaps(paths, counter)
-    if strays := sum(map(len, ranked[1:])):
-        log.warning("%s: left out %d image(s) such as %s.", folder, strays, ranked[1][0].name)
+    refuse_gaps(paths, counter)
+    if others := [group for group in ranked if group is not chosen]:
+        log.warning(
+            "%s: took the %d images like %s for the slices, and left out %d such as %s. "
+            "scan.pattern chooses others.",
+            *(folder, len(paths), paths[0].name, sum(map(len, others)), others[0][0].name),
+        )
     return paths
+
+
+def _chosen(folder: Path, ranked: list[list[Path]]) -> list[Path]:
+    """A scanner's projections often lie beside the slices, and outnumber them."""
+
+    def named(group: list[Path], words: re.Pattern[str]) -> bool:
+        return bool(words.search(group[0].stem.lower()))
+
+    largest = ranked[0]
+    scans = [g for g in ranked if len(g) >= _FEWEST_IN_A_SCAN and not named(g, _ACCESSORY)]
+    reconstructions = [g for g in scans if named(g, _RECONSTRUCTION) and not named(g, _PROJECTION)]
+    if len(reconstructions) == 1:
+        return reconstructions[0]
+    if len(ranked) > 1 and len(ranked[1]) > max(2, len(largest) // 4):
+        raise _several(folder, largest[0], ranked[1][0])
+    for rival in (group for group in scans if group is not largest):
+        better_named = named(rival, _SLICE) and not named(largest, _SLICE)
+        if better_named or named(largest, _PROJECTION) or _is_shadow(largest[len(largest) // 2]):
+            raise _several(folder, largest[0], rival[0])
+    return largest
+
+
+def _is_shadow(path: Path) -> bool:
+    """In a projection, the air to the left and right is brighter than the part."""
+    _header(path)
+    columns = _read(path).mean(axis=0)
+    return bool(min(columns[0], columns[-1]) > columns.mean())
 
 
 def _several(folder: Path, one: Path, other: Path) -> InputError:
@@ -79,11 +126,11 @@ def _several(folder: Path, one: Path, other: Path) -> InputError:
     )
 
 
-def _numbers(path: Path) -> list[int]:
+def numbers_in(path: Path) -> list[int]:
     return [int(run) for run in re.findall(r"\d+", path.stem)]
 
 
-def _refuse_gaps(paths: list[Path], counter: tuple[int, ...]) -> None:
+def refuse_gaps(paths: list[Path], counter: tuple[int, ...]) -> None:
     steps = [after - before for before, after in pairwise(counter)]
     step = min(steps, key=abs)
     for index, own in enumerate(steps):
@@ -108,6 +155,13 @@ def _header(path: Path) -> tuple[tuple[int, int], str, float | None]:
             kind = "16 bits" if image.mode.startswith("I") else "8 bits"
             size = from_resolution(image.info.get("dpi", [0])[0], 0.0254)
             return (image.height, image.width), kind, size
+
+
+def _is_white_at_zero(path: Path) -> bool:
+    if path.suffix.lower() not in _TIFF:
+        return False
+    with tifffile.TiffFile(path) as file:
+        return is_white_at_zero(file.pages.first)
 
 
 def _read(path: Path) -> np.ndarray:

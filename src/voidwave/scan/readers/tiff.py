@@ -45,7 +45,21 @@ def open_tiff(path: Path, stack: ExitStack) -> Volume:
     if stated > depth:
         raise damaged(path, f"it should hold {stated} slices, and {depth} are there")
     voxel_size, hint = _voxel_size(file)
-    return Volume(path, (depth, *plane), np.dtype(first.dtype), reader, voxel_size, hint, whole)
+    shape, dtype, white = (depth, *plane), np.dtype(first.dtype), is_white_at_zero(first.keyframe)
+    return Volume(path, shape, dtype, reader, voxel_size, hint, whole, white_is_zero=white)
+
+
+def is_white_at_zero(page: Any) -> bool:
+    return bool(page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and 262 in page.tags)
+
+
+def is_stack(path: Path) -> bool:
+    """Return whether a TIFF holds more than one slice; one that is damaged may."""
+    try:
+        with _damage_reported(path), tifffile.TiffFile(path) as file:
+            return len(file.pages) > 1 or file.series[0].axes not in ("YX", "YXS")
+    except Exception:
+        return True
 
 
 def read_page(path: Path, page: Any) -> np.ndarray:
