@@ -4,10 +4,7 @@ import json
 from pathlib import Path
 
 from voidwave.config.load import load_settings
-from voidwave.pipeline.execute import execute
-from voidwave.pipeline.job import Job
 from voidwave.pipeline.preflight import prepare
-from voidwave.solver.team import Team
 
 ROOT = Path(__file__).resolve().parents[1]
 SHOWN = (
@@ -26,14 +23,12 @@ def scores(name, changes, *, measured=False):
     changes = {"name": name, "scan.path": str(ROOT / "resources/cement_128.tif"), **changes}
     (case,) = prepare(load_settings([ROOT / "config/config.yaml"]).changed(changes), [])
     settings, results = case.settings, {}
-    stages = ["voxelize", "measure", "invert", "evaluate"][2 * measured :]
-    jobs = [Job.of("ingest", settings, case.folders)] * (settings.scanned and not measured)
-    for job in jobs + [
-        Job.of(s, settings, case.folders, part) for part in settings.parts for s in stages
-    ]:
-        execute(job, job.settings({}), Team())
+    stages = ["ingest", "voxelize", "measure", "invert", "evaluate"][3 * measured :]
+    for stage, part in case.jobs():
+        if stage in stages:
+            case.call(stage, part).execute()
     for part in settings.parts:
-        results[part] = metrics = json.loads(case.folders.file(part, "metrics.json").read_text())
+        results[part] = metrics = json.loads(case.path("metrics", part).read_text())
         figures = ", ".join(
             f"{key} {metrics[key]:.3g}" for key in SHOWN if metrics.get(key) is not None
         )

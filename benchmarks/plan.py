@@ -5,7 +5,6 @@
 Results must not exist yet, or nothing runs.
 """
 
-import json
 import re
 import subprocess
 import sys
@@ -17,9 +16,10 @@ import psutil
 from timing import finish, hardware, target
 
 from voidwave.config.load import load_settings
-from voidwave.pipeline.calibration import measure_speed
+from voidwave.pipeline.call import Call
 from voidwave.pipeline.preflight import prepare
 from voidwave.solver.backends import open_backend
+from voidwave.solver.calibration import measure_speed
 
 
 def watched(*words):
@@ -30,12 +30,12 @@ def watched(*words):
             with suppress(psutil.Error, OSError, TypeError):
                 for process in psutil.Process(run.pid).children(recursive=True):
                     command = process.cmdline()
-                    if "--job" in command:
-                        job = json.loads(command[command.index("--job") + 1])
+                    if "--receipt" in command:
+                        job = Call.parsed(command[command.index("voidwave") + 1 :])
                         status = Path(f"/proc/{process.pid}/status").read_text()
                         peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1])
                         age = time.time() - process.create_time()
-                        jobs[job["stage"], job["part"]] = peak, age, sum(process.cpu_times()[:2])
+                        jobs[job.stage.name, job.part] = peak, age, sum(process.cpu_times()[:2])
             time.sleep(0.1)
     if run.returncode:
         sys.exit(run.returncode)
@@ -50,7 +50,7 @@ def main(config):
     jobs, planned, peak = watched("run", config), 0, 0
     elapsed = time.monotonic() - started
     for (stage, part), (memory, seconds, processor) in jobs.items():
-        need = case.estimate(stage, part or case.settings.parts[-1], speed)
+        need = case.estimate(stage, part, speed)
         planned, peak = planned + need.seconds, max(peak, need.memory)
         print(
             f"{stage:9}{part or '':4} {memory / 1e6:6.0f} MB (planned {need.memory / 1e6:6.0f}) "

@@ -6,7 +6,7 @@ import numpy as np
 from speed import our_problem
 from timing import finish, hardware, in_own_process, peak_bytes, resident_bytes, target, timed
 
-from voidwave.pipeline.machine import mpi_launcher
+from voidwave.machine.ranks import mpi_launcher
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.shots import TraceShot
 

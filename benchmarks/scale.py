@@ -40,7 +40,7 @@ def write_scan(path, edge):
 
 
 def ingest_and_voxelize(folder):
-    from voidwave.cli.jobs import run_stage
+    from voidwave.cli.job import run_stage
 
     os.chdir(folder)
     Path("my.yaml").write_text(

@@ -11,8 +11,8 @@ import numpy as np
 from timing import finish, hardware, in_own_process, peak_bytes, target, timed
 
 import voidwave as vw
-from voidwave.pipeline.calibration import measure_speed, memory_bandwidth
 from voidwave.solver.backends import open_backend
+from voidwave.solver.calibration import measure_speed, memory_bandwidth
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import TraceShot, record

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from voidwave.pipeline.machine import usable_cores
+from voidwave.machine.hardware import usable_cores
 
 FAILED = []
 

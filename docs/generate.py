@@ -1,7 +1,9 @@
-"""Write config/README.md and the JSON schema from the settings model: `make docs`."""
+"""Write config/README.md from the settings model: `make docs`."""
 
-import json
+import ast
+import inspect
 import typing
+from itertools import pairwise
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -50,6 +52,17 @@ def shown(value):
     return f"{value:.4g}" if isinstance(value, float) else str(value).lower()
 
 
+def meanings(model):
+    """Return the text under each field. Pydantic could, but would slow every start by it."""
+    found = {}
+    for base in reversed(model.__mro__[: model.__mro__.index(BaseModel)]):
+        body = ast.parse(inspect.getsource(base)).body[0].body
+        for field, text in pairwise(body):
+            if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr):
+                found[field.target.id] = text.value.value
+    return found
+
+
 def rows(model, prefix=""):
     for name, field in model.model_fields.items():
         section = section_of(field.annotation)
@@ -57,7 +70,7 @@ def rows(model, prefix=""):
             yield from rows(section, f"{prefix}{name}.")
             continue
         default = field.default not in (None, PydanticUndefined) and shown(field.default)
-        meaning = " ".join(field.description.split())
+        meaning = " ".join(meanings(model)[name].split())
         options = [f"`{option}`" for option in choices(field.annotation)]
         if not all(option in meaning for option in options) and name != "faces":
             meaning += f" One of {', '.join(options)}."
@@ -79,12 +92,7 @@ def reference():
     )
 
 
-def schema():
-    """Describes settings as jobs get them, in SI units; a config may spell them more freely."""
-    return json.dumps(Settings.model_json_schema(), indent=1, ensure_ascii=False) + "\n"
-
-
-GENERATED = {"config/README.md": reference, "workflow/schemas/config.schema.json": schema}
+GENERATED = {"config/README.md": reference}
 
 if __name__ == "__main__":
     for name, make in GENERATED.items():

@@ -11,11 +11,9 @@ import tifffile
 import yaml
 
 from voidwave.config.load import load_settings
-from voidwave.pipeline.execute import execute
-from voidwave.pipeline.job import Job, tuning_of
+from voidwave.pipeline.case import Case
 from voidwave.pipeline.preflight import prepare
-from voidwave.solver.team import Team
-from voidwave.store.folders import Folders
+from voidwave.pipeline.stages import STAGES as TABLE
 
 STAGES = ("voxelize", "measure", "invert", "evaluate")
 COMMAND = [sys.executable, "-m", "voidwave"]
@@ -61,11 +59,8 @@ def write_config(changes=None, path="my.yaml"):
 def run_stages(settings, *stages):
     """Run stages in this process, as the workflow would."""
     for stage in stages:
-        for part in (
-            [None] if stage in ("ingest", "preview", "report", "compare") else settings.parts
-        ):
-            job = Job.of(stage, settings, Folders(settings.name), part)
-            execute(job, job.settings(tuning_of(settings)), Team())
+        for part in settings.parts if TABLE[stage].by_part else [""]:
+            Case(settings).call(stage, part).execute()
 
 
 def prepared(changes=None):
@@ -74,12 +69,8 @@ def prepared(changes=None):
 
 
 def tiny_run(changes=None, stages=("voxelize", "measure")):
-    from voidwave.scan.ingest import ingest
-
     settings = prepared(changes)
-    if settings.scanned:
-        ingest(settings.scan, Folders(settings.name).scan, {})
-    run_stages(settings, *stages)
+    run_stages(settings, *["ingest"] * settings.scanned, *stages)
     return settings
 
 

@@ -13,7 +13,7 @@ import typer
 from runs import dataset, invert_directly, run_stages
 
 import voidwave as vw
-from voidwave.cli import app
+from voidwave.cli.commands import app
 from voidwave.config.load import dotted_keys, load_settings
 from voidwave.pipeline.preflight import prepare
 from voidwave.store.design import read_design

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from voidwave.solver.solver import Solver
     from voidwave.solver.survey import Survey, sine_burst
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Acoustic",
     "DensityScaling",

@@ -34,6 +34,7 @@ AuthInfo=socket=$work/munge.socket
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
+MpiDefault=pmi2
 SelectType=select/cons_tres
 SelectTypeParameters=CR_Core_Memory
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
@@ -46,10 +47,20 @@ SlurmctldPidFile=$work/slurmctld.pid
 SlurmdPidFile=$work/slurmd.pid
 SlurmctldLogFile=$work/slurmctld.log
 SlurmdLogFile=$work/slurmd.log
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000 Gres=gpu:1
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=12 RealMemory=32000 Gres=gpu:2
 PartitionName=main Nodes=ALL Default=YES State=UP
 CONF
-echo "Name=gpu File=/dev/null" >/etc/slurm/gres.conf
+printf 'Name=gpu File=/dev/%s\n' null zero >/etc/slurm/gres.conf
+
+# Every srun notes its job and its options, so that they can be held against the allocation.
+mkdir "$work/bin"
+cat >"$work/bin/srun" <<SRUN
+#!/bin/sh
+echo "\$SLURM_JOB_ID \$*" >>"$work/run/srun.log"
+exec $(command -v srun) "\$@"
+SRUN
+chmod +x "$work/bin/srun"
+export PATH="$work/bin:$PATH"
 
 head -c 128 /dev/urandom >"$work/munge.key"
 chmod 600 "$work/munge.key"

@@ -13,7 +13,7 @@ from waves import STEEL, random_problem
 
 import voidwave as vw
 from voidwave.config.model import Settings
-from voidwave.pipeline.execute import open_workers
+from voidwave.machine.workers import open_workers
 from voidwave.solver.backends import cuda, cuda_kernels, open_backend
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import record
@@ -122,7 +122,7 @@ def test_the_optimiser_stays_on_the_device_unless_it_does_not_fit(emulated, here
 
 
 def test_jobs_side_by_side_take_different_devices(emulated):
-    settings = Settings().changed({"solver.backend": "cuda"})
+    settings = Settings.of({"solver.backend": "cuda"}).solver
     with open_workers(settings, Team()):
         assert emulated.cuda.runtime.getDevice() == 0
         with open_workers(settings, Team()):

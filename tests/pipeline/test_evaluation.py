@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from runs import STAGES, run_stages, tiny_run
 from scipy import ndimage
 
-from voidwave.evaluate.components import Components, Mask
+from voidwave.cleaning.regions import Components, Mask
 from voidwave.optimize.variation import variation_gradient
 from voidwave.solver.arrays import slabs
 from voidwave.store.atomic import read_table, write_table

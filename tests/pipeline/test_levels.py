@@ -3,7 +3,7 @@ from runs import tiny_run
 from waves import STEEL
 
 from voidwave.inversion.levels import level_of, refined
-from voidwave.inversion.workers import Workers
+from voidwave.machine.workers import Workers
 from voidwave.solver.backends import open_backend
 from voidwave.store.measurements import read_measurements
 from voidwave.store.specimen import read_domain

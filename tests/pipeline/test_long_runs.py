@@ -23,7 +23,7 @@ from runs import (
 )
 
 from voidwave.errors import InputError
-from voidwave.inversion.recipes import Recipe
+from voidwave.inversion.recipe import Recipe
 from voidwave.signals import simulate as measure
 
 PART = Path("results/tiny/1-1")
@@ -152,13 +152,13 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(here, evaluations, da
 def test_a_nan_stops_the_run_and_keeps_the_last_good_state(here, monkeypatch):
     from voidwave.inversion.misfit import Misfit
 
-    settings, calls, judge = tiny_run(), [], Misfit._judge
+    settings, calls, judge = tiny_run(), [], Misfit._cost_of
 
     def failing(misfit, strengths, how, traces):
         calls.append(1)
         return judge(misfit, strengths, how, traces * (np.nan if len(calls) == 3 else 1))
 
-    monkeypatch.setattr(Misfit, "_judge", failing)
+    monkeypatch.setattr(Misfit, "_cost_of", failing)
     with pytest.raises(FloatingPointError, match="NaN"):
         invert_directly(settings)
     assert latest() == 2

@@ -14,7 +14,7 @@ from test_long_runs import ALWAYS, PART, latest, wait_for
 from waves import relative
 
 from voidwave.errors import InputError
-from voidwave.pipeline.machine import mpi_launcher
+from voidwave.machine.ranks import mpi_launcher
 from voidwave.pipeline.preflight import check_machine, prepare
 
 STANDIN = Path(__file__).parents[1] / "cuda" / "standin"

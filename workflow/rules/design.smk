@@ -1,37 +1,43 @@
 rule design:
     """Optimise acoustic structures, as the config's `design:` section describes."""
     input:
-        expand("results/design/{item}/design.h5", item=run.settings.design.goal),
+        **run.inputs("design-report"),
     output:
-        report("results/design/report.html", caption="../report/design.rst", category="Design"),
-        "results/design/summary.csv",
+        design_page=report(
+            run.output("design_page"), caption="../report/design.rst", category="Design"
+        ),
+        gains=run.output("gains"),
     log:
-        "results/design/logs/report.log",
+        run.log("design-report"),
     conda:
         "../envs/voidwave.yaml"
     resources:
-        **run.target_resources("design-report"),
+        **run.resources("design-report"),
     params:
-        voidwave=run.command,
-        job=run.job("design-report"),
+        **run.params("design-report"),
     shell:
-        "{params.voidwave} design-report --job {params.job:q} --log {log:q}"
+        "{params.command} --design {input.design:q} --design-page {output.design_page:q} "
+        "--gains {output.gains:q} --settings {params.settings:q} --receipt {input.receipt:q} "
+        "--log {log:q}"
 
 
 rule shape:
     """Optimise for one goal."""
+    input:
+        **run.inputs("shape"),
     output:
-        "results/design/{item}/design.h5",
+        design=run.output("design"),
     log:
-        "results/design/logs/{item}.log",
+        run.log("shape"),
     conda:
         "../envs/voidwave.yaml"
-    threads: run.target_threads
+    threads: run.threads("shape")
     resources:
-        **run.target_resources("shape"),
+        **run.resources("shape"),
     params:
-        voidwave=run.command,
-        job=run.job("shape"),
-        tuning=run.tuning,
+        **run.params("shape"),
+        iterates=run.files("shape", "iterates"),
     shell:
-        "{params.voidwave} shape --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
+        "{params.command} --part {wildcards.part} --design {output.design:q} "
+        "--iterates {params.iterates:q} --settings {params.settings:q} {params.tuning} "
+        "--receipt {input.receipt:q} --log {log:q}"

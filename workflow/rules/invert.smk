@@ -1,20 +1,21 @@
 rule invert:
     """Reconstruct, without the truth. Checkpoints are no output: Snakemake would delete them."""
     input:
-        run.redo("invert"),
-        run.inputs("invert", "domain", "measurements"),
+        **run.inputs("invert"),
     output:
-        run.pattern("inversion.h5"),
+        inversion=run.output("inversion"),
     log:
-        run.log("invert-{part}"),
+        run.log("invert"),
     conda:
         "../envs/voidwave.yaml"
     threads: run.threads("invert")
     resources:
         **run.resources("invert"),
     params:
-        voidwave=run.command,
-        job=run.job("invert"),
-        tuning=run.tuning,
+        **run.params("invert"),
+        checkpoints=run.files("invert", "checkpoints"),
     shell:
-        "{params.voidwave} invert --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
+        "{params.command} --part {wildcards.part} --domain {input.domain:q} "
+        "--measurements {input.measurements:q} --inversion {output.inversion:q} "
+        "--checkpoints {params.checkpoints:q} --settings {params.settings:q} {params.tuning} "
+        "--receipt {input.receipt:q} --log {log:q}"

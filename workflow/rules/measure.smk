@@ -1,42 +1,43 @@
 rule shot:
-    """Simulate one shot as a job of its own. Its traces are kept beside the marker."""
+    """Simulate one shot as a job of its own."""
     input:
-        run.inputs("shots", "domain", "truth"),
+        **run.inputs("shot"),
     output:
-        touch(run.pattern("shots/{source}.done")),
+        shot=run.output("shot"),
     log:
-        run.log("shot-{part}-{source}"),
+        run.log("shot"),
     conda:
         "../envs/voidwave.yaml"
-    threads: run.threads("shots")
+    threads: run.threads("shot")
     resources:
-        **run.resources("shots"),
+        **run.resources("shot"),
     params:
-        voidwave=run.command,
-        job=run.job("shots"),
-        tuning=run.tuning,
+        **run.params("shot"),
+        shots=run.files("shot", "shots"),
     shell:
-        "{params.voidwave} shots --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
+        "{params.command} --part {wildcards.part} --domain {input.domain:q} "
+        "--truth {input.truth:q} --shot {output.shot:q} --shots {params.shots:q} "
+        "--settings {params.settings:q} {params.tuning} --receipt {input.receipt:q} --log {log:q}"
 
 
 rule measure:
     """Simulate the shots that are not there yet, and add noise; or import recorded signals."""
     input:
-        run.redo("measure"),
-        run.inputs("measure", "domain", "truth"),
-        run.shot_files,
+        run.shot_jobs,
+        **run.inputs("measure"),
     output:
-        run.pattern("measurements.h5"),
+        measurements=run.output("measurements"),
     log:
-        run.log("measure-{part}"),
+        run.log("measure"),
     conda:
         "../envs/voidwave.yaml"
     threads: run.threads("measure")
     resources:
         **run.resources("measure"),
     params:
-        voidwave=run.command,
-        job=run.job("measure"),
-        tuning=run.tuning,
+        **run.params("measure"),
+        shots=run.files("measure", "shots"),
     shell:
-        "{params.voidwave} measure --job {params.job:q} --tuning {params.tuning:q} --log {log:q}"
+        "{params.command} --part {wildcards.part} --domain {input.domain:q} "
+        "--truth {input.truth:q} --measurements {output.measurements:q} --shots {params.shots:q} "
+        "--settings {params.settings:q} {params.tuning} --receipt {input.receipt:q} --log {log:q}"

@@ -1,64 +1,60 @@
 rule evaluate:
     """List the voids found, and score them if there is a truth."""
     input:
-        run.redo("evaluate"),
-        run.inputs("evaluate", "domain", "truth", "inversion"),
+        **run.inputs("evaluate"),
     output:
-        report(
-            run.pattern("metrics.json"),
+        metrics=report(
+            run.output("metrics"),
             caption="../report/metrics.rst",
             category="Scores",
             labels=run.labels,
         ),
-        report(
-            run.pattern("voids.csv"),
-            caption="../report/voids.rst",
-            category="Voids",
-            labels=run.labels,
+        voids=report(
+            run.output("voids"), caption="../report/voids.rst", category="Voids", labels=run.labels
         ),
-        **run.outputs(true_voids="true_voids.csv", surface="voids.vtp", image="gamma.vti"),
+        true_voids=run.output("true_voids"),
+        surface=run.output("surface"),
+        image=run.output("image"),
     log:
-        run.log("evaluate-{part}"),
+        run.log("evaluate"),
     conda:
         "../envs/voidwave.yaml"
     resources:
         **run.resources("evaluate"),
     params:
-        voidwave=run.command,
-        job=run.job("evaluate"),
+        **run.params("evaluate"),
     shell:
-        "{params.voidwave} evaluate --job {params.job:q} --log {log:q}"
+        "{params.command} --part {wildcards.part} --domain {input.domain:q} "
+        "--truth {input.truth:q} --inversion {input.inversion:q} --metrics {output.metrics:q} "
+        "--voids {output.voids:q} --true-voids {output.true_voids:q} --surface {output.surface:q} "
+        "--image {output.image:q} --settings {params.settings:q} --receipt {input.receipt:q} "
+        "--log {log:q}"
 
 
 rule report:
     """Write the page, its figures and the summary."""
     input:
-        run.redo("report"),
-        run.inputs(
-            "report",
-            "segmentation",
-            "domain",
-            "truth",
-            "measurements",
-            "inversion",
-            "metrics",
-            "voids",
-        ),
+        **run.inputs("report"),
     output:
-        report(run.page("report.html"), caption="../report/report.rst", category="Report"),
-        report(run.page("summary.csv"), caption="../report/summary.rst", category="Report"),
-        report(run.page("figures/voids.png"), caption="../report/picture.rst", category="Report"),
+        report=report(run.output("report"), caption="../report/report.rst", category="Report"),
+        summary=report(run.output("summary"), caption="../report/summary.rst", category="Report"),
+        picture=report(run.output("picture"), caption="../report/picture.rst", category="Report"),
     log:
-        run.page("logs/report.log"),
+        run.log("report"),
     conda:
         "../envs/voidwave.yaml"
+    threads: run.threads("report")
     resources:
         **run.resources("report"),
     params:
-        voidwave=run.command,
-        job=run.job("report"),
+        **run.params("report"),
     shell:
-        "{params.voidwave} report --job {params.job:q} --log {log:q}"
+        "{params.command} --scan {input.scan:q} --segmentation {input.segmentation:q} "
+        "--domain {input.domain:q} --truth {input.truth:q} --measurements {input.measurements:q} "
+        "--inversion {input.inversion:q} --metrics {input.metrics:q} --voids {input.voids:q} "
+        "--true-voids {input.true_voids:q} --report {output.report:q} "
+        "--summary {output.summary:q} --picture {output.picture:q} --settings {params.settings:q} "
+        "--receipt {input.receipt:q} --log {log:q}"
 
 
 if run.settings.sweep:
@@ -66,17 +62,20 @@ if run.settings.sweep:
     rule compare:
         """Compare the variants of a sweep."""
         input:
-            run.variant_reports,
+            **run.inputs("compare"),
         output:
-            report(f"{run.root}/report.html", caption="../report/comparison.rst", category="Report"),
-            f"{run.root}/summary.csv",
+            comparison=report(
+                run.output("comparison"), caption="../report/comparison.rst", category="Report"
+            ),
+            table=run.output("table"),
         log:
-            f"{run.root}/logs/compare.log",
+            run.log("compare"),
         localrule: True
         conda:
             "../envs/voidwave.yaml"
         params:
-            voidwave=run.command,
-            job=run.job("compare"),
+            **run.params("compare"),
         shell:
-            "{params.voidwave} compare --job {params.job:q} --log {log:q}"
+            "{params.command} --summary {input.summary:q} --comparison {output.comparison:q} "
+            "--table {output.table:q} --settings {params.settings:q} --receipt {input.receipt:q} "
+            "--log {log:q}"

@@ -1,56 +1,60 @@
-rule ingest:
-    """Segment the scan. Its files enter through a fingerprint in the job, as they may be thousands."""
-    input:
-        run.redo("ingest"),
-    output:
-        f"{run.root}/scan.h5",
-    log:
-        f"{run.root}/logs/ingest.log",
-    conda:
-        "../envs/voidwave.yaml"
-    resources:
-        **run.resources("ingest"),
-    params:
-        voidwave=run.command,
-        job=run.job("ingest"),
-    shell:
-        "{params.voidwave} ingest --job {params.job:q} --log {log:q}"
+if run.settings.scanned:
 
+    rule ingest:
+        """Segment the scan. Its files may be thousands, so they enter through the receipt."""
+        input:
+            **run.inputs("ingest"),
+        output:
+            scan=run.output("scan"),
+        log:
+            run.log("ingest"),
+        conda:
+            "../envs/voidwave.yaml"
+        resources:
+            **run.resources("ingest"),
+        params:
+            **run.params("ingest"),
+        shell:
+            "{params.command} --scan {output.scan:q} --settings {params.settings:q} "
+            "--receipt {input.receipt:q} --log {log:q}"
 
-rule preview:
-    """Draw the specimen that is used, with its cuts and its transducers."""
-    input:
-        f"{run.root}/scan.h5",
-    output:
-        report(
-            f"{run.root}/segmentation.png", caption="../report/segmentation.rst", category="Set-up"
-        ),
-    log:
-        f"{run.root}/logs/preview.log",
-    conda:
-        "../envs/voidwave.yaml"
-    params:
-        voidwave=run.command,
-        job=run.job("preview"),
-    shell:
-        "{params.voidwave} ingest --job {params.job:q} --log {log:q}"
+    rule preview:
+        """Draw the specimen that is used, with its cuts and its transducers."""
+        input:
+            **run.inputs("preview"),
+        output:
+            segmentation=report(
+                run.output("segmentation"), caption="../report/segmentation.rst", category="Set-up"
+            ),
+        log:
+            run.log("preview"),
+        conda:
+            "../envs/voidwave.yaml"
+        resources:
+            **run.resources("preview"),
+        params:
+            **run.params("preview"),
+        shell:
+            "{params.command} --scan {input.scan:q} --segmentation {output.segmentation:q} "
+            "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"
 
 
 rule voxelize:
     """Cut one substructure, and lay it on the grids."""
     input:
-        run.redo("voxelize"),
-        run.inputs("voxelize", "scan"),
+        **run.inputs("voxelize"),
     output:
-        **run.outputs(domain="domain.h5", truth="truth.h5"),
+        domain=run.output("domain"),
+        truth=run.output("truth"),
     log:
-        run.log("voxelize-{part}"),
+        run.log("voxelize"),
     conda:
         "../envs/voidwave.yaml"
     resources:
         **run.resources("voxelize"),
     params:
-        voidwave=run.command,
-        job=run.job("voxelize"),
+        **run.params("voxelize"),
     shell:
-        "{params.voidwave} voxelize --job {params.job:q} --log {log:q}"
+        "{params.command} --part {wildcards.part} --scan {input.scan:q} "
+        "--domain {output.domain:q} --truth {output.truth:q} --settings {params.settings:q} "
+        "--receipt {input.receipt:q} --log {log:q}"

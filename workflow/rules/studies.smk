@@ -1,35 +1,39 @@
 rule studies:
     """Regenerate the paper's studies of error, time and memory."""
     input:
-        expand("results/studies/{item}.csv", item=["error", "effects", "scaling", "inversion"]),
+        **run.inputs("studies-report"),
     output:
-        report("results/studies/report.html", caption="../report/studies.rst", category="Studies"),
+        studies_page=report(
+            run.output("studies_page"), caption="../report/studies.rst", category="Studies"
+        ),
     log:
-        "results/studies/logs/report.log",
+        run.log("studies-report"),
     conda:
         "../envs/voidwave.yaml"
     resources:
-        **run.target_resources("studies-report"),
+        **run.resources("studies-report"),
     params:
-        voidwave=run.command,
-        job=run.job("studies-report"),
+        **run.params("studies-report"),
     shell:
-        "{params.voidwave} studies-report --job {params.job:q} --log {log:q}"
+        "{params.command} --study {input.study:q} --studies-page {output.studies_page:q} "
+        "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"
 
 
 rule study:
     """Run one study. It takes all the cores, so that nothing disturbs its timings."""
+    input:
+        **run.inputs("study"),
     output:
-        "results/studies/{item}.csv",
+        study=run.output("study"),
     log:
-        "results/studies/logs/{item}.log",
+        run.log("study"),
     conda:
         "../envs/voidwave.yaml"
-    threads: run.target_threads
+    threads: run.threads("study")
     resources:
-        **run.target_resources("study"),
+        **run.resources("study"),
     params:
-        voidwave=run.command,
-        job=run.job("study"),
+        **run.params("study"),
     shell:
-        "{params.voidwave} study --job {params.job:q} --log {log:q}"
+        "{params.command} --part {wildcards.part} --study {output.study:q} "
+        "--settings {params.settings:q} {params.tuning} --receipt {input.receipt:q} --log {log:q}"

@@ -7,10 +7,10 @@ from importlib import metadata
 
 import voidwave
 from voidwave.config.units import show
-from voidwave.pipeline.calibration import errors_against_reference, measure_speed, memory_bandwidth
-from voidwave.pipeline.machine import host_memory, usable_cores
+from voidwave.machine.hardware import host_memory, usable_cores
 from voidwave.solver.backends import open_backend
 from voidwave.solver.backends.base import Backend, BackendUnavailableError
+from voidwave.solver.calibration import errors_against_reference, measure_speed, memory_bandwidth
 
 TOLERANCE = {"single": 2e-4, "double": 1e-10}
 PACKAGES = ("numpy", "scipy", "h5py", "snakemake", "mpi4py", "snakemake-executor-plugin-slurm")

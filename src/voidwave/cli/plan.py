@@ -2,18 +2,18 @@
 
 from pathlib import Path
 
-from voidwave.cli.configs import chosen_config
 from voidwave.cli.scores import show_table
-from voidwave.config.load import load_settings
+from voidwave.config.load import chosen_config, load_settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
+from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.optimize.progress import show_duration
-from voidwave.pipeline.calibration import measure_speed
-from voidwave.pipeline.estimates import Estimate, Speed
-from voidwave.pipeline.machine import gpus_for, host_memory, usable_cores
-from voidwave.pipeline.preflight import Case, check_machine, prepare
+from voidwave.pipeline.case import Case
+from voidwave.pipeline.estimates import Estimate
+from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.signals.checks import check_positions_on_part
 from voidwave.solver.backends import open_backend
+from voidwave.solver.calibration import measure_speed
 
 HEADINGS = ("stage", "part", "cells", "steps", "cells/wavelength", "memory", "disk", "time")
 
@@ -23,7 +23,7 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     settings = load_settings(configs)
     if not settings.inverts:
         raise InputError(f"{configs[0]}: has no scan or signals, and only inversions have a plan.")
-    cases, gpus = prepare(settings, configs), gpus_for(settings)
+    cases, gpus = prepare(settings, configs), gpus_for(settings.solver.backend)
     check_positions_on_part([case.settings for case in cases])
     threads = max(1, (cores or usable_cores()) // settings.solver.ranks)
     backend = open_backend(settings.solver.backend, threads)
@@ -33,12 +33,11 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     needs: dict[tuple[str, str, str], Estimate] = {}
     for case in cases:
         rows = []
-        for stage, part, need in _jobs(case, speed):
-            home = "" if stage == "ingest" else case.folders.homes.get(stage, case.variant.folder)
-            if (stage, part, home) not in needs:  # else an earlier variant does this job
-                needs[stage, part, home] = need
-                rows.append(_row(case, stage, part, need))
-        if case.variant.values:
+        for stage, part in case.jobs():
+            if (job := (stage, part, case.folders[stage])) not in needs:  # or a variant shares it
+                needs[job] = case.estimate(stage, part, speed)
+                rows.append(_row(case, stage, part, needs[job]))
+        if case.variant and case.variant.values:
             print(", ".join(f"{key}: {value}" for key, value in case.variant.values.items()))
         show_table(HEADINGS, rows)
     each = " for each rank" * (settings.solver.ranks > 1)
@@ -52,16 +51,6 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     if settings.specimen.shape == "scan":
         print("These are for the whole scan. With air around it, the specimen needs less.")
     check_machine(cases, gpus)
-
-
-def _jobs(case: Case, speed: Speed) -> list[tuple[str, str, Estimate]]:
-    parts = case.settings.parts
-    largest = max(parts, key=lambda part: case.sizes[part].shape)
-    jobs = [("ingest", "", case.estimate("ingest", largest, speed))] * case.settings.scanned
-    for part in parts:
-        stages = ("voxelize", "measure", "invert", "evaluate")
-        jobs += [(stage, part, case.estimate(stage, part, speed)) for stage in stages]
-    return [*jobs, ("report", "", case.estimate("report", largest, speed))]
 
 
 def _row(case: Case, stage: str, part: str, need: Estimate) -> list[str]:

@@ -1,32 +1,31 @@
 """`voidwave run`: Snakemake, with its chatter in a log and the jobs' own words on the screen."""
 
 import json
+import multiprocessing
 import os
 import re
 import signal
-import subprocess
 import sys
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import psutil
 
 from voidwave.bundle import ROOT
-from voidwave.cli.configs import chosen_config, usual_config
-from voidwave.cli.console import ERROR
+from voidwave.cli.console import ERROR, reported, speak_as
 from voidwave.cli.scores import show_scores
 from voidwave.config.design import check_design
-from voidwave.config.load import blamed_on, load_settings
-from voidwave.config.model import Settings
+from voidwave.config.load import blamed_on, chosen_config, load_settings, usual_config
 from voidwave.errors import InputError
-from voidwave.pipeline.locks import RUN_VARIABLE, await_leftovers, holding, run_identity
-from voidwave.pipeline.machine import gpus_for, mpi_launcher, usable_cores
+from voidwave.machine.hardware import gpus_for, usable_cores
+from voidwave.machine.locks import PATIENCE, holding, lead_run
+from voidwave.machine.ranks import mpi_launcher
 from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.store.atomic import write_text
-from voidwave.store.folders import Folders
 
 TARGETS = ("studies", "design")
 
@@ -47,29 +46,33 @@ def run_workflow(
     if targets:  # these need no scan, so a missing one must not stand in their way
         kept = (*TARGETS, "solver", "cluster")
         document = {"studies": {}} | {key: document[key] for key in kept if key in document}
-    _check(settings, configs, targets, local=profile is None)
 
-    roots = [Folders(name).root for name in targets or [settings.name]]
-    command = [sys.executable, "-P", "-m", "snakemake", *targets]
-    command += [
-        "--snakefile",
-        str(ROOT / "workflow" / "Snakefile"),
-        "--nolock",
-        "--rerun-incomplete",
-    ]
-    command += ["--profile", _profile(profile)] if profile else []
-    command += ["--cores", str(cores or usable_cores())] if cores or not profile else []
-    with _reserved(roots) as locks:
-        resolved = roots[0] / "logs" / "config.json"
-        write_text(resolved, json.dumps(document, indent=2, ensure_ascii=False))
-        command += ["--configfile", str(resolved), "--nocolor", *words[cut:]]
+    # The Snakefile checks the same, but knows the config only by the name of our copy.
+    with blamed_on(configs):
+        check_design(settings.design)
+    cases = [] if targets else prepare(settings, configs)
+    if settings.solver.ranks > 1:
+        mpi_launcher(settings.solver.ranks)
+    if profile is None:
+        check_machine(cases, gpus_for(settings.solver.backend))
+
+    roots = [Path("results", name) for name in targets or [settings.name]]
+    resolved = roots[0] / "logs" / "config.json"
+    options = [*targets, "--snakefile", str(ROOT / "workflow" / "Snakefile")]
+    # The jobs' receipts tell what has changed, also across releases.
+    options += ["--rerun-triggers", "mtime", "--rerun-incomplete", "--nolock"]
+    options += ["--profile", _profile(profile)] if profile else ["--scheduler", "greedy"]
+    options += ["--cores", str(cores or usable_cores())] if cores or not profile else []
+    options += ["--configfile", str(resolved), "--nocolor", *words[cut:]]
+    with ExitStack() as locks:
+        for root in roots:
+            locks.enter_context(holding(root, "run", patience=0))
+        write_text(resolved, json.dumps(document, indent=2))
         if dry_run:
-            sys.exit(
-                subprocess.run([*command, "--dry-run", "--quiet", "rules"], check=False).returncode
-            )
+            _snakemake([*options, "--dry-run", "--quiet", "rules"], roots, None)
         if profile:
             print(f"Submitting jobs. Their progress is in {roots[0] / 'logs'}.", flush=True)
-        _supervise(command, roots, locks)
+        _supervise(options, roots)
     for root in roots:
         if (root / "report.html").exists():  # Snakemake may have been asked for less
             if not targets:
@@ -77,67 +80,61 @@ def run_workflow(
             print(f"Report: {root / 'report.html'}")
 
 
-def _check(settings: Settings, configs: list[Path], targets: list[str], *, local: bool) -> None:
-    """The Snakefile checks the same, but knows the config only by the name of our copy."""
-    with blamed_on(configs):
-        check_design(settings.design)
-    cases = [] if targets else prepare(settings, configs)
-    if settings.solver.ranks > 1:
-        mpi_launcher(settings.solver.ranks)
-    if local:
-        gpus = gpus_for(settings)
-        if cases:
-            check_machine(cases, gpus)
-
-
 def _profile(name: str) -> str:
     shipped = ROOT / "workflow" / "profiles" / name
-    if not Path(name).is_dir() and shipped.is_dir():
-        from importlib.util import find_spec
-
-        if find_spec("snakemake_executor_plugin_slurm") is None:
-            raise InputError(
-                f"--profile {name} needs voidwave's [slurm] extra. Install it, as in "
-                "pip install '.[slurm]'."
-            )
-        return str(shipped)
-    return name
+    if Path(name).is_dir() or not shipped.is_dir():
+        return name
+    if find_spec("snakemake_executor_plugin_slurm") is None:
+        raise InputError(
+            f"--profile {name} needs voidwave's [slurm] extra. Install it, as in "
+            "pip install '.[slurm]'."
+        )
+    return str(shipped)
 
 
-@contextmanager
-def _reserved(roots: Sequence[Path]) -> Iterator[list[int]]:
-    """Keep other runs out. Yields locks for Snakemake to hold, in case it outlives us."""
-    with ExitStack() as stack:
+def _snakemake(options: list[str], roots: Sequence[Path], log: Path | None) -> None:
+    """Run Snakemake, and exit. It has locks of its own, since it may outlive a killed run."""
+    speak_as("", only_errors=True)  # the checks have spoken once
+    with reported(), ExitStack() as locks:
         for root in roots:
-            stack.enter_context(holding(root, "run"))
-            await_leftovers(root, "run")
-        yield [stack.enter_context(holding(root, "snakemake")).fileno() for root in roots]
+            locks.enter_context(holding(root, "snakemake"))
+        if log:
+            os.dup2(locks.enter_context(log.open("w")).fileno(), sys.stderr.fileno())
+        from snakemake.cli import main
+
+        main(options)
 
 
-def _supervise(command: list[str], roots: Sequence[Path], locks: list[int]) -> None:
-    log, started, stopped = roots[0] / "logs" / "snakemake.log", time.time(), []
-    environment = {**os.environ, RUN_VARIABLE: run_identity()}
-    with (
-        log.open("w") as chatter,
-        subprocess.Popen(command, stderr=chatter, env=environment, pass_fds=locks) as snakemake,
-    ):
+def _supervise(options: list[str], roots: Sequence[Path]) -> None:
+    log, started = roots[0] / "logs" / "snakemake.log", time.time()
+    signals: list[int] = []
+    jobs: list[psutil.Process] = []
+    lead_run()
+    # A fork need not import again what the checks did.
+    child = multiprocessing.get_context("fork").Process(
+        target=_snakemake, args=(options, roots, log)
+    )
+    child.start()
 
-        def stop(number: int, _: Any) -> None:
-            stopped.append(number)
-            with suppress(psutil.Error):
-                for process in psutil.Process(snakemake.pid).children(recursive=True):
-                    if "voidwave" in process.cmdline()[1:4] and "--job" in process.cmdline():
+    def stop(number: int, _: Any) -> None:
+        signals.append(number)
+        with suppress(psutil.Error):
+            snakemake = psutil.Process(child.pid)
+            for process in snakemake.children(recursive=True):
+                with suppress(psutil.Error):
+                    if "voidwave" in process.cmdline()[1:4] and "--receipt" in process.cmdline():
+                        jobs.append(process)
                         process.terminate()
             snakemake.send_signal(signal.SIGINT)
 
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, stop)
-        code = snakemake.wait()
-    if stopped:
-        await_leftovers(roots[0], "run", "snakemake")
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, stop)
+    child.join()
+    if signals:
+        psutil.wait_procs(jobs, PATIENCE)
         print("Stopped. The same command carries on from here.", file=sys.stderr)
-        sys.exit(128 + stopped[0])
-    if code:
+        sys.exit(128 + signals[0])
+    if child.exitcode:
         raise InputError(_cause(log, roots, started))
 
 

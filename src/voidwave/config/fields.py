@@ -2,19 +2,49 @@
 
 import re
 import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable
 from fractions import Fraction
 from functools import partial
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from voidwave.config.units import parse_quantity
 
 
+class UndeclaredSettingError(RuntimeError):
+    """A stage read a setting that its row in pipeline/stages.py does not name."""
+
+
 class Section(BaseModel):
     """A group of settings. A key left empty takes its default."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def only(self, keys: Iterable[str]) -> Self:
+        """Return a copy in which reading any setting but these dotted `keys` raises."""
+        below = defaultdict(list)
+        for key in keys:
+            name, _, rest = key.partition(".")
+            below[name].append(rest)
+        copy = self.model_copy()
+        for name, value in self:
+            if name not in below:
+                del copy.__dict__[name]
+                copy.__pydantic_fields_set__.discard(name)
+            elif isinstance(value, Section) and all(below[name]):
+                copy.__dict__[name] = value.only(below[name])
+        return copy
+
+    if not TYPE_CHECKING:  # or any name would pass as an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in type(self).model_fields:
+                raise UndeclaredSettingError(
+                    f"{type(self).__name__.lower()}.{name} is not among this stage's settings"
+                )
+            return super().__getattr__(name)
 
     @model_validator(mode="before")
     @classmethod

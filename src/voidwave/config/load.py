@@ -18,6 +18,18 @@ from voidwave.errors import InputError
 FEWEST_CELLS_PER_WAVELENGTH = 8
 
 
+def usual_config() -> Path | None:
+    return next(filter(Path.exists, (Path("config.yaml"), Path("config/config.yaml"))), None)
+
+
+def chosen_config(given: Path | None) -> Path:
+    if found := given or usual_config():
+        return found
+    raise InputError(
+        "there is no config.yaml here. Name a config, or make one with `voidwave init`."
+    )
+
+
 def load_settings(paths: Sequence[Path], overrides: dict[str, Any] | None = None) -> Settings:
     """Read configs, each overriding the one before key by key."""
     document: dict[str, Any] = {}

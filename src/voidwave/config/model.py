@@ -1,5 +1,6 @@
 """Every setting, with its default and meaning. config/README.md is generated from this file."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
@@ -89,9 +90,10 @@ class Scan(Section):
     """A file or a folder of slices."""
     synthetic: Synthetic | None = None
     pattern: FilePath | None = None
-    """Picks the slices in a folder that holds several series, such as `"*_rec*.bmp"`."""
+    """Picks the slices in a folder that holds several series, such as `"*_rec*.bmp"`; or a
+    DICOM series, by its description or UID."""
     dataset: FilePath | None = None
-    """Picks the volume in an HDF5 or NPZ file that holds several."""
+    """Picks the volume in an HDF5, MATLAB or NPZ file that holds several."""
     raw: Raw | None = None
     voxel_size: Annotated[Lengths, BeforeValidator(_cubic)] | None = None
     """One length, or `{x: , y: , z: }`. Default: from the file or the scanner's sidecar."""
@@ -215,7 +217,8 @@ class Inversion(Section):
     total_variation: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward compact voids, as a share of the step."""
     batch: Annotated[Whole, Field(ge=1, le=4096)] | None = None
-    """Encoded shots for each update. Default: one, or one for each rank if they split the shots."""
+    """Encoded shots for each update. Default: one, or one for each rank if they split the shots; a
+    change in their number then reruns the inversion."""
     checkpoint_every: Time = 300.0
     """Elapsed time between checkpoints."""
 
@@ -243,6 +246,8 @@ class Cluster(Section):
     """The Slurm partition."""
     threads: Annotated[Whole, Field(ge=1, le=1024)] = 16
     """The most cores that one rank asks for; small jobs ask for fewer."""
+    mpi: Annotated[str, Field(pattern=r"^\w{1,40}$")] | None = None
+    """The plugin that `srun` starts MPI ranks with, such as `pmix`. Default: the site's own."""
     longest: Time = 86400.0
     """The most time that one job asks for. A longer inversion carries on in its retries."""
 
@@ -252,16 +257,36 @@ class Evaluation(Section):
     """A cell is found void below this γ. The paper's figures use 0.1."""
 
 
-def _dotted(given: Any, prefix: str = "") -> Any:
-    """Flatten sections, so that a sweep may be written nested or with dotted keys."""
+def leaves(given: Any, prefix: str = "") -> Any:
+    """Flatten nested sections to dotted keys."""
     if not isinstance(given, dict):
         return given
     flat: dict[str, Any] = {}
     for key, value in given.items():
         flat |= (
-            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+            leaves(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
         )
     return flat
+
+
+def _put(document: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    for key, value in changes.items():
+        *sections, last = key.split(".")
+        section = document
+        for name in sections:
+            if not isinstance(section.get(name), dict):
+                section[name] = {}
+            section = section[name]
+        section[last] = value
+    return document
+
+
+def _readable(section: Section, prefix: str = "") -> Iterator[str]:
+    for name, value in section:
+        if isinstance(value, Section):
+            yield from _readable(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name
 
 
 class Settings(Section):
@@ -285,7 +310,7 @@ class Settings(Section):
     cluster: Cluster = Cluster()
     design: Design = Design()
     studies: Studies = Studies()
-    sweep: Annotated[dict[str, Any], BeforeValidator(_dotted)] = Field(default_factory=dict)
+    sweep: Annotated[dict[str, Any], BeforeValidator(leaves)] = Field(default_factory=dict)
     """Lists of values by dotted key, such as `measurements.noise: [0, 0.05]`. Every combination is
     run, and the report compares them."""
 
@@ -332,18 +357,35 @@ class Settings(Section):
         groups = () if self.recorded else (self.acquisition.sources, self.acquisition.sensors)
         return tuple(sorted({face for group in groups if not group.path for face in group.faces}))
 
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> "Settings":
+        """Return the defaults with values replaced by dotted key, such as ``grid.spacing``."""
+        return cls.model_validate(_put({}, values))
+
     def changed(self, changes: dict[str, Any]) -> "Settings":
-        """Return a copy with values replaced by dotted key, such as ``grid.spacing``."""
-        document = self.model_dump(mode="json", exclude_unset=True)
-        for key, value in changes.items():
-            *sections, last = key.split(".")
-            section = document
-            for name in sections:
-                if not isinstance(section.get(name), dict):
-                    section[name] = {}
-                section = section[name]
-            section[last] = value
-        return Settings.model_validate(document)
+        """Return a copy with values replaced by dotted key. What `only` took away stays away."""
+        whole = Settings.model_validate(
+            _put(self.model_dump(mode="json", exclude_unset=True), changes)
+        )
+        return whole.only([*_readable(self), *changes])
+
+    def by_key(self, keys: tuple[str, ...]) -> dict[str, Any]:
+        """Return the settings at or below the dotted `keys`, as plain values."""
+        values = leaves(self.model_dump(mode="json"))
+        return {
+            k: v for k, v in values.items() if any(f"{k}.".startswith(f"{key}.") for key in keys)
+        }
+
+    def resolved(self) -> "Settings":
+        """Fill in the defaults that depend on other settings, so that a stage needs only these."""
+        solver, inversion = self.solver, self.inversion
+        shared = solver.split == "shots" and inversion.recipe == "default"
+        changes: dict[str, Any] = {
+            "inversion.batch": inversion.batch or (solver.ranks if shared else 1)
+        }
+        if self.grid.spacing or self.acquisition.frequency:
+            changes |= {"grid.spacing": self.spacing, "grid.time_step": self.time_step}
+        return self.changed(changes)
 
     def narrowed(self, parts: tuple[str, ...]) -> "Settings":
         """Return the settings for some of the substructures."""

@@ -17,6 +17,18 @@ _MARKS = (
 )
 
 
+def located(path: str) -> Path:
+    """Return a path from a config, which may start with ~ or have come from Windows."""
+    given = Path(path).expanduser() if path.startswith("~/") else Path(path)
+    forward = Path(path.replace("\\", "/"))
+    try:
+        return forward if not given.exists() and forward.exists() else given
+    except OSError as error:
+        raise InputError(
+            f"{path[:200]}: cannot be used ({error.strerror}). Check the path."
+        ) from None
+
+
 def read_text(path: Path, limit: int) -> str:
     """Return the text with Unix line ends. Refuses a file of more than `limit` bytes."""
     try:

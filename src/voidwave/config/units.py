@@ -78,6 +78,8 @@ def unit_factor(given: str, unit: str) -> float | None:
         given = given.lower() if given != "Å" else "angstrom"
     if not _UNIT.fullmatch(given):
         return None
+    if given == unit or (given[1:] == unit and given[0] in _SIZES and unit in ("m", "s", "Hz")):
+        return 1.0 if given == unit else _SIZES[given[0]]  # loading pint takes half a second
     import pint
 
     try:

@@ -139,10 +139,10 @@ class Design:
         if method != "superposition":  # a sensor in each cell of the target keeps its history
             survey = replace(problem.survey, sensors=(self._cells + 0.5) * problem.grid.spacing)
             problem = replace(problem, survey=survey)
-            shot = TraceShot(np.ones(1), self._judge, coherent=math.sqrt(len(self._cells)))
+            shot = TraceShot(np.ones(1), self._cost_of, coherent=math.sqrt(len(self._cells)))
         return differentiate(problem, gamma, [shot], method, scale=scale, ratio=ratio)
 
-    def _judge(self, traces: Array) -> tuple[float, Array]:
+    def _cost_of(self, traces: Array) -> tuple[float, Array]:
         cost = self._sign * inner(traces, traces)
         traces *= 2 * self._sign
         return cost, traces
@@ -194,7 +194,7 @@ class DesignScheme(Scheme):
     def finished(self, progress: Progress) -> bool:
         return progress.updates >= self._iterations
 
-    def course(self, progress: Progress) -> str:
+    def budget_tag(self, progress: Progress) -> str:
         return "" if progress.updates <= self._iterations else "past the budget"
 
     def solid(self, progress: Progress) -> np.ndarray:

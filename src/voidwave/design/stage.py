@@ -2,14 +2,13 @@
 
 import logging
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from voidwave.config import design as config
-from voidwave.config.model import Settings
 from voidwave.design.design import Design, DesignScheme
+from voidwave.job import Job
 from voidwave.optimize.loop import Clock, optimise
 from voidwave.optimize.progress import progress_lines
 from voidwave.solver.arrays import to_host
@@ -52,27 +51,34 @@ def design_from(settings: config.Design, goal: str, **options: Any) -> Design:
     )
 
 
-def shape_design(
-    settings: Settings, goal: str, root: Path, notes: dict[str, Any], backend: str, deadline: float
-) -> None:
+def run(job: Job) -> None:
+    settings, goal, provenance, backend = (
+        job.settings,
+        job.part,
+        job.provenance,
+        job.workers.backend.name,
+    )
     own, solver = settings.design, settings.solver
     design = design_from(
         own, goal, backend=backend, precision=solver.precision, shortcuts=solver.shortcuts
     )
     scheme = DesignScheme(design, own.iterations, own.rate, own.beta_growth, solver.gradient)
-    key = digest([], {**notes, "design.iterations": None, "solver.backend": None, "goal": goal})
+    # A checkpoint stays good when the budget or the backend changes.
+    made_from = {f"design.{name}": value for name, value in own.model_dump(mode="json").items()}
+    made_from |= {key: value for key, value in provenance.items() if key.startswith("solver.")}
+    key = digest([], {**made_from, "design.iterations": None, "solver.backend": None, "goal": goal})
     checkpoints = Checkpoints(
-        root / goal / "checkpoints", lambda state: key + scheme.course(state), notes, Team()
+        job.paths["iterates"], lambda state: [key + scheme.budget_tag(state)], provenance, Team()
     )
     progress = checkpoints.load() or scheme.start()
-    clock = Clock(settings.inversion.checkpoint_every, deadline)
+    clock = Clock(settings.inversion.checkpoint_every, job.workers.deadline)
     optimise(scheme, progress, checkpoints.save, clock, progress_lines(own.iterations, "energy"))
 
     solid = scheme.solid(progress)
     progress.arrays.clear()
     with_design, in_air = (_response(design, mask) for mask in (solid, np.zeros_like(solid)))
     result = StoredDesign(solid, np.array(progress.costs), progress.seconds, with_design, in_air)
-    write_design(root / goal / "design.h5", notes, own.spacing, result)
+    write_design(job.paths["design"], provenance, own.spacing, result)
     log.info("the thresholded design changes the energy in the target by %+.1f dB", result.gain_db)
 
 

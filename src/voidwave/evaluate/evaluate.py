@@ -2,15 +2,15 @@
 
 import logging
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from voidwave.evaluate.components import Components, Mask, with_islands
+from voidwave.cleaning.clean import with_islands
+from voidwave.cleaning.regions import Components, Mask
+from voidwave.evaluate.paraview import write_image, write_surface
 from voidwave.evaluate.scores import detection_scores, overlap_scores
-from voidwave.evaluate.surfaces import surface, write_image, write_surface
+from voidwave.evaluate.surfaces import surface, void_field
 from voidwave.evaluate.voids import FOUND_COLUMNS, TRUE_COLUMNS, Voids, match
+from voidwave.job import Job
 from voidwave.store.atomic import write_json, write_table
 from voidwave.store.hdf5 import FORMAT_VERSION
 from voidwave.store.inversion import read_inversion
@@ -21,13 +21,14 @@ log = logging.getLogger(__name__)
 PAPER_THRESHOLD = 0.1
 
 
-def evaluate(part: str, threshold: float, paths: dict[str, Path]) -> None:
-    """Scores need `paths["truth"]`; without it the voids are only listed."""
+def run(job: Job) -> None:
+    """Scores need a truth; without one the voids are only listed."""
+    part, threshold, paths = job.part, job.settings.evaluation.threshold, job.paths
     with read_domain(paths["domain"]) as domain:
         frame = domain.frame
         inside = Mask(frame.grid.shape, domain.inside.__getitem__)
     grid = frame.grid
-    with read_inversion(paths["inversion"]) as (gamma, record):
+    with read_inversion(paths["inversion"]) as (gamma, history):
         found = with_islands(inside, lambda slab: gamma[slab] < threshold)
         strict = with_islands(inside, lambda slab: gamma[slab] < PAPER_THRESHOLD)
         field = partial(void_field, gamma, found, threshold)
@@ -41,7 +42,7 @@ def evaluate(part: str, threshold: float, paths: dict[str, Path]) -> None:
         "threshold": threshold,
         "voids": len(seen.rows),
         "porosity": found.count() / inside.count(),
-        **record.facts,
+        **history.facts,
     }
     if "truth" in paths:
         with read_truth(paths["truth"]) as truth:
@@ -56,9 +57,3 @@ def evaluate(part: str, threshold: float, paths: dict[str, Path]) -> None:
     write_table(paths["voids"], FOUND_COLUMNS, seen.rows)
     write_json(paths["metrics"], metrics)
     log.info("%d void(s)", len(seen.rows))
-
-
-def void_field(gamma: Any, voids: Mask, threshold: float, slab: slice) -> np.ndarray:
-    """Return gamma, made to be below the threshold in `voids` and nowhere else."""
-    values, void = gamma[slab], voids[slab]
-    return np.where(void == (values < threshold), values, ~void).astype(np.float32)

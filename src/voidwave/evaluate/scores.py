@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.evaluate.components import Mask
+from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.voids import Row
 from voidwave.solver.grid import Grid
 

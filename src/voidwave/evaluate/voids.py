@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from voidwave.evaluate.components import Components
+from voidwave.cleaning.regions import Components
 from voidwave.solver.arrays import slabs
 from voidwave.store.specimen import Frame
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from voidwave.inversion.misfit import Misfit
-from voidwave.inversion.workers import Workers
+from voidwave.machine.workers import Workers
 from voidwave.scan.masks import block_mean
 from voidwave.solver.arrays import Array, moved, slabs, to_host
 from voidwave.solver.grid import Grid
@@ -15,7 +15,7 @@ from voidwave.solver.problem import Problem
 from voidwave.solver.transducers import Footprints
 from voidwave.solver.wave import field_bytes
 from voidwave.store.measurements import Measurements
-from voidwave.store.specimen import LEVELS, Domain
+from voidwave.store.specimen import FULL_CELL, Domain
 
 COARSE_CELLS_PER_WAVELENGTH = 12
 COARSE_CELLS = 8
@@ -29,7 +29,7 @@ class Level:
     problem: Problem
     misfit: Misfit
     outline: Array
-    """How much of each cell is within the specimen, in LEVELS parts."""
+    """How much of each cell is within the specimen, where FULL_CELL is all."""
     free: Array
     """The cells that may become void."""
 
@@ -38,6 +38,15 @@ def coarsening(shape: tuple[int, ...], cells_per_wavelength: float) -> int:
     """Return how many times coarser a grid would still carry the wave well."""
     factor = int(cells_per_wavelength / COARSE_CELLS_PER_WAVELENGTH)
     return max(1, min(factor, min(shape) // COARSE_CELLS))
+
+
+def budgets_with_coarse_start(iterations: int) -> tuple[int, int]:
+    """Return the gradients to spend on the coarser grid, and then on the user's.
+
+    A grid twice as coarse costs a sixteenth. The sum is well within the budget, because more work
+    on the fine grid adds little.
+    """
+    return 2 * iterations, max(1, iterations // 4)
 
 
 def level_of(
@@ -61,7 +70,7 @@ def level_of(
         inside, held = (_coarser(mask[source], factor) for mask in (domain.inside, domain.held))
         free[slab] = (inside >= 0.5) & (held == 0)
         outline[slab] = (
-            _coarser(domain.share[source], factor).round() if cut_cells else inside * LEVELS
+            _coarser(domain.share[source], factor).round() if cut_cells else inside * FULL_CELL
         )
     for positions in (survey.sources, survey.sensors):
         _, cells, _ = Footprints.on(grid, positions, "transducer").entries(planes)
@@ -98,7 +107,7 @@ def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
     z = np.arange(problem.grid.shape[0])[problem.slab.owned] // factor - coarse.slab.owned.start + 1
     y, x = (np.arange(count) // factor for count in problem.shape[1:])
     for slab in slabs(problem.shape):
-        whole = to_host(level.outline[slab]) == LEVELS
+        whole = to_host(level.outline[slab]) == FULL_CELL
         values, window = wider[np.ix_(z[slab], y, x)], 4 * factor + 1
         inner = minimum_filter(whole, window, mode="constant", axes=(1, 2))
         kept = inner | maximum_filter(inner & (values < 0.5), window, axes=(1, 2))

@@ -50,7 +50,7 @@ class Misfit:
         return bool((self._recorded == self._recorded[0]).all())
 
     def shot(self, strengths: np.ndarray, comparison: Comparison) -> TraceShot:
-        return TraceShot(strengths, partial(self._judge, strengths, comparison))
+        return TraceShot(strengths, partial(self._cost_of, strengths, comparison))
 
     def in_data_units(self, source: int, traces: np.ndarray, unit: float) -> np.ndarray:
         """Return one source's scaled traces, on the scale of its measured ones."""
@@ -59,7 +59,9 @@ class Misfit:
         heard = traces * self._recorded[source]
         return traces * (inner(heard, self._observed[source]) / (inner(heard, heard) or 1))
 
-    def _judge(self, strengths: np.ndarray, how: Comparison, traces: Array) -> tuple[float, Array]:
+    def _cost_of(
+        self, strengths: np.ndarray, how: Comparison, traces: Array
+    ) -> tuple[float, Array]:
         # Traces are small beside the fields, so this is done on the host on every backend.
         firing = np.flatnonzero(strengths)
         simulated = to_host(traces) * self._recorded[firing].all(axis=0)

@@ -16,9 +16,9 @@ class Adam:
 
         `update` counts from 0. The moments may live on the host while the gradient does not.
         """
-        xp, home = namespace(gradient), namespace(first)
+        xp, kept_in = namespace(gradient), namespace(first)
         mean = self.beta1 * moved(first, xp) + (1 - self.beta1) * gradient
         power = self.beta2 * moved(second, xp) + (1 - self.beta2) * gradient * gradient
-        first[...], second[...] = moved(mean, home), moved(power, home)
+        first[...], second[...] = moved(mean, kept_in), moved(power, kept_in)
         spread = xp.sqrt(power / (1 - self.beta2 ** (update + 1)))
         return mean / (1 - self.beta1 ** (update + 1)) / (spread + self.epsilon)

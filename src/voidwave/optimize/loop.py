@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+
 
 @dataclass
 class Progress:
@@ -54,7 +56,7 @@ class Scheme(ABC):
     def finished(self, progress: Progress) -> bool: ...
 
     @abstractmethod
-    def course(self, progress: Progress) -> str:
+    def budget_tag(self, progress: Progress) -> str:
         """Return what sets this state apart from that of a run with another budget, if anything."""
 
     def forks_at(self, progress: Progress) -> bool:
@@ -119,7 +121,7 @@ def optimise(
 
 
 class _Signals:
-    """Holds back SIGINT and SIGTERM, except where the state is known to be whole."""
+    """Holds back the signals to stop, except where the state is known to be whole."""
 
     def __init__(self) -> None:
         self.arrived = False
@@ -128,7 +130,7 @@ class _Signals:
 
     def __enter__(self) -> "_Signals":
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in STOP_SIGNALS:
                 self._previous[number] = signal.signal(number, self._handle)
         return self
 

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from voidwave.config.model import Settings
-from voidwave.inversion.levels import coarsening
-from voidwave.inversion.recipes import ARRAYS, budgets_with_coarse_start
+from voidwave.inversion.levels import budgets_with_coarse_start, coarsening
+from voidwave.inversion.recipe import ARRAYS
 from voidwave.scan.outline import reduction_for
+from voidwave.solver.calibration import Speed
 from voidwave.solver.layout import Layout
 from voidwave.solver.problem import HALO, PRECISIONS
 from voidwave.solver.sampling import Sampling
@@ -15,28 +16,9 @@ from voidwave.solver.wave import field_bytes
 from voidwave.store.scan import PLANES
 
 # Measured on the stages as they run: the interpreter with its libraries, and slab temporaries.
-LIBRARIES = {
-    "ingest": 150e6,
-    "voxelize": 115e6,
-    "solver": 120e6,
-    "evaluate": 200e6,
-    "report": 370e6,
-}
-START_UP = 2.0
+LIBRARIES, WITH_PLOTS = 120e6, 370e6
+START_UP = 1.0
 """Seconds."""
-
-
-@dataclass(frozen=True)
-class Speed:
-    """Cell-steps a second of one rank: in a plain step, and in one that also sums the gradient."""
-
-    plain: float
-    summing: float
-
-    @classmethod
-    def cautious(cls, threads: int) -> "Speed":
-        """For asking a scheduler for time, on a machine that we have not seen."""
-        return cls(0.6e9 * threads**0.8, 0.4e9 * threads**0.8)
 
 
 @dataclass(frozen=True)
@@ -44,10 +26,10 @@ class Sizes:
     """Of one substructure."""
 
     shape: tuple[int, ...]
-    steps: int
-    sources: int
-    sensors: int
-    voxels: tuple[int, ...]
+    steps: int = 1
+    sources: int = 1
+    sensors: int = 1
+    voxels: tuple[int, ...] = ()
     """The shape of the scan, in the file's order."""
 
 
@@ -63,32 +45,46 @@ class Estimate:
     """The bytes of `memory` that must be on the GPU, if one is used."""
 
 
-def estimate(stage: str, settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
-    """For settings narrowed to one substructure."""
+# Each function takes settings narrowed to one substructure.
+
+
+def small(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    return Estimate(math.prod(sizes.shape), 0, WITH_PLOTS, 1e6, 5)
+
+
+def ingest(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    voxels, smooth = math.prod(sizes.voxels), settings.scan.smooth or 0
+    slab = (PLANES + 8 * smooth) * math.prod(sizes.voxels[1:])
+    outline, sample = voxels / reduction_for(sizes.voxels) ** 3, min(voxels, 4e6)
+    memory = max(14 * slab + outline, 20 * outline, 60 * sample) + 8 * sample
+    seconds = voxels * (8e-9 + 25e-9 * (smooth > 0)) + (outline + sample) * 4e-7
+    return Estimate(voxels, 0, LIBRARIES + memory, voxels / 20, START_UP + seconds)
+
+
+def preview(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    cells, voxels = min(math.prod(sizes.shape), 4_000_000), math.prod(sizes.voxels)
+    memory = WITH_PLOTS / 2 + 20 * min(max(8 * cells, voxels), 1 << 24)
+    return Estimate(cells, 0, memory, 5e5, 3 + cells * 5e-7 + voxels * 6e-9)
+
+
+def voxelize(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells, voxels = math.prod(sizes.shape), math.prod(sizes.voxels)
-    if stage == "ingest":
-        smooth = settings.scan.smooth or 0
-        slab = (PLANES + 8 * smooth) * math.prod(sizes.voxels[1:])
-        outline = voxels / reduction_for(sizes.voxels) ** 3
-        sample = min(voxels, 6e6)
-        memory = max(14 * slab + outline, 12 * outline, 30 * sample) + 16 * sample
-        seconds = voxels * (8e-9 + 25e-9 * (smooth > 0)) + outline * 2e-7 + 1
-        return Estimate(voxels, 0, LIBRARIES[stage] + memory, voxels / 20, START_UP + seconds)
-    if stage == "voxelize":
-        fine = 0 if settings.recorded else cells * settings.measurements.refinement**3
-        memory = 20 * min(max(fine, cells, voxels), 1 << 24)
-        seconds = (fine + 3 * cells) * 2e-8 + voxels * 6e-9
-        return Estimate(cells, 0, LIBRARIES[stage] + memory, cells / 2, START_UP + seconds)
-    if stage == "measure":
-        return _measure(settings, sizes, speed)
-    if stage == "invert":
-        return _invert(settings, sizes, speed)
-    memory = (
-        LIBRARIES[stage] + 25 * min(cells, 1 << 21) + cells * (4.6 if stage == "evaluate" else 2)
-    )
-    if stage == "evaluate":
-        return Estimate(cells, 0, memory, 4 * cells, START_UP + cells * 3e-7)
-    return Estimate(cells, 0, memory + 25 * min(cells, 4e6), 12e6, 15 + cells * 3e-7)
+    fine = 0 if settings.recorded else cells * settings.measurements.refinement**3
+    memory = 20 * min(max(fine, cells, voxels), 1 << 24)
+    seconds = (fine + 3 * cells) * 2e-8 + voxels * 6e-9
+    return Estimate(cells, 0, LIBRARIES + memory, cells / 2, START_UP + seconds)
+
+
+def evaluate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    cells = math.prod(sizes.shape)
+    memory = 200e6 + 25 * min(cells, 1 << 21) + 4.6 * cells
+    return Estimate(cells, 0, memory, 4 * cells, START_UP + cells * 3e-7)
+
+
+def report(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    cells = math.prod(sizes.shape)
+    memory = WITH_PLOTS + 25 * (min(cells, 1 << 21) + min(cells, 4e6)) + 2 * cells
+    return Estimate(cells, 0, memory, 12e6, 10 + cells * 3e-7)
 
 
 def _share_of_rank(settings: Settings, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -106,18 +102,18 @@ def _swept(settings: Settings, shape: tuple[int, ...], steps: int) -> float:
     return filled * math.prod(shape) * max(steps - max(shape) / 2, steps / 2)
 
 
-def _measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+def measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     samples = sizes.sensors * sizes.steps
     traces = 4 * sizes.sources * samples
     if settings.recorded:
-        return Estimate(0, sizes.steps, LIBRARIES["solver"] + 8 * traces, traces, 3 + traces * 3e-7)
+        return Estimate(0, sizes.steps, LIBRARIES + 8 * traces, traces, 3 + traces * 3e-7)
     refinement, solver = settings.measurements.refinement, settings.solver
     fine, steps = tuple(n * refinement for n in sizes.shape), sizes.steps * refinement
     own, compact = _share_of_rank(settings, fine), refinement > 1 and solver.precision == "single"
     fields = field_bytes(Layout(own), PRECISIONS[solver.precision], summing=False, compact=compact)
     shots = -(-sizes.sources // solver.ranks) if solver.split == "shots" else sizes.sources
     seconds = shots * _swept(settings, own, steps) / speed.plain + math.prod(own) * 1e-8
-    memory = LIBRARIES["solver"] + max(fields + 4 * samples * (refinement + 2), 2.2 * traces)
+    memory = LIBRARIES + max(fields + 4 * samples * (refinement + 2), 2.2 * traces)
     return Estimate(math.prod(fine), steps, memory, 2 * traces, START_UP + seconds, fields)
 
 
@@ -132,7 +128,7 @@ def _work(settings: Settings, sizes: Sizes) -> float:
     return budget if factor == 1 else fine + 1.5 * coarse / factor**4
 
 
-def _invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     solver, own = settings.solver, _share_of_rank(settings, sizes.shape)
     dtype, cells = PRECISIONS[solver.precision], math.prod(own)
     fields = field_bytes(Layout(own), dtype, summing=True)
@@ -154,14 +150,16 @@ def _invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     )
     seconds = START_UP + shots * per_shot * (2 / 3 if solver.gradient == "exact" else 1)
     disk = (3 * len(ARRAYS) * dtype.itemsize + 4) * math.prod(sizes.shape)
-    memory = LIBRARIES["solver"] + fields + state + traces
+    memory = LIBRARIES + fields + state + traces
     return Estimate(math.prod(sizes.shape), sizes.steps, memory, disk, seconds, fields)
 
 
-def design_needs(settings: Settings, speed: Speed) -> tuple[float, float]:
-    """Return the bytes and seconds of optimising one design."""
+def shape(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     design, item = settings.design, PRECISIONS[settings.solver.precision].itemsize
     cells = math.prod(design.shape)
-    return 300e6 + 16 * item * cells, (
-        2 * design.iterations + 2
-    ) * cells * design.steps / speed.summing
+    seconds = (2 * design.iterations + 2) * cells * design.steps / speed.summing
+    return Estimate(cells, design.steps, 300e6 + 16 * item * cells, 30 * cells, seconds)
+
+
+def study(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    return Estimate(0, 0, 3e9, 1e7, 2400)

@@ -1,45 +1,33 @@
 """Everything that can be checked and sized before any job starts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from voidwave.config.load import blamed_on, check_inputs, check_resolution
 from voidwave.config.model import Settings
-from voidwave.config.sweep import Variant, variants_of
+from voidwave.config.sweep import variants_of
+from voidwave.config.text import located
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import unheard
-from voidwave.pipeline.estimates import Estimate, Sizes, Speed, estimate
-from voidwave.pipeline.machine import mpi_launcher, require_room
-from voidwave.pipeline.stages import DEPENDENCIES, settings_for
+from voidwave.machine.ranks import mpi_launcher
+from voidwave.pipeline.case import Case, in_folders
+from voidwave.pipeline.estimates import Sizes
+from voidwave.pipeline.room import require_room
 from voidwave.scan.embedding import FEWEST_CELLS, Bounds, cell_counts, embed
-from voidwave.scan.readers import located, open_scan, voxel_size_of
+from voidwave.scan.readers import open_scan, voxel_size_of
 from voidwave.scan.view import View
 from voidwave.signals.checks import check_positions
 from voidwave.signals.layout import step_count, transducer_count
 from voidwave.signals.recorded import Recording, check_sampling, read_recording
+from voidwave.solver.calibration import Speed
 from voidwave.solver.survey import centre_frequency
-from voidwave.store.folders import Folders
 
 MOST_STEPS = 10_000_000
 AIR_ALLOWANCE = 8
 """Before the outline is known, the specimen may be this many times smaller than its scan."""
-
-
-@dataclass(frozen=True)
-class Case:
-    """One variant of a run, complete and sized."""
-
-    variant: Variant
-    settings: Settings
-    folders: Folders
-    sizes: dict[str, Sizes]
-
-    def estimate(self, stage: str, part: str, speed: Speed) -> Estimate:
-        return estimate(stage, self.settings.narrowed((part,)), self.sizes[part], speed)
 
 
 def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
@@ -50,25 +38,19 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             check_inputs(variant.settings)
     bounds, voxels = _specimen(settings)
     recording = read_recording(located(path)) if (path := settings.measurements.path) else None
-    cases: list[Case] = []
-    homes: dict[str, str] = {}
+    cases = []
     for variant in variants:
         with blamed_on(configs):
             own = _completed(variant.settings, bounds, recording)
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
         check_positions(own, bounds, recording)
-        history, own_homes = repr(own.parts), {}
-        for stage in list(DEPENDENCIES)[1:]:
-            history += repr(settings_for(stage, own))
-            own_homes[stage] = homes.setdefault(history, variant.folder)
-        own_homes["evaluate"] = variant.folder
-        cases.append(Case(variant, own, Folders(own.name, own_homes), sizes))
-    return cases
+        cases.append(Case(own, sizes, variant))
+    return in_folders(cases)
 
 
 def check_machine(cases: Sequence[Case], gpus: list[int]) -> None:
     """Refuse a run that this machine cannot finish."""
-    ranks = cases[0].settings.solver.ranks
+    ranks = cases[0].settings.solver.ranks if cases else 1
     if ranks > 1:
         mpi_launcher(ranks)
     if 0 < len(gpus) < ranks:

@@ -1,109 +1,199 @@
-"""Each stage's settings and files, so that a change reruns no more than it must."""
+"""The table of stages. Commands, file names, reruns, resources and `plan` all follow from it."""
 
-import hashlib
-from pathlib import Path
-from typing import Any
-
-from voidwave.config.model import Settings
-from voidwave.scan.readers import files_of_scan, located, sidecars
-from voidwave.store.folders import Folders
-
-_MATERIAL = ["material.density", "material.wave_speed"]
-_SOLVER = ["solver.backend", "solver.precision", "solver.shortcuts"]
-_SHOTS = ["acquisition", "grid.time_step", "measurements.path", "measurements.wave_speed"]
-_SHOTS += _MATERIAL + _SOLVER
-_RECIPE = [
-    f"inversion.{key}" for key in Settings().inversion.model_dump() if key != "checkpoint_every"
-]
-_GROUPS = [f"acquisition.{g}.{key}" for g in ("sources", "sensors") for key in ("faces", "path")]
-
-DEPENDENCIES = {
-    "ingest": ["scan"],
-    "voxelize": [
-        "specimen",
-        "grid.spacing",
-        "measurements.refinement",
-        "measurements.path",
-        *_GROUPS,
-    ],
-    "shots": _SHOTS,
-    "measure": [*_SHOTS, "measurements.noise", "measurements.seed"],
-    "invert": [*_RECIPE, *_MATERIAL, *_SOLVER, "solver.gradient"],
-    "evaluate": ["evaluation", "measurements.path"],
-}
-
-_DESIGN = [f"design.{key}" for key in Settings().design.model_dump() if key != "goal"]
-TARGET_STAGES = {
-    "shape": ("design", [*_DESIGN, *_SOLVER, "solver.gradient"]),
-    "design-report": ("design", ["design"]),
-    "study": ("studies", ["studies", "solver.backend"]),
-    "studies-report": ("studies", ["studies"]),
-}
-"""The jobs of the other targets: the folder of each, and its settings."""
-
-TUNING = ["solver.ranks", "solver.split", "inversion.checkpoint_every"]
-"""Settings that say how a job runs. Changing them reruns nothing."""
-
-_FILES = {
-    "domain": "domain.h5",
-    "truth": "truth.h5",
-    "shots": "shots",
-    "measurements": "measurements.h5",
-    "inversion": "inversion.h5",
-    "checkpoints": "checkpoints",
-    "metrics": "metrics.json",
-    "voids": "voids.csv",
-    "true_voids": "true_voids.csv",
-    "surface": "voids.vtp",
-    "image": "gamma.vti",
-}
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Literal
 
 
-def picked(settings: Settings, keys: list[str]) -> dict[str, Any]:
-    """Return some settings by dotted key, as plain values."""
-    document, values = settings.model_dump(mode="json"), {}
-    for key in keys:
-        values[key] = document
-        for name in key.split("."):
-            values[key] = values[key][name]
-    return values
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    function: str
+    """`module:name` of a function of one Job. It is imported only when the stage runs."""
+    settings: tuple[str, ...]
+    """The keys and sections that it may read. A change to one of them reruns it."""
+    reads: tuple[str, ...]
+    """The roles of its input files."""
+    writes: Mapping[str, str]
+    """Its outputs, by role. A name with `{part}` makes it a job for each substructure."""
+    keeps: Mapping[str, str] = field(default_factory=dict)
+    """What it carries on from. These are no outputs, since Snakemake would delete them."""
+    user_files: tuple[str, ...] = ()
+    """The keys that name files of the user's. A change to such a file reruns it."""
+    cost: str = "small"
+    """The function in estimates.py that gives its memory, disk and time."""
+    solves: bool = False
+    """Whether it runs waves, and so takes threads, GPUs and ranks."""
+    in_sweep: Literal["once", "shared", "each"] = "shared"
+    """Whether a sweep does it once, for each group of variants alike up to it, or for each."""
+    target: str = ""
+    """`design` or `studies`, for a stage that is no part of an inversion."""
+    command: str = ""
+    """The help of its command, if users may run it alone."""
+
+    @property
+    def by_part(self) -> bool:
+        return any("{part}" in name for name in self.writes.values())
 
 
-def settings_for(stage: str, settings: Settings) -> dict[str, Any]:
-    """Return the settings that the result of `stage` depends on, beyond its input files."""
-    values = picked(settings, DEPENDENCIES[stage])
-    if stage == "voxelize":
-        values["grid.spacing"] = settings.spacing
-    if "grid.time_step" in values:
-        values["grid.time_step"] = settings.time_step
-    return values
+TUNING = ("solver.ranks", "solver.split", "inversion.checkpoint_every", "cluster.mpi")
+"""Settings that say how a stage that solves runs, and not what it gives. They rerun nothing."""
+
+_SOLVER = ("solver.backend", "solver.precision", "solver.shortcuts")
+_TABLES = ("acquisition.sources.path", "acquisition.sensors.path")
+_SPECIMEN = ("specimen", "grid.spacing", "measurements.refinement", "measurements.path")
+_SHOTS = ("acquisition", "material", "grid.time_step", *_SOLVER)
+_SHOTS += ("measurements.path", "measurements.wave_speed")  # type: ignore[assignment]
+_EVERYTHING = ("name", "scan", "specimen", "substructures", "material", "grid", "acquisition")
+_EVERYTHING += ("measurements", "inversion", "solver", "evaluation")  # type: ignore[assignment]
+
+_TABLE = (
+    Stage(
+        "ingest",
+        "scan.ingest:run",
+        settings=("scan",),
+        reads=(),
+        writes={"scan": "scan.h5"},
+        user_files=("scan.path",),
+        cost="ingest",
+        in_sweep="once",
+        command="segment the scan, and draw a picture to check that by.",
+    ),
+    Stage(
+        "preview",
+        "report.segmentation:run",
+        settings=(*_SPECIMEN, "substructures", "acquisition.sources", "acquisition.sensors"),
+        reads=("scan",),
+        writes={"segmentation": "segmentation.png"},
+        user_files=_TABLES,
+        cost="preview",
+    ),
+    Stage(
+        "voxelize",
+        "scan.voxelize:run",
+        settings=(*_SPECIMEN, *_TABLES, "acquisition.sources.faces", "acquisition.sensors.faces"),
+        reads=("scan",),
+        writes={"domain": "{part}/domain.h5", "truth": "{part}/truth.h5"},
+        cost="voxelize",
+        command="cut the substructures, and lay them on the grids.",
+    ),
+    Stage(
+        "shot",
+        "signals.measure:run_shot",
+        settings=_SHOTS,
+        reads=("domain", "truth"),
+        writes={"shot": "{part}/shots/{source}.done"},
+        keeps={"shots": "{part}/shots"},
+        user_files=_TABLES,
+        cost="measure",
+        solves=True,
+    ),
+    Stage(
+        "measure",
+        "signals.measure:run",
+        settings=(*_SHOTS, "measurements.noise", "measurements.seed"),
+        reads=("domain", "truth", "shots"),
+        writes={"measurements": "{part}/measurements.h5"},
+        user_files=("measurements.path", *_TABLES),
+        cost="measure",
+        solves=True,
+        command="simulate the signals, or import recorded ones.",
+    ),
+    Stage(
+        "invert",
+        "inversion.invert:run",
+        settings=("inversion", "material", *_SOLVER, "solver.gradient"),
+        reads=("domain", "measurements"),
+        writes={"inversion": "{part}/inversion.h5"},
+        keeps={"checkpoints": "{part}/checkpoints"},
+        cost="invert",
+        solves=True,
+        command="reconstruct the specimen from its outer shape and the signals.",
+    ),
+    Stage(
+        "evaluate",
+        "evaluate.evaluate:run",
+        settings=("evaluation", "measurements.path"),
+        reads=("domain", "truth", "inversion"),
+        writes={
+            "metrics": "{part}/metrics.json",
+            "voids": "{part}/voids.csv",
+            "true_voids": "{part}/true_voids.csv",
+            "surface": "{part}/voids.vtp",
+            "image": "{part}/gamma.vti",
+        },
+        cost="evaluate",
+        in_sweep="each",
+        command="list the voids in the reconstruction, and score them.",
+    ),
+    Stage(
+        "report",
+        "report.report:run",
+        settings=_EVERYTHING,
+        reads=(
+            *("scan", "segmentation", "domain", "truth", "measurements", "inversion"),
+            *("metrics", "voids", "true_voids"),
+        ),
+        writes={"report": "report.html", "summary": "summary.csv", "picture": "figures/voids.png"},
+        cost="report",
+        in_sweep="each",
+        command="write report.html and summary.csv.",
+    ),
+    Stage(
+        "compare",
+        "report.comparison:run",
+        settings=(*_EVERYTHING, "sweep"),
+        reads=("summary",),
+        writes={"comparison": "report.html", "table": "summary.csv"},
+        in_sweep="once",
+    ),
+    Stage(
+        "shape",
+        "design.stage:run",
+        settings=("design", *_SOLVER, "solver.gradient"),
+        reads=(),
+        writes={"design": "{part}/design.h5"},
+        keeps={"iterates": "{part}/checkpoints"},
+        cost="shape",
+        solves=True,
+        target="design",
+    ),
+    Stage(
+        "design-report",
+        "report.design:run",
+        settings=("design",),
+        reads=("design",),
+        writes={"design_page": "report.html", "gains": "summary.csv"},
+        cost="study",
+        target="design",
+    ),
+    Stage(
+        "study",
+        "studies:run",
+        settings=("studies", "solver.backend"),
+        reads=(),
+        writes={"study": "{part}.csv"},
+        cost="study",
+        solves=True,
+        target="studies",
+    ),
+    Stage(
+        "studies-report",
+        "report.studies:run",
+        settings=("studies",),
+        reads=("study",),
+        writes={"studies_page": "report.html"},
+        cost="study",
+        target="studies",
+    ),
+)
+STAGES = {stage.name: stage for stage in _TABLE}
+MAKERS = {role: stage for stage in _TABLE for role in {**stage.writes, **stage.keeps}}
+"""The stage that makes the file in each role."""
 
 
-def fingerprint(stage: str, settings: Settings) -> str:
-    """Return what changes when a file of the user's that the stage reads does."""
-    paths: list[Path] = []
-    if stage == "ingest" and settings.scan.path:
-        scan = located(settings.scan.path)
-        paths = files_of_scan(scan)
-        if not settings.scan.voxel_size:
-            paths += [p for p in sidecars.sidecars_of(scan) if sidecars.read_sidecar(p)]
-    if stage in ("shots", "measure"):
-        groups = (settings.measurements, settings.acquisition.sources, settings.acquisition.sensors)
-        paths = [located(group.path) for group in groups if group.path]
-    marks = [(p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in paths if p.is_file()]
-    return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
-
-
-def files_of(folders: Folders, settings: Settings, part: str | None = None) -> dict[str, Path]:
-    """Return the files of a run, or of one of its substructures, by role."""
-    home = folders.home("evaluate")
-    files = {"report": home / "report.html", "summary": home / "summary.csv"}
-    files["figures"] = home / "figures"
-    if not settings.specimen.size:
-        files |= {"scan": folders.scan, "segmentation": folders.segmentation}
-    if part:
-        absent = ("truth", "true_voids") if settings.recorded else ()
-        files |= {
-            role: folders.file(part, name) for role, name in _FILES.items() if role not in absent
-        }
-    return files
+def loaded(reference: str) -> Callable[..., Any]:
+    """Import the function that the table names."""
+    module, _, name = reference.partition(":")
+    return getattr(import_module(f"voidwave.{module}"), name)  # type: ignore[no-any-return]

@@ -32,9 +32,9 @@ def layout_figure(outcome: Outcome) -> Figure:
 def convergence_figure(outcomes: Sequence[Outcome]) -> Figure:
     figure, axes = panels(1, 1, (6.5, 3.6))
     for index, outcome in enumerate(outcomes):
-        record = outcome.record
-        before = np.r_[0, record.work[:-1]]
-        misfit, marker = np.maximum(record.misfit, 1e-16), "o" if len(before) < 4 else ""
+        history = outcome.history
+        before = np.r_[0, history.work[:-1]]
+        misfit, marker = np.maximum(history.misfit, 1e-16), "o" if len(before) < 4 else ""
         axes[0, 0].semilogy(before, misfit, label=outcome.part, marker=marker, **line_style(index))
     axes[0, 0].set(xlabel="work (gradients over all sources)", ylabel="misfit / signal energy")
     figure.legend(loc="outside right upper", title="part", ncols=1 + len(outcomes) // 13)
@@ -52,7 +52,7 @@ def traces_figure(outcome: Outcome) -> Figure:
     peak = np.abs(outcome.measured[chosen]).max() or 1
     for axis, sensor in zip(axes.flat, chosen, strict=True):
         axis.plot(times, outcome.measured[sensor] / peak, ORANGE, linewidth=2.4, label="measured")
-        axis.plot(times, outcome.record.fitted[sensor] / peak, "k", linewidth=0.9, label="fitted")
+        axis.plot(times, outcome.history.fitted[sensor] / peak, "k", linewidth=0.9, label="fitted")
         title = f"sensor {sensor + 1}, {distances[sensor] * 1e3:.3g} mm from source 1"
         axis.set_title(title, loc="left")
     axes[-1, 0].set_xlabel("time (µs)")

@@ -1,6 +1,5 @@
 """The page that compares the variants of a sweep."""
 
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -8,22 +7,23 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from voidwave.config.model import Settings
 from voidwave.config.sweep import variants_of
+from voidwave.job import Job
 from voidwave.report.figure import MARKERS, SERIES, panels, published
 from voidwave.report.page import write_page
 from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS
 from voidwave.store.atomic import read_table, write_table
 
 
-def compare(settings: Settings, root: Path) -> None:
+def run(job: Job) -> None:
+    settings, root = job.settings, job.paths["comparison"].parent
     keys = list(settings.sweep)
     rows = [
         {**variant.values, **row, "link": quote(f"{variant.folder}report.html")}
-        for variant in variants_of(settings)
-        for row in read_table(root / variant.folder / "summary.csv")
+        for variant, summary in zip(variants_of(settings), job.files["summary"], strict=True)
+        for row in read_table(summary)
     ]
-    write_table(root / "summary.csv", [*keys, *SUMMARY_COLUMNS], rows)
+    write_table(job.paths["table"], [*keys, *SUMMARY_COLUMNS], rows)
     scored = bool(rows[0]["dice"])
     whole = [row for row in rows if row["substructure"] == rows[-1]["substructure"]]
     best = max(whole, key=lambda row: float(row["dice"]) if scored else -float(row["misfit"]))
@@ -31,7 +31,7 @@ def compare(settings: Settings, root: Path) -> None:
     picture = published(_figure(rows, keys, scored), root / "figures", "comparison", caption)
     context = {"keys": keys, "rows": rows, "best": best, "scored": scored, "pictures": [picture]}
     note = STAND_IN if settings.scan.synthetic else ""
-    write_page(root / "report.html", "comparison.html", name=settings.name, note=note, **context)
+    write_page(job.paths["comparison"], "comparison.html", name=settings.name, note=note, **context)
 
 
 def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure:

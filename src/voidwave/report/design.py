@@ -15,7 +15,8 @@ from skimage.measure import find_contours
 from voidwave.config.design import Design
 from voidwave.config.units import show
 from voidwave.design.stage import FRAME_PIXELS
-from voidwave.evaluate.surfaces import save_vtk
+from voidwave.evaluate.paraview import save_vtk
+from voidwave.job import Job
 from voidwave.optimize.progress import show_duration
 from voidwave.report.figure import BLUE, GREY, RED, Picture, line_style, panels, published
 from voidwave.report.page import write_page
@@ -25,9 +26,10 @@ from voidwave.store.design import Response, StoredDesign, read_design
 PRESSURE = colormaps["RdBu_r"]
 
 
-def design_report(settings: Design, root: Path) -> None:
+def run(job: Job) -> None:
+    settings, root = job.settings.design, job.paths["design_page"].parent
     designs: dict[str, StoredDesign] = {
-        goal: read_design(root / goal / "design.h5") for goal in dict.fromkeys(settings.goal)
+        path.parent.name: read_design(path) for path in job.files["design"]
     }
     for goal, design in designs.items():
         _write_outline(root / goal / "outline.vtp", design.solid, settings.spacing)

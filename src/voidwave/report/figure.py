@@ -3,7 +3,12 @@
 import base64
 import io
 import math
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +38,7 @@ matplotlib.rcParams.update(
         "axes.titlesize": 10,
         "axes.spines.top": False,
         "axes.spines.right": False,
+        "axes.titley": 1.0,  # or each title's place is searched for in every drawing
         "legend.frameon": False,
         "pdf.fonttype": 42,
     }
@@ -74,21 +80,52 @@ class Picture:
         with Image.open(path) as image:
             width, data = image.width, path.read_bytes()
             if image.format == "PNG":  # a quarter of the size, and as sharp on a screen
-                image.convert("RGB").save(buffer := io.BytesIO(), "WEBP", quality=88)
+                image.convert("RGB").save(buffer := io.BytesIO(), "WEBP", quality=88, method=2)
                 data = buffer.getvalue()
             kind = "gif" if image.format == "GIF" else "webp"
         source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
         return cls(source, caption, round(width * 0.75))
 
 
-def save(figure: Figure, path: Path) -> None:
-    """Write `path`, a PNG, and a PDF beside it."""
-    for target in (path, path.with_suffix(".pdf")):
-        with replacing(target) as temporary:
+def save(figure: Figure, *paths: Path) -> None:
+    # Laid out once, and without the extra drawing that savefig would do for it each time.
+    if layout := figure.get_layout_engine():
+        layout.execute(figure)
+    figure.set_layout_engine(None)
+    for path in paths:
+        with replacing(path) as temporary:
             figure.savefig(temporary, dpi=150)
-        figure.set_layout_engine("none")  # laid out once is enough
 
 
 def published(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
-    save(figure, folder / f"{name}.png")
+    """Write a PNG and a PDF."""
+    save(figure, folder / f"{name}.png", folder / f"{name}.pdf")
     return Picture.from_file(folder / f"{name}.png", caption)
+
+
+Drawing = tuple[Callable[[], Figure], str]
+"""What makes a figure, and its caption."""
+
+_drawings: dict[str, Drawing] = {}
+
+
+def all_published(drawings: dict[str, Drawing], folder: Path) -> dict[str, Picture]:
+    """Draw figures by name, side by side on this job's cores: that is most of a small run."""
+    cores = int(os.environ.get("OMP_NUM_THREADS", "1").partition(",")[0])
+    _drawings.clear()
+    _drawings.update(drawings)  # forks inherit these, so their data need not be copied
+    draw = partial(_draw, folder)
+    if cores < 2:
+        return dict(zip(drawings, map(draw, drawings), strict=True))
+    with multiprocessing.get_context("fork").Pool(min(cores, 4), _end_quietly) as pool:
+        return dict(zip(drawings, pool.map(draw, drawings, chunksize=1), strict=True))
+
+
+def _draw(folder: Path, name: str) -> Picture:
+    make, caption = _drawings[name]
+    return published(make(), folder, name, caption)
+
+
+def _end_quietly() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.evaluate.components import Mask, with_islands
-from voidwave.evaluate.evaluate import void_field
-from voidwave.evaluate.surfaces import surface
+from voidwave.cleaning.clean import with_islands
+from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.surfaces import surface, void_field
 from voidwave.scan.masks import block_mean
 from voidwave.solver.arrays import slabs
 from voidwave.solver.survey import Survey
 from voidwave.store.atomic import read_table
-from voidwave.store.inversion import Record, read_inversion
+from voidwave.store.inversion import History, read_inversion
 from voidwave.store.measurements import read_first_shot, read_survey
 from voidwave.store.specimen import Frame, read_domain, read_truth
 
@@ -46,7 +46,7 @@ class Outcome:
     metrics: dict[str, Any]
     voids: list[dict[str, str]]
     true_voids: list[dict[str, str]]
-    record: Record
+    history: History
     survey: Survey
     measured: np.ndarray
     """``(sensor, step)`` of the first source."""
@@ -75,7 +75,7 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
         frame, inside = domain.frame, Mask(domain.frame.grid.shape, domain.inside.__getitem__)
     reduction = _reduction(frame.grid.shape, MOST_VOXELS * share / 2)
     triangles = int(MOST_TRIANGLES * min(share, 0.6) / 2)
-    with read_inversion(paths["inversion"]) as (gamma, record):
+    with read_inversion(paths["inversion"]) as (gamma, history):
         found = _model(gamma, inside, metrics["threshold"], frame, reduction, triangles)
     true, true_voids = None, []
     if "truth" in paths:
@@ -85,7 +85,7 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
     survey, measured = read_survey(paths["measurements"]), read_first_shot(paths["measurements"])
     voids = read_table(paths["voids"])
     return Outcome(
-        part, frame, metrics, voids, true_voids, record, survey, measured, found, true, reduction
+        part, frame, metrics, voids, true_voids, history, survey, measured, found, true, reduction
     )
 
 

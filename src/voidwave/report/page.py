@@ -13,7 +13,7 @@ from voidwave.store.atomic import write_text
 
 def packed(data: bytes) -> str:
     """Return bytes as text that the page's script inflates."""
-    return base64.b64encode(gzip.compress(data, 6, mtime=0)).decode()
+    return base64.b64encode(gzip.compress(data, 4, mtime=0)).decode()
 
 
 def number(value: Any, form: str = ".2f") -> str:

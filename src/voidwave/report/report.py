@@ -13,9 +13,10 @@ from plotly.offline import get_plotlyjs
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
+from voidwave.job import Job
 from voidwave.optimize.progress import show_duration
 from voidwave.report import charts, volumes
-from voidwave.report.figure import Picture, published
+from voidwave.report.figure import Drawing, Picture, all_published
 from voidwave.report.outcome import Outcome, load_outcome
 from voidwave.report.page import packed, write_page
 from voidwave.report.scene import scene_of
@@ -30,7 +31,12 @@ MOST_ROWS = 1200
 LIBRARIES = ("numpy", "scipy", "h5py", "scikit-image", "snakemake")
 
 
-def report(settings: Settings, parts: dict[str, dict[str, Path]], paths: dict[str, Path]) -> None:
+def run(job: Job) -> None:
+    settings, paths = job.settings, job.paths
+    parts = {
+        part: {role: files[index % len(files)] for role, files in job.files.items() if files}
+        for index, part in enumerate(settings.parts)
+    }
     whole = sum(map(Fraction, parts))
     outcomes = [load_outcome(p, files, float(Fraction(p) / whole)) for p, files in parts.items()]
     main = max(outcomes, key=lambda outcome: outcome.frame.grid.shape[0])
@@ -83,13 +89,13 @@ def _notes(settings: Settings) -> list[str]:
 def _pictures(
     settings: Settings, outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]
 ) -> dict[str, list[Picture]]:
-    def picture(figure: Any, name: str, caption: str) -> Picture:
-        return published(figure, paths["figures"], name, caption)
-
     beside = " beside the true ones" if main.true else ""
     threshold = f"γ < {main.metrics['threshold']:g}"
     caption = f"Voids in the reconstruction of {main.part} ({threshold}){beside}."
-    pictures = {"answer": [picture(volumes.voids_figure([main]), "voids", caption)], "parts": []}
+    sections: dict[str, dict[str, Drawing]] = {
+        "answer": {"voids": (partial(volumes.voids_figure, [main]), caption)},
+        "parts": {},
+    }
     views: list[tuple[str, Callable[..., Any], str]] = [
         ("vertical", partial(volumes.slices_figure, vertical=True), "Vertical central slices of γ"),
         ("horizontal", partial(volumes.slices_figure, vertical=False), "Slices at half height"),
@@ -98,21 +104,26 @@ def _pictures(
     for start in range(0, len(outcomes), 4):
         for name, draw, what in views[: 3 if len(outcomes) > 1 else 2]:
             caption = f"{what}: the inversion{', and the truth' if main.true else ''}."
-            figure = draw(outcomes[start : start + 4])
-            pictures["parts"].append(picture(figure, f"parts-{name}-{start // 4 + 1}", caption))
+            drawing = (partial(draw, outcomes[start : start + 4]), caption)
+            sections["parts"][f"parts-{name}-{start // 4 + 1}"] = drawing
     if any(outcome.true_voids for outcome in outcomes):
         caption = "The share of true voids found, by size and by depth. The line marks 90%."
-        pictures["detection"] = [picture(charts.detection_figure(outcomes), "detection", caption)]
-    captions = {
-        "traces": f"Measured signals, and those simulated in the reconstruction of {main.part}.",
-        "convergence": "Each update's weighted misfit, as a share of the signals' energy.",
-        "layout": f"Sources and sensors on {main.part}, with the specimen in grey.",
+        sections["detection"] = {"detection": (partial(charts.detection_figure, outcomes), caption)}
+    sections["fit"] = {
+        "traces": (
+            partial(charts.traces_figure, main),
+            f"Measured signals, and those simulated in the reconstruction of {main.part}.",
+        ),
+        "convergence": (
+            partial(charts.convergence_figure, outcomes),
+            "Each update's weighted misfit, as a share of the signals' energy.",
+        ),
     }
-    pictures["fit"] = [
-        picture(charts.traces_figure(main), "traces", captions["traces"]),
-        picture(charts.convergence_figure(outcomes), "convergence", captions["convergence"]),
-    ]
-    pictures["setup"] = [picture(charts.layout_figure(main), "layout", captions["layout"])]
+    caption = f"Sources and sensors on {main.part}, with the specimen in grey."
+    sections["setup"] = {"layout": (partial(charts.layout_figure, main), caption)}
+    drawings = {name: each for section in sections.values() for name, each in section.items()}
+    drawn = all_published(drawings, paths["picture"].parent)
+    pictures = {title: [drawn[name] for name in section] for title, section in sections.items()}
     if "segmentation" in paths:
         caption = (
             "The scan and the specimen made of it. The threshold should follow the walls of the "

@@ -3,7 +3,6 @@
 import logging
 import math
 import tempfile
-from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -18,13 +17,14 @@ from matplotlib.patches import Patch
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
 from voidwave.findings import unheard
-from voidwave.report.figure import BLUE, GREEN, GREY, ORANGE, RED, SKY, panels, save
+from voidwave.job import Job
+from voidwave.report.figure import BLUE, GREEN, GREY, ORANGE, RED, SKY, save
 from voidwave.scan.outline import Outline
 from voidwave.scan.voxelize import bounds_of, frame_of, voxelize
 from voidwave.signals.layout import lay_out
 from voidwave.store.hdf5 import read_findings
 from voidwave.store.scan import Greys, StoredScan, read_greys, read_scan
-from voidwave.store.specimen import LEVELS, read_domain, read_truth
+from voidwave.store.specimen import FULL_CELL, read_domain, read_truth
 
 log = logging.getLogger(__name__)
 
@@ -47,10 +47,11 @@ class Used:
     sensors: np.ndarray
 
 
-def draw_segmentation(settings: Settings, paths: Mapping[str, Path]) -> None:
+def run(job: Job) -> None:
+    settings, paths = job.settings, job.paths
     with read_scan(paths["scan"]) as scan:
         used, told = None, "the outline found in the scan"
-        if settings.grid.spacing or settings.acquisition.frequency:
+        if settings.grid.spacing:
             try:
                 used, told = _used(settings, scan, paths["scan"])
             except InputError as error:  # this picture is what helps to put that right
@@ -85,7 +86,7 @@ def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
         places = [np.zeros((0, 3))] * 2
         with read_domain(paths["domain"]) as domain:
             frame, inside = domain.frame, domain.inside[...]
-            share, voids = domain.share[...] / np.float32(LEVELS), np.zeros_like(inside)
+            share, voids = domain.share[...] / np.float32(FULL_CELL), np.zeros_like(inside)
             if not own.recorded:
                 with read_truth(paths["truth"]) as truth:
                     voids = inside & (truth.gamma[...] <= 0.5)
@@ -99,7 +100,9 @@ def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
 
 
 def _figure(scan: StoredScan, greys: Greys | None, used: Used | None, told: str) -> Figure:
-    figure, axes = panels(2, 4, (13, 7.2), width_ratios=(1, 1, 1, 0.8))
+    margins = {"left": 0.06, "right": 0.985, "bottom": 0.07, "top": 0.9, "wspace": 0.33}
+    figure = Figure(figsize=(13, 7.2))  # fixed margins are drawn in half the time
+    axes = figure.subplots(2, 4, width_ratios=(1, 1, 1, 0.8), gridspec_kw=margins | {"hspace": 0.3})
     figure.suptitle(told[0].upper() + told[1:], fontsize=11, parse_math=False)
     order = [scan.facts.axes.index(name) for name in "zyx"]
     voxel, origin = (each[order] * 1e3 for each in (scan.facts.voxel_size, scan.facts.origin))
@@ -132,6 +135,7 @@ def _figure(scan: StoredScan, greys: Greys | None, used: Used | None, told: str)
         axes[0, 3].stairs(greys.counts, greys.edges, fill=True, color=GREY)
         axes[0, 3].axvline(threshold, color=ORANGE, linewidth=2)
         axes[0, 3].set(xlabel="grey value", ylabel="voxels sampled", yscale="log")
+        axes[0, 3].minorticks_off()
     axes[1, 3].axis("off")
     axes[1, 3].legend(handles=_legend(threshold, used), loc="center left")
     return figure

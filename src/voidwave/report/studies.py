@@ -1,10 +1,8 @@
 """The studies' page: our figures, and a table that sets them beside the paper's."""
 
-from pathlib import Path
-
 import numpy as np
 
-from voidwave.config.design import Studies
+from voidwave.job import Job
 from voidwave.report import study_figures as figures
 from voidwave.report.figure import published
 from voidwave.report.page import write_page
@@ -29,7 +27,8 @@ CAPTIONS = {
 }
 
 
-def studies_report(settings: Studies, root: Path) -> None:
+def run(job: Job) -> None:
+    settings, root = job.settings.studies, job.paths["studies_page"].parent
     tables = {
         n: read_table(root / f"{n}.csv")
         for n in ("error", "effects", "scaling", "memory", "inversion")

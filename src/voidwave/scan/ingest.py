@@ -13,6 +13,7 @@ from voidwave.config.model import Scan
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting
+from voidwave.job import Job
 from voidwave.scan.masks import block_mean, extent
 from voidwave.scan.outline import Part, find_part, reduction_for
 from voidwave.scan.readers import open_scan, voxel_size_of, voxel_size_source
@@ -27,7 +28,11 @@ SHARES = 255
 """The solid's share of a block of voxels is kept in a byte."""
 
 
-def ingest(scan: Scan, output: Path, record: dict[str, Any]) -> None:
+def run(job: Job) -> None:
+    ingest(job.settings.scan, job.paths["scan"], job.provenance)
+
+
+def ingest(scan: Scan, output: Path, provenance: dict[str, Any]) -> None:
     with noting() as findings, open_scan(scan) as volume:
         voxel_size = np.array(voxel_size_of(volume, scan))
         view = View.of(volume, scan)
@@ -35,7 +40,7 @@ def ingest(scan: Scan, output: Path, record: dict[str, Any]) -> None:
         origin = voxel_size * [span.start for span in view.box]
         order, reduction = view.order, reduction_for(view.shape)
         turned = tuple(view.shape[axis] for axis in order)
-        with write_scan(output, record, turned, order.index(0)) as file:
+        with write_scan(output, provenance, turned, order.index(0)) as file:
             shares, sections, checksum = _segment(segmenter, reduction, file.solid)
             solid = shares > SHARES // 2
             if not solid.any():

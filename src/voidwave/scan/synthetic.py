@@ -6,8 +6,6 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import tifffile
-from scipy.spatial.transform import Rotation
 
 from voidwave.config.model import Synthetic
 from voidwave.scan.volume import Volume
@@ -40,6 +38,8 @@ class Void:
 
 
 def voids_of(kind: str, seed: int) -> list[Void]:
+    from scipy.spatial.transform import Rotation
+
     rng = np.random.default_rng(seed)
     # How many, the range of their semi-axes in metres, and their roughness.
     count, least, most, rough = {
@@ -106,6 +106,8 @@ def stand_in(specimen: Synthetic) -> Volume:
 
 def write_stand_in(specimen: Synthetic, path: Path) -> None:
     """Save the specimen as an OME-TIFF stack that states its voxel size."""
+    import tifffile
+
     volume = stand_in(specimen)
     planes = (volume.read(z, z + 1)[0] for z in range(volume.shape[0]))
     sizes = {f"PhysicalSize{axis}": DIAMETER / specimen.voxels * 1e6 for axis in "XYZ"}

@@ -12,6 +12,7 @@ from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting
+from voidwave.job import Job
 from voidwave.scan.embedding import Bounds, embed
 from voidwave.scan.outline import Outline
 from voidwave.scan.resampling import Sampler
@@ -21,7 +22,7 @@ from voidwave.solver.materials import VOID
 from voidwave.store.hdf5 import keep_findings
 from voidwave.store.scan import StoredScan, read_scan
 from voidwave.store.specimen import (
-    LEVELS,
+    FULL_CELL,
     Domain,
     Frame,
     Truth,
@@ -36,8 +37,12 @@ NOTABLE = 0.04
 """A share of the part whose loss is warned of."""
 
 
+def run(job: Job) -> None:
+    voxelize(job.settings, job.part, job.paths, job.provenance)
+
+
 def voxelize(
-    settings: Settings, part: str, paths: Mapping[str, Path], record: Mapping[str, Any]
+    settings: Settings, part: str, paths: Mapping[str, Path], provenance: Mapping[str, Any]
 ) -> None:
     """Write `paths["domain"]`, and `paths["truth"]` unless the signals are recorded ones."""
     with ExitStack() as stack:
@@ -46,10 +51,12 @@ def voxelize(
         outline = Outline(scan) if scan else None
         bounds = bounds_of(settings, scan, outline)
         frame = frame_of(bounds, settings, part)
-        domain = stack.enter_context(write_domain(paths["domain"], record, frame))
+        domain = stack.enter_context(write_domain(paths["domain"], provenance, frame))
         truth, refinement = None, settings.measurements.refinement
         if not settings.recorded:
-            truth = stack.enter_context(write_truth(paths["truth"], record, frame.grid, refinement))
+            truth = stack.enter_context(
+                write_truth(paths["truth"], provenance, frame.grid, refinement)
+            )
 
         _fill(Sampler(settings, scan, outline, bounds, frame, 1), domain, truth, part)
         by_face = {face: seats(domain, face) for face in settings.capped_faces}
@@ -176,7 +183,7 @@ def _check_voids(settings: Settings, domain: Domain, truth: Truth, part: str) ->
         cells += int(inside.sum())
         voids += int((inside & (truth.gamma[slab] <= 0.5)).sum())
     middle = tuple(count // 2 for count in shape)
-    if settings.specimen.central_void and domain.share[middle] < LEVELS / 2:
+    if settings.specimen.central_void and domain.share[middle] < FULL_CELL / 2:
         log.warning("specimen.central_void misses %s, whose middle lies in air.", part)
     if not voids:
         log.warning(

@@ -8,11 +8,10 @@ import numpy as np
 
 from voidwave.config.model import Settings
 from voidwave.config.positions import read_positions
+from voidwave.config.text import located
 from voidwave.findings import unheard
 from voidwave.scan.embedding import Bounds, embed
-from voidwave.scan.ingest import ingest
 from voidwave.scan.outline import Outline
-from voidwave.scan.readers import located
 from voidwave.scan.voxelize import bounds_of, frame_of
 from voidwave.signals.placing import NEAR, in_a_void, off_the_specimen
 from voidwave.signals.recorded import Recording, read_recording
@@ -34,6 +33,8 @@ def check_positions_on_part(variants: Sequence[Settings]) -> None:
     recording = read_recording(located(path)) if (path := first.measurements.path) else None
     if not first.scanned or not any(list(_given(each, recording)) for each in variants):
         return
+    from voidwave.scan.ingest import ingest
+
     with tempfile.TemporaryDirectory() as folder, unheard():
         ingest(first.scan, Path(folder, "scan.h5"), {})
         with read_scan(Path(folder, "scan.h5")) as scan:

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 from voidwave.config.model import Settings, Transducers
 from voidwave.config.positions import read_positions
+from voidwave.config.text import located
 from voidwave.errors import InputError
-from voidwave.scan.readers import located
 from voidwave.scan.surface import FACES, seats
 from voidwave.signals.placing import in_a_void, onto_solid
 from voidwave.solver.grid import Grid

@@ -1,4 +1,4 @@
-"""The measure stage: signals simulated in the true specimen, on a finer grid, with noise."""
+"""Signals simulated in the true specimen, on a finer grid, with noise."""
 
 import logging
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from voidwave.config.model import Settings
 from voidwave.findings import noting
-from voidwave.inversion.workers import Workers
+from voidwave.machine.workers import Workers
 from voidwave.optimize.progress import show_duration
 from voidwave.signals.layout import lay_out, step_count
 from voidwave.solver.arrays import to_host
@@ -30,11 +30,13 @@ log = logging.getLogger(__name__)
 REPORT_EVERY = 30.0
 
 
-class Campaign:
+class Simulation:
     """The shots of one substructure, each kept in a file of its own once it is simulated."""
 
-    def __init__(self, settings: Settings, paths: dict[str, Path], notes: dict[str, Any]) -> None:
-        self._settings, self._paths, self._notes = settings, paths, notes
+    def __init__(
+        self, settings: Settings, paths: dict[str, Path], provenance: dict[str, Any]
+    ) -> None:
+        self._settings, self._paths, self._provenance = settings, paths, provenance
         with (
             noting() as self._findings,
             read_domain(paths["domain"]) as domain,
@@ -54,10 +56,14 @@ class Campaign:
         made_from |= {"material": repr(self._material), "precision": settings.solver.precision}
         self._key = digest([paths["truth"]], made_from | {"shortcuts": settings.solver.shortcuts})
 
-    def missing(self, sources: Iterable[int]) -> list[int]:
-        return [source for source in sources if self._shot(source) is None]
+    def complete(self, sources: Iterable[int], workers: Workers) -> None:
+        """Simulate those of the shots that are not there yet."""
+        missing = [source for source in sources if self._shot(source) is None]
+        workers.team.gather(0)  # all must have looked before any writes
+        self._simulate(missing, workers)
+        workers.team.gather(0)
 
-    def simulate(self, sources: Sequence[int], workers: Workers) -> None:
+    def _simulate(self, sources: Sequence[int], workers: Workers) -> None:
         mine = sources[workers.shots.rank :: workers.shots.size]
         if not mine:
             return
@@ -73,7 +79,7 @@ class Campaign:
                 raise FloatingPointError(f"shot {source + 1} produced NaN or infinity")
             if workers.domain.rank == 0:
                 traces = np.ascontiguousarray(traces * wave.problem.field_unit)
-                write_shot(self._path(source), self._notes, f"{self._key}/{source}", traces)
+                write_shot(self._path(source), self._provenance, f"{self._key}/{source}", traces)
         log.info("%d shot(s) in %s", len(mine), show_duration(time.monotonic() - started))
 
     def collect(self) -> None:
@@ -86,7 +92,7 @@ class Campaign:
             shot += deviation * rng.standard_normal(shot.shape)
         everything = np.ones(traces.shape[:2], dtype=bool)
         data = Measurements(self.survey, traces, everything, calibrated=True)
-        write_measurements(self._paths["measurements"], self._notes, data, self._findings)
+        write_measurements(self._paths["measurements"], self._provenance, data, self._findings)
 
     def _wave(self, truth: Truth, workers: Workers) -> Wave:
         refinement, coarse, settings = truth.refinement, self.survey, self._settings

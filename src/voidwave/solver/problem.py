@@ -11,7 +11,7 @@ from voidwave.solver.equation import Equation
 from voidwave.solver.grid import Grid
 from voidwave.solver.layout import Layout
 from voidwave.solver.materials import Material
-from voidwave.solver.survey import Survey
+from voidwave.solver.survey import Survey, centre_frequency
 from voidwave.solver.team import Slab, Team
 from voidwave.solver.transducers import Footprints
 
@@ -51,6 +51,10 @@ class Problem:
     @cached_property
     def equation(self) -> Equation:
         return Equation.scaled(self.material, self.grid, self.survey.dt)
+
+    @property
+    def cells_per_wavelength(self) -> float:
+        return self.equation.cells_per_step / centre_frequency(self.survey) / self.survey.dt
 
     @cached_property
     def sources(self) -> Footprints:

@@ -9,7 +9,7 @@ import numpy as np
 from voidwave.solver.arrays import Array, inner, moved, to_host
 from voidwave.solver.wave import Summing, Watch, Wave
 
-Judge = Callable[[Array], tuple[float, Array]]
+TraceCost = Callable[[Array], tuple[float, Array]]
 """Takes scaled traces ``(steps, sensors)``; returns the cost and its derivative by them."""
 
 
@@ -45,15 +45,15 @@ class TraceShot(Shot):
 
     filters = True
 
-    def __init__(self, strengths: np.ndarray, judge: Judge, coherent: float = 1) -> None:
+    def __init__(self, strengths: np.ndarray, cost_of: TraceCost, coherent: float = 1) -> None:
         """`coherent` sensors lie so close that their adjoint sources push in step."""
         super().__init__(strengths)
-        self._judge, self._coherent = judge, coherent
+        self._cost_of, self._coherent = cost_of, coherent
         self._derivative: Array = None
 
     def forward(self, wave: Wave, summing: Summing, watch: Watch | None = None) -> float:
         traces = record(wave, self.strengths, summing, watch)
-        cost, self._derivative = self._judge(traces[: wave.problem.survey.steps])
+        cost, self._derivative = self._cost_of(traces[: wave.problem.survey.steps])
         if summing.sampling.overrun:
             self._derivative = moved(
                 summing.sampling.band_limited(to_host(self._derivative)), wave.xp

@@ -68,7 +68,7 @@ class Wave:
         self.by_sources = self._drive(sources)
         self.by_both = self._drive(sources, sensors)
         self._reading = self._coupling(*self._matrix(problem.slab.owned, sensors))
-        self._deaf = self._coupling(np.zeros(0, np.int64), csr_array((0, 0)))
+        self._no_reading = self._coupling(np.zeros(0, np.int64), csr_array((0, 0)))
         self._no_target = self.target(np.zeros((0, layout.dimensions), np.int64))
 
     def owned(self, flat: Array) -> Array:
@@ -122,7 +122,7 @@ class Wave:
             reach=xp.asarray(reach),
             drive=drive,
             signals=signals,
-            reading=self._reading if record else self._deaf,
+            reading=self._reading if record else self._no_reading,
             traces=xp.zeros((steps, len(problem.survey.sensors) * record), dtype=problem.dtype),
             target=target or self._no_target,
         )

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,15 +27,16 @@ class Checkpoints:
     """The last two states, and the last one that a larger budget can carry on from."""
 
     folder: Path
-    key: Callable[[Progress], str]
-    """Identifies the inputs and settings that lead to a state, of which it needs no arrays."""
-    settings: Mapping[str, Any]
+    keys: Callable[[Progress], Sequence[str]]
+    """Identify the inputs and settings that lead to a state, of which they need no arrays. The
+    first is written; any others are what earlier releases wrote."""
+    provenance: Mapping[str, Any]
     team: Team
 
     def save(self, progress: Progress, *, fork: bool) -> None:
         name = f"{progress.updates:06}{'-fork' * fork}.{self.team.rank}of{self.team.size}.h5"
-        with writing(self.folder / name, self.settings) as file:
-            file.attrs.update(key=self.key(progress), seconds=progress.seconds)
+        with writing(self.folder / name, self.provenance) as file:
+            file.attrs.update(key=self.keys(progress)[0], seconds=progress.seconds)
             for label, values in (("costs", progress.costs), ("work", progress.work)):
                 file.create_dataset(label, data=np.array(values), fletcher32=True)
             for label, array in progress.arrays.items():
@@ -78,7 +79,7 @@ class Checkpoints:
         with reading(path) as file:
             history = (file["costs"][...].tolist(), file["work"][...].tolist())
             progress = Progress({}, *history, seconds=float(file.attrs["seconds"]))
-            return progress if file.attrs["key"] == self.key(progress) else None
+            return progress if file.attrs["key"] in self.keys(progress) else None
 
     def _with_arrays(self, progress: Progress, paths: list[Path]) -> Progress:
         planes: dict[str, list[int]] = defaultdict(list)

@@ -36,9 +36,9 @@ class StoredDesign:
 
 
 def write_design(
-    path: Path, settings: Mapping[str, Any], spacing: float, design: StoredDesign
+    path: Path, provenance: Mapping[str, Any], spacing: float, design: StoredDesign
 ) -> None:
-    with writing(path, settings) as file:
+    with writing(path, provenance) as file:
         file.attrs.update(spacing=spacing, seconds=design.seconds, gain_db=design.gain_db)
         create_volume(file, "solid", design.solid.shape, bool)[...] = design.solid
         file["cost"] = design.cost
@@ -57,8 +57,10 @@ def read_design(path: Path) -> StoredDesign:
         return StoredDesign(file["solid"][...], file["cost"][...], seconds, with_design, in_air)
 
 
-def write_fields(path: Path, settings: Mapping[str, Any], fields: Mapping[str, np.ndarray]) -> None:
-    with writing(path, settings) as file:
+def write_fields(
+    path: Path, provenance: Mapping[str, Any], fields: Mapping[str, np.ndarray]
+) -> None:
+    with writing(path, provenance) as file:
         for name, values in fields.items():
             create_volume(file, name, values.shape, values.dtype)[...] = values
 

@@ -53,14 +53,14 @@ class _Sink(io.FileIO):
 
 
 @contextmanager
-def writing(path: Path, settings: Mapping[str, Any]) -> Iterator[h5py.File]:
+def writing(path: Path, provenance: Mapping[str, Any]) -> Iterator[h5py.File]:
     """Create a file that names its format, its maker and its settings."""
     with replacing(path) as temporary, _Sink(temporary, "w+") as sink:
         try:
             with h5py.File(sink, "w") as file:
                 file.attrs["format_version"] = FORMAT_VERSION
                 file.attrs["voidwave_version"] = voidwave.__version__
-                file.attrs["settings"] = json.dumps(settings, sort_keys=True)
+                file.attrs["settings"] = json.dumps(provenance, sort_keys=True)
                 yield file
         finally:
             if sink.failure:
@@ -95,6 +95,12 @@ def check_version(path: Path, attributes: Mapping[str, Any]) -> None:
 
 def keep_findings(file: h5py.File, findings: Findings) -> None:
     file.attrs["findings"] = json.dumps(asdict(findings))
+
+
+def read_provenance(path: Path) -> dict[str, Any]:
+    """Return the settings that a file was made with."""
+    with reading(path) as file:
+        return dict(json.loads(file.attrs["settings"]))
 
 
 def read_findings(path: Path) -> Findings:

@@ -14,7 +14,7 @@ from voidwave.store.hdf5 import create_volume, reading, writing
 
 
 @dataclass(frozen=True)
-class Record:
+class History:
     """How an inversion went."""
 
     misfit: np.ndarray
@@ -28,18 +28,18 @@ class Record:
 
 @contextmanager
 def write_inversion(
-    path: Path, settings: Mapping[str, Any], shape: tuple[int, ...], record: Record
+    path: Path, provenance: Mapping[str, Any], shape: tuple[int, ...], history: History
 ) -> Iterator[h5py.Dataset]:
     """Yield the dataset for gamma, to be filled."""
-    with writing(path, settings) as file:
-        file["misfit"], file["work"] = record.misfit, record.work
-        create_volume(file, "fitted", record.fitted.shape, np.float32)[...] = record.fitted
-        file.attrs["facts"] = json.dumps(record.facts)
+    with writing(path, provenance) as file:
+        file["misfit"], file["work"] = history.misfit, history.work
+        create_volume(file, "fitted", history.fitted.shape, np.float32)[...] = history.fitted
+        file.attrs["facts"] = json.dumps(history.facts)
         yield create_volume(file, "gamma", shape, np.float32)
 
 
 @contextmanager
-def read_inversion(path: Path) -> Iterator[tuple[h5py.Dataset, Record]]:
+def read_inversion(path: Path) -> Iterator[tuple[h5py.Dataset, History]]:
     with reading(path) as file:
         misfit, work, fitted = (file[name][...] for name in ("misfit", "work", "fitted"))
-        yield file["gamma"], Record(misfit, work, fitted, json.loads(file.attrs["facts"]))
+        yield file["gamma"], History(misfit, work, fitted, json.loads(file.attrs["facts"]))

@@ -26,9 +26,9 @@ class Measurements:
 
 
 def write_measurements(
-    path: Path, settings: Mapping[str, Any], data: Measurements, findings: Findings
+    path: Path, provenance: Mapping[str, Any], data: Measurements, findings: Findings
 ) -> None:
-    with writing(path, settings) as file:
+    with writing(path, provenance) as file:
         keep_findings(file, findings)
         file.attrs.update(dt=data.survey.dt, calibrated=data.calibrated)
         create_volume(file, "traces", data.traces.shape, data.traces.dtype)[...] = data.traces
@@ -58,8 +58,8 @@ def _survey(file: h5py.File) -> Survey:
     return Survey(sources, sensors, wavelet, float(file.attrs["dt"]))
 
 
-def write_shot(path: Path, settings: Mapping[str, Any], key: str, traces: np.ndarray) -> None:
-    with writing(path, settings) as file:
+def write_shot(path: Path, provenance: Mapping[str, Any], key: str, traces: np.ndarray) -> None:
+    with writing(path, provenance) as file:
         file.attrs["key"] = key
         file.create_dataset("traces", data=traces, fletcher32=True)
 

@@ -68,9 +68,9 @@ class ScanWriter:
 
 @contextmanager
 def write_scan(
-    path: Path, settings: Mapping[str, Any], shape: tuple[int, ...], slab_axis: int
+    path: Path, provenance: Mapping[str, Any], shape: tuple[int, ...], slab_axis: int
 ) -> Iterator[ScanWriter]:
-    with writing(path, settings) as file:
+    with writing(path, provenance) as file:
         yield ScanWriter(file, shape, slab_axis)
 
 

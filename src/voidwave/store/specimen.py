@@ -13,7 +13,7 @@ from voidwave.solver.grid import Grid
 from voidwave.solver.materials import VOID
 from voidwave.store.hdf5 import create_volume, reading, writing
 
-LEVELS = 240
+FULL_CELL = 240
 """A share of a cell is kept in a byte, as this many parts: halves, thirds and eighths are exact."""
 
 
@@ -59,7 +59,7 @@ class Domain:
     inside: h5py.Dataset
     """Cells whose centre is within the outline."""
     share: h5py.Dataset
-    """How much of each cell is within the outline, in LEVELS parts."""
+    """How much of each cell is within the outline, where FULL_CELL is all."""
     held: h5py.Dataset
     """The first layer of each face with transducers, known to be solid."""
 
@@ -68,7 +68,7 @@ class Domain:
 class Truth:
     gamma: h5py.Dataset
     fine: h5py.Dataset | None
-    """The solid's share of each cell of the finer grid, in LEVELS parts."""
+    """The solid's share of each cell of the finer grid, where FULL_CELL is all."""
 
     @property
     def refinement(self) -> int:
@@ -86,16 +86,16 @@ def _is_matter(gamma: np.ndarray) -> np.ndarray:
 
 
 def share_to_gamma(share: np.ndarray) -> np.ndarray:
-    return np.maximum(share / np.float32(LEVELS), np.float32(VOID))
+    return np.maximum(share / np.float32(FULL_CELL), np.float32(VOID))
 
 
 def quantised(share: np.ndarray) -> np.ndarray:
-    return np.rint(np.clip(share, 0, 1) * LEVELS).astype(np.uint8)
+    return np.rint(np.clip(share, 0, 1) * FULL_CELL).astype(np.uint8)
 
 
 @contextmanager
-def write_domain(path: Path, settings: Mapping[str, Any], frame: Frame) -> Iterator[Domain]:
-    with writing(path, settings) as file:
+def write_domain(path: Path, provenance: Mapping[str, Any], frame: Frame) -> Iterator[Domain]:
+    with writing(path, provenance) as file:
         file.attrs.update(spacing=frame.grid.spacing, origin=frame.origin, axes=frame.axes)
         kinds = {"inside": bool, "share": np.uint8, "held": bool}
         yield Domain(
@@ -113,9 +113,9 @@ def read_domain(path: Path) -> Iterator[Domain]:
 
 @contextmanager
 def write_truth(
-    path: Path, settings: Mapping[str, Any], grid: Grid, refinement: int
+    path: Path, provenance: Mapping[str, Any], grid: Grid, refinement: int
 ) -> Iterator[Truth]:
-    with writing(path, settings) as file:
+    with writing(path, provenance) as file:
         file.attrs["spacing"] = grid.spacing
         finer = [count * refinement for count in grid.shape]
         fine = create_volume(file, "fine", finer, np.uint8) if refinement > 1 else None

@@ -1,5 +1,6 @@
 """The paper's studies of error, time and memory. Each writes a table, and some write fields."""
 
+from voidwave.job import Job
 from voidwave.studies.errors import effects_study, error_study
 from voidwave.studies.inversion import inversion_study
 from voidwave.studies.scaling import scaling_study
@@ -10,3 +11,8 @@ STUDIES = {
     "scaling": scaling_study,
     "inversion": inversion_study,
 }
+
+
+def run(job: Job) -> None:
+    root = job.paths["study"].parent
+    STUDIES[job.part](job.settings.studies, root, job.provenance, job.workers.backend)

@@ -28,7 +28,9 @@ Gradient = Callable[[str, str, float | None], np.ndarray]
 """Takes the precision, the method, and k as a share of |source| / |adjoint source|."""
 
 
-def error_study(settings: Studies, root: Path, notes: dict[str, Any], backend: Backend) -> None:
+def error_study(
+    settings: Studies, root: Path, provenance: dict[str, Any], backend: Backend
+) -> None:
     tato = tato_case(settings.coarsening)
     cases = {
         "fwi": _fwi_gradient(FwiCase.measured(settings.coarsening, backend), backend),
@@ -51,14 +53,16 @@ def error_study(settings: Studies, root: Path, notes: dict[str, Any], backend: B
                     np.log10(k)
                 ) in SHOWN:
                     fields[f"{case} {round(np.log10(k))}"] = values
-    write_fields(root / "gradients.h5", notes, fields)
+    write_fields(root / "gradients.h5", provenance, fields)
     write_table(
         root / "gradients.csv", ("case", "k", "x_m", "y_m", "gradient"), _lines(fields, tato)
     )
     write_table(root / "error.csv", COLUMNS, rows)
 
 
-def effects_study(settings: Studies, root: Path, notes: dict[str, Any], backend: Backend) -> None:
+def effects_study(
+    settings: Studies, root: Path, provenance: dict[str, Any], backend: Backend
+) -> None:
     """How the number of steps, and a structure in the way, move the curve."""
     usual = tato_case(settings.coarsening)
     design = design_from(usual, "suppress", backend=backend.name)
@@ -78,7 +82,7 @@ def effects_study(settings: Studies, root: Path, notes: dict[str, Any], backend:
         for k in (10.0**power for power in range(-9, 4)):
             values = gradient("single", "superposition", k)
             rows.append(_row(label, "single", "superposition", k, values, reference))
-    write_fields(root / "effects.h5", notes, {"solid": solid})
+    write_fields(root / "effects.h5", provenance, {"solid": solid})
     write_table(root / "effects.csv", COLUMNS, rows)
 
 

@@ -9,21 +9,24 @@ import numpy as np
 
 from voidwave.config.design import Studies
 from voidwave.config.model import Inversion, Solver
+from voidwave.inversion.default import DefaultRecipe
 from voidwave.inversion.levels import Level
 from voidwave.inversion.misfit import Misfit
-from voidwave.inversion.recipes import DefaultRecipe, PaperRecipe
-from voidwave.inversion.workers import Workers
+from voidwave.inversion.paper import PaperRecipe
+from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import take_step
 from voidwave.solver.backends.base import Backend
 from voidwave.store.atomic import write_table
 from voidwave.store.design import write_fields
-from voidwave.store.specimen import LEVELS
+from voidwave.store.specimen import FULL_CELL
 from voidwave.studies.cases import FwiCase, fwi_truth
 
 log = logging.getLogger(__name__)
 
 
-def inversion_study(settings: Studies, root: Path, notes: dict[str, Any], backend: Backend) -> None:
+def inversion_study(
+    settings: Studies, root: Path, provenance: dict[str, Any], backend: Backend
+) -> None:
     case = FwiCase.measured(settings.coarsening, backend)
     problem, truth = (
         replace(case.problem(backend, "single"), shortcuts=True),
@@ -31,7 +34,9 @@ def inversion_study(settings: Studies, root: Path, notes: dict[str, Any], backen
     )
     free = np.ones(truth.shape, bool)
     free[[0, -1]] = False  # the edges that carry transducers
-    level = Level(problem, Misfit(problem, case.data), np.full(truth.shape, LEVELS, np.uint8), free)
+    level = Level(
+        problem, Misfit(problem, case.data), np.full(truth.shape, FULL_CELL, np.uint8), free
+    )
     rows, fields = [], {"truth": truth}
     for name, kind in (("paper", PaperRecipe), ("default", DefaultRecipe)):
         log.info("the %s recipe", name)
@@ -45,5 +50,5 @@ def inversion_study(settings: Studies, root: Path, notes: dict[str, Any], backen
                 {"recipe": name, "work": progress.spent, "misfit": progress.costs[-1], "dice": dice}
             )
         fields[name] = progress.arrays["solid"]
-    write_fields(root / "inversion.h5", notes, fields)
+    write_fields(root / "inversion.h5", provenance, fields)
     write_table(root / "inversion.csv", ("recipe", "work", "misfit", "dice"), rows)

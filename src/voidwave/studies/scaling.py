@@ -26,7 +26,9 @@ SLOW_CELLS = 300_000
 """The most for the numpy backend and the stored method, which are references."""
 
 
-def scaling_study(settings: Studies, root: Path, notes: dict[str, Any], backend: Backend) -> None:
+def scaling_study(
+    settings: Studies, root: Path, provenance: dict[str, Any], backend: Backend
+) -> None:
     sizes = np.geomspace(1000, settings.largest, max(2, round(math.log10(settings.largest / 100))))
     rows = []
     for name in dict.fromkeys(["numpy", "cpu", backend.name]):

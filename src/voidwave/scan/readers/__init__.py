@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from voidwave.config.model import Scan
+from voidwave.config.text import located
 from voidwave.errors import InputError
 from voidwave.scan.readers import (
     arrays,
@@ -25,7 +26,7 @@ from voidwave.scan.readers.voxel_size import voxel_size_of, voxel_size_source
 from voidwave.scan.synthetic import stand_in
 from voidwave.scan.volume import Volume, parsing
 
-__all__ = ["files_of_scan", "located", "open_scan", "voxel_size_of", "voxel_size_source"]
+__all__ = ["files_of_scan", "open_scan", "voxel_size_of", "voxel_size_source"]
 
 log = logging.getLogger(__name__)
 
@@ -38,18 +39,6 @@ _SIGNATURES = {
     "zip": (b"PK\3\4",),
     "image": (b"\x89PNG", b"BM"),
 }
-
-
-def located(path: str) -> Path:
-    """Return a path from a config, which may start with ~ or have come from Windows."""
-    given = Path(path).expanduser() if path.startswith("~/") else Path(path)
-    forward = Path(path.replace("\\", "/"))
-    try:
-        return forward if not given.exists() and forward.exists() else given
-    except OSError as error:
-        raise InputError(
-            f"{path[:200]}: cannot be used ({error.strerror}). Check the path."
-        ) from None
 
 
 @contextmanager

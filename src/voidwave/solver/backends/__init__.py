@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from voidwave.solver.backends.base import Backend, BackendUnavailableError
-from voidwave.solver.backends.cuda import CudaBackend
+from voidwave.solver.backends.cuda import CudaBackend, gpu_is_there
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,8 @@ def open_backend(
         except BackendUnavailableError as error:
             if name == "cuda":
                 raise
-            log.debug("backend auto takes the cpu, since %s", error)
+            level = logging.WARNING if gpu_is_there() else logging.DEBUG
+            log.log(level, "backend auto takes the cpu, since %s", error)
     from voidwave.solver.backends.cpu import CpuBackend
 
     return CpuBackend(threads)

@@ -4,8 +4,11 @@ This has never run on a GPU. The tests run it, and its kernels, on the host.
 """
 
 import math
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -14,6 +17,9 @@ import numpy as np
 from voidwave.solver.backends.base import Backend, BackendUnavailableError, State, Task
 from voidwave.solver.backends.cuda_kernels import Variant, kernel_source
 from voidwave.solver.equation import WALL
+
+DEVICES = Path("/dev")
+OLDEST_FOR_CUDA_13 = (7, 5)
 
 THREADS = 256
 """Of a block; sweep.cu has the same."""
@@ -33,9 +39,15 @@ def load_cupy() -> ModuleType:
     try:
         import cupy
     except ImportError as error:
+        # CuPy wraps the cause of a broken install in a page of advice.
+        cause = _one_line(str(error).rpartition("Original error:")[2])
+        missing = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
         raise BackendUnavailableError(
-            f"CuPy cannot be imported ({_one_line(error)}). Install voidwave's [cuda] extra, as in "
-            "pip install '.[cuda]', or use the cpu backend."
+            "CuPy is not installed. Install voidwave's [cuda] extra, as in pip install '.[cuda]', "
+            "or use the cpu backend."
+            if missing
+            else f"CuPy is installed but does not load ({cause}). Check that only one CuPy is "
+            "installed, and that it matches the driver's CUDA version; or use the cpu backend."
         ) from None
     try:
         cause = "" if cupy.cuda.runtime.getDeviceCount() else "no device is visible"
@@ -57,7 +69,12 @@ def gpu_memories() -> list[int]:
     ]
 
 
-def _one_line(error: Exception) -> str:
+def gpu_is_there() -> bool:
+    """Whether this machine has an NVIDIA card that is not hidden, working or not."""
+    return os.environ.get("CUDA_VISIBLE_DEVICES") != "" and any(DEVICES.glob("nvidia[0-9]*"))
+
+
+def _one_line(error: Exception | str) -> str:
     lines = [line.strip() for line in str(error).splitlines() if any(map(str.isalpha, line))]
     return lines[0][:160].rstrip(".") if lines else type(error).__name__
 
@@ -92,9 +109,14 @@ class CudaBackend(Backend):
             MemoryError,
             cupy.cuda.compiler.CompileException,
         ) as error:
+            advice = "Check that CuPy matches the driver's CUDA version"
+            with suppress(RuntimeError):
+                card = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
+                if (card["major"], card["minor"]) < OLDEST_FOR_CUDA_13:
+                    advice = "A card this old needs the [cuda12] extra in place of [cuda]"
             raise BackendUnavailableError(
-                f"the GPU cannot run voidwave's kernels ({_one_line(error)}). Check that CuPy "
-                "matches the driver's CUDA version, or use the cpu backend."
+                f"the GPU cannot run voidwave's kernels ({_one_line(error)}). {advice}, or use the "
+                "cpu backend."
             ) from None
 
     def describe(self) -> str:

@@ -12,7 +12,7 @@ def getDevice():
 
 
 def getDeviceProperties(device):
-    return {"name": b"emulated on the host", "totalGlobalMem": _gpu.memory}
+    return {"name": b"emulated on the host", "totalGlobalMem": _gpu.memory, "major": 8, "minor": 0}
 
 
 def memGetInfo():

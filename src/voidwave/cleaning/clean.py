@@ -1,0 +1,36 @@
+"""What counts as a void beyond its own cells, and what is too small to count."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from voidwave.cleaning.regions import Components, Mask
+from voidwave.solver.arrays import slabs
+from voidwave.solver.materials import VOID
+
+
+def with_islands(inside: Mask, void: Callable[[slice], np.ndarray]) -> Mask:
+    """Return the voids, and any solid that they cut off from the body: no wave gets there."""
+    solids = Components(Mask(inside.shape, lambda s: inside[s] & ~void(s)), diagonal=False)
+    # A substructure may be in several pieces, such as the prongs of a fork; each has its body.
+    pieces, piece_of = Components(inside, diagonal=False), np.zeros(len(solids) + 1, np.int32)
+    for slab in slabs(inside.shape) if len(pieces) > 1 else ():
+        piece_of[solids[slab]] = pieces[slab]
+    is_body = np.zeros(len(solids) + 1, dtype=bool)
+    is_body[1 + np.unique(piece_of[1:], return_index=True)[1]] = True
+    return Mask(inside.shape, lambda slab: inside[slab] & ~is_body[solids[slab]])
+
+
+def clean(gamma: Any, inside: Mask, fewest_cells: float) -> None:
+    """Empty the solid that voids enclose, and leave undecided the specks that no wave resolves.
+
+    Waves do not enter a large void, so it may come back as a shell around untouched cells.
+    """
+    voids = Components(with_islands(inside, lambda slab: gamma[slab] < 0.5), diagonal=True)
+    resolved = np.count_nonzero(voids.cells >= fewest_cells)
+    for slab in slabs(inside.shape):
+        values, labels = gamma[slab], voids[slab]
+        values[(labels > 0) & (values >= 0.5)] = VOID
+        values[labels > resolved] = 0.5
+        gamma[slab] = values

@@ -1,0 +1,111 @@
+"""Running one job: for Snakemake or by hand, alone or as one of several MPI ranks."""
+
+import os
+import signal
+import sys
+import traceback
+from pathlib import Path
+from typing import Any
+
+from voidwave.cli.console import STOPPED, log, reported, speak_as
+from voidwave.errors import InputError
+from voidwave.machine.locks import follow_run, holding
+from voidwave.machine.ranks import RANK_VARIABLE, launch
+from voidwave.optimize.loop import STOP_SIGNALS, Stopped
+from voidwave.pipeline import receipts
+from voidwave.pipeline.call import Call
+from voidwave.pipeline.stages import STAGES
+
+
+def run_stage(name: str, config: Path | None, part: str | None) -> None:
+    """Run a stage by hand, on the files that the stages before it have left."""
+    from voidwave.config.load import blamed_on, check_inputs, chosen_config, load_settings
+    from voidwave.pipeline.case import Case
+    from voidwave.pipeline.preflight import prepare
+
+    configs = [chosen_config(config)]
+    settings = load_settings(configs)
+    if name == "ingest":
+        if not settings.scanned:
+            raise InputError(f"{configs[0]}: scan.path is missing. Name a CT scan.")
+        cases = [Case(settings)]
+        run_call(cases[0].call(name))
+        try:  # the picture shows as much as the config allows so far
+            cases = prepare(settings, configs) if settings.acquisition.frequency else cases
+        except InputError as error:
+            log.warning("%s", error)
+        run_call(cases[0].call("preview"))
+        return
+    if name in ("invert", "evaluate") and not settings.sweep:  # these need no scan
+        with blamed_on(configs):
+            if settings.scanned or settings.recorded:
+                check_inputs(settings)
+        made = tuple(p for p in settings.parts if Case(settings).path("domain", p).exists())
+        cases = [Case(settings.narrowed(settings.substructures or made or settings.parts))]
+    else:
+        cases = prepare(settings, configs)
+    parts = cases[0].settings.parts
+    if part and part.replace("-", "/") not in parts:
+        raise InputError(f"--part {part} is not among the substructures: {', '.join(parts)}.")
+    for case in cases:
+        wanted = [part.replace("-", "/")] if part else case.settings.parts
+        for each in wanted if STAGES[name].by_part else [""]:
+            run_call(case.call(name, each))
+
+
+def run_call(call: Call) -> None:
+    speak_as(call.label, call.log)
+    for number in STOP_SIGNALS:
+        signal.signal(number, _stop)
+    ranks = call.values["solver.ranks"] if call.solves and not call.stage.target else 1
+    try:
+        if RANK_VARIABLE in os.environ:
+            _run_rank(call, ranks)
+            return
+        follow_run()
+        with holding(call.receipt.parents[1], call.receipt.stem):
+            receipt = receipts.wanted(call)
+            if ranks > 1:
+                from voidwave.machine.hardware import usable_cores
+
+                cores = int(os.environ.get("OMP_NUM_THREADS") or usable_cores())
+                threads = call.threads or max(1, cores // ranks)
+                launch(call.words(), ranks, threads, call.values["cluster.mpi"])
+            else:
+                call.execute()
+            receipts.leave(call, receipt)
+    except Stopped:
+        log.info("stopped; the same command carries on from here")
+        sys.exit(STOPPED)
+
+
+def _stop(*_: Any) -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)  # a second signal must not cut the tidying short
+    raise Stopped
+
+
+def _run_rank(call: Call, ranks: int) -> None:
+    from voidwave.solver.mpi import MpiTeam
+
+    team = MpiTeam()
+    speak_as(call.label, call.log, only_errors=team.rank > 0)
+    if team.size != ranks:
+        raise InputError(
+            f"{ranks} ranks were started, but MPI sees {team.size}: mpi4py and the launcher belong "
+            "to different MPI libraries. Under Slurm, set cluster.mpi to one of `srun --mpi=list`."
+        )
+    code = 1
+    try:
+        with reported():
+            call.execute(team)
+        return
+    except Stopped:
+        log.info("stopped; the same command carries on from here")
+        code = STOPPED
+    except SystemExit:
+        pass
+    except BaseException as error:
+        traceback.print_exc()
+        log.error("rank %d failed: %r", team.rank, error)
+    team.abort(code)  # the others may be waiting for this rank

@@ -1,0 +1,100 @@
+"""What each update of an inversion does, knowing only the data and the outer shape."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from voidwave.config.model import Inversion
+from voidwave.inversion.levels import Level
+from voidwave.inversion.misfit import Comparison
+from voidwave.machine.workers import Workers
+from voidwave.optimize.loop import Progress, Scheme, Trial
+from voidwave.solver.arrays import Array, moved, namespace, slabs
+from voidwave.solver.gradient import differentiate
+from voidwave.solver.materials import VOID
+from voidwave.solver.wave import field_bytes
+from voidwave.store.specimen import FULL_CELL
+
+ARRAYS = ("solid", "first", "second")
+"""The solid's share of what the outline leaves of each cell, and Adam's two moments."""
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """The solid's share of whole cells, computed a slab at a time."""
+
+    solid: Array
+    outline: Array
+    """The share of each cell, where FULL_CELL is all."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.solid.shape)
+
+    def __getitem__(self, slab: slice) -> Array:
+        solid = self.solid[slab]
+        xp = namespace(solid)
+        return xp.maximum(
+            solid * (moved(self.outline[slab], xp).astype(solid.dtype) / FULL_CELL), VOID
+        )
+
+
+class Recipe(Scheme):
+    def __init__(self, settings: Inversion, workers: Workers, level: Level, budget: int) -> None:
+        self.settings, self.workers, self.budget = settings, workers, budget
+        self.problem, self.misfit = level.problem, level.misfit
+        self.outline, self.free = level.outline, level.free
+
+    def gamma(self, progress: Progress) -> Gamma:
+        return Gamma(progress.arrays["solid"], self.outline)
+
+    def start(self) -> Progress:
+        shape, dtype = self.problem.shape, self.problem.dtype
+        return Progress({name: np.full(shape, float(name == "solid"), dtype) for name in ARRAYS})
+
+    def settle(self, progress: Progress) -> None:
+        """Move to the device as many of the arrays as fit beside the solver's fields."""
+        problem = self.problem
+        spare = problem.backend.free_bytes()
+        if spare is None:
+            return
+        spare -= field_bytes(problem.layout, problem.dtype, summing=True)
+        spare -= 16 * progress.arrays["solid"][next(slabs(problem.shape))].nbytes
+        spare -= 4 * problem.survey.steps * len(problem.survey.sensors) * problem.dtype.itemsize
+        for name in ARRAYS:
+            spare -= progress.arrays[name].nbytes
+            if spare >= 0:
+                progress.arrays[name] = moved(progress.arrays[name], problem.backend.xp)
+
+    @abstractmethod
+    def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:
+        """Return the sources' strengths in each shot of the next update, and how to judge them."""
+
+    def evaluate(self, progress: Progress) -> Trial:
+        """Return the misfit as a share of the data's energy, and its gradient times the cells.
+
+        That makes the gradient of order 1 whatever the amplitude, the units and the grid.
+        """
+        strengths, comparison = self._shots(progress)
+        team, method, sources = (
+            self.workers.shots,
+            self.workers.settings.gradient,
+            self.misfit.sources,
+        )
+        shots = (self.misfit.shot(each, comparison) for each in strengths[team.rank :: team.size])
+        cells = math.prod(self.problem.grid.shape)
+        scale = cells * sources / (strengths**2).sum() / self.misfit.energy
+        result = differentiate(self.problem, self.gamma(progress), shots, method, scale=scale)
+        gradient = team.sum(result.gradient)
+        total = sum(float(gradient[slab].sum()) for slab in slabs(gradient.shape))
+        if not math.isfinite(self.workers.domain.total(total)):
+            raise FloatingPointError("the gradient holds NaN or infinity")
+        work = team.total(result.passes) / (3 if method == "exact" else 2) / sources
+        return Trial(team.total(result.cost) / cells, gradient, work)
+
+    def _move(self, progress: Progress, slab: slice, step: Array) -> None:
+        solid, xp = progress.arrays["solid"], namespace(step)
+        stepped = moved(solid[slab], xp) - step * moved(self.free[slab], xp)
+        solid[slab] = moved(xp.clip(stepped, VOID, 1), namespace(solid))

@@ -1,0 +1,71 @@
+"""Writing inversion.h5 from the state that a recipe ends in."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from voidwave.cleaning.clean import clean
+from voidwave.cleaning.regions import Mask
+from voidwave.inversion.recipe import Recipe
+from voidwave.optimize.loop import Progress
+from voidwave.solver.arrays import slabs, to_host
+from voidwave.solver.materials import VOID
+from voidwave.solver.shots import record
+from voidwave.solver.wave import Wave
+from voidwave.store.inversion import History, write_inversion
+from voidwave.store.specimen import FULL_CELL, read_domain
+
+FINEST = 1 / 12
+"""Of a wavelength. The default recipe reports no void smaller than a cube with this edge."""
+
+
+def write_result(
+    recipe: Recipe,
+    progress: Progress,
+    paths: dict[str, Path],
+    provenance: dict[str, Any],
+    inputs: str,
+) -> None:
+    problem, workers, gamma = recipe.problem, recipe.workers, recipe.gamma(progress)
+    first = np.eye(1, recipe.misfit.sources)[0]
+    fitted = to_host(record(Wave(problem, gamma), first))
+    fitted = recipe.misfit.in_data_units(0, fitted, problem.field_unit)
+    solid = progress.arrays["solid"]
+    pieces = workers.domain.funnel(to_host(solid[slab]) for slab in slabs(solid.shape))
+    if workers.domain.rank:
+        list(pieces)
+        return
+    ours = recipe.settings.recipe == "default"
+    last_round = recipe.misfit.sources if ours else 1
+    facts = {
+        "recipe": recipe.settings.recipe,
+        "budget": recipe.settings.iterations[0],
+        "work": round(progress.spent, 6),
+        "updates": progress.updates,
+        "misfit": float(np.mean(progress.costs[-last_round:])),
+        "seconds": round(progress.seconds, 2),
+        "backend": workers.backend.describe(),
+        "ranks": workers.team.size,
+        "inputs": inputs,
+    }
+    history = History(np.array(progress.costs), np.array(progress.work), fitted.T, facts)
+    with (
+        read_domain(paths["domain"]) as domain,
+        write_inversion(paths["inversion"], provenance, problem.grid.shape, history) as stored,
+    ):
+        for slab, piece in _placed(pieces):
+            if ours:  # gamma is 1 less the voids' share of the whole cell, also where it is cut
+                piece = 1 - (1 - piece) * (domain.share[slab] / np.float32(FULL_CELL))
+            stored[slab] = np.where(domain.inside[slab], np.maximum(piece, VOID), VOID)
+        if ours:
+            inside = Mask(problem.grid.shape, domain.inside.__getitem__)
+            clean(stored, inside, (FINEST * problem.cells_per_wavelength) ** 3)
+
+
+def _placed(pieces: Iterator[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:
+    start = 0
+    for piece in pieces:
+        yield slice(start, start + len(piece)), piece
+        start += len(piece)

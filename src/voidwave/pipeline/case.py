@@ -1,0 +1,103 @@
+"""One variant of a run: where its files lie, and the jobs that make them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from voidwave.config.model import Settings
+from voidwave.config.sweep import Variant
+from voidwave.pipeline import estimates
+from voidwave.pipeline.call import Call
+from voidwave.pipeline.estimates import Estimate, Sizes
+from voidwave.pipeline.stages import MAKERS, STAGES, TUNING, Stage
+from voidwave.solver.calibration import Speed
+
+STUDIES = ("error", "effects", "scaling", "inversion")
+
+
+@dataclass(frozen=True)
+class Case:
+    settings: Settings
+    sizes: dict[str, Sizes] = field(default_factory=dict)
+    """By substructure."""
+    variant: Variant | None = None
+    folders: dict[str, str] = field(default_factory=dict)
+    """In a sweep, the subfolder of each stage's files: that of the first variant to need them."""
+
+    def root(self, stage: Stage) -> Path:
+        return Path("results", stage.target or self.settings.name)
+
+    def has(self, role: str) -> bool:
+        """Whether the run has a file in this role."""
+        absent = ("truth", "true_voids", "shots") if self.settings.recorded else ()
+        return role not in absent + (
+            ("scan", "segmentation") if self.settings.specimen.size else ()
+        )
+
+    def path(self, role: str, part: str = "", source: str = "") -> Path:
+        stage = MAKERS[role]
+        name = {**stage.writes, **stage.keeps}[role]
+        name = name.format(part=part.replace("/", "-"), source=source)
+        return self.root(stage) / self.folders.get(stage.name, "") / name
+
+    def parts(self, stage: Stage) -> Sequence[str]:
+        targets = {"design": tuple(dict.fromkeys(self.settings.design.goal)), "studies": STUDIES}
+        return targets.get(stage.target, self.settings.parts)
+
+    def solves(self, stage: Stage) -> bool:
+        return stage.solves and not (stage.name == "measure" and self.settings.recorded)
+
+    def values(self, stage: Stage, part: str = "") -> dict[str, Any]:
+        """Return the settings that a job may read."""
+        own = self.settings.narrowed((part,)) if part and not stage.target else self.settings
+        values = own.resolved().by_key(stage.settings + TUNING * stage.solves)
+        if stage.name == "shape":  # one goal's job does not depend on which others are wanted
+            del values["design.goal"]
+        return values
+
+    def jobs(self) -> list[tuple[str, str]]:
+        """Return the stage and the part of each job on the way to the report."""
+        roles = {"report"}
+        for stage in reversed(STAGES.values()):
+            roles |= set(filter(self.has, stage.reads)) if roles & set(stage.writes) else set()
+        needed = [stage for stage in STAGES.values() if roles & set(stage.writes)]
+        return [(s.name, part) for s in needed for part in (self.parts(s) if s.by_part else [""])]
+
+    def call(self, name: str, part: str = "", source: str = "") -> Call:
+        stage, files = STAGES[name], {}
+        for role in (*stage.reads, *stage.writes, *stage.keeps):
+            parts = [part] if part or not MAKERS[role].by_part else self.parts(stage)
+            files[role] = [self.path(role, each, source) for each in parts if self.has(role)]
+        variant = self.folders.get(name, "").removeprefix("sweep/").rstrip("/")
+        words = (name, part.replace("/", "-"), source and f"#{int(source) + 1}", variant)
+        receipt = self.root(stage) / ".jobs" / f"{' '.join(filter(None, words))}.json"
+        return Call(stage, self.values(stage, part), files, part, receipt)
+
+    def estimate(self, name: str, part: str, speed: Speed) -> Estimate:
+        """Without a `part`, for the largest."""
+        stage, settings, sizes = STAGES[name], self.settings, Sizes((1,))
+        if self.sizes and not stage.target:
+            part = part or max(self.sizes, key=lambda each: self.sizes[each].shape)
+            settings, sizes = settings.narrowed((part,)), self.sizes[part]
+        return getattr(estimates, stage.cost)(settings, sizes, speed)  # type: ignore[no-any-return]
+
+
+def in_folders(cases: Sequence[Case]) -> list[Case]:
+    """Give each stage of each variant its subfolder, shared with those that are alike up to it."""
+    taken: dict[str, str] = {}
+    for case in cases:
+        assert case.variant
+        histories: dict[str, str] = {}
+        for stage in (each for each in STAGES.values() if not each.target):
+            values = {key: v for key, v in case.values(stage).items() if key not in TUNING}
+            earlier = [histories[MAKERS[role].name] for role in stage.reads]
+            history = histories[stage.name] = repr(
+                (stage.name, case.settings.parts, values, earlier)
+            )
+            # The first variant's picture is where a run without a sweep has it.
+            at_root = stage.in_sweep == "once" or (case is cases[0] and stage.name == "preview")
+            folder = "" if at_root else case.variant.folder
+            shared = stage.in_sweep == "shared"
+            case.folders[stage.name] = taken.setdefault(history, folder) if shared else folder
+    return list(cases)
