@@ -31,7 +31,8 @@ def main(other):
         map(min, zip(*each, strict=True)) for each in zip(*rounds, strict=True)
     )
     print(
-        f"a tiny run: {ours:.1f} s against {theirs:.1f}; with nothing to do: {idle:.1f} against {their_idle:.1f}"
+        f"a tiny run: {ours:.1f} s against {theirs:.1f}; "
+        f"with nothing to do: {idle:.1f} against {their_idle:.1f}"
     )
     target("share of the other's time", ours / theirs, most=0.5)
     finish()

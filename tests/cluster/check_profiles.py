@@ -1,0 +1,128 @@
+"""Run by slurm.sh: both profiles must ask for the right resources, and give the local result."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import h5py
+import numpy as np
+import psutil
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from runs import COMMAND, invert_directly, tiny_run, write_config
+
+BASE = {"inversion.iterations": 300, "cluster": {"partition": "main"}}
+# 3.5 million cells on the finer grid, which asks for as many threads as it may; but few steps.
+LARGE = {"grid.spacing": "0.2 mm", "acquisition.cycles": 1, "acquisition.duration": "2 us"}
+LARGE |= {"solver.backend": "auto", "cluster": {"partition": "main", "threads": 4}}
+PLUGIN = {"slurm-gpu": {"cluster": {"partition": "main", "mpi": "pmi2"}}}
+# This Slurm keeps no accounts, so there is no sacct; and nobody else minds frequent polling.
+POLLING = (
+    "--slurm-status-command squeue --slurm-no-account --slurm-init-seconds-before-status-checks 2"
+)
+POLLING += " --seconds-between-status-checks 1"
+INVERSION = "results/tiny/1-1/inversion.h5"
+MEASUREMENTS = "results/tiny/1-1/measurements.h5"
+
+
+def slurm(*words):
+    return subprocess.run(words, capture_output=True, text=True, check=True).stdout
+
+
+def start(folder, profile, changes, *targets):
+    Path(folder).mkdir()
+    os.chdir(folder)
+    command = [*COMMAND, "run", write_config(BASE | changes), "--profile", profile, "--", *targets]
+    run = subprocess.Popen([*command, *POLLING.split()])
+    os.chdir("..")
+    return run
+
+
+def jobs(folder, rule):
+    lines = slurm("scontrol", "--oneliner", "show", "job").splitlines()
+    return [line for line in lines if f"/{folder} " in line and f"Comment=rule_{rule}" in line]
+
+
+def stored(folder, path, name):
+    with h5py.File(Path(folder, path)) as file:
+        return file[name][...]
+
+
+def check_steps(folder, ranks, gpus):
+    """Each srun must ask for just what its sbatch got. Returns the cores and srun of `measure`."""
+    steps = Path("srun.log").read_text().splitlines()
+    for rule in ("ingest", "voxelize", "measure"):
+        (job,) = jobs(folder, rule)
+        number, cores = (re.search(rf"{key}=(\d+)", job)[1] for key in ("JobId", "CPUs/Task"))
+        (step,) = (line.split(" -m ")[0] for line in steps if line.startswith(f"{number} "))
+        tasks = ranks if rule == "measure" else 1
+        assert re.search(r"--cpus-per-task=(\d+)", step)[1] == cores, (job, step)
+        assert re.search(r" (?:-n|--ntasks=)(\d+)", step)[1] == str(tasks), step
+        assert f"NumTasks={tasks} " in job, job
+        asked = re.search(r"TresPerJob=gres.gpu.(\d+)", job)
+        assert (int(asked[1]) if asked else 0) == gpus * (rule == "measure"), job
+    return int(cores), step
+
+
+def check_resources():
+    runs = {
+        (profile, ranks): start(f"{profile}-{ranks}", profile, LARGE | changes, MEASUREMENTS)
+        for profile in ("slurm-gpu", "slurm")
+        for ranks, changes in ((1, {}), (2, {"solver.ranks": 2} | PLUGIN.get(profile, {})))
+    }
+    for (profile, ranks), run in runs.items():
+        assert run.wait() == 0, (profile, ranks)
+        cores, step = check_steps(f"{profile}-{ranks}", ranks, ranks * (profile == "slurm-gpu"))
+        assert cores == (4 if profile == "slurm" else 1)
+        assert ("--mpi=" in step) == (ranks == 2 and profile in PLUGIN)
+    traces = [stored(f"{profile}-{ranks}", MEASUREMENTS, "traces") for profile, ranks in runs]
+    np.testing.assert_allclose(traces, [traces[0]] * 4, atol=1e-5 * traces[0].max())
+    print("both profiles, with one rank and two: each srun asked for what its sbatch got")
+
+
+def check_retry(run, expected):
+    log = Path("cancelled/results/tiny/logs/invert-1-1.log")
+    while not (log.exists() and "misfit" in log.read_text()):
+        assert run.poll() is None
+        time.sleep(0.05)
+    slurm("scancel", re.search(r"JobId=(\d+)", jobs("cancelled", "invert")[0])[1])
+    assert run.wait() == 0
+
+    first, retry = jobs("cancelled", "invert")
+    assert "JobState=CANCELLED" in first
+    assert "carrying on from the checkpoint" in log.read_text()
+    for resource in (r"TimeLimit=(\S+)", r"MinMemoryNode=(\d+)"):
+        assert re.search(resource, retry)[1] > re.search(resource, first)[1]
+    np.testing.assert_array_equal(stored("cancelled", INVERSION, "gamma"), expected)
+    assert Path("cancelled/results/tiny/report.html").exists()
+    print("slurm: a cancelled job was retried with more time, resumed, and gave the local result")
+
+
+def check_allocation():
+    """With no profile, ranks share the cores of an allocation, and save when told to stop."""
+    write_config({"solver.ranks": 2, "inversion.iterations": 5000})
+    log = Path("results/tiny/logs/invert-1-1.log")
+    shutil.rmtree("results/tiny/1-1/checkpoints")
+    command = ["salloc", "--ntasks=2", "--mem=4G", *COMMAND, "run", "my.yaml", "--cores", "2"]
+    with subprocess.Popen(command) as salloc:
+        while not (log.exists() and "misfit" in log.read_text()):
+            assert salloc.poll() is None
+            time.sleep(0.1)
+        psutil.Process(salloc.pid).children()[0].terminate()
+    assert "--ntasks=2 --cpus-per-task=1" in Path("srun.log").read_text().splitlines()[-1]
+    assert len(list(Path("results/tiny/1-1/checkpoints").glob("*of2.h5"))) == 2
+    print("salloc: two ranks under srun shared its cores, and kept a checkpoint when stopped")
+
+
+def main():
+    check_resources()
+    expected = invert_directly(tiny_run(BASE))
+    check_retry(start("cancelled", "slurm", {}), expected)
+    check_allocation()
+
+
+main()

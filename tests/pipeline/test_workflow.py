@@ -133,7 +133,8 @@ def test_doctor_checks_the_cpu_and_is_content_without_a_gpu(monkeypatch):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, voidwave.cli.commands; print({'numpy', 'pydantic', 'snakemake'} & set(sys.modules))"
+    code = "import sys, voidwave.cli.commands\n"
+    code += "print({'numpy', 'pydantic', 'snakemake'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
