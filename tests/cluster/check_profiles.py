@@ -18,7 +18,7 @@ from runs import COMMAND, invert_directly, tiny_run, write_config
 BASE = {"inversion.iterations": 300, "cluster": {"partition": "main"}}
 # 3.5 million cells on the finer grid, which asks for as many threads as it may; but few steps.
 LARGE = {"grid.spacing": "0.2 mm", "acquisition.cycles": 1, "acquisition.duration": "2 us"}
-LARGE |= {"solver.backend": "auto", "cluster": {"partition": "main", "threads": 4}}
+LARGE |= {"solver.backend": "auto", "cluster": {"partition": "main", "threads": 2}}
 PLUGIN = {"slurm-gpu": {"cluster": {"partition": "main", "mpi": "pmi2"}}}
 # This Slurm keeps no accounts, so there is no sacct; and nobody else minds frequent polling.
 POLLING = (
@@ -77,7 +77,7 @@ def check_resources():
     for (profile, ranks), run in runs.items():
         assert run.wait() == 0, (profile, ranks)
         cores, step = check_steps(f"{profile}-{ranks}", ranks, ranks * (profile == "slurm-gpu"))
-        assert cores == (4 if profile == "slurm" else 1)
+        assert cores == (2 if profile == "slurm" else 1)
         assert ("--mpi=" in step) == (ranks == 2 and profile in PLUGIN)
     traces = [stored(f"{profile}-{ranks}", MEASUREMENTS, "traces") for profile, ranks in runs]
     np.testing.assert_allclose(traces, [traces[0]] * 4, atol=1e-5 * traces[0].max())
