@@ -18,7 +18,7 @@ SHOWN = (
 )
 
 
-def scores(name, changes, *, measured=False):
+def scores(name, changes, *, measured=False, quiet=False):
     """Return each part's metrics. With `measured`, the signals of that name are there already."""
     changes = {"name": name, "scan.path": str(ROOT / "resources/cement_128.tif"), **changes}
     (case,) = prepare(load_settings([ROOT / "config/config.yaml"]).changed(changes), [])
@@ -32,7 +32,9 @@ def scores(name, changes, *, measured=False):
         figures = ", ".join(
             f"{key} {metrics[key]:.3g}" for key in SHOWN if metrics.get(key) is not None
         )
-        print(f"  {name} {part}, {metrics['recipe']}: {figures}", flush=True)
+        if not quiet:
+            fit = f"{metrics['trust']}, excess {metrics['fit']['excess']:.3g}, {metrics['fitted']}"
+            print(f"  {name} {part}, {metrics['recipe']}: {figures}; {fit}", flush=True)
     return results
 
 

@@ -242,7 +242,9 @@ def test_signals_recorded_elsewhere_at_another_rate_and_amplitude(here, form):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"wavelet": None}, "has no wavelet"),
+        ({"sources": None}, "has no sources"),
+        ({"traces": np.full((2, 3, 50), 1j)}, "holds complex values"),
+        ({"t0": 3.0}, "Give t0 in seconds"),
         ({"traces": np.ones((50, 3, 2))}, "do not fit"),
         ({"dt": -1.0}, "dt must be a positive time"),
         ({"sensors": np.full((3, 3), 5.0)}, "sensor 1 at .* is not on the specimen"),
@@ -251,7 +253,7 @@ def test_signals_recorded_elsewhere_at_another_rate_and_amplitude(here, form):
 )
 def test_a_wrong_recording_gets_its_cause(here, change, message):
     entries = {
-        "traces": np.ones((2, 3, 50)),
+        "traces": np.ones((2, 3, 1)) * np.sin(np.arange(50)),
         "sources": np.zeros((2, 3)),
         "sensors": np.zeros((3, 3)),
     }

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import os
 import sys
 
 from voidwave.cli.console import allow_any_letter, reported
@@ -12,6 +13,7 @@ def main() -> None:
     allow_any_letter()
     # Libraries make a great many objects as they load, and searching those for cycles is slow.
     gc.set_threshold(1_000_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would slow the solver's
     atexit.register(gc.freeze)
     with reported():
         if "--receipt" in sys.argv and sys.argv[1] in STAGES:  # the command of a rule

@@ -12,13 +12,15 @@ from voidwave.store.atomic import read_table
 
 _SHOWN = {
     "substructure": ("part", ""),
+    "trust": ("trust", ""),
     "dice": ("Dice", ".2f"),
     "true_voids": ("true voids", ".0f"),
     "found": ("found", ".0f"),
     "false_alarms": ("false alarms", ".0f"),
     "smallest_reliable_mm": ("reliable from (mm)", ".2g"),
 }
-_UNSCORED = {"voids": ("voids found", ".0f"), "porosity": ("porosity", ".2%")}
+_UNSCORED = {"trust": ("trust", ""), "unexplained": ("unexplained", ".1%")}
+_COUNTS = {"voids": ("voids found", ".0f"), "porosity": ("porosity", ".2%")}
 
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -36,9 +38,16 @@ def show_scores(root: Path) -> None:
     rows = read_table(root / "summary.csv")
     columns = {key: (key.rpartition(".")[2], "") for key in rows[0] if "." in key}
     columns |= _SHOWN if rows[0]["dice"] else {"substructure": _SHOWN["substructure"], **_UNSCORED}
+    if not rows[0]["dice"]:
+        columns |= _COUNTS
+    for row in (row for row in rows if row.get("trust") in ("doubtful", "poor")):
+        print(
+            f"The fit of {row['substructure']} is {row['trust']}; the report has the likely causes."
+        )
+        row.update({} if row["dice"] else dict.fromkeys(_COUNTS, ""))
     cells = (
         [
-            format(float(row[key]), form) if form and row[key] else row[key] or "-"
+            format(float(row[key]), form) if form and row.get(key) else row.get(key) or "-"
             for key, (_, form) in columns.items()
         ]
         for row in rows

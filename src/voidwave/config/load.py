@@ -106,6 +106,17 @@ def check_resolution(settings: Settings) -> None:
             f"grid.time_step {show(settings.time_step, 's')} is unstable at a spacing of "
             f"{show(spacing, 'm')}. Use {show(limit, 's', 'down')} or less."
         )
+    band, frequency = settings.measurements.band, settings.frequency
+    if band and (band[0] > 2 * frequency or band[1] < 0.3 * frequency):
+        raise InputError(
+            f"measurements.band misses the signals, which are around {show(frequency, 'Hz')}. "
+            "Check its units, and acquisition.frequency."
+        )
+    if band and band[1] > speed / spacing / 3:
+        raise InputError(
+            f"measurements.band reaches {show(band[1], 'Hz')}, and cells of {show(spacing, 'm')} "
+            f"carry {show(speed / spacing / 3, 'Hz', 'down')} at most. Lower it, or grid.spacing."
+        )
     burst = settings.acquisition.cycles / settings.frequency
     if min(settings.acquisition.duration or [burst]) < burst:
         raise InputError(

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from voidwave.config.design import Design, Studies
 from voidwave.config.fields import (
     Density,
     FilePath,
     Frequency,
+    Instant,
     Length,
     Name,
     Number,
@@ -27,6 +28,7 @@ COURANT = 0.54
 SUBSTRUCTURES = ("1/8", "1/4", "1/2", "1/1")
 
 Face = Annotated[Literal["bottom", "top", "front", "back", "left", "right"], Word]
+Fitted = Annotated[Literal["speed", "loss", "pulse", "gains"], Word]
 Count = Annotated[Whole, Field(ge=1, le=100_000)]
 Faces = Annotated[tuple[Face, ...], BeforeValidator(listed), Field(min_length=1)]
 Row = Annotated[Whole, Field(ge=1, le=256)]
@@ -188,18 +190,53 @@ class Acquisition(Section):
     sensors: Sensors = Sensors()
 
 
+class Pulse(Section):
+    frequency: Frequency | None = None
+    """Of the pulse that is really sent. Default: `acquisition.frequency`."""
+    cycles: Annotated[Number, Field(ge=1, le=100)] | None = None
+    """Default: `acquisition.cycles`."""
+    delay: Instant = 0.0
+    """How much later it starts."""
+    reversed: bool = False
+    """Whether its polarity is."""
+    echo: Annotated[Number, Field(ge=-1, le=1)] = 0.0
+    """The size of a repeat 1.3 periods later, as from a transducer's backing."""
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("needs the lower value first.")
+    return pair
+
+
 class Measurements(Section):
     path: FilePath | None = None
-    """An HDF5 or NPZ file of signals recorded elsewhere, in place of simulated ones."""
+    """An HDF5, NPZ or MATLAB file of signals recorded elsewhere, in place of simulated ones."""
     refinement: Annotated[Whole, Field(ge=1, le=8)] = 2
     """How many times finer than the inversion's the simulated grid is, in space and time. With 1
     the data come from the inversion's own grid, which flatters the result."""
     noise: Annotated[Number, Field(ge=0, le=10)] = 0.0
     """Gaussian noise, as a share of the traces' RMS."""
     seed: Seed = 0
-    """Of the noise."""
+    """Of the noise and the gains."""
     wave_speed: Speed | None = None
     """The true speed in the simulated specimen, to test an error in `material.wave_speed`."""
+    quality: Annotated[Number, Field(ge=2, le=1e9)] | None = None
+    """The simulated solid's Q: a wave loses π/Q of its amplitude in a period. Default: no loss."""
+    gains: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    """The log-normal spread of the simulated sources' and sensors' gains, such as `25%`."""
+    pulse: Pulse = Pulse()
+    band: Annotated[tuple[Frequency, Frequency], AfterValidator(_rising)] | None = None
+    """The frequencies to compare, as `[2 MHz, 8 MHz]`. Default: from the signals' spectrum."""
+    gate: Annotated[tuple[Instant, Time], AfterValidator(_rising)] | None = None
+    """The times to compare, from the firing, as `[4.5 us, 15 us]`. Default: the whole record."""
+
+    @property
+    def troubled(self) -> bool:
+        """Whether simulated signals differ from what the inversion assumes, noise aside."""
+        return bool(
+            self.wave_speed or self.quality or self.gains or any(value for _, value in self.pulse)
+        )
 
 
 class Inversion(Section):
@@ -210,6 +247,9 @@ class Inversion(Section):
     for each substructure."""
     seed: Seed = 0
     """Of the default recipe's source encoding."""
+    fit: Annotated[tuple[Fitted, ...], BeforeValidator(listed)] | None = None
+    """What the default recipe fits beside the voids; `[]` fits one amplitude. Default: all four for
+    recorded signals, and for simulated ones with another speed, loss, pulse or gains."""
     rate: Annotated[Number, Field(gt=0, le=1)] = 0.08
     """The default recipe's step in γ. Like the next three, it does not affect `paper`."""
     pull: Annotated[Number, Field(ge=0, le=1)] = 0.03

@@ -9,6 +9,7 @@ from voidwave.cleaning.regions import Components, Mask
 from voidwave.evaluate.paraview import write_image, write_surface
 from voidwave.evaluate.scores import detection_scores, overlap_scores
 from voidwave.evaluate.surfaces import surface, void_field
+from voidwave.evaluate.trust import trust_in, verdict
 from voidwave.evaluate.voids import FOUND_COLUMNS, TRUE_COLUMNS, Voids, match
 from voidwave.job import Job
 from voidwave.store.atomic import write_json, write_table
@@ -44,6 +45,8 @@ def run(job: Job) -> None:
         "porosity": found.count() / inside.count(),
         **history.facts,
     }
+    if "fit" in metrics:  # release 0.1 did not assess it
+        metrics["trust"] = trust_in(metrics["fit"])
     if "truth" in paths:
         with read_truth(paths["truth"]) as truth:
             true = with_islands(inside, lambda slab: truth.gamma[slab] <= 0.5)
@@ -56,4 +59,7 @@ def run(job: Job) -> None:
         write_table(paths["true_voids"], TRUE_COLUMNS, real.rows)
     write_table(paths["voids"], FOUND_COLUMNS, seen.rows)
     write_json(paths["metrics"], metrics)
-    log.info("%d void(s)", len(seen.rows))
+    if doubt := verdict(metrics):
+        log.warning("%s", doubt)
+    else:
+        log.info("%d void(s)", len(seen.rows))

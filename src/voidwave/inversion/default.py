@@ -1,12 +1,16 @@
 """Our recipe, which needs no tuning."""
 
-import math
+from dataclasses import asdict, replace
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.fft import dct
 
+from voidwave.inversion.encoding import encoding
+from voidwave.inversion.fitted_misfit import FittedMisfit, Heard
+from voidwave.inversion.instrument import Instrument
+from voidwave.inversion.learning import Learner
 from voidwave.inversion.misfit import Comparison
-from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.recipe import Gamma, Recipe
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Trial
 from voidwave.optimize.variation import variation_gradient, with_neighbours
@@ -30,8 +34,23 @@ class DefaultRecipe(Recipe):
     """Beside a source the signals are far the strongest, and the grid is least accurate."""
     FADING = 1.5
     """Late echoes have gathered most of the grid's dispersion."""
-    BLUR, BLURRED_UPDATES = 0.17, 40
+    BLUR, BLURRED_WORK = 0.17, 10
     """The first updates fit the low frequencies, whose echoes are hardest to pair wrongly."""
+    LEARNING = (0.3, 0.15)
+    """How far an update moves the speed, loss and pulse toward its best; and the gains."""
+    GENTLE_UPDATES = 8
+    LEARNS_SOURCES = True
+
+    @cached_property
+    def _learner(self) -> Learner | None:
+        if not self.fit and self.data.calibrated and not self.data.conditioned:
+            return None
+        return Learner(FittedMisfit(self.problem, self.data), self.fit)
+
+    @property
+    def fit(self) -> tuple[str, ...]:
+        fit = self.settings.fit
+        return ("speed", "loss", "pulse", "gains") * self.data.troubled if fit is None else fit
 
     @property
     def _batch(self) -> int:
@@ -42,42 +61,71 @@ class DefaultRecipe(Recipe):
         return max(0.0, 2 * progress.spent / self.budget - 1)
 
     def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:
-        sources = self.misfit.sources
+        sources = self.sources
         done = round(progress.spent * sources)
         count = min(self._batch, self.budget * sources - done)
-        strengths = np.array([self._encoding(shot) for shot in range(done, done + count)])
-        blur = self.BLUR * max(0.0, 1 - progress.updates / self.BLURRED_UPDATES)
+        shots, seed = range(done, done + count), self.settings.seed
+        strengths = np.array([encoding(self.data.recorded, seed, shot) for shot in shots])
+        left = min(1 - progress.spent / self.BLURRED_WORK, 1 - self._late(progress))
+        blur = self.BLUR * max(0.0, left)
         return strengths, Comparison(True, self.BALANCE, self.FADING, blur)
 
-    def _encoding(self, shot: int) -> np.ndarray:
-        """Return rows of a random orthogonal matrix in turn: cross-talk cancels in a round."""
-        sources = self.misfit.sources
-        rng = np.random.default_rng([self.settings.seed, shot // sources])
-        row = np.eye(1, sources, rng.permutation(sources)[shot % sources])[0]
-        if not self.misfit.encodable:
-            return row
-        mixed = dct(row, type=2, norm="ortho") * math.sqrt(sources)
-        return np.asarray(rng.permutation(mixed) * rng.choice([-1, 1], sources))
+    def settle(self, progress: Progress) -> None:
+        super().settle(progress)
+        if self._learner is None or (progress.small and not self.LEARNS_SOURCES):
+            return
+        shape = self.problem.shape
+        intact = self.simulated(
+            Gamma(np.broadcast_to(self.problem.dtype.type(1), shape), self.outline)
+        )
+        self._learner.remember(intact)
+        if not progress.small:
+            how = Comparison(True, self.BALANCE, self.FADING)
+            progress.small = asdict(self._learner.calibrated(intact, how))
+
+    def instrument(self, progress: Progress) -> Instrument | None:
+        return Instrument.of(progress.small) if self._learner else None
+
+    def evaluate(self, progress: Progress) -> Trial:
+        if self._learner is None:
+            return super().evaluate(progress)
+        (strengths, how), instrument = self._shots(progress), Instrument.of(progress.small)
+        misfit, heard = self._learner.misfit, list[Heard]()
+        shot = partial(misfit.shot, how=how, instrument=instrument, heard=heard)
+        trial = self._differentiated(progress, strengths, shot, misfit.energy)
+        evidence = self.workers.shots.sum(self._learner.evidence(instrument, heard))
+        # The runs in the intact part were half a gradient's work.
+        work = trial.work + 0.5 * (self.LEARNS_SOURCES and not progress.updates)
+        return replace(trial, work=work, evidence=evidence)
 
     def update(self, progress: Progress, trial: Trial) -> None:
         arrays, settings, late = progress.arrays, self.settings, self._late(progress)
+        rate = self.PACE * settings.rate * (1 - late)
+        if self._learner:
+            # Adam's first steps move every cell, and the instrument would be fitted to that.
+            rate *= min(1, (progress.updates + 1) / self.GENTLE_UPDATES)
+            rates = (each * (1.1 - late) for each in self.LEARNING)
+            instrument = self._learner.improved(
+                Instrument.of(progress.small), trial.evidence, *rates
+            )
+            progress.small = asdict(instrument)
         for slab, block in with_neighbours(arrays["solid"], self.workers.domain, trial.gradient):
             moments = (arrays["first"][slab], arrays["second"][slab])
             step = self.ADAM.direction(trial.gradient[slab], *moments, progress.updates)
             step += settings.total_variation * variation_gradient(block, self.SOFTNESS)[1:-1]
             step += late * self.SHARPENING * (1 - 2 * block[1:-1]) - settings.pull
-            self._move(progress, slab, self.PACE * settings.rate * (1 - late) * step)
+            self._move(progress, slab, rate * step)
 
     def finished(self, progress: Progress) -> bool:
         # A shot with no residual takes half the work; the count of updates ends such a run.
-        shots = self.budget * self.misfit.sources
-        return round(progress.spent * self.misfit.sources) >= shots or progress.updates >= shots
+        shots = self.budget * self.sources
+        return round(progress.spent * self.sources) >= shots or progress.updates >= shots
 
     def budget_tag(self, progress: Progress) -> str:
         return f"ending at {self.budget}" if self._late(progress) > 1e-9 else ""
 
     def forks_at(self, progress: Progress) -> bool:
-        following = progress.spent + self._batch / self.misfit.sources
+        following = progress.spent + self._batch / self.sources
         return not self.budget_tag(progress) and following > self.budget / 2 + 1e-9
 
 
@@ -86,6 +134,8 @@ class Refinement(DefaultRecipe):
 
     PACE = 0.6
     BLUR = 0.0
+    LEARNS_SOURCES = False
+    """Their gains are known by now, and learning them takes a run for each."""
 
     def budget_tag(self, progress: Progress) -> str:
         return f"ending at {self.budget} of {self.settings.iterations}"

@@ -1,6 +1,7 @@
 """The invert stage: gamma from domain.h5 and measurements.h5, and nothing else."""
 
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -41,8 +42,10 @@ def run(job: Job) -> None:
     contents = digest([paths["domain"], paths["measurements"]], {})
     deciding = {key: value for key, value in provenance.items() if key not in NOT_IN_THE_KEY}
     alike = [deciding]
-    if inversion.batch == (workers.shots.size if inversion.recipe == "default" else 1):
-        alike.append(deciding | {"inversion.batch": None})  # as release 0.1 wrote the default
+    if inversion.fit is None:
+        earlier_way = {key: value for key, value in deciding.items() if key != "inversion.fit"}
+        usual = inversion.batch == (workers.shots.size if inversion.recipe == "default" else 1)
+        alike += [earlier_way, *[earlier_way | {"inversion.batch": None}] * usual]  # release 0.1
     keys = [contents + digest([], each) for each in alike]
     agree = workers.team.gather if workers.team.size > 1 else None
     runner = _Runner(
@@ -76,16 +79,16 @@ def run(job: Job) -> None:
         start = partial(_refined_start, recipe, earlier, coarse.problem, own)
         del coarse
         progress = runner.run(recipe, paths["checkpoints"], start)
-    if workers.shots.rank == 0:
-        progress.costs = earlier.costs + progress.costs
-        progress.work = earlier.work + [earlier.spent + work for work in progress.work]
-        progress.seconds += earlier.seconds
-        write_result(recipe, progress, paths, provenance, contents)
+    progress.costs = earlier.costs + progress.costs
+    progress.work = earlier.work + [earlier.spent + work for work in progress.work]
+    progress.seconds += earlier.seconds
+    write_result(recipe, progress, job, contents)
 
 
 def _refined_start(recipe: Recipe, earlier: Progress, coarse: Problem, level: Level) -> Progress:
     progress = recipe.start()
     progress.arrays["solid"] = refined(earlier.arrays["solid"], coarse, level)
+    progress.small = earlier.small
     earlier.arrays.clear()
     return progress
 
@@ -110,7 +113,9 @@ class _Runner:
         progress = checkpoints.load() or start()
         if progress.updates:
             log.info("carrying on from the checkpoint after update %d", progress.updates)
+        started, fresh = time.monotonic(), not progress.updates
         recipe.settle(progress)
+        progress.seconds += (time.monotonic() - started) * fresh
 
         def keep(progress: Progress, *, fork: bool) -> None:
             if workers.shots.rank == 0:

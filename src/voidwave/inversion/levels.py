@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
-from voidwave.inversion.misfit import Misfit
 from voidwave.machine.workers import Workers
 from voidwave.scan.masks import block_mean
+from voidwave.signals.conditioning import resampled
 from voidwave.solver.arrays import Array, moved, slabs, to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling
@@ -27,7 +27,7 @@ class Level:
     """The inverse problem on one grid. Its arrays are this rank's planes."""
 
     problem: Problem
-    misfit: Misfit
+    data: Measurements
     outline: Array
     """How much of each cell is within the specimen, where FULL_CELL is all."""
     free: Array
@@ -61,7 +61,8 @@ def level_of(
     """Without `cut_cells`, a cell is wholly inside or outside the specimen, as in the paper."""
     fine = domain.frame.grid
     grid = Grid(tuple(-(-count // factor) for count in fine.shape), fine.spacing * factor)
-    survey = replace(data.survey, wavelet=data.survey.wavelet[::factor], dt=data.survey.dt * factor)
+    data = _decimated(data, factor) if factor > 1 else data
+    survey = data.survey
     planes = workers.planes(grid)
     shape = (planes.stop - planes.start, *grid.shape[1:])
     outline, free = np.empty(shape, np.uint8), np.empty(shape, bool)
@@ -82,8 +83,21 @@ def level_of(
     if spare is not None and spare > 1.1 * needed:
         outline, free = (moved(mask, workers.backend.xp) for mask in (outline, free))
         problem = workers.problem(grid, survey, material, outline)
-    misfit = Misfit(problem, replace(data, survey=survey, traces=data.traces[..., ::factor]))
-    return Level(problem, misfit, outline, free)
+    return Level(problem, data, outline, free)
+
+
+def _decimated(data: Measurements, factor: int) -> Measurements:
+    """Noise above what the longer steps can hold would fold into the band, so it is filtered."""
+    dt = data.survey.dt
+    times = np.arange(0, data.survey.steps, factor) * dt
+    traces = [resampled(shot, dt, times, factor * dt).astype(shot.dtype) for shot in data.traces]
+    wavelet = resampled(data.survey.wavelet, dt, times, factor * dt)
+    return replace(
+        data,
+        survey=replace(data.survey, wavelet=wavelet, dt=factor * dt),
+        traces=np.stack(traces),
+        clipped=None if data.clipped is None else data.clipped[..., ::factor],
+    )
 
 
 def _coarser(values: np.ndarray, factor: int) -> np.ndarray:

@@ -1,5 +1,6 @@
-"""How far simulated traces are from the measured ones, for single or encoded shots."""
+"""How far simulated traces are from the measured ones, step by step and with no instrument."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -33,10 +34,14 @@ class Misfit:
     """Half the sum of squared residuals, in the solver's scaled units."""
 
     def __init__(self, problem: Problem, data: Measurements) -> None:
-        self._calibrated, self._recorded = data.calibrated, data.recorded
+        self._calibrated, self.recorded = data.calibrated, data.recorded
         self._observed = np.empty(data.traces.transpose(0, 2, 1).shape, problem.dtype)
         for shot, traces in zip(self._observed, data.traces, strict=True):
             shot[...] = traces.T / np.float64(problem.field_unit if data.calibrated else 1)
+        times = np.arange(problem.survey.steps) * problem.survey.dt
+        self._gate = ((times >= data.gate[0]) & (times <= data.gate[1]))[:, None]
+        self._observed *= self._gate
+        self._clipped = data.clipped
         self.sources = len(self._observed)
         self.energy = sum(inner(shot, shot) for shot in self._observed) / 2 or 1.0
         self._period = 1 / (centre_frequency(problem.survey) * problem.survey.dt)
@@ -44,51 +49,35 @@ class Misfit:
         if not data.calibrated:
             self._gram = np.array([[inner(a, b) for a in self._observed] for b in self._observed])
 
-    @property
-    def encodable(self) -> bool:
-        """Whether shots can be added up: only if the same sensors heard them all."""
-        return bool((self._recorded == self._recorded[0]).all())
-
     def shot(self, strengths: np.ndarray, comparison: Comparison) -> TraceShot:
         return TraceShot(strengths, partial(self._cost_of, strengths, comparison))
-
-    def in_data_units(self, source: int, traces: np.ndarray, unit: float) -> np.ndarray:
-        """Return one source's scaled traces, on the scale of its measured ones."""
-        if self._calibrated:
-            return traces * unit
-        heard = traces * self._recorded[source]
-        return traces * (inner(heard, self._observed[source]) / (inner(heard, heard) or 1))
 
     def _cost_of(
         self, strengths: np.ndarray, how: Comparison, traces: Array
     ) -> tuple[float, Array]:
         # Traces are small beside the fields, so this is done on the host on every backend.
         firing = np.flatnonzero(strengths)
-        simulated = to_host(traces) * self._recorded[firing].all(axis=0)
+        usable = self._gate & self.recorded[firing].all(axis=0)
+        if self._clipped is not None:
+            usable &= ~self._clipped[firing].any(axis=0).T
+        simulated = to_host(traces) * usable
         observed = self._combined(
             strengths if self._calibrated else self._fitted(firing, simulated)
         )
-        window, sigma = self._window(how.balance, how.fading), how.blur * self._period
-        own, theirs = (_blurred(window * each, sigma) for each in (simulated, observed))
+        window, sigma = self._window(how.balance, how.fading) * usable, how.blur * self._period
+        own, theirs = (blurred(window * each, sigma) for each in (simulated, observed))
         # The best amplitude makes the misfit stationary, so it adds no term to the derivative.
         scale = 1.0
         if how.fit_amplitude or not self._calibrated:
             scale = inner(own, theirs) / (inner(own, own) or 1)
-        derivative = scale * window * _blurred(scale * own - theirs, sigma)
-        # The misfit that is reported leaves out the blur, so that all updates can be compared.
-        residual = window * (scale * simulated - observed)
-        return inner(residual, residual) / 2, moved(derivative, namespace(traces))
+        smooth = scale * own - theirs
+        derivative = moved(scale * window * blurred(smooth, sigma), namespace(traces))
+        residual = reported(window * (scale * simulated - observed), smooth)
+        return inner(residual, residual) / 2, derivative
 
     def _new_window(self, balance: float, fading: float) -> np.ndarray:
-        """Return weights by step and sensor, the same for every source to allow encoding."""
-        window = np.exp(-fading * np.linspace(0, 1, self._observed.shape[1]))[:, None]
-        if balance:
-            power = sum(np.square(shot) for shot in self._observed)
-            power = ndimage.uniform_filter1d(power, max(1, round(2 * self._period)), axis=0)
-            window = window * (np.abs(power) / (power.mean() or 1) + QUIET) ** (-balance / 2)
-        # The weighted data keep the energy of the plain.
-        weighted = sum(inner(window * shot, window * shot) for shot in self._observed) / 2
-        return (window * np.sqrt(self.energy / (weighted or 1))).astype(self._observed.dtype)
+        window = weights_for(self._observed, self._period, balance, fading)
+        return window.astype(self._observed.dtype)
 
     def _combined(self, factors: np.ndarray) -> np.ndarray:
         total = np.zeros_like(self._observed[0])
@@ -109,6 +98,25 @@ class Misfit:
         return factors
 
 
-def _blurred(traces: np.ndarray, sigma: float) -> np.ndarray:
+def weights_for(
+    shots: Sequence[np.ndarray] | np.ndarray, period: float, balance: float, fading: float
+) -> np.ndarray:
+    """Return weights by sample and sensor, the same for every source to allow encoding."""
+    window = np.exp(-fading * np.linspace(0, 1, len(shots[0])))[:, None]
+    if balance:
+        power = sum(np.square(shot) for shot in shots)
+        power = ndimage.uniform_filter1d(power, max(1, round(2 * period)), axis=0)
+        window = window * (np.abs(power) / (power.mean() or 1) + QUIET) ** (-balance / 2)
+    # The weighted data keep the energy of the plain.
+    plain, weighted = (sum(inner(w * shot, w * shot) for shot in shots) / 2 for w in (1, window))
+    return np.asarray(window * np.sqrt((plain or 1.0) / (weighted or 1)))
+
+
+def reported(plain: np.ndarray, blurred: np.ndarray) -> np.ndarray:
+    """The misfit that is reported leaves out the blur, so that all updates can be compared."""
+    return plain
+
+
+def blurred(traces: np.ndarray, sigma: float) -> np.ndarray:
     """A symmetric filter, so it is its own transpose."""
     return ndimage.gaussian_filter1d(traces, sigma, axis=0, mode="constant") if sigma else traces

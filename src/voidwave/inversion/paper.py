@@ -13,7 +13,7 @@ class PaperRecipe(Recipe):
     """Adam at a rate of 0.2 from solid, on one gradient over all sources at a time."""
 
     def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:
-        return np.eye(self.misfit.sources), Comparison()
+        return np.eye(self.sources), Comparison()
 
     def update(self, progress: Progress, trial: Trial) -> None:
         first, second = progress.arrays["first"], progress.arrays["second"]

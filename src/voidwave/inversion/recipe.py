@@ -2,19 +2,23 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from voidwave.config.model import Inversion
+from voidwave.inversion.instrument import Instrument
 from voidwave.inversion.levels import Level
-from voidwave.inversion.misfit import Comparison
+from voidwave.inversion.misfit import Comparison, Misfit
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress, Scheme, Trial
-from voidwave.solver.arrays import Array, moved, namespace, slabs
+from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.materials import VOID
-from voidwave.solver.wave import field_bytes
+from voidwave.solver.shots import Shot, record
+from voidwave.solver.wave import Wave, field_bytes
 from voidwave.store.specimen import FULL_CELL
 
 ARRAYS = ("solid", "first", "second")
@@ -44,7 +48,8 @@ class Gamma:
 class Recipe(Scheme):
     def __init__(self, settings: Inversion, workers: Workers, level: Level, budget: int) -> None:
         self.settings, self.workers, self.budget = settings, workers, budget
-        self.problem, self.misfit = level.problem, level.misfit
+        self.problem, self.data = level.problem, level.data
+        self.sources = len(level.data.traces)
         self.outline, self.free = level.outline, level.free
 
     def gamma(self, progress: Progress) -> Gamma:
@@ -68,30 +73,59 @@ class Recipe(Scheme):
             if spare >= 0:
                 progress.arrays[name] = moved(progress.arrays[name], problem.backend.xp)
 
+    @cached_property
+    def misfit(self) -> Misfit:
+        return Misfit(self.problem, self.data)
+
+    @property
+    def fit(self) -> tuple[str, ...]:
+        """What is fitted beside the voids."""
+        return ()
+
+    def instrument(self, progress: Progress) -> Instrument | None:
+        return None
+
+    def simulated(self, gamma: Gamma) -> np.ndarray:
+        """Fire each source alone, and return ``(source, step, sensor)`` in the solver's units."""
+        team, survey, wave = self.workers.shots, self.problem.survey, Wave(self.problem, gamma)
+        traces = np.zeros((self.sources, survey.steps, len(survey.sensors)), self.problem.dtype)
+        for source in range(team.rank, self.sources, team.size):
+            traces[source] = to_host(record(wave, np.eye(1, self.sources, source)[0]))
+        return np.asarray(team.sum(traces))
+
     @abstractmethod
     def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:
         """Return the sources' strengths in each shot of the next update, and how to judge them."""
 
     def evaluate(self, progress: Progress) -> Trial:
+        strengths, comparison = self._shots(progress)
+        shot = partial(self.misfit.shot, comparison=comparison)
+        return self._differentiated(progress, strengths, shot, self.misfit.energy)
+
+    def _differentiated(
+        self,
+        progress: Progress,
+        strengths: np.ndarray,
+        shot: Callable[[np.ndarray], Shot],
+        energy: float,
+    ) -> Trial:
         """Return the misfit as a share of the data's energy, and its gradient times the cells.
 
         That makes the gradient of order 1 whatever the amplitude, the units and the grid.
         """
-        strengths, comparison = self._shots(progress)
-        team, method, sources = (
-            self.workers.shots,
-            self.workers.settings.gradient,
-            self.misfit.sources,
-        )
-        shots = (self.misfit.shot(each, comparison) for each in strengths[team.rank :: team.size])
-        cells = math.prod(self.problem.grid.shape)
-        scale = cells * sources / (strengths**2).sum() / self.misfit.energy
+        team, method = self.workers.shots, self.workers.settings.gradient
+        shots = map(shot, strengths[team.rank :: team.size])
+        cells, recorded = math.prod(self.problem.grid.shape), self.data.recorded
+        # A shot of some sources and some sensors has that share of the energy.
+        heard = np.array([recorded[each != 0].all(axis=0).sum() for each in strengths])
+        weight = (strengths**2 * (heard / recorded.sum(axis=1).mean())[:, None]).sum()
+        scale = cells * self.sources / weight / energy
         result = differentiate(self.problem, self.gamma(progress), shots, method, scale=scale)
         gradient = team.sum(result.gradient)
         total = sum(float(gradient[slab].sum()) for slab in slabs(gradient.shape))
         if not math.isfinite(self.workers.domain.total(total)):
             raise FloatingPointError("the gradient holds NaN or infinity")
-        work = team.total(result.passes) / (3 if method == "exact" else 2) / sources
+        work = team.total(result.passes) / (3 if method == "exact" else 2) / self.sources
         return Trial(team.total(result.cost) / cells, gradient, work)
 
     def _move(self, progress: Progress, slab: slice, step: Array) -> None:

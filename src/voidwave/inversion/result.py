@@ -1,19 +1,18 @@
 """Writing inversion.h5 from the state that a recipe ends in."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from voidwave.cleaning.clean import clean
 from voidwave.cleaning.regions import Mask
+from voidwave.inversion.assessment import assess, in_data_units
+from voidwave.inversion.fitted_misfit import FittedMisfit
 from voidwave.inversion.recipe import Recipe
+from voidwave.job import Job
 from voidwave.optimize.loop import Progress
 from voidwave.solver.arrays import slabs, to_host
 from voidwave.solver.materials import VOID
-from voidwave.solver.shots import record
-from voidwave.solver.wave import Wave
 from voidwave.store.inversion import History, write_inversion
 from voidwave.store.specimen import FULL_CELL, read_domain
 
@@ -21,24 +20,19 @@ FINEST = 1 / 12
 """Of a wavelength. The default recipe reports no void smaller than a cube with this edge."""
 
 
-def write_result(
-    recipe: Recipe,
-    progress: Progress,
-    paths: dict[str, Path],
-    provenance: dict[str, Any],
-    inputs: str,
-) -> None:
-    problem, workers, gamma = recipe.problem, recipe.workers, recipe.gamma(progress)
-    first = np.eye(1, recipe.misfit.sources)[0]
-    fitted = to_host(record(Wave(problem, gamma), first))
-    fitted = recipe.misfit.in_data_units(0, fitted, problem.field_unit)
+def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> None:
+    """Every rank takes part, and the first writes."""
+    problem, workers, paths, provenance = recipe.problem, recipe.workers, job.paths, job.provenance
+    simulated = recipe.simulated(recipe.gamma(progress))
+    if workers.shots.rank:
+        return
     solid = progress.arrays["solid"]
     pieces = workers.domain.funnel(to_host(solid[slab]) for slab in slabs(solid.shape))
     if workers.domain.rank:
         list(pieces)
         return
     ours = recipe.settings.recipe == "default"
-    last_round = recipe.misfit.sources if ours else 1
+    last_round = recipe.sources if ours else 1
     facts = {
         "recipe": recipe.settings.recipe,
         "budget": recipe.settings.iterations[0],
@@ -50,7 +44,15 @@ def write_result(
         "ranks": workers.team.size,
         "inputs": inputs,
     }
-    history = History(np.array(progress.costs), np.array(progress.work), fitted.T, facts)
+    speed, data = job.settings.material.wave_speed, recipe.data
+    misfit, instrument = FittedMisfit(problem, data), recipe.instrument(progress)
+    assessment = assess(misfit, data, simulated, instrument, recipe.fit, speed)
+    facts |= {"troubled": data.troubled, **assessment.facts}
+    fitted = simulated[0] * problem.field_unit
+    if instrument or not data.calibrated:
+        fitted = in_data_units(misfit, simulated, instrument)
+    costs, work = np.array(progress.costs), np.array(progress.work)
+    history = History(costs, work, fitted.T, facts, assessment.curves)
     with (
         read_domain(paths["domain"]) as domain,
         write_inversion(paths["inversion"], provenance, problem.grid.shape, history) as stored,

@@ -21,6 +21,8 @@ class Progress:
     work: list[float] = field(default_factory=list)
     """Spent in all, after each update."""
     seconds: float = 0.0
+    small: dict[str, Any] = field(default_factory=dict)
+    """Small arrays, which every process holds whole."""
 
     @property
     def updates(self) -> int:
@@ -36,6 +38,8 @@ class Trial:
     cost: float
     gradient: Any
     work: float
+    evidence: Any = None
+    """Whatever else the update needs."""
 
 
 class Scheme(ABC):

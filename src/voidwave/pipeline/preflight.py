@@ -21,9 +21,10 @@ from voidwave.scan.readers import open_scan, voxel_size_of
 from voidwave.scan.view import View
 from voidwave.signals.checks import check_positions
 from voidwave.signals.layout import step_count, transducer_count
-from voidwave.signals.recorded import Recording, check_sampling, read_recording
+from voidwave.signals.readers import read_recording
+from voidwave.signals.recorded import frequency_of, steps_of
+from voidwave.signals.recording import Recording
 from voidwave.solver.calibration import Speed
-from voidwave.solver.survey import centre_frequency
 
 MOST_STEPS = 10_000_000
 AIR_ALLOWANCE = 8
@@ -81,8 +82,7 @@ def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
 
 def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) -> Settings:
     if recording:
-        frequency = settings.acquisition.frequency or centre_frequency(recording.survey)
-        check_sampling(recording, frequency)
+        frequency = frequency_of(recording, settings)
         settings = settings.changed({"acquisition.frequency": float(f"{frequency:.4g}")})
     check_resolution(settings)
     parts = settings.parts
@@ -98,14 +98,17 @@ def _sizes(
     (part,) = settings.parts
     grid, acquisition = embed(bounds, settings, part).grid, settings.acquisition
     if recording:
-        steps, counts = (
-            recording.steps(settings),
-            (recording.survey.sources, recording.survey.sensors),
-        )
-        sources, sensors = map(len, counts)
+        steps = steps_of(recording, settings)
+        sources, sensors = len(recording.sources), len(recording.sensors)
     else:
         steps = step_count(settings, grid)
         sources, sensors = map(transducer_count, (acquisition.sources, acquisition.sensors))
+    gate = settings.measurements.gate
+    if gate and gate[0] + 1 / settings.frequency > min(gate[1], steps * settings.time_step):
+        raise InputError(
+            "measurements.gate holds less than a period of the record, which ends at "
+            f"{show(steps * settings.time_step, 's')}. Check its units."
+        )
     if steps > MOST_STEPS:
         raise InputError(
             f"a recording of {show(steps * settings.time_step, 's')} takes {steps} steps, and the "

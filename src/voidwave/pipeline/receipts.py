@@ -66,6 +66,8 @@ def _agree(made: dict[str, Any], now: dict[str, Any], call: Call) -> bool:
         before["inversion.batch"] = before["inversion.batch"] or batch
         if not before["scan.smooth"] and not call.values.get("scan.smooth"):
             before["scan.smooth"] = call.values.get("scan.smooth")
+        if call.stage.name == "measure":  # which did not name it
+            before["measurements.refinement"] = call.values["measurements.refinement"]
     return all(before.get(key) == value for key, value in leaves(now["values"]).items())
 
 

@@ -44,7 +44,7 @@ _SOLVER = ("solver.backend", "solver.precision", "solver.shortcuts")
 _TABLES = ("acquisition.sources.path", "acquisition.sensors.path")
 _SPECIMEN = ("specimen", "grid.spacing", "measurements.refinement", "measurements.path")
 _SHOTS = ("acquisition", "material", "grid.time_step", *_SOLVER)
-_SHOTS += ("measurements.path", "measurements.wave_speed")  # type: ignore[assignment]
+_SHOTS += ("measurements.path", "measurements.wave_speed", "measurements.pulse")  # type: ignore[assignment]
 _EVERYTHING = ("name", "scan", "specimen", "substructures", "material", "grid", "acquisition")
 _EVERYTHING += ("measurements", "inversion", "solver", "evaluation")  # type: ignore[assignment]
 
@@ -92,7 +92,7 @@ _TABLE = (
     Stage(
         "measure",
         "signals.measure:run",
-        settings=(*_SHOTS, "measurements.noise", "measurements.seed"),
+        settings=(*_SHOTS, "measurements"),
         reads=("domain", "truth", "shots"),
         writes={"measurements": "{part}/measurements.h5"},
         user_files=("measurements.path", *_TABLES),

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from voidwave.report.figure import BLUE, GREY, MARKERS, ORANGE, RED, line_style, panels
 from voidwave.report.outcome import Outcome
+from voidwave.signals.conditioning import resampled
 
 
 def layout_figure(outcome: Outcome) -> Figure:
@@ -42,17 +43,23 @@ def convergence_figure(outcomes: Sequence[Outcome]) -> Figure:
 
 
 def traces_figure(outcome: Outcome) -> Figure:
-    survey = outcome.survey
+    survey, curves = outcome.survey, outcome.history.curves
+    measured, fitted = outcome.measured, outcome.history.fitted
+    times = np.arange(survey.steps) * survey.dt
+    if "band_measured" in curves:  # as they were compared
+        sparse, measured, fitted = (curves[f"band_{n}"] for n in ("times", "measured", "fitted"))
+        measured, fitted = (
+            resampled(each, sparse[1], times, survey.dt) for each in (measured, fitted)
+        )
     distances = np.linalg.norm(survey.sensors - survey.sources[0], axis=1)
-    heard = np.flatnonzero(outcome.measured.any(axis=1))
+    heard = np.flatnonzero(measured.any(axis=1))
     heard = heard[np.argsort(distances[heard])] if len(heard) else np.zeros(1, int)
     chosen = heard[np.unique(np.linspace(0.1 * (len(heard) - 1), len(heard) - 1, 3).astype(int))]
     figure, axes = panels(len(chosen), 1, (9, 1.5 * len(chosen) + 1), sharex=True)
-    times = np.arange(survey.steps) * survey.dt * 1e6
-    peak = np.abs(outcome.measured[chosen]).max() or 1
+    peak = np.abs(measured[chosen]).max() or 1
     for axis, sensor in zip(axes.flat, chosen, strict=True):
-        axis.plot(times, outcome.measured[sensor] / peak, ORANGE, linewidth=2.4, label="measured")
-        axis.plot(times, outcome.history.fitted[sensor] / peak, "k", linewidth=0.9, label="fitted")
+        axis.plot(times * 1e6, measured[sensor] / peak, ORANGE, linewidth=2.4, label="measured")
+        axis.plot(times * 1e6, fitted[sensor] / peak, "k", linewidth=0.9, label="fitted")
         title = f"sensor {sensor + 1}, {distances[sensor] * 1e3:.3g} mm from source 1"
         axis.set_title(title, loc="left")
     axes[-1, 0].set_xlabel("time (µs)")

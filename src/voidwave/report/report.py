@@ -13,10 +13,12 @@ from plotly.offline import get_plotlyjs
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
+from voidwave.evaluate.trust import verdict
 from voidwave.job import Job
 from voidwave.optimize.progress import show_duration
 from voidwave.report import charts, volumes
 from voidwave.report.figure import Drawing, Picture, all_published
+from voidwave.report.instrument import fit_facts, instrument_figure
 from voidwave.report.outcome import Outcome, load_outcome
 from voidwave.report.page import packed, write_page
 from voidwave.report.scene import scene_of
@@ -52,6 +54,8 @@ def run(job: Job) -> None:
         notes=_notes(settings),
         warnings=list(dict.fromkeys(text for each in findings for text in each.warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},
+        doubt=verdict(main.metrics),
+        fit=fit_facts(main),
         main=main,
         outcomes=outcomes,
         scored=main.true is not None,
@@ -76,10 +80,18 @@ def _notes(settings: Settings) -> list[str]:
     grid = f"a grid {refinement} times finer than the inversion's"
     if refinement == 1:
         grid = "the inversion's own grid, which flatters the result"
+    own = settings.measurements
+    troubles = {
+        f"a speed of {own.wave_speed or 0:g} m/s": own.wave_speed,
+        f"a loss of Q = {own.quality or 0:g}": own.quality,
+        f"gains spread by {own.gains:.0%}": own.gains,
+        "another pulse than the nominal one": any(value for _, value in own.pulse),
+    }
+    added = "".join(f", {text}" for text, present in troubles.items() if present)
     notes = [
         f"The signals were simulated at {show(settings.frequency, 'Hz')} (a wavelength of "
-        f"{show(settings.wavelength, 'm')}), with {noise * 100:g}% noise, on {grid}. The model is "
-        "a scalar wave without damping, so a real test will do less well."
+        f"{show(settings.wavelength, 'm')}), with {noise * 100:g}% noise{added}, on {grid}. "
+        "The model is a scalar wave, so a real test will do less well."
     ]
     if settings.scan.synthetic:
         notes.append(STAND_IN)
@@ -112,13 +124,16 @@ def _pictures(
     sections["fit"] = {
         "traces": (
             partial(charts.traces_figure, main),
-            f"Measured signals, and those simulated in the reconstruction of {main.part}.",
+            f"Measured signals, and those of the reconstruction of {main.part}, within the band.",
         ),
         "convergence": (
             partial(charts.convergence_figure, outcomes),
             "Each update's weighted misfit, as a share of the signals' energy.",
         ),
     }
+    if {"pulse", "sensor_gains"} & set(main.history.curves):
+        caption = "What was fitted beside the voids. A dead or loose transducer has a low gain."
+        sections["fit"]["instrument"] = (partial(instrument_figure, main), caption)
     caption = f"Sources and sensors on {main.part}, with the specimen in grey."
     sections["setup"] = {"layout": (partial(charts.layout_figure, main), caption)}
     drawings = {name: each for section in sections.values() for name, each in section.items()}

@@ -19,6 +19,8 @@ SUMMARY_COLUMNS = (
     "misfit",
     "work",
     "seconds",
+    "trust",
+    "unexplained",
 )
 STAND_IN = "The specimen is a generated stand-in, not a real scan."
 

@@ -14,7 +14,8 @@ from voidwave.scan.embedding import Bounds, embed
 from voidwave.scan.outline import Outline
 from voidwave.scan.voxelize import bounds_of, frame_of
 from voidwave.signals.placing import NEAR, in_a_void, off_the_specimen
-from voidwave.signals.recorded import Recording, read_recording
+from voidwave.signals.readers import read_recording
+from voidwave.signals.recording import Recording
 from voidwave.store.scan import StoredScan, read_scan
 from voidwave.store.specimen import Frame
 
@@ -51,7 +52,7 @@ def _given(settings: Settings, recording: Recording | None) -> Iterator[tuple[st
     for kind in ("source", "sensor"):
         path = getattr(settings.acquisition, f"{kind}s").path
         if recording:
-            yield f"{recording.path}: {kind}", getattr(recording.survey, f"{kind}s")
+            yield f"{recording.path}: {kind}", getattr(recording, f"{kind}s")
         elif path:
             with unheard():
                 positions = read_positions(located(path))

@@ -32,7 +32,8 @@ def run_shot(job: Job) -> None:
 
 def _import(job: Job, path: str) -> None:
     from voidwave.config.text import located
-    from voidwave.signals.recorded import import_recording, read_recording
+    from voidwave.signals.readers import read_recording
+    from voidwave.signals.recorded import import_recording
 
     with noting() as findings, read_domain(job.paths["domain"]) as domain:
         data = import_recording(read_recording(located(path)), job.settings, domain)

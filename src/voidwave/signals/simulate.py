@@ -15,6 +15,8 @@ from voidwave.findings import noting
 from voidwave.machine.workers import Workers
 from voidwave.optimize.progress import show_duration
 from voidwave.signals.layout import lay_out, step_count
+from voidwave.signals.spectrum import band_of
+from voidwave.signals.troubles import add_troubles, true_pulse
 from voidwave.solver.arrays import to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling
@@ -52,7 +54,7 @@ class Simulation:
         speed = settings.measurements.wave_speed or material.wave_speed
         self._material = DensityScaling(material.density, speed)
         made_from = {name: getattr(self.survey, name).tolist() for name in ("sources", "sensors")}
-        made_from |= {"wavelet": self.survey.wavelet.tolist(), "dt": self.survey.dt}
+        made_from |= {"wavelet": true_pulse(settings, dt, steps).tolist(), "dt": self.survey.dt}
         made_from |= {"material": repr(self._material), "precision": settings.solver.precision}
         self._key = digest([paths["truth"]], made_from | {"shortcuts": settings.solver.shortcuts})
 
@@ -83,15 +85,15 @@ class Simulation:
         log.info("%d shot(s) in %s", len(mine), show_duration(time.monotonic() - started))
 
     def collect(self) -> None:
-        """Add noise to the finished shots, and write them as one file."""
+        """Add noise and other troubles to the finished shots, and write them as one file."""
         traces = np.stack([self._shot(source) for source in range(len(self.survey.sources))])
-        power = sum(float(np.square(shot, dtype=np.float64).mean()) for shot in traces)
-        deviation = self._settings.measurements.noise * math.sqrt(power / len(traces))
-        rng = np.random.default_rng(self._settings.measurements.seed)
-        for shot in traces:
-            shot += deviation * rng.standard_normal(shot.shape)
-        everything = np.ones(traces.shape[:2], dtype=bool)
-        data = Measurements(self.survey, traces, everything, calibrated=True)
+        settings, own = self._settings, self._settings.measurements
+        add_troubles(traces, settings)
+        band = own.band or (
+            band_of(traces, self.survey.dt, settings.frequency) if own.troubled else None
+        )
+        everything, gate = np.ones(traces.shape[:2], dtype=bool), own.gate or (0.0, math.inf)
+        data = Measurements(self.survey, traces, everything, True, own.troubled, band, gate)
         write_measurements(self._paths["measurements"], self._provenance, data, self._findings)
 
     def _wave(self, truth: Truth, workers: Workers) -> Wave:
@@ -100,8 +102,7 @@ class Simulation:
             tuple(n * refinement for n in self._grid.shape), self._grid.spacing / refinement
         )
         dt, steps = coarse.dt / refinement, coarse.steps * refinement
-        wavelet = sine_burst(settings.frequency, settings.acquisition.cycles, dt, steps)
-        survey: Survey = replace(coarse, wavelet=wavelet, dt=dt)
+        survey: Survey = replace(coarse, wavelet=true_pulse(settings, dt, steps), dt=dt)
         gamma, matter = truth.simulated(workers.planes(grid))
         problem = workers.problem(grid, survey, self._material, matter)
         return Wave(problem, gamma, compact=refinement > 1)

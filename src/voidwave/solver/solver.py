@@ -1,6 +1,6 @@
 """The solver as scripts see it: SI units in, SI units out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -14,6 +14,8 @@ from voidwave.solver.problem import Problem
 from voidwave.solver.shots import Shot, TraceShot, record
 from voidwave.solver.survey import Survey
 from voidwave.solver.wave import Wave
+
+ShotMisfit = Callable[[Array, Array], tuple[float, Array]]
 
 
 class Solver:
@@ -82,9 +84,14 @@ class Solver:
         return traces
 
     def gradient(
-        self, gamma: Array, observed: Array, method: str = "superposition"
+        self,
+        gamma: Array,
+        observed: Array,
+        method: str = "superposition",
+        *,
+        misfit: ShotMisfit | None = None,
     ) -> tuple[float, Array]:
-        """Return the misfit ``sum((simulated - observed)^2) / 2`` and its derivative by gamma.
+        """Return the misfit, by default ``sum((simulated - observed)^2) / 2``, and its gradient.
 
         Parameters
         ----------
@@ -96,6 +103,9 @@ class Solver:
             ``"superposition"`` takes two passes a source and is good to about 1e-3 in single
             precision; ``"exact"`` takes three. Both keep four arrays. ``"stored"`` is the
             textbook adjoint, and keeps an array for every step.
+        misfit
+            ``f(simulated, observed) -> (cost, d cost / d simulated)``. It is called with one
+            shot ``(sensor, step)`` at a time, perhaps twice, and the costs are added up.
         """
         problem, observed = self._problem, _array(observed)
         if tuple(observed.shape) != self._traces_shape:
@@ -103,9 +113,38 @@ class Solver:
                 f"observed has shape {observed.shape}, and the survey's (source, sensor, step) "
                 f"is {self._traces_shape}"
             )
+        if misfit:
+            return self._gradient_of(misfit, gamma, observed, method)
         shots = self._shots(observed)
         result = differentiate(problem, _array(gamma), shots, method, scale=problem.field_unit**2)
         return result.cost, moved(result.gradient, namespace(gamma))
+
+    def _gradient_of(
+        self, misfit: ShotMisfit, gamma: Array, observed: Array, method: str
+    ) -> tuple[float, Array]:
+        unit, size = self._problem.field_unit, 0.0
+
+        def cost_of(own: Array, traces: Array) -> tuple[float, Array]:
+            nonlocal size
+            cost, derivative = misfit(
+                moved(traces, namespace(own)).T.astype(np.float64) * unit, own
+            )
+            derivative = _array(derivative).astype(np.float64)
+            if derivative.shape != own.shape:
+                raise ValueError(
+                    f"misfit returned a derivative of shape {derivative.shape}, and a shot's "
+                    f"(sensor, step) is {own.shape}"
+                )
+            # A cost may be in any unit, and single precision holds neither 1e-40 nor 1e40.
+            size = size or float(abs(derivative).max())
+            scaled = moved(derivative.T / (size or 1), namespace(traces))
+            return float(cost), scaled.astype(traces.dtype)
+
+        rows = zip(np.eye(len(observed)), observed, strict=True)
+        shots = (TraceShot(strengths, partial(cost_of, own)) for strengths, own in rows)
+        result = differentiate(self._problem, _array(gamma), shots, method)
+        gradient = result.gradient.astype(np.float64) * (size * unit)
+        return result.cost, moved(gradient.astype(self._problem.dtype), namespace(gamma))
 
     @property
     def _traces_shape(self) -> tuple[int, int, int]:

@@ -39,6 +39,8 @@ class Checkpoints:
             file.attrs.update(key=self.keys(progress)[0], seconds=progress.seconds)
             for label, values in (("costs", progress.costs), ("work", progress.work)):
                 file.create_dataset(label, data=np.array(values), fletcher32=True)
+            for label, values in progress.small.items():
+                file.create_dataset(f"small/{label}", data=values, fletcher32=True)
             for label, array in progress.arrays.items():
                 chunks = (next(slabs(array.shape, 1 << 18)).stop, *array.shape[1:])
                 dataset = file.create_dataset(
@@ -79,6 +81,7 @@ class Checkpoints:
         with reading(path) as file:
             history = (file["costs"][...].tolist(), file["work"][...].tolist())
             progress = Progress({}, *history, seconds=float(file.attrs["seconds"]))
+            progress.small = {label: values[...] for label, values in file.get("small", {}).items()}
             return progress if file.attrs["key"] in self.keys(progress) else None
 
     def _with_arrays(self, progress: Progress, paths: list[Path]) -> Progress:

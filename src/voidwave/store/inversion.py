@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,8 @@ import h5py
 import numpy as np
 
 from voidwave.store.hdf5 import create_volume, reading, writing
+
+CURVES = ("band_times", "band_measured", "band_fitted", "pulse", "source_gains", "sensor_gains")
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class History:
     fitted: np.ndarray
     """``(sensor, step)``: the first source's traces in the reconstruction."""
     facts: dict[str, Any]
+    curves: dict[str, np.ndarray] = field(default_factory=dict)
+    """Those of CURVES that the fit gave."""
 
 
 @contextmanager
@@ -34,6 +38,7 @@ def write_inversion(
     with writing(path, provenance) as file:
         file["misfit"], file["work"] = history.misfit, history.work
         create_volume(file, "fitted", history.fitted.shape, np.float32)[...] = history.fitted
+        file.update(history.curves)
         file.attrs["facts"] = json.dumps(history.facts)
         yield create_volume(file, "gamma", shape, np.float32)
 
@@ -42,4 +47,5 @@ def write_inversion(
 def read_inversion(path: Path) -> Iterator[tuple[h5py.Dataset, History]]:
     with reading(path) as file:
         misfit, work, fitted = (file[name][...] for name in ("misfit", "work", "fitted"))
-        yield file["gamma"], History(misfit, work, fitted, json.loads(file.attrs["facts"]))
+        curves = {name: file[name][...] for name in CURVES if name in file}
+        yield file["gamma"], History(misfit, work, fitted, json.loads(file.attrs["facts"]), curves)

@@ -1,5 +1,6 @@
 """measurements.h5, and the file that each simulated shot is kept in until all are done."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,8 @@ from voidwave.findings import Findings
 from voidwave.solver.survey import Survey
 from voidwave.store.hdf5 import NewerFormatError, create_volume, keep_findings, reading, writing
 
+WHOLE = (0.0, math.inf)
+
 
 @dataclass(frozen=True)
 class Measurements:
@@ -23,6 +26,18 @@ class Measurements:
     """``(source, sensor)``: which pairs were."""
     calibrated: bool
     """Whether the wavelet's amplitude is the true one."""
+    troubled: bool = False
+    """Whether speed, loss, pulse or gains may differ from the nominal ones."""
+    band: tuple[float, float] | None = None
+    gate: tuple[float, float] = WHOLE
+    """The frequencies and the times to compare."""
+    clipped: np.ndarray | None = None
+    """``(source, sensor, step)``: at or near a sample that was."""
+
+    @property
+    def conditioned(self) -> bool:
+        """Whether less than all of the traces is to be compared."""
+        return self.band is not None or self.gate != WHOLE
 
 
 def write_measurements(
@@ -32,6 +47,15 @@ def write_measurements(
         keep_findings(file, findings)
         file.attrs.update(dt=data.survey.dt, calibrated=data.calibrated)
         create_volume(file, "traces", data.traces.shape, data.traces.dtype)[...] = data.traces
+        # Left out where they say nothing, so that plain signals keep their checksum.
+        extra = {
+            "troubled": data.troubled,
+            "band": data.band,
+            "gate": data.gate != WHOLE and data.gate,
+        }
+        file.attrs.update({name: value for name, value in extra.items() if value})
+        if data.clipped is not None:
+            create_volume(file, "clipped", data.clipped.shape, bool)[...] = data.clipped
         file["recorded"] = data.recorded
         for name in ("sources", "sensors", "wavelet"):
             file[name] = getattr(data.survey, name)
@@ -40,7 +64,18 @@ def write_measurements(
 def read_measurements(path: Path) -> Measurements:
     with reading(path) as file:
         traces, recorded = file["traces"][...], file["recorded"][...]
-        return Measurements(_survey(file), traces, recorded, bool(file.attrs["calibrated"]))
+        calibrated = bool(file.attrs["calibrated"])
+        band, gate = (file.attrs.get(name, np.zeros(0)).tolist() for name in ("band", "gate"))
+        return Measurements(
+            _survey(file),
+            traces,
+            recorded,
+            calibrated,
+            troubled=bool(file.attrs.get("troubled", not calibrated)),
+            band=tuple(band) or None,
+            gate=tuple(gate) or WHOLE,
+            clipped=file["clipped"][...] if "clipped" in file else None,
+        )
 
 
 def read_survey(path: Path) -> Survey:

@@ -11,7 +11,6 @@ from voidwave.config.design import Studies
 from voidwave.config.model import Inversion, Solver
 from voidwave.inversion.default import DefaultRecipe
 from voidwave.inversion.levels import Level
-from voidwave.inversion.misfit import Misfit
 from voidwave.inversion.paper import PaperRecipe
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import take_step
@@ -34,9 +33,7 @@ def inversion_study(
     )
     free = np.ones(truth.shape, bool)
     free[[0, -1]] = False  # the edges that carry transducers
-    level = Level(
-        problem, Misfit(problem, case.data), np.full(truth.shape, FULL_CELL, np.uint8), free
-    )
+    level = Level(problem, case.data, np.full(truth.shape, FULL_CELL, np.uint8), free)
     rows, fields = [], {"truth": truth}
     for name, kind in (("paper", PaperRecipe), ("default", DefaultRecipe)):
         log.info("the %s recipe", name)

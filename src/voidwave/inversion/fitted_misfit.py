@@ -1,0 +1,91 @@
+"""The misfit of traces that have passed through an instrument, within a band and a gate."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from voidwave.inversion.band import Band
+from voidwave.inversion.instrument import Instrument, Model
+from voidwave.inversion.misfit import Comparison, blurred, reported, weights_for
+from voidwave.signals.conditioning import ramp, spread
+from voidwave.signals.spectrum import WIDEST
+from voidwave.solver.arrays import Array, moved, namespace, to_host
+from voidwave.solver.problem import Problem
+from voidwave.solver.shots import TraceShot
+from voidwave.solver.survey import centre_frequency
+from voidwave.store.measurements import Measurements
+
+
+@dataclass(frozen=True)
+class Heard:
+    """One shot, for the instrument to learn from. The arrays are ``(time, sensor)``."""
+
+    strengths: np.ndarray
+    simulated: np.ndarray
+    """At the solver's steps."""
+    weights: np.ndarray
+    observed: np.ndarray
+
+
+class FittedMisfit:
+    """Half the sum of squared, weighted residuals, in the data's units."""
+
+    def __init__(self, problem: Problem, data: Measurements) -> None:
+        survey, self.recorded, self._gate = problem.survey, data.recorded, data.gate
+        centre = centre_frequency(survey)
+        edges = data.band or (WIDEST[0] * centre, WIDEST[1] * centre)
+        self.band = band = Band(edges, 1 / centre, survey.dt, survey.steps)
+        self.model, self.sources = Model(band, problem), len(data.traces)
+        self.unit = float(np.abs(data.traces).max()) or 1.0
+        self.observed = np.stack([band.sampling @ shot.T / self.unit for shot in data.traces])
+        self._clipped = None
+        if data.clipped is not None:
+            self._clipped = spread(data.clipped, survey.dt, band.times, band.interval / 2)
+        self.energy = (
+            sum(float(np.square(self._gated(s)).sum()) for s in range(self.sources)) / 2 or 1.0
+        )
+        self._window = cache(self._new_window)
+
+    def usable(self, firing: np.ndarray, stretch: float) -> np.ndarray:
+        """Return weights that are 1 where all the `firing` sources were heard, and else 0."""
+        band, (start, end) = self.band, self._gate
+        # In a faster solid the simulation runs out before the record does.
+        end = min(end, band.times[-1] * min(1, stretch) - band.period / 4)
+        weights = ramp((end - band.times) / band.period)
+        if start > 0:
+            weights = weights * ramp((band.times - start) / band.period)
+        usable = weights[:, None] * self.recorded[firing].all(axis=0)
+        return usable if self._clipped is None else usable * ~self._clipped[firing].any(axis=0).T
+
+    def weights(self, firing: np.ndarray, how: Comparison, stretch: float) -> np.ndarray:
+        return np.asarray(self._window(how.balance, how.fading) * self.usable(firing, stretch))
+
+    def shot(
+        self, strengths: np.ndarray, how: Comparison, instrument: Instrument, heard: list[Heard]
+    ) -> TraceShot:
+        """Adds to `heard` when the shot has been fired."""
+        firing, sigma = np.flatnonzero(strengths), how.blur * self.band.period / self.band.interval
+        weights = self.weights(firing, how, instrument.medium[0])
+        observed = np.tensordot(strengths[firing], self.observed[firing], 1)
+        matrix = self.model.filter(instrument.taps) @ self.model.matrix(instrument.medium)
+
+        def cost_of(traces: Array) -> tuple[float, Array]:
+            # Traces are small beside the fields, so this is done on the host on every backend.
+            simulated = to_host(traces).astype(np.float64)
+            if not heard or heard[-1].strengths is not strengths:  # a shot may be fired again
+                heard.append(Heard(strengths, simulated, weights, observed))
+            residual = weights * (matrix @ simulated * instrument.sensor_gains - observed)
+            smooth = blurred(residual, sigma)
+            back = weights * blurred(smooth, sigma) * instrument.sensor_gains
+            derivative = moved((matrix.T @ back).astype(traces.dtype), namespace(traces))
+            return float(np.square(reported(residual, smooth)).sum()) / 2, derivative
+
+        return TraceShot(strengths * instrument.source_gains, cost_of)
+
+    def _gated(self, source: int) -> np.ndarray:
+        return np.asarray(self.observed[source] * self.usable(np.array([source]), 1.0))
+
+    def _new_window(self, balance: float, fading: float) -> np.ndarray:
+        shots = [self._gated(source) for source in range(self.sources)]
+        return weights_for(shots, self.band.period / self.band.interval, balance, fading)

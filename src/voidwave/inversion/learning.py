@@ -1,0 +1,170 @@
+"""Fitting the instrument: first to the intact part, and then a little with every update.
+
+All of it works on traces that the solver has made anyway, apart from one run for each source at
+the start.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from voidwave.inversion.fitted_misfit import FittedMisfit, Heard
+from voidwave.inversion.instrument import FASTEST, SLOWEST, Instrument
+from voidwave.inversion.misfit import Comparison
+
+NUDGE = 1e-5
+"""Of the stretch and the loss, for their derivatives."""
+RIDGE = 1e-4
+"""Keeps the pulse's filter small at frequencies that the wavelet lacks."""
+MOST_PAIRS = 2000
+"""For the search over speeds."""
+ROUNDS = 8
+
+
+class Learner:
+    def __init__(self, misfit: FittedMisfit, fit: Collection[str]) -> None:
+        self.misfit, self._model, self._fit = misfit, misfit.model, fit
+        # With no pulse to fit, the one tap at no lag is the amplitude.
+        self._free = np.r_[
+            (misfit.band.lags == 0) | ("pulse" in fit), "speed" in fit, "loss" in fit
+        ]
+        self._intact: np.ndarray | None = None
+
+    def calibrated(self, intact: np.ndarray, how: Comparison) -> Instrument:
+        """Return the best instrument for ``(source, step, sensor)`` traces of the intact part."""
+        misfit = self.misfit
+        instrument = Instrument.ideal(misfit.band, *misfit.recorded.shape)
+        instrument = self._searched(instrument, list(self._singly(intact, instrument, how, 0.95)))
+        for _ in range(ROUNDS):
+            shots = self._singly(intact, instrument, how, instrument.medium[0])
+            instrument = self.improved(instrument, self.evidence(instrument, shots), 0.8, 0.8)
+        return instrument
+
+    def remember(self, intact: np.ndarray) -> None:
+        """Keep the intact part's traces, by which each source is told apart in an encoded shot."""
+        if "gains" in self._fit:
+            self._intact = intact
+
+    def evidence(self, instrument: Instrument, shots: Iterable[Heard]) -> np.ndarray:
+        """Return the sums that `improved` needs, in one array; those of several ranks add up."""
+        model, gains, count = self._model, instrument.sensor_gains, len(self._free)
+        pulse, medium = model.filter(instrument.taps), model.matrix(instrument.medium)
+        rises = [
+            pulse @ (model.matrix(instrument.medium + NUDGE * step) - medium) / NUDGE
+            for step, free in zip(np.eye(2), self._free[-2:], strict=True)
+            if free
+        ]
+        whole, free = pulse @ medium, np.flatnonzero(self._free)
+        normal, by_sensor = np.zeros((count + 1, count + 1)), np.zeros((2, len(gains)))
+        by_source = np.zeros((2, self.misfit.sources))
+        for shot in shots:
+            wide, weights = medium @ shot.simulated, shot.weights * gains
+            bare = shot.weights * (pulse @ wide)
+            residual = shot.weights * shot.observed - bare * gains
+            by_sensor += [(bare * residual).sum(axis=0), np.square(bare).sum(axis=0)]
+            columns = [
+                model.lagged(wide)[..., self._free[:-2]],
+                *(r @ shot.simulated for r in rises),
+            ]
+            rows = np.dstack([np.dstack(columns) * weights[..., None], residual])
+            rows = rows.reshape(-1, len(free) + 1)
+            normal[np.ix_(*[np.r_[free, count]] * 2)] += rows.T @ rows
+            if self._intact is not None:
+                back, firing = whole.T @ (weights * residual), np.flatnonzero(shot.strengths)
+                # Each source's own power is about its share of the shot's, by its gain.
+                fired = np.square(shot.strengths * instrument.source_gains).sum()
+                power = np.square(bare * gains).sum() / (fired or 1)
+                for source in firing:
+                    strength = shot.strengths[source]
+                    overlap = np.vdot(back, self._intact[source])
+                    by_source[:, source] += (strength * overlap, strength**2 * power)
+        return np.concatenate([normal.ravel(), by_sensor.ravel(), by_source.ravel()])
+
+    def improved(
+        self, instrument: Instrument, evidence: np.ndarray, rate: float, gain_rate: float
+    ) -> Instrument:
+        """Go part of the way to the least squares, by Gauss and Newton."""
+        count, sensors = len(self._free), len(instrument.sensor_gains)
+        normal, by_sensor, by_source = np.split(
+            evidence, np.cumsum([(count + 1) ** 2, 2 * sensors])
+        )
+        normal, step = normal.reshape(count + 1, -1), np.zeros(count)
+        free = self._free.copy()
+        for _ in range(2):
+            step[:], step[free] = 0, _solved(normal, free, instrument.taps)
+            # A solid cannot amplify, so no loss stays none, and the rest is fitted without it.
+            if not free[-1] or instrument.medium[1] > 0 or step[-1] > 0:
+                break
+            free[-1] = False
+        step *= rate / max(1, abs(step[-2]) / 0.005, abs(step[-1]) / 0.03)
+        changes = {"taps": instrument.taps + step[:-2], "medium": instrument.medium + step[-2:]}
+        if "gains" in self._fit:
+            for name, sums in (("sensor_gains", by_sensor), ("source_gains", by_source)):
+                overlap, power = sums.reshape(2, -1)
+                shift = overlap / np.maximum(power + 1e-3 * power.mean(), 1e-300)
+                # What all gains have in common is the pulse's to take.
+                gains, heard = getattr(instrument, name), power > 0
+                common = np.vdot(shift, gains * power) / (np.vdot(gains, gains * power) or 1)
+                changes[name] = gains + gain_rate * (shift - common * gains) * heard
+        return replace(instrument, **changes).normalised()
+
+    def _singly(
+        self, intact: np.ndarray, instrument: Instrument, how: Comparison, stretch: float
+    ) -> Iterable[Heard]:
+        misfit = self.misfit
+        for source, strengths in enumerate(np.eye(misfit.sources)):
+            weights = misfit.weights(np.array([source]), how, stretch)
+            simulated = intact[source] * instrument.source_gains[source]
+            yield Heard(strengths, simulated, weights, misfit.observed[source])
+
+    def _searched(self, instrument: Instrument, shots: Sequence[Heard]) -> Instrument:
+        """Try every speed, since a fit from the wrong one would pair the wrong echoes.
+
+        Each source gets a pulse of its own here, so that a reversed one does no harm.
+        """
+        band, free = self.misfit.band, self._free[:-2]
+        pitch = min(0.01, 0.2 * band.period / band.times[-1])
+        half = np.arange(0, (SLOWEST - FASTEST) / 2 - 0.015, pitch) if "speed" in self._fit else [0]
+        some = np.s_[:, :: self.misfit.recorded.size // MOST_PAIRS | 1]
+
+        def equations(stretch: float, sensors: tuple[slice, ...]) -> list[np.ndarray]:
+            matrix, found = self._model.matrix(np.array([stretch, 0.0])), []
+            for shot in shots:
+                lagged = self._model.lagged(matrix @ shot.simulated[sensors])[..., free]
+                rows = (
+                    np.dstack([lagged, shot.observed[sensors]]) * shot.weights[sensors][..., None]
+                )
+                found.append(np.tensordot(rows, rows, ((0, 1), (0, 1))))
+            return found
+
+        def explained(normal: np.ndarray) -> float:
+            return float(normal[-1, :-1] @ _ridged(normal))
+
+        stretches = 1 + np.unique(np.r_[half, np.negative(half)])
+        stretch = max(stretches, key=lambda each: sum(map(explained, equations(each, some))))
+        normals = equations(stretch, np.s_[:, :])
+        taps, gains = np.zeros(len(free)), np.ones(len(shots))
+        taps[free] = own = _ridged(
+            max(normals, key=explained) if "gains" in self._fit else np.sum(normals, axis=0)
+        )
+        if "gains" in self._fit:
+            gains = np.array([n[-1, :-1] @ own / (own @ n[:-1, :-1] @ own or 1) for n in normals])
+        medium = np.array([stretch, 0.0])
+        return replace(instrument, medium=medium, taps=taps, source_gains=gains).normalised()
+
+
+def _ridged(normal: np.ndarray) -> np.ndarray:
+    """Solve for the taps, given the products of their columns and, last, of the data's."""
+    gram = normal[:-1, :-1]
+    ridge = RIDGE * gram.diagonal().mean() or 1.0
+    return np.linalg.solve(gram + ridge * np.eye(len(gram)), normal[-1, :-1])
+
+
+def _solved(normal: np.ndarray, free: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Solve for a step in the `free` ones of the taps, the stretch and the loss."""
+    gram, pull = normal[:-1, :-1].copy(), normal[-1, :-1].copy()
+    ridge = RIDGE * gram.diagonal()[:-2][free[:-2]].mean()
+    pull[:-2] -= ridge * taps
+    diagonal = np.r_[np.full(len(taps), ridge), 1e-3 * gram.diagonal()[-2:]] + 1e-300
+    return np.linalg.solve((gram + np.diag(diagonal))[np.ix_(free, free)], pull[free])

@@ -1,0 +1,110 @@
+"""The named arrays of an HDF5, NPZ or MATLAB file, each with its axes as its maker saw them."""
+
+import math
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from voidwave.errors import InputError
+from voidwave.scan.readers.arrays import npz_headers
+from voidwave.scan.volume import MOST_UNPACKED_BYTES, parsing
+from voidwave.store.hdf5 import check_version
+
+
+@dataclass(frozen=True)
+class Arrays:
+    path: Path
+    kind: str
+    """`npz`, `hdf5`, `matlab` or `matlab 7.3`."""
+    shapes: dict[str, tuple[int, ...]]
+    stored: Any
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.shapes
+
+    def read(self, name: str) -> np.ndarray:
+        if math.prod(self.shapes[name]) * 8 > MOST_UNPACKED_BYTES:
+            raise InputError(
+                f"{self.path}: {name} claims the shape {self.shapes[name]}, past the limit."
+            )
+        values = np.asarray(self.stored[name])
+        return real(values.T if self.kind == "matlab 7.3" else values, self.path, name)
+
+    def rows(self, name: str) -> Iterator[np.ndarray]:
+        """Yield along the first axis, reading a row at a time where the format allows."""
+        if self.kind == "hdf5":
+            return (real(row, self.path, name) for row in self.stored[name])
+        return iter(self.read(name))
+
+
+def real(values: np.ndarray, path: Path, name: str) -> np.ndarray:
+    if values.dtype.kind == "c" or values.dtype.names:
+        if values.dtype.kind != "c" or values.imag.any():
+            raise InputError(
+                f"{path}: {name} holds complex values, like baseband (IQ) or analytic signals. "
+                "Save the radio-frequency signal: the real part, after mixing baseband back up."
+            )
+        values = values.real
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{path}: {name} holds no numbers. Save it as a plain array.")
+    return values
+
+
+class _Matlab(Mapping[str, Any]):
+    """Loads a variable only when it is asked for."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    @cached_property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        from scipy.io import whosmat
+
+        return {name: shape for name, shape, _ in whosmat(self._path)}
+
+    def __getitem__(self, name: str) -> Any:
+        from scipy.io import loadmat
+
+        return loadmat(self._path, variable_names=[name])[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.shapes)
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+
+@contextmanager
+def open_arrays(path: Path) -> Iterator[Arrays]:
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Check measurements.path.")
+    with parsing(path):
+        with path.open("rb") as file:
+            head = file.read(10)
+        if head == b"MATLAB 5.0":
+            variables = _Matlab(path)
+            yield Arrays(path, "matlab", variables.shapes, variables)
+        elif h5py.is_hdf5(path):
+            with h5py.File(path, "r", locking=False) as file:
+                check_version(path, file.attrs)
+                matlab = head == b"MATLAB 7.3"
+                shapes = {name: getattr(entry, "shape", ()) for name, entry in file.items()}
+                shapes = {name: shape[::-1] if matlab else shape for name, shape in shapes.items()}
+                shapes |= {name: np.shape(v) for name, v in file.attrs.items() if name not in file}
+                stored = {**file.attrs, **file, "/": file}
+                yield Arrays(path, "matlab 7.3" if matlab else "hdf5", shapes, stored)
+        elif zipfile.is_zipfile(path):
+            with np.load(path) as archive:
+                yield Arrays(path, "npz", {n: h[0] for n, h in npz_headers(path).items()}, archive)
+        else:
+            raise InputError(
+                f"{path}: is not HDF5, NPZ or MATLAB (version 5 or later), or is cut short. Copy "
+                "it again, or save the signals in one of these."
+            )

@@ -1,0 +1,67 @@
+"""Our own layout: traces, positions, dt, and perhaps a wavelet and a start time."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from voidwave.errors import InputError
+from voidwave.scan.volume import MOST_UNPACKED_BYTES
+from voidwave.signals.conditioning import bare_pulse
+from voidwave.signals.readers.arrays import Arrays, open_arrays
+from voidwave.signals.recording import Recording
+from voidwave.solver.survey import Survey
+
+_LAYOUT = (
+    "It needs traces (source, sensor, sample), sources and sensors (count, 3) in metres as "
+    "(z, y, x), and dt in seconds."
+)
+
+
+def read_own(arrays: Arrays) -> Recording:
+    path, shapes = arrays.path, arrays.shapes
+    for name in ("traces", "sources", "sensors", "dt"):
+        if name not in arrays:
+            raise InputError(f"{path}: has no {name}. {_LAYOUT}")
+    if math.prod(shapes["traces"]) * 8 > MOST_UNPACKED_BYTES:
+        raise InputError(f"{path}: traces claims the shape {shapes['traces']}, past the limit.")
+    sources, sensors = (np.atleast_2d(arrays.read(name)) for name in ("sources", "sensors"))
+    counts, traces = (len(sources), len(sensors)), shapes["traces"]
+    if len(traces) != 3 or traces[:2] != counts or {sources.shape[1], sensors.shape[1]} != {3}:
+        raise InputError(
+            f"{path}: traces has the shape {traces}, sources {sources.shape} and sensors "
+            f"{sensors.shape}, which do not fit. {_LAYOUT}"
+        )
+    if shapes.get("recorded", counts) != counts:
+        raise InputError(f"{path}: recorded must have the shape {counts}: (source, sensor).")
+    wavelet = np.squeeze(arrays.read("wavelet")) if "wavelet" in arrays else None
+    dt, t0 = (_number(arrays, name) if name in arrays else 0.0 for name in ("dt", "t0"))
+    try:
+        survey = Survey(sources, sensors, np.ones(1) if wavelet is None else wavelet, dt)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}. {_LAYOUT}") from None
+    if wavelet is not None:
+        wavelet = bare_pulse(survey.wavelet)
+    if traces[2] < 8 or (wavelet is not None and not np.ptp(wavelet)):
+        raise InputError(f"{path}: the wavelet is flat, or the traces are empty. {_LAYOUT}")
+    shots = partial(_shots, path)
+    return Recording(path, survey.sources, survey.sensors, dt, traces[2], shots, t0, wavelet)
+
+
+def _number(arrays: Arrays, name: str) -> float:
+    values = arrays.read(name)
+    if values.size != 1 or not np.isfinite(values).all():
+        raise InputError(f"{arrays.path}: {name} must be one number, in seconds.")
+    return float(values.item())
+
+
+def _shots(path: Path) -> Iterator[np.ndarray]:
+    with open_arrays(path) as arrays:
+        recorded = arrays.read("recorded") if "recorded" in arrays else None
+        for source, stored in enumerate(arrays.rows("traces")):
+            shot = stored.astype(np.float64)
+            if recorded is not None:
+                shot[recorded[source] == 0] = np.nan
+            yield shot

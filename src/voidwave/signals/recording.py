@@ -1,0 +1,27 @@
+"""Signals from elsewhere as a file gives them, whatever its format."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Recording:
+    path: Path
+    sources: np.ndarray
+    sensors: np.ndarray
+    """``(count, 3)`` in metres, as (z, y, x)."""
+    dt: float
+    samples: int
+    shots: Callable[[], Iterator[np.ndarray]]
+    """Yields ``(sensor, sample)`` for each source; a pair that is missing is NaN."""
+    t0: float = 0.0
+    """The time of the first sample, counted from the firing."""
+    wavelet: np.ndarray | None = None
+    """Sample n is at n dt."""
+
+    @property
+    def end(self) -> float:
+        return self.t0 + (self.samples - 1) * self.dt
