@@ -168,10 +168,10 @@ def trust():
     target("it is trusted", sound["trust"] == "good", least=1)
     seed, rng = SEEDS[0], np.random.default_rng(0)
     entries = record(seed, **ALL_FOUR)
-    wider = {"specimen.size": {"x": 1.1 * SIZE, "y": 1.1 * SIZE, "z": SIZE}}
-    shift = {key: entries[key] + (0, 0.05 * SIZE, 0.05 * SIZE) for key in ("sources", "sensors")}
+    wider = {"specimen.size": {"x": 1.05 * SIZE, "y": 1.05 * SIZE, "z": SIZE}}
+    shift = {key: entries[key] + (0, 0.025 * SIZE, 0.025 * SIZE) for key in ("sources", "sensors")}
     wrong = [
-        invert("a tenth too wide", None, entries | shift, wider),
+        invert("a twentieth too wide", None, entries | shift, wider),
         invert("shuffled", seed, entries | {"sensors": rng.permutation(entries["sensors"])}),
         invert("noise", None, entries | {"traces": rng.normal(size=entries["traces"].shape)}),
         invert("all four, not fitted", seed, entries, {"inversion.fit": []}),

@@ -54,7 +54,7 @@ def plane(**changes):
         ((), {"band": (2e5, 8e5)}),
         (("speed",), {"gate": (2e-6, 9e-6)}),
         (("loss",), {"calibrated": False}),
-        (("pulse",), {"clipped": np.random.default_rng(0).random((3, 6, 160)) < 0.01}),
+        (("pulse",), {"masked": np.random.default_rng(0).random((3, 6, 160)) < 0.01}),
         (("gains",), {"recorded": ~np.eye(3, 6, dtype=bool)}),
         (None, {"troubled": True}),
     ],

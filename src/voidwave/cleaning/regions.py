@@ -30,7 +30,7 @@ class Components:
 
     def __init__(self, mask: Mask, *, diagonal: bool) -> None:
         self._mask = mask
-        self._structure = ndimage.generate_binary_structure(3, 3 if diagonal else 1)
+        self._structure = ndimage.generate_binary_structure(len(mask.shape), 3 if diagonal else 1)
         self._offsets: dict[int, int] = {}
         sizes: list[np.ndarray] = [np.zeros(1)]
         links, last, total = [np.zeros((2, 0), int)], None, 0

@@ -96,6 +96,17 @@ def specimen(
     write_specimen(kind, output, seed, voxels)
 
 
+@app.command()
+def capture(
+    output: Annotated[Path, typer.Argument(help="The MFMC file to write.")],
+    seed: Annotated[int, typer.Option(min=0, help="Chooses the noise and the gains.")] = 0,
+) -> None:
+    """Write a simulated array capture of a plate with two holes, and a config for it."""
+    from voidwave.cli.starter import write_simulated_capture
+
+    write_simulated_capture(output, seed)
+
+
 def _add_stage(name: str) -> None:
     @app.command(name, help=f"One stage alone: {STAGES[name].command}")
     def command(

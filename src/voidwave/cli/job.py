@@ -36,7 +36,9 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
             log.warning("%s", error)
         run_call(cases[0].call("preview"))
         return
-    if name in ("invert", "evaluate") and not settings.sweep:  # these need no scan
+    if (
+        name in ("invert", "evaluate") and not settings.sweep and not settings.plate
+    ):  # no scan needed
         with blamed_on(configs):
             if settings.scanned or settings.recorded:
                 check_inputs(settings)

@@ -56,14 +56,23 @@ def check_inputs(settings: Settings) -> None:
     scan, specimen = settings.scan, settings.specimen
     if scan.path and scan.synthetic:
         raise InputError("scan.path and scan.synthetic are both given. Keep one.")
+    if settings.plate and (settings.scanned or specimen.size or not settings.recorded):
+        raise InputError(
+            "specimen.shape: plate goes with an array's signals in measurements.path, and with no "
+            "scan or specimen.size. `voidwave capture` writes simulated signals to try it on."
+        )
+    if settings.plate != bool(specimen.thickness) or (specimen.sides and not settings.plate):
+        raise InputError(
+            "specimen.shape: plate and specimen.thickness go together. Give both, or neither."
+        )
     if not settings.scanned and not settings.recorded:
         raise InputError("scan.path is missing. Name a CT scan: a file or a folder of slices.")
     if settings.scanned and specimen.size:
         raise InputError("specimen.size is given, but the scan sets the size. Remove one of them.")
-    if not settings.scanned and (specimen.shape == "scan" or not specimen.size):
+    if not (settings.scanned or settings.plate) and (specimen.shape == "scan" or not specimen.size):
         raise InputError(
             "recorded signals need the specimen's outer shape. Give scan.path, or specimen.shape "
-            "(cylinder or box) and specimen.size."
+            "(cylinder or box) and specimen.size; or for an array, plate and its thickness."
         )
     if specimen.size and specimen.shape == "cylinder" and specimen.size.x != specimen.size.y:
         raise InputError("specimen.size: a cylinder's x and y are its diameter. Make them equal.")
@@ -100,7 +109,9 @@ def check_resolution(settings: Settings) -> None:
             f"spacing of {show(settings.wavelength / least, 'm', 'down')} or less, or a frequency "
             f"of {show(speed / spacing / least, 'Hz', 'down')} or less."
         )
-    limit = spacing / max(speed, settings.measurements.wave_speed or 0) / math.sqrt(3)
+    limit = (
+        spacing / max(speed, settings.measurements.wave_speed or 0) / math.sqrt(3 - settings.plate)
+    )
     if settings.time_step > limit:
         raise InputError(
             f"grid.time_step {show(settings.time_step, 's')} is unstable at a spacing of "

@@ -14,6 +14,8 @@ from voidwave.config.fields import (
     Length,
     Name,
     Number,
+    Offset,
+    Place,
     Section,
     Share,
     Speed,
@@ -122,9 +124,20 @@ class Scan(Section):
         return None if isinstance(value, str) and value.strip().lower() == "auto" else value
 
 
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("needs the lower value first.")
+    return pair
+
+
 class Specimen(Section):
-    shape: Annotated[Literal["scan", "cylinder", "box"], Word] = "scan"
-    """The outline found in the scan, the largest cylinder in the scan, or the whole scan."""
+    shape: Annotated[Literal["scan", "cylinder", "box", "plate"], Word] = "scan"
+    """The outline found in the scan, the largest cylinder in the scan, the whole scan, or the 2D
+    section under a linear array."""
+    thickness: Length | None = None
+    """Of a plate."""
+    sides: Annotated[tuple[Place, Place], AfterValidator(_rising)] | None = None
+    """The x of a plate's two edges, if they are near enough to echo. Default: too far for that."""
     size: Annotated[Lengths, BeforeValidator(_cubic)] | None = None
     """`{x: , y: , z: }` of a box or cylinder, for recorded signals with no scan."""
     central_void: Annotated[Whole, Field(ge=0, le=10_000)] = 0
@@ -151,6 +164,8 @@ class Transducers(Section):
     span: Span
     path: FilePath | None = None
     """A CSV table of positions, in place of the grids."""
+    size: Length | None = None
+    """The edge of each one's square face. Default: points."""
 
     @field_validator("faces")
     @classmethod
@@ -203,15 +218,30 @@ class Pulse(Section):
     """The size of a repeat 1.3 periods later, as from a transducer's backing."""
 
 
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
-        raise ValueError("needs the lower value first.")
-    return pair
+class Array(Section):
+    variable: FilePath | None = None
+    """Picks the traces in a file that holds several arrays, or several MFMC sequences."""
+    frame: Count | None = None
+    """Picks one of an MFMC file's frames, counted from 1."""
+    elements: Annotated[Whole, Field(ge=2, le=1024)] | None = None
+    """Like the next four, for a file of bare traces. Needed if their shape is ambiguous."""
+    pitch: Length | None = None
+    """From one element to the next. The array's middle is at x = 0."""
+    element_width: Length | None = None
+    """Default: points."""
+    sampling: Frequency | None = None
+    """The sampling rate."""
+    t0: Offset = 0.0
+    """The time of the first sample, from the firing."""
+    surface_speed: Speed | None = None
+    """Of the slowest wave along a plate's face, which is muted. Default: 0.46 of the wave speed."""
 
 
 class Measurements(Section):
     path: FilePath | None = None
-    """An HDF5, NPZ or MATLAB file of signals recorded elsewhere, in place of simulated ones."""
+    """An HDF5, NPZ or MATLAB file of signals recorded elsewhere, in place of simulated ones:
+    in our own layout, BRAIN's, MFMC, or an array's bare traces."""
+    array: Array = Array()
     refinement: Annotated[Whole, Field(ge=1, le=8)] = 2
     """How many times finer than the inversion's the simulated grid is, in space and time. With 1
     the data come from the inversion's own grid, which flatters the result."""
@@ -229,7 +259,8 @@ class Measurements(Section):
     band: Annotated[tuple[Frequency, Frequency], AfterValidator(_rising)] | None = None
     """The frequencies to compare, as `[2 MHz, 8 MHz]`. Default: from the signals' spectrum."""
     gate: Annotated[tuple[Instant, Time], AfterValidator(_rising)] | None = None
-    """The times to compare, from the firing, as `[4.5 us, 15 us]`. Default: the whole record."""
+    """The times to compare, from the firing, as `[4.5 us, 15 us]`. Default: the whole record;
+    on a plate, from the end of the probe's ringing to that of the wall's first echo."""
 
     @property
     def troubled(self) -> bool:
@@ -244,7 +275,7 @@ class Inversion(Section):
     """Ours, or exactly the paper's."""
     iterations: Annotated[tuple[Count, ...], BeforeValidator(listed), Field(min_length=1)] = (40,)
     """The budget: the work of this many gradients over all sources. One number, or a list with one
-    for each substructure."""
+    for each substructure. For a plate the default gives about 80 updates."""
     seed: Seed = 0
     """Of the default recipe's source encoding."""
     fit: Annotated[tuple[Fitted, ...], BeforeValidator(listed)] | None = None
@@ -358,6 +389,10 @@ class Settings(Section):
     def recorded(self) -> bool:
         """Whether the signals come from elsewhere."""
         return self.measurements.path is not None
+
+    @property
+    def plate(self) -> bool:
+        return self.specimen.shape == "plate"
 
     @property
     def scanned(self) -> bool:

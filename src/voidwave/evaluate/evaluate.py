@@ -1,14 +1,12 @@
 """The evaluate stage: threshold a reconstruction, list its voids, and score them if we can."""
 
 import logging
-from functools import partial
 from typing import Any
 
-from voidwave.cleaning.clean import with_islands
+from voidwave.cleaning.clean import Indications, with_islands
 from voidwave.cleaning.regions import Components, Mask
-from voidwave.evaluate.paraview import write_image, write_surface
+from voidwave.evaluate.paraview import write_for_paraview
 from voidwave.evaluate.scores import detection_scores, overlap_scores
-from voidwave.evaluate.surfaces import surface, void_field
 from voidwave.evaluate.trust import trust_in, verdict
 from voidwave.evaluate.voids import FOUND_COLUMNS, TRUE_COLUMNS, Voids, match
 from voidwave.job import Job
@@ -32,10 +30,11 @@ def run(job: Job) -> None:
     with read_inversion(paths["inversion"]) as (gamma, history):
         found = with_islands(inside, lambda slab: gamma[slab] < threshold)
         strict = with_islands(inside, lambda slab: gamma[slab] < PAPER_THRESHOLD)
-        field = partial(void_field, gamma, found, threshold)
-        write_surface(paths["surface"], frame, *surface(grid.shape, field, threshold))
-        write_image(paths["image"], frame, gamma)
-    seen = Voids.measured(Components(found, diagonal=True), frame)
+        write_for_paraview(paths, frame, gamma, found, threshold)
+    regions = Components(found, diagonal=True)
+    if grid.ndim == 2:
+        regions = Indications(found, history.facts["wavelength"] / grid.spacing)
+    seen = Voids.measured(regions, frame)
     metrics: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "part": part,
@@ -46,7 +45,7 @@ def run(job: Job) -> None:
         **history.facts,
     }
     if "fit" in metrics:  # release 0.1 did not assess it
-        metrics["trust"] = trust_in(metrics["fit"])
+        metrics["trust"] = trust_in(metrics)
     if "truth" in paths:
         with read_truth(paths["truth"]) as truth:
             true = with_islands(inside, lambda slab: truth.gamma[slab] <= 0.5)

@@ -1,15 +1,31 @@
 """The files that ParaView opens."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pyvista as pv
 
+from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.surfaces import surface, void_field
 from voidwave.solver.arrays import slabs
+from voidwave.solver.grid import Grid
 from voidwave.store.atomic import replacing
 from voidwave.store.specimen import Frame
+
+
+def write_for_paraview(
+    paths: dict[str, Path], frame: Frame, gamma: Any, voids: Mask, threshold: float
+) -> None:
+    field = partial(void_field, gamma, voids, threshold)
+    if frame.grid.ndim == 2:  # a section is one cell thick
+        (z, x), cell, flat = frame.grid.shape, frame.grid.spacing, field(slice(None))
+        frame = Frame(Grid((z, 1, x), cell), (frame.origin[0], -cell / 2, frame.origin[1]))
+        gamma, field = gamma[...][:, None], flat[:, None].__getitem__  # type: ignore[assignment]
+    write_surface(paths["surface"], frame, *surface(frame.grid.shape, field, threshold))
+    write_image(paths["image"], frame, gamma)
 
 
 def write_surface(path: Path, frame: Frame, points: np.ndarray, triangles: np.ndarray) -> None:

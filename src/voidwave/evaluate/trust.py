@@ -2,18 +2,30 @@
 
 from typing import Any
 
-GOOD, DOUBTFUL = 0.05, 0.25
+GOOD, DOUBTFUL = 0.01, 0.05
 """The most that may be left unexplained, beyond the noise and with faint signals counted in full.
 docs/limits.md has the measurements behind them."""
+GOOD_ON_A_PLATE, DOUBTFUL_ON_A_PLATE = 0.1, 0.3
+"""Of the plain energy. Between a plate's echoes there is little but noise and shear waves."""
 NOISIEST = 0.6
 
 
-def trust_in(fit: dict[str, Any]) -> str:
-    if fit["excess"] > DOUBTFUL or fit["noise"] > 0.85:
-        return "poor"
-    return (
-        "doubtful" if fit["excess"] > GOOD or fit["noise"] > NOISIEST or fit["at_limit"] else "good"
-    )
+def trust_in(metrics: dict[str, Any]) -> str:
+    fit = metrics["fit"]
+    left, good, doubtful = fit["excess"], GOOD, DOUBTFUL
+    if "searched" in metrics:
+        left, good, doubtful = metrics["unexplained"], GOOD_ON_A_PLATE, DOUBTFUL_ON_A_PLATE
+    elif fit["noise"] > NOISIEST:
+        return "poor" if fit["noise"] > 0.85 or left > doubtful else "doubtful"
+    return "poor" if left > doubtful else "doubtful" if left > good or fit["at_limit"] else "good"
+
+
+def what_is_left(metrics: dict[str, Any]) -> str:
+    plain = f"{metrics['unexplained']:.1%} of the signals' energy is unexplained"
+    if "searched" in metrics:
+        return plain
+    excess = min(metrics["fit"]["excess"], 1)
+    return f"{plain}, and {excess:.1%} with faint echoes counted in full and the noise taken off"
 
 
 def verdict(metrics: dict[str, Any]) -> str:
@@ -23,11 +35,13 @@ def verdict(metrics: dict[str, Any]) -> str:
     fit, simulated = metrics["fit"], "dice" in metrics
     lead = "Do not believe this picture" if metrics["trust"] == "poor" else "Doubt this picture"
     causes = []
-    if fit["noise"] > NOISIEST:
+    if fit["noise"] > NOISIEST and "searched" not in metrics:
         causes.append("the signals are mostly noise")
     if fit["at_limit"]:
         causes.append("material.wave_speed is over 7% off, or the loss is too high to model")
-    if len(fit["of"]) < 4 and (not simulated or fit["of"] or metrics["troubled"]):
+    if len(fit["of"]) < 4 - ("searched" in metrics) and (
+        not simulated or fit["of"] or metrics["troubled"]
+    ):
         causes.append("a speed, loss, pulse or gains that inversion.fit leaves out")
     if not simulated:
         causes.append(
@@ -37,8 +51,5 @@ def verdict(metrics: dict[str, Any]) -> str:
         causes.append("shear or surface waves, which the model lacks")
     causes.append("too many voids, or walls too thin for the cells")
     causes.append("too few inversion.iterations")
-    return (
-        f"{lead}: the fit is {metrics['trust']}. The model leaves {metrics['unexplained']:.0%} of "
-        f"the signals' energy unexplained, and {min(fit['excess'], 1):.0%} if faint echoes count "
-        f"in full and noise does not. Likely causes: {'; '.join(causes)}."
-    )
+    told = f"{lead}: the fit is {metrics['trust']}. {what_is_left(metrics)}."
+    return f"{told} Likely causes: {'; '.join(causes)}."

@@ -17,9 +17,10 @@ FOUND_SHARE = 0.25
 Row = dict[str, Any]
 _SHARED = ("id", "x_mm", "y_mm", "z_mm", "depth_mm", "cells", "volume_mm3", "diameter_mm")
 _SIZES = ("size_x_mm", "size_y_mm", "size_z_mm")
-FOUND_COLUMNS = (*_SHARED, *_SIZES, "verdict", "true_id")
+_EXTENT = ("z_min_mm", "z_max_mm")
+FOUND_COLUMNS = (*_SHARED, *_SIZES, "verdict", "true_id", *_EXTENT)
 TRUE_COLUMNS = (*_SHARED, *_SIZES, "verdict", "share_found", "found_id")
-TRUE_COLUMNS += ("position_error_mm", "volume_error_mm3")  # type: ignore[assignment]
+TRUE_COLUMNS += ("position_error_mm", "volume_error_mm3", *_EXTENT)  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)
@@ -31,10 +32,10 @@ class Voids:
     def measured(cls, regions: Components, frame: Frame) -> "Voids":
         """Give each void its centroid, volume, bounding box and the diameter of an equal ball."""
         grid, count = frame.grid, len(regions)
-        sums = np.zeros((count, 3))
-        low, high = np.full((count, 3), np.inf), np.zeros((count, 3))
+        sums, high = np.zeros((2, count, grid.ndim))
+        low = np.full((count, grid.ndim), np.inf)
         for slab in slabs(grid.shape):
-            labels, shift = regions[slab], np.array([slab.start, 0, 0])
+            labels, shift = regions[slab], slab.start * np.eye(grid.ndim)[0]
             cells = np.argwhere(labels)
             np.add.at(sums, labels[tuple(cells.T)] - 1, cells + shift + 0.5)
             for index, box in enumerate(ndimage.find_objects(labels)):
@@ -42,19 +43,25 @@ class Voids:
                     low[index] = np.minimum(low[index], shift + [span.start for span in box])
                     high[index] = np.maximum(high[index], shift + [span.stop for span in box])
         centres = sums / regions.cells[:, None] * grid.spacing
-        volumes = regions.cells * (grid.spacing * 1e3) ** 3
-        sizes = (frame.to_scan(high * grid.spacing) - frame.to_scan(low * grid.spacing)) * 1e3
+        volumes = regions.cells * (grid.spacing * 1e3) ** grid.ndim
+        low, high = (frame.to_scan(corner * grid.spacing) * 1e3 for corner in (low, high))
+        # A section's z is the depth, its volumes are for each millimetre along y, and it has discs.
+        flat = grid.ndim == 2
         columns = (
             np.arange(1, count + 1),
             *frame.to_scan(centres).T * 1e3,
-            (grid.extent[0] - centres[:, 0]) * 1e3,
+            (centres[:, 0] if flat else grid.extent[0] - centres[:, 0]) * 1e3,
             regions.cells,
             volumes,
-            np.cbrt(6 / np.pi * volumes),
-            *sizes.T,
+            np.sqrt(4 / np.pi * volumes) if flat else np.cbrt(6 / np.pi * volumes),
+            *(high - low).T,
+            low[:, 2],
+            high[:, 2],
         )
         values = zip(*(column.tolist() for column in columns), strict=True)
-        return cls(regions, [dict(zip(_SHARED + _SIZES, row, strict=True)) for row in values])
+        return cls(
+            regions, [dict(zip(_SHARED + _SIZES + _EXTENT, row, strict=True)) for row in values]
+        )
 
 
 def match(true: Voids, found: Voids, shape: tuple[int, ...]) -> None:

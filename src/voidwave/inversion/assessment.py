@@ -9,7 +9,7 @@ from voidwave.inversion.band import SKIRT
 from voidwave.inversion.fitted_misfit import FittedMisfit
 from voidwave.inversion.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
 from voidwave.inversion.misfit import Comparison
-from voidwave.store.measurements import Measurements
+from voidwave.store.measurements import Measurements, shown_source
 
 EVEN = Comparison(balance=2.0)
 """Faint signals count as much as the strong ones beside a source, which any model explains."""
@@ -46,7 +46,7 @@ def assess(
             weights = np.square(misfit.weights(firing, how, instrument.medium[0]))
             powers = (np.square(observed), np.square(predicted - observed), noise)
             sums[row] += [(weights * power).sum() for power in powers]
-        if not source:
+        if source == shown_source(data.survey):
             usable = misfit.usable(firing, instrument.medium[0])
             shots = [(usable * observed).T, (usable * predicted).T]
     (energy, left, _), (even_energy, even_left, even_noise) = np.maximum(sums, 1e-300)
@@ -60,7 +60,7 @@ def assess(
     if "loss" in fit:
         fitted["quality"] = 1 / loss if loss > 1e-4 else None
     if "pulse" in fit:
-        fitted["delay"] = model.delay(instrument.taps)
+        fitted["delay"] = data.delay + model.delay(instrument.taps)
         times = model.middle + band.period * np.linspace(-3, 6, 300)
         pulses = [
             model.pulse(taps, times).real for taps in (1.0 * (band.lags == 0), instrument.taps)

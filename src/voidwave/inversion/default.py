@@ -10,10 +10,11 @@ from voidwave.inversion.fitted_misfit import FittedMisfit, Heard
 from voidwave.inversion.instrument import Instrument
 from voidwave.inversion.learning import Learner
 from voidwave.inversion.misfit import Comparison
-from voidwave.inversion.recipe import Gamma, Recipe
+from voidwave.inversion.recipe import Recipe
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Trial
 from voidwave.optimize.variation import variation_gradient, with_neighbours
+from voidwave.solver.arrays import Array
 
 
 class DefaultRecipe(Recipe):
@@ -25,7 +26,8 @@ class DefaultRecipe(Recipe):
     """
 
     ADAM = Adam(beta2=0.99)
-    PACE = 1.0
+    PACE, PULL = 1.0, 1.0
+    """Factors on the settings' rate and pull."""
     SOFTNESS = 0.1
     """Differences in gamma below this are smoothed by total variation, rather than flattened."""
     SHARPENING = 0.2
@@ -38,6 +40,8 @@ class DefaultRecipe(Recipe):
     """The first updates fit the low frequencies, whose echoes are hardest to pair wrongly."""
     LEARNING = (0.3, 0.15)
     """How far an update moves the speed, loss and pulse toward its best; and the gains."""
+    WHITENING = 6.0
+    """A long pulse is a narrow band, and blurs small voids."""
     GENTLE_UPDATES = 8
     LEARNS_SOURCES = True
 
@@ -64,20 +68,19 @@ class DefaultRecipe(Recipe):
         sources = self.sources
         done = round(progress.spent * sources)
         count = min(self._batch, self.budget * sources - done)
-        shots, seed = range(done, done + count), self.settings.seed
-        strengths = np.array([encoding(self.data.recorded, seed, shot) for shot in shots])
+        strengths = np.array([self._encoding(shot) for shot in range(done, done + count)])
         left = min(1 - progress.spent / self.BLURRED_WORK, 1 - self._late(progress))
         blur = self.BLUR * max(0.0, left)
-        return strengths, Comparison(True, self.BALANCE, self.FADING, blur)
+        return strengths, Comparison(True, self.BALANCE, self.FADING, blur, self.WHITENING)
+
+    def _encoding(self, shot: int) -> np.ndarray:
+        return encoding(self.recorded, self.settings.seed, shot)
 
     def settle(self, progress: Progress) -> None:
         super().settle(progress)
         if self._learner is None or (progress.small and not self.LEARNS_SOURCES):
             return
-        shape = self.problem.shape
-        intact = self.simulated(
-            Gamma(np.broadcast_to(self.problem.dtype.type(1), shape), self.outline)
-        )
+        self.intact = intact = self.simulated(self.sound)
         self._learner.remember(intact)
         if not progress.small:
             how = Comparison(True, self.BALANCE, self.FADING)
@@ -101,20 +104,25 @@ class DefaultRecipe(Recipe):
     def update(self, progress: Progress, trial: Trial) -> None:
         arrays, settings, late = progress.arrays, self.settings, self._late(progress)
         rate = self.PACE * settings.rate * (1 - late)
-        if self._learner:
+        if progress.small:
             # Adam's first steps move every cell, and the instrument would be fitted to that.
             rate *= min(1, (progress.updates + 1) / self.GENTLE_UPDATES)
+        if trial.evidence is not None and self._learner:
             rates = (each * (1.1 - late) for each in self.LEARNING)
             instrument = self._learner.improved(
                 Instrument.of(progress.small), trial.evidence, *rates
             )
             progress.small = asdict(instrument)
+        adam = self._adam(progress, trial.gradient)
         for slab, block in with_neighbours(arrays["solid"], self.workers.domain, trial.gradient):
             moments = (arrays["first"][slab], arrays["second"][slab])
-            step = self.ADAM.direction(trial.gradient[slab], *moments, progress.updates)
+            step = adam.direction(trial.gradient[slab], *moments, progress.updates)
             step += settings.total_variation * variation_gradient(block, self.SOFTNESS)[1:-1]
-            step += late * self.SHARPENING * (1 - 2 * block[1:-1]) - settings.pull
+            step += late * self.SHARPENING * (1 - 2 * block[1:-1]) - self.PULL * settings.pull
             self._move(progress, slab, rate * step)
+
+    def _adam(self, progress: Progress, gradient: Array) -> Adam:
+        return self.ADAM
 
     def finished(self, progress: Progress) -> bool:
         # A shot with no residual takes half the work; the count of updates ends such a run.

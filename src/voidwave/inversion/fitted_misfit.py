@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import ndimage
 
 from voidwave.inversion.band import Band
 from voidwave.inversion.instrument import Instrument, Model
@@ -15,6 +16,8 @@ from voidwave.solver.problem import Problem
 from voidwave.solver.shots import TraceShot
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
+
+FILLED_IN = 4
 
 
 @dataclass(frozen=True)
@@ -39,9 +42,9 @@ class FittedMisfit:
         self.model, self.sources = Model(band, problem), len(data.traces)
         self.unit = float(np.abs(data.traces).max()) or 1.0
         self.observed = np.stack([band.sampling @ shot.T / self.unit for shot in data.traces])
-        self._clipped = None
-        if data.clipped is not None:
-            self._clipped = spread(data.clipped, survey.dt, band.times, band.interval / 2)
+        self._masked, self._own = None, np.ones((self.sources, 1, 1))
+        if data.masked is not None:
+            self._masked = spread(data.masked, survey.dt, band.times, band.interval / 2)
         self.energy = (
             sum(float(np.square(self._gated(s)).sum()) for s in range(self.sources)) / 2 or 1.0
         )
@@ -56,7 +59,9 @@ class FittedMisfit:
         if start > 0:
             weights = weights * ramp((band.times - start) / band.period)
         usable = weights[:, None] * self.recorded[firing].all(axis=0)
-        return usable if self._clipped is None else usable * ~self._clipped[firing].any(axis=0).T
+        # What was filled in says that there is no flaw, so it may be only a small part of a shot.
+        usable = usable * self._own[firing].mean(axis=0) ** FILLED_IN
+        return usable if self._masked is None else usable * ~self._masked[firing].any(axis=0).T
 
     def weights(self, firing: np.ndarray, how: Comparison, stretch: float) -> np.ndarray:
         return np.asarray(self._window(how.balance, how.fading) * self.usable(firing, stretch))
@@ -69,6 +74,7 @@ class FittedMisfit:
         weights = self.weights(firing, how, instrument.medium[0])
         observed = np.tensordot(strengths[firing], self.observed[firing], 1)
         matrix = self.model.filter(instrument.taps) @ self.model.matrix(instrument.medium)
+        colour = blurred(self.model.whitening(instrument.taps, how.whitening), sigma)
 
         def cost_of(traces: Array) -> tuple[float, Array]:
             # Traces are small beside the fields, so this is done on the host on every backend.
@@ -76,12 +82,27 @@ class FittedMisfit:
             if not heard or heard[-1].strengths is not strengths:  # a shot may be fired again
                 heard.append(Heard(strengths, simulated, weights, observed))
             residual = weights * (matrix @ simulated * instrument.sensor_gains - observed)
-            smooth = blurred(residual, sigma)
-            back = weights * blurred(smooth, sigma) * instrument.sensor_gains
+            smooth = colour @ residual
+            back = weights * (colour.T @ smooth) * instrument.sensor_gains
             derivative = moved((matrix.T @ back).astype(traces.dtype), namespace(traces))
             return float(np.square(reported(residual, smooth)).sum()) / 2, derivative
 
         return TraceShot(strengths * instrument.source_gains, cost_of)
+
+    def fill_in(self, intact: np.ndarray, instrument: Instrument) -> None:
+        """Replace what cannot be used of each pair by the intact part's traces; then use all."""
+        matrix = self.model.filter(instrument.taps) @ self.model.matrix(instrument.medium)
+        self._own = np.empty_like(self.observed)
+        for source, observed in enumerate(self.observed):
+            own = np.broadcast_to(self.recorded[source], observed.shape).astype(float)
+            if self._masked is not None:
+                width = round(self.band.period / self.band.interval) | 1
+                own = own * ~ndimage.maximum_filter1d(self._masked[source].T, width, axis=0)
+                own = ndimage.uniform_filter1d(own, width, axis=0)
+            gains = instrument.source_gains[source] * instrument.sensor_gains
+            self._own[source] = own
+            observed += (1 - own) * (matrix @ intact[source] * gains - observed)
+        self.recorded, self._masked = np.ones_like(self.recorded), None
 
     def _gated(self, source: int) -> np.ndarray:
         return np.asarray(self.observed[source] * self.usable(np.array([source]), 1.0))

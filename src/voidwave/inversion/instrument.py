@@ -80,6 +80,17 @@ class Model:
         matrix[rows, rows + self.band.lags[-1] - self.band.lags] = taps
         return matrix
 
+    def whitening(self, taps: np.ndarray, most: float) -> np.ndarray:
+        """Return a symmetric filter that gives a long pulse the nominal one's breadth again."""
+        count = len(self.band.times)
+        gain = np.abs(np.fft.rfft(taps, 2 * max(count, len(taps))))
+        frequencies = np.linspace(0, 0.5 / self.band.interval, len(gain)) * self.band.period
+        middle = np.sqrt(np.mean(np.square(gain[np.abs(frequencies - 1) < 0.25])))
+        if not most or not middle:
+            return np.eye(count)
+        kernel = np.fft.irfft(1 / np.hypot(gain / middle, 1 / most))
+        return np.asarray(kernel[np.abs(np.subtract.outer(*[np.arange(count)] * 2))])
+
     def lagged(self, wide: np.ndarray) -> np.ndarray:
         """Return ``(time, sensor, lag)``: what each tap makes of traces at the wider times."""
         windows = np.lib.stride_tricks.sliding_window_view(wide, len(self.band.lags), axis=0)
@@ -114,4 +125,6 @@ class Model:
         """The share of its speed that a wave of the centre frequency loses, over all directions."""
         cells_per_step = self.problem.equation.cells_per_step
         phase_per_cell = 2 * np.pi * self.band.dt / self.band.period / cells_per_step
-        return (3 / (self.problem.grid.ndim + 2) - cells_per_step**2) * phase_per_cell**2 / 24
+        # The mean fourth power of a path's cosines; under an array most paths are near vertical.
+        slant = 0.92 if self.problem.grid.ndim == 2 else 0.6
+        return (slant - cells_per_step**2) * phase_per_cell**2 / 24

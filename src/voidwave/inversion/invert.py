@@ -17,6 +17,7 @@ from voidwave.inversion.levels import (
     refined,
 )
 from voidwave.inversion.paper import PaperRecipe
+from voidwave.inversion.plate import PlateRecipe
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.result import write_result
 from voidwave.job import Job
@@ -64,8 +65,9 @@ def run(job: Job) -> None:
     grid = own.problem.grid
     wavelength = own.problem.cells_per_wavelength
     factor = min(coarsening(grid.shape, wavelength), grid.shape[0] // workers.domain.size)
-    if inversion.recipe == "paper" or factor == 1 or budget < 2:
-        kind = PaperRecipe if inversion.recipe == "paper" else DefaultRecipe
+    if inversion.recipe == "paper" or factor == 1 or budget < 2 or grid.ndim == 2:
+        ours = PlateRecipe if grid.ndim == 2 else DefaultRecipe
+        kind = PaperRecipe if inversion.recipe == "paper" else ours
         recipe: Recipe = kind(inversion, workers, own, budget)
         progress = runner.run(recipe, paths["checkpoints"], recipe.start)
     else:

@@ -12,7 +12,7 @@ from voidwave.solver.arrays import Array, moved, slabs, to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling
 from voidwave.solver.problem import Problem
-from voidwave.solver.transducers import Footprints
+from voidwave.solver.transducers import footprints_of
 from voidwave.solver.wave import field_bytes
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import FULL_CELL, Domain
@@ -73,9 +73,9 @@ def level_of(
         outline[slab] = (
             _coarser(domain.share[source], factor).round() if cut_cells else inside * FULL_CELL
         )
-    for positions in (survey.sources, survey.sensors):
-        _, cells, _ = Footprints.on(grid, positions, "transducer").entries(planes)
-        free[tuple((cells - (planes.start, 0, 0)).T)] = False
+    for footprints in footprints_of(grid, survey):
+        _, cells, _ = footprints.entries(planes)
+        free[(cells[:, 0] - planes.start, *cells[:, 1:].T)] = False
 
     problem = workers.problem(grid, survey, material, outline)
     spare = workers.backend.free_bytes()
@@ -96,7 +96,7 @@ def _decimated(data: Measurements, factor: int) -> Measurements:
         data,
         survey=replace(data.survey, wavelet=wavelet, dt=factor * dt),
         traces=np.stack(traces),
-        clipped=None if data.clipped is None else data.clipped[..., ::factor],
+        masked=None if data.masked is None else data.masked[..., ::factor],
     )
 
 

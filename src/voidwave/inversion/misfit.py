@@ -28,6 +28,8 @@ class Comparison:
     """Residuals at the end of the recording count ``exp(-fading)`` as much as at its start."""
     blur: float = 0.0
     """Residuals are smoothed over this many periods (a Gaussian's sigma)."""
+    whitening: float = 0.0
+    """Frequencies that the true pulse lacks beside the nominal one are lifted this many times."""
 
 
 class Misfit:
@@ -41,7 +43,7 @@ class Misfit:
         times = np.arange(problem.survey.steps) * problem.survey.dt
         self._gate = ((times >= data.gate[0]) & (times <= data.gate[1]))[:, None]
         self._observed *= self._gate
-        self._clipped = data.clipped
+        self._masked = data.masked
         self.sources = len(self._observed)
         self.energy = sum(inner(shot, shot) for shot in self._observed) / 2 or 1.0
         self._period = 1 / (centre_frequency(problem.survey) * problem.survey.dt)
@@ -58,8 +60,8 @@ class Misfit:
         # Traces are small beside the fields, so this is done on the host on every backend.
         firing = np.flatnonzero(strengths)
         usable = self._gate & self.recorded[firing].all(axis=0)
-        if self._clipped is not None:
-            usable &= ~self._clipped[firing].any(axis=0).T
+        if self._masked is not None:
+            usable &= ~self._masked[firing].any(axis=0).T
         simulated = to_host(traces) * usable
         observed = self._combined(
             strengths if self._calibrated else self._fitted(firing, simulated)

@@ -49,6 +49,8 @@ class Recipe(Scheme):
     def __init__(self, settings: Inversion, workers: Workers, level: Level, budget: int) -> None:
         self.settings, self.workers, self.budget = settings, workers, budget
         self.problem, self.data = level.problem, level.data
+        self.intact: np.ndarray | None = None
+        """The traces of the sound specimen, if the recipe has needed them."""
         self.sources = len(level.data.traces)
         self.outline, self.free = level.outline, level.free
 
@@ -59,7 +61,20 @@ class Recipe(Scheme):
         shape, dtype = self.problem.shape, self.problem.dtype
         return Progress({name: np.full(shape, float(name == "solid"), dtype) for name in ARRAYS})
 
+    @property
+    def sound(self) -> Gamma:
+        """The specimen with no voids."""
+        return Gamma(np.broadcast_to(self.problem.dtype.type(1), self.problem.shape), self.outline)
+
+    @property
+    def recorded(self) -> np.ndarray:
+        return self.data.recorded
+
     def settle(self, progress: Progress) -> None:
+        """Make ready to go on from a state, be it the start or a checkpoint."""
+        self.move_to_device(progress)
+
+    def move_to_device(self, progress: Progress) -> None:
         """Move to the device as many of the arrays as fit beside the solver's fields."""
         problem = self.problem
         spare = problem.backend.free_bytes()
@@ -115,7 +130,7 @@ class Recipe(Scheme):
         """
         team, method = self.workers.shots, self.workers.settings.gradient
         shots = map(shot, strengths[team.rank :: team.size])
-        cells, recorded = math.prod(self.problem.grid.shape), self.data.recorded
+        cells, recorded = math.prod(self.problem.grid.shape), self.recorded
         # A shot of some sources and some sensors has that share of the energy.
         heard = np.array([recorded[each != 0].all(axis=0).sum() for each in strengths])
         weight = (strengths**2 * (heard / recorded.sum(axis=1).mean())[:, None]).sum()

@@ -1,6 +1,7 @@
 """Writing inversion.h5 from the state that a recipe ends in."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from voidwave.cleaning.clean import clean
 from voidwave.cleaning.regions import Mask
 from voidwave.inversion.assessment import assess, in_data_units
 from voidwave.inversion.fitted_misfit import FittedMisfit
+from voidwave.inversion.plate import searched
 from voidwave.inversion.recipe import Recipe
 from voidwave.job import Job
 from voidwave.optimize.loop import Progress
@@ -33,7 +35,7 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
         return
     ours = recipe.settings.recipe == "default"
     last_round = recipe.sources if ours else 1
-    facts = {
+    facts: dict[str, Any] = {
         "recipe": recipe.settings.recipe,
         "budget": recipe.settings.iterations[0],
         "work": round(progress.spent, 6),
@@ -48,6 +50,18 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
     misfit, instrument = FittedMisfit(problem, data), recipe.instrument(progress)
     assessment = assess(misfit, data, simulated, instrument, recipe.fit, speed)
     facts |= {"troubled": data.troubled, **assessment.facts}
+    if recipe.intact is not None:
+        sound = assess(misfit, data, recipe.intact, instrument, (), speed)
+        facts["unexplained_intact"] = sound.facts["unexplained"]
+    if problem.grid.ndim == 2:
+        cell, taps = problem.grid.spacing, instrument.taps if instrument else None
+        facts["searched"] = [
+            [span.start * cell, span.stop * cell] for span in searched(problem, data)
+        ]
+        facts["pulse_peak"] = misfit.model.middle + (
+            0 if taps is None else misfit.model.delay(taps)
+        )
+        facts |= {"wave_speed": speed, "wavelength": problem.cells_per_wavelength * cell}
     fitted = simulated[0] * problem.field_unit
     if instrument or not data.calibrated:
         fitted = in_data_units(misfit, simulated, instrument)
@@ -63,7 +77,7 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
             stored[slab] = np.where(domain.inside[slab], np.maximum(piece, VOID), VOID)
         if ours:
             inside = Mask(problem.grid.shape, domain.inside.__getitem__)
-            clean(stored, inside, (FINEST * problem.cells_per_wavelength) ** 3)
+            clean(stored, inside, (FINEST * problem.cells_per_wavelength) ** problem.grid.ndim)
 
 
 def _placed(pieces: Iterator[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:

@@ -32,7 +32,7 @@ class Case:
         """Whether the run has a file in this role."""
         absent = ("truth", "true_voids", "shots") if self.settings.recorded else ()
         return role not in absent + (
-            ("scan", "segmentation") if self.settings.specimen.size else ()
+            ("scan", "segmentation") if self.settings.specimen.size or self.settings.plate else ()
         )
 
     def path(self, role: str, part: str = "", source: str = "") -> Path:

@@ -8,7 +8,6 @@ import numpy as np
 from voidwave.config.load import blamed_on, check_inputs, check_resolution
 from voidwave.config.model import Settings
 from voidwave.config.sweep import variants_of
-from voidwave.config.text import located
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import unheard
@@ -21,6 +20,7 @@ from voidwave.scan.readers import open_scan, voxel_size_of
 from voidwave.scan.view import View
 from voidwave.signals.checks import check_positions
 from voidwave.signals.layout import step_count, transducer_count
+from voidwave.signals.plate import plate_defaults
 from voidwave.signals.readers import read_recording
 from voidwave.signals.recorded import frequency_of, steps_of
 from voidwave.signals.recording import Recording
@@ -38,7 +38,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
         for variant in variants:
             check_inputs(variant.settings)
     bounds, voxels = _specimen(settings)
-    recording = read_recording(located(path)) if (path := settings.measurements.path) else None
+    recording = read_recording(settings.measurements) if settings.recorded else None
     cases = []
     for variant in variants:
         with blamed_on(configs):
@@ -71,6 +71,8 @@ def check_machine(cases: Sequence[Case], gpus: list[int]) -> None:
 
 def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
     """Return a box that holds the specimen, and the shape of its scan."""
+    if settings.plate:
+        return Bounds(np.zeros(3), np.zeros(3)), (0, 0, 0)
     if settings.specimen.size:
         return Bounds(np.zeros(3), np.array(settings.specimen.size.zyx)), (0, 0, 0)
     with unheard(), open_scan(settings.scan) as volume:
@@ -84,9 +86,16 @@ def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) 
     if recording:
         frequency = frequency_of(recording, settings)
         settings = settings.changed({"acquisition.frequency": float(f"{frequency:.4g}")})
+        if recording.is_array and not settings.plate:
+            raise InputError(
+                f"{recording.path} is from a linear array. Give specimen.shape: plate, and "
+                "specimen.thickness."
+            )
+        if settings.plate:
+            settings = settings.changed(plate_defaults(settings, recording))
     check_resolution(settings)
     parts = settings.parts
-    if settings.substructures is None:
+    if settings.substructures is None and len(parts) > 1:
         heights = {part: cell_counts(bounds, settings, part)[0] for part in parts}
         parts = tuple(part for part in parts if heights[part] >= FEWEST_CELLS + 2) or parts[-1:]
     return settings.narrowed(parts)

@@ -92,7 +92,7 @@ _TABLE = (
     Stage(
         "measure",
         "signals.measure:run",
-        settings=(*_SHOTS, "measurements"),
+        settings=(*_SHOTS, "measurements", "specimen.thickness"),
         reads=("domain", "truth", "shots"),
         writes={"measurements": "{part}/measurements.h5"},
         user_files=("measurements.path", *_TABLES),

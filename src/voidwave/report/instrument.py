@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, NullLocator, ScalarFormatter
 
 from voidwave.config.units import show
+from voidwave.evaluate.trust import what_is_left
 from voidwave.report.figure import BLUE, GREY, RED, panels
 from voidwave.report.outcome import Outcome
 
@@ -22,8 +23,7 @@ def fit_facts(outcome: Outcome) -> dict[str, str]:
     fit, fitted = metrics["fit"], metrics["fitted"]
     (low, high), (start, end) = fit["band"], fit["gate"]
     facts = {
-        "Trust": f"{metrics['trust']}: {metrics['unexplained']:.1%} of the signals' energy is "
-        f"unexplained, and {fit['excess']:.1%} if faint echoes count in full and noise does not",
+        "Trust": f"{metrics['trust']}: {what_is_left(metrics)}",
         "Compared": f"{show(low, 'Hz')} to {show(high, 'Hz')}, from {start * 1e6:.3g} µs to "
         f"{end * 1e6:.3g} µs",
     }
@@ -61,8 +61,9 @@ def instrument_figure(outcome: Outcome) -> Figure:
         )
         axes[0, 0].legend(loc="upper right")
     for axis, group in zip(axes[0, count - len(groups) :], groups, strict=True):
-        dots = _gain_map(axis, outcome, *group)
-    if groups:
+        draw = _gain_map if outcome.frame.grid.ndim == 3 else _gain_curve
+        dots = draw(axis, outcome, *group)
+    if groups and dots:
         bar = figure.colorbar(
             dots, ax=axes[0, -1], label="gain (stars: sources; ×: weak)", extend="both"
         )
@@ -77,8 +78,20 @@ def _by_face(outcome: Outcome) -> list[tuple[int, int]]:
     """Return the axis to look along, and each half of the specimen on it that has transducers."""
     positions = np.vstack([outcome.survey.sources, outcome.survey.sensors])
     shares = positions / outcome.frame.grid.extent
+    if positions.shape[1] == 2:
+        return [(0, 0)]
     normal = int(np.abs(shares - 0.5).mean(axis=0).argmax())
     return [(normal, int(half)) for half in np.unique(shares[:, normal] > 0.5)]
+
+
+def _gain_curve(axis: Any, outcome: Outcome, *_: int) -> None:
+    for kind, marker, colour in (("sensor", "o", BLUE), ("source", "x", RED)):
+        places = outcome.in_mm(getattr(outcome.survey, f"{kind}s"))[:, 1]
+        gains = outcome.history.curves[f"{kind}_gains"]
+        axis.plot(places, gains, marker, color=colour, markersize=4, label=f"as a {kind}")
+    axis.axhline(0, color=GREY, linewidth=0.6)
+    axis.set(xlabel="x (mm)", ylabel="gain", title="the elements' gains")
+    axis.legend()
 
 
 def _gain_map(axis: Any, outcome: Outcome, normal: int, half: int) -> Any:

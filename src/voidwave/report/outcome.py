@@ -57,7 +57,7 @@ class Outcome:
 
     @property
     def box(self) -> np.ndarray:
-        """``(3, 2)``: the grid's range along each axis, in millimetres."""
+        """``(axis, 2)``: the grid's range along each axis, in millimetres."""
         origin = np.array(self.frame.origin)
         return np.column_stack([origin, origin + self.frame.grid.extent]) * 1e3
 
@@ -110,6 +110,9 @@ def _model(
     def shown(slab: slice) -> np.ndarray:
         return np.where(inside[slab], gamma[slab], np.float32("nan"))
 
+    if len(shape) == 2:
+        section = shown(slice(None))
+        return Model(section, section, section, (np.zeros((0, 3)), np.zeros((0, 3), int)))
     vertical = np.concatenate([shown(slab)[:, shape[1] // 2].copy() for slab in slabs(shape)])
     horizontal = shown(slice(shape[0] // 2, shape[0] // 2 + 1))[0]
     voids = with_islands(inside, lambda slab: gamma[slab] < threshold)

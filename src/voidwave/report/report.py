@@ -21,10 +21,12 @@ from voidwave.report.figure import Drawing, Picture, all_published
 from voidwave.report.instrument import fit_facts, instrument_figure
 from voidwave.report.outcome import Outcome, load_outcome
 from voidwave.report.page import packed, write_page
+from voidwave.report.plate import plate_note, section_figure, shots_figure
 from voidwave.report.scene import scene_of
 from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, answer, summary_row
 from voidwave.store.atomic import write_table
 from voidwave.store.hdf5 import read_findings
+from voidwave.store.measurements import read_measurements
 from voidwave.store.scan import read_scan
 
 MOST_ROWS = 1200
@@ -68,8 +70,9 @@ def run(job: Job) -> None:
             allow_unicode=True,
             default_flow_style=None,
         ),
-        plotly=packed(get_plotlyjs().encode()),
-        scene=scene_of(outcomes),
+        plate=plate_note(main) if settings.plate else "",
+        plotly="" if settings.plate else packed(get_plotlyjs().encode()),
+        scene="" if settings.plate else scene_of(outcomes),
     )
 
 
@@ -101,6 +104,40 @@ def _notes(settings: Settings) -> list[str]:
 def _pictures(
     settings: Settings, outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]
 ) -> dict[str, list[Picture]]:
+    sections = _of_plate(main, paths) if settings.plate else _of_volumes(outcomes, main)
+    caption = "Each update's weighted misfit, as a share of the signals' energy."
+    sections["fit"]["convergence"] = (partial(charts.convergence_figure, outcomes), caption)
+    if {"pulse", "sensor_gains"} & set(main.history.curves):
+        caption = "What was fitted beside the voids. A dead or loose transducer has a low gain."
+        sections["fit"]["instrument"] = (partial(instrument_figure, main), caption)
+    drawings = {name: each for section in sections.values() for name, each in section.items()}
+    drawn = all_published(drawings, paths["picture"].parent)
+    pictures = {title: [drawn[name] for name in section] for title, section in sections.items()}
+    if "segmentation" in paths:
+        caption = (
+            "The scan and the specimen made of it. The threshold should follow the walls of the "
+            "voids, and the dashed line the part's outer shape."
+        )
+        pictures["setup"].append(Picture.from_file(paths["segmentation"], caption))
+    return pictures
+
+
+def _of_plate(outcome: Outcome, paths: dict[str, Path]) -> dict[str, dict[str, Drawing]]:
+    data = read_measurements(paths["measurements"])
+    section = (
+        "The inversion, with its indications numbered, and the total focusing method on the same "
+        "signals. 0 dB is the brightest point searched, or 30 dB below the wall if that is more."
+    )
+    shots = "The middle element's shot, shown up to a quarter of its peak. Blank is left out."
+    return {
+        "answer": {"voids": (partial(section_figure, outcome, data), section)},
+        "parts": {},
+        "fit": {"traces": (partial(shots_figure, outcome), shots)},
+        "setup": {},
+    }
+
+
+def _of_volumes(outcomes: Sequence[Outcome], main: Outcome) -> dict[str, dict[str, Drawing]]:
     beside = " beside the true ones" if main.true else ""
     threshold = f"γ < {main.metrics['threshold']:g}"
     caption = f"Voids in the reconstruction of {main.part} ({threshold}){beside}."
@@ -126,26 +163,10 @@ def _pictures(
             partial(charts.traces_figure, main),
             f"Measured signals, and those of the reconstruction of {main.part}, within the band.",
         ),
-        "convergence": (
-            partial(charts.convergence_figure, outcomes),
-            "Each update's weighted misfit, as a share of the signals' energy.",
-        ),
     }
-    if {"pulse", "sensor_gains"} & set(main.history.curves):
-        caption = "What was fitted beside the voids. A dead or loose transducer has a low gain."
-        sections["fit"]["instrument"] = (partial(instrument_figure, main), caption)
     caption = f"Sources and sensors on {main.part}, with the specimen in grey."
     sections["setup"] = {"layout": (partial(charts.layout_figure, main), caption)}
-    drawings = {name: each for section in sections.values() for name, each in section.items()}
-    drawn = all_published(drawings, paths["picture"].parent)
-    pictures = {title: [drawn[name] for name in section] for title, section in sections.items()}
-    if "segmentation" in paths:
-        caption = (
-            "The scan and the specimen made of it. The threshold should follow the walls of the "
-            "voids, and the dashed line the part's outer shape."
-        )
-        pictures["setup"].append(Picture.from_file(paths["segmentation"], caption))
-    return pictures
+    return sections
 
 
 def _void_rows(outcome: Outcome, most: int) -> dict[str, Any]:

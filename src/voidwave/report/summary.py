@@ -34,7 +34,9 @@ def answer(metrics: dict[str, Any]) -> str:
     """Say what an inspector wants to know first."""
     if "dice" not in metrics:
         if not metrics["voids"]:
-            return "No voids were found."
+            return "No voids were found" + " in the zone searched" * ("searched" in metrics) + "."
+        if "searched" in metrics:
+            return f"Found {_count(metrics['voids'], 'indication')}."
         return f"Found {_count(metrics['voids'], 'void')}, {metrics['porosity']:.2%} of the volume."
     alarms = _count(metrics["false_alarms"], "false alarm")
     if not metrics["true_voids"]:

@@ -13,7 +13,7 @@ from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting
 from voidwave.job import Job
-from voidwave.scan.embedding import Bounds, embed
+from voidwave.scan.embedding import Bounds, embed, section_of
 from voidwave.scan.outline import Outline
 from voidwave.scan.resampling import Sampler
 from voidwave.scan.surface import down_to_seats, seats
@@ -38,7 +38,13 @@ NOTABLE = 0.04
 
 
 def run(job: Job) -> None:
-    voxelize(job.settings, job.part, job.paths, job.provenance)
+    if not job.settings.plate:
+        voxelize(job.settings, job.part, job.paths, job.provenance)
+        return
+    frame = section_of(job.settings)
+    with write_domain(job.paths["domain"], job.provenance, frame) as domain:
+        domain.inside[...], domain.share[...] = True, FULL_CELL
+    log.info("%d x %d cells of %s", *frame.grid.shape[::-1], show(frame.grid.spacing, "m"))
 
 
 def voxelize(

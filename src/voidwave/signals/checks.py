@@ -31,7 +31,7 @@ def check_positions(settings: Settings, bounds: Bounds, recording: Recording | N
 def check_positions_on_part(variants: Sequence[Settings]) -> None:
     """Segment the scan, if there are positions to hold against it."""
     first = variants[0]
-    recording = read_recording(located(path)) if (path := first.measurements.path) else None
+    recording = read_recording(first.measurements) if first.recorded else None
     if not first.scanned or not any(list(_given(each, recording)) for each in variants):
         return
     from voidwave.scan.ingest import ingest

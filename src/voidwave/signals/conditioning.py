@@ -81,3 +81,14 @@ def bare_pulse(wavelet: np.ndarray) -> np.ndarray:
     margin = 0.1 * (loud[-1] - loud[0]) + 1
     steps = np.arange(len(wavelet))
     return (wavelet - level) * ramp(2 + np.minimum(steps - loud[0], loud[-1] - steps) / margin)
+
+
+def analytic(
+    traces: np.ndarray, dt: float, centre: float, band: tuple[float, float] | None = None
+) -> np.ndarray:
+    """Return the analytic signal within a band, by default half the centre frequency either way."""
+    (low, high), count = band or (0.5 * centre, 1.5 * centre), traces.shape[-1]
+    frequencies = np.fft.rfftfreq(2 * count, dt)
+    passed = ramp(2 * frequencies / low - 1) * ramp(5 - 4 * frequencies / high)
+    spectra = np.fft.rfft(traces - np.median(traces, axis=-1, keepdims=True), 2 * count)
+    return np.asarray(np.fft.ifft(2 * spectra * passed, 2 * count)[..., :count])

@@ -44,6 +44,22 @@ def lay_out(settings: Settings, domain: Domain, truth: Truth) -> tuple[np.ndarra
     return sources, sensors, f"{of_sources}; {of_sensors}"
 
 
+def sizes_of(group: Transducers, positions: np.ndarray, domain: Domain) -> np.ndarray | None:
+    """Return each transducer's length along each axis: it lies flat on the nearest of its faces."""
+    if not group.size:
+        return None
+    grid, gaps = domain.frame.grid, []
+    faces = tuple(FACES) if group.path else group.faces
+    cells = np.minimum(positions / grid.spacing, np.array(grid.shape) - 0.5)
+    for face in faces:
+        normal, end = FACES[face]
+        depth = grid.shape[normal] - cells[:, normal] if end else cells[:, normal]
+        seat = seats(domain, face)[tuple(np.delete(cells, normal, axis=1).astype(int).T)]
+        gaps.append(np.where(seat < 0, np.inf, np.abs(depth - seat) + 1e-3 * depth))
+    normals = np.array([FACES[face][0] for face in faces])[np.argmin(gaps, axis=0)]
+    return np.asarray(group.size * (np.arange(3) != normals[:, None]))
+
+
 def _positions(
     group: Transducers, domain: Domain, truth: Truth, kind: str
 ) -> tuple[np.ndarray, str]:

@@ -1,5 +1,7 @@
 """The measure stage: signals simulated in the true specimen, or recorded ones imported."""
 
+import logging
+
 from voidwave.findings import noting
 from voidwave.job import Job
 from voidwave.signals.simulate import Simulation
@@ -7,10 +9,12 @@ from voidwave.store.atomic import write_text
 from voidwave.store.measurements import write_measurements
 from voidwave.store.specimen import read_domain
 
+log = logging.getLogger(__name__)
+
 
 def run(job: Job) -> None:
     if job.settings.measurements.path:
-        _import(job, job.settings.measurements.path)
+        _import(job)
         return
     simulation = Simulation(job.settings, job.paths, job.provenance)
     simulation.complete(range(len(simulation.survey.sources)), job.workers)
@@ -30,11 +34,13 @@ def run_shot(job: Job) -> None:
         write_text(job.paths["shot"], "")
 
 
-def _import(job: Job, path: str) -> None:
-    from voidwave.config.text import located
+def _import(job: Job) -> None:
     from voidwave.signals.readers import read_recording
     from voidwave.signals.recorded import import_recording
 
     with noting() as findings, read_domain(job.paths["domain"]) as domain:
-        data = import_recording(read_recording(located(path)), job.settings, domain)
+        recording = read_recording(job.settings.measurements)
+        data = import_recording(recording, job.settings, domain)
+        if recording.simulated:
+            log.warning("%s is a simulated capture, not a measurement.", recording.path)
     write_measurements(job.paths["measurements"], job.provenance, data, findings)

@@ -13,7 +13,7 @@ NEAR = 2
 
 
 def off_the_specimen(label: str, index: int, position: np.ndarray, frame: Frame) -> InputError:
-    corners = frame.to_scan(np.array([(0, 0, 0), frame.grid.extent])).T
+    corners = frame.to_scan(np.outer((0, 1), frame.grid.extent)).T
     spans = ", ".join(
         f"{name} {show(low, 'm')} to {show(high, 'm')}"
         for name, (low, high) in zip("xyz", corners, strict=True)
@@ -46,7 +46,7 @@ def onto_solid(given: np.ndarray, domain: Domain, label: str) -> np.ndarray:
     for slab in slabs(grid.shape):
         owners, cells, weights = footprints.entries(slab)
         if len(owners):
-            solid = domain.inside[slab][tuple((cells - (slab.start, 0, 0)).T)]
+            solid = domain.inside[slab][(cells[:, 0] - slab.start, *cells[:, 1:].T)]
             touching[owners[solid & (weights > 0.1)]] = True
     off = np.linalg.norm(positions - wanted, axis=1) > NEAR * grid.spacing
     for index in np.flatnonzero(off | ~touching).tolist():

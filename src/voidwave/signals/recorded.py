@@ -11,21 +11,23 @@ from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.signals import conditioning
 from voidwave.signals.placing import onto_solid
+from voidwave.signals.plate import Echoes, muted_until
 from voidwave.signals.recording import Recording
-from voidwave.signals.spectrum import band_of, centre_of
+from voidwave.signals.spectrum import WIDEST, WIDEST_ON_A_PLATE, band_of, centre_of
 from voidwave.solver.survey import Survey, centre_frequency, sine_burst
-from voidwave.store.measurements import Measurements
+from voidwave.store.measurements import SIZES, Measurements
 from voidwave.store.specimen import Domain
 
 log = logging.getLogger(__name__)
 
 
 def frequency_of(recording: Recording, settings: Settings) -> float:
-    """Return the config's centre frequency, else the wavelet's, else that of the signals.
+    """Return the config's centre frequency, else the file's, its wavelet's or its signals'.
 
     Reads a few shots in any case, so that traces of the wrong kind are refused early.
     """
-    path, dt, frequency = recording.path, recording.dt, settings.acquisition.frequency
+    path, dt = recording.path, recording.dt
+    frequency = settings.acquisition.frequency or recording.frequency
     heard = (shot[conditioning.is_alive(shot)] for shot in recording.shots())
     first = list(itertools.islice(filter(len, heard), 4))
     if not frequency and recording.wavelet is not None:
@@ -53,7 +55,8 @@ def steps_of(recording: Recording, settings: Settings) -> int:
     """No time is simulated after the record's end, nor long after the gate's."""
     ends = [recording.end, *(settings.acquisition.duration or [])]
     if gate := settings.measurements.gate:
-        ends.append(1.06 * gate[1] + 2 / settings.frequency)
+        faster = 1 if settings.specimen.thickness else 1.06  # a plate's speed is known by now
+        ends.append(faster * gate[1] + 1 / settings.frequency)
     return math.floor(min(ends) / settings.time_step + 1e-6) + 1
 
 
@@ -80,11 +83,17 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         traces[source, heard] = conditioning.resampled(shot, recording.dt, since, dt)
     _tell(recording, recorded, clipped)
 
-    fired = recorded.any(axis=1)
-    survey = Survey(sources[fired], sensors, _wavelet(recording, settings, times), dt)
-    # Nothing is known of the time before the record, and a filter needs a moment to settle.
+    masked, delay, widest = clipped, 0.0, WIDEST
+    if thickness := settings.specimen.thickness:
+        since = (
+            times - muted_until(settings, np.abs(sources[:, None, 1] - sensors[:, 1]))[..., None]
+        )
+        masked = masked | (since < 0)
+        traces *= conditioning.ramp(since / period + 2)
+        delay, widest = _delay(recording, settings, thickness), WIDEST_ON_A_PLATE
     start, end = settings.measurements.gate or (0.0, math.inf)
-    start = max(start, recording.t0 + period / 2) if recording.t0 > 0 else start
+    if recording.t0 > 0:  # nothing is known before the record, and a filter needs time to settle
+        start = max(start, recording.t0 + period / 2)
     if start + period > times[-1]:
         raise InputError(
             f"{path}: the record ends at {show(times[-1], 's')}, and less than a period of it lies "
@@ -92,19 +101,41 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         )
     traces *= conditioning.ramp((times - start) / period + 2.5).astype(np.float32)
     gated = traces[recorded][:, (times >= start) & (times <= end)]
-    band = settings.measurements.band or band_of(gated, dt, settings.frequency)
-    traces = traces[fired] / np.abs(traces).max()
-    marked = clipped[fired] if clipped.any() else None
+
+    fired, frame = recorded.any(axis=1), domain.frame
+    sizes = {
+        name: frame.along_axes(given)[kept]
+        for name, kept in zip(SIZES, (fired, ...), strict=True)
+        if (given := getattr(recording, name)) is not None
+    }
+    wavelet = _wavelet(recording, settings, times - delay)
     return Measurements(
-        survey,
-        traces,
+        Survey(sources[fired], sensors, wavelet, dt, **sizes),
+        traces[fired] / np.abs(traces).max(),
         recorded[fired],
         calibrated=False,
         troubled=True,
-        band=band,
+        band=settings.measurements.band or band_of(gated, dt, settings.frequency, widest),
         gate=(start, end),
-        clipped=marked,
+        masked=masked[fired] if masked.any() else None,
+        delay=delay,
     )
+
+
+def _delay(recording: Recording, settings: Settings, thickness: float) -> float:
+    """Return how long after the firing a nominal burst must start, to meet the wall's echo."""
+    speed, echoes = settings.material.wave_speed, Echoes(recording, thickness, settings.frequency)
+    lag, likeness = echoes.wall(speed)
+    if likeness < 0.5:
+        log.warning(
+            "%s: shows no clear echo of a wall at %s, so speed and pulse are uncertain. Check "
+            "specimen.thickness and material.wave_speed.",
+            *(recording.path, show(thickness, "m")),
+        )
+        return 0.0
+    log.info("the wall's echo peaks %s after it is due at %.0f m/s", show(lag, "s"), speed)
+    late = lag - settings.acquisition.cycles / settings.frequency / 2
+    return max(0.0, late) * (recording.wavelet is None)
 
 
 def _limits(recording: Recording) -> tuple[float, float]:
@@ -131,7 +162,8 @@ def _wavelet(recording: Recording, settings: Settings, times: np.ndarray) -> np.
             "no wavelet is given, so the pulse starts as a burst of %s",
             show(settings.frequency, "Hz"),
         )
-        return sine_burst(settings.frequency, settings.acquisition.cycles, dt, len(times))
+        burst = sine_burst(settings.frequency, settings.acquisition.cycles, dt, len(times))
+        return np.interp(times, np.arange(len(times)) * dt, burst)
     silence = max(0, math.ceil(times[-1] / recording.dt) + 1 - len(recording.wavelet))
     return conditioning.resampled(np.pad(recording.wavelet, (0, silence)), recording.dt, times, dt)
 

@@ -21,6 +21,13 @@ class Recording:
     """The time of the first sample, counted from the firing."""
     wavelet: np.ndarray | None = None
     """Sample n is at n dt."""
+    source_sizes: np.ndarray | None = None
+    sensor_sizes: np.ndarray | None = None
+    frequency: float | None = None
+    speed: float | None = None
+    """As the file states them."""
+    is_array: bool = False
+    simulated: bool = False
 
     @property
     def end(self) -> float:

@@ -14,7 +14,7 @@ from voidwave.config.model import Settings
 from voidwave.findings import noting
 from voidwave.machine.workers import Workers
 from voidwave.optimize.progress import show_duration
-from voidwave.signals.layout import lay_out, step_count
+from voidwave.signals.layout import lay_out, sizes_of, step_count
 from voidwave.signals.spectrum import band_of
 from voidwave.signals.troubles import add_troubles, true_pulse
 from voidwave.solver.arrays import to_host
@@ -45,17 +45,22 @@ class Simulation:
             read_truth(paths["truth"]) as truth,
         ):
             sources, sensors, told = lay_out(settings, domain, truth)
+            sizes = {
+                "source_sizes": sizes_of(settings.acquisition.sources, sources, domain),
+                "sensor_sizes": sizes_of(settings.acquisition.sensors, sensors, domain),
+            }
             self._findings.facts["Transducers"], self._grid = told, domain.frame.grid
         log.info("%s", told)
         dt, steps = settings.time_step, step_count(settings, self._grid)
         wavelet = sine_burst(settings.frequency, settings.acquisition.cycles, dt, steps)
-        self.survey = Survey(sources, sensors, wavelet, dt)
+        self.survey = Survey(sources, sensors, wavelet, dt, **sizes)
         material = settings.material
         speed = settings.measurements.wave_speed or material.wave_speed
         self._material = DensityScaling(material.density, speed)
         made_from = {name: getattr(self.survey, name).tolist() for name in ("sources", "sensors")}
         made_from |= {"wavelet": true_pulse(settings, dt, steps).tolist(), "dt": self.survey.dt}
         made_from |= {"material": repr(self._material), "precision": settings.solver.precision}
+        made_from |= {name: each.tolist() for name, each in sizes.items() if each is not None}
         self._key = digest([paths["truth"]], made_from | {"shortcuts": settings.solver.shortcuts})
 
     def complete(self, sources: Iterable[int], workers: Workers) -> None:

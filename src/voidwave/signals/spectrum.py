@@ -7,6 +7,8 @@ from voidwave.signals.conditioning import ramp
 
 WIDEST = (0.2, 1.9)
 """Of the centre frequency: what a short burst holds, and the usual grid carries."""
+WIDEST_ON_A_PLATE = (0.3, 1.4)
+"""Its grid is coarser, and its paths are far longer."""
 MOST_TRACES = 2000
 
 
@@ -34,12 +36,14 @@ def centre_of(traces: np.ndarray, dt: float) -> float:
     return float(np.average(frequencies[1:], weights=strong[1:] + 1e-300))
 
 
-def band_of(traces: np.ndarray, dt: float, centre: float) -> tuple[float, float]:
+def band_of(
+    traces: np.ndarray, dt: float, centre: float, widest: tuple[float, float] = WIDEST
+) -> tuple[float, float]:
     """Return the frequencies around `centre` that are above the noise, and within 30 dB."""
     frequencies, power, noise = _spectrum(traces, dt)
     power = ndimage.gaussian_filter1d(power, max(1, 0.1 * centre / frequencies[1]))
-    within = (frequencies >= WIDEST[0] * centre) & (frequencies <= WIDEST[1] * centre)
+    within = (frequencies >= widest[0] * centre) & (frequencies <= widest[1] * centre)
     floor = max(2 * noise, 1e-3 * power[within].max(initial=0))
     heard = np.r_[frequencies[within & (power > floor)], 0.8 * centre, 1.2 * centre]
-    low, high = np.clip((heard.min() - frequencies[1], heard.max()), *np.multiply(WIDEST, centre))
+    low, high = np.clip((heard.min() - frequencies[1], heard.max()), *np.multiply(widest, centre))
     return float(low), float(high)

@@ -58,11 +58,11 @@ class Problem:
 
     @cached_property
     def sources(self) -> Footprints:
-        return Footprints.on(self.grid, self.survey.sources, "source")
+        return Footprints.on(self.grid, self.survey.sources, "source", self.survey.source_sizes)
 
     @cached_property
     def sensors(self) -> Footprints:
-        return Footprints.on(self.grid, self.survey.sensors, "sensor")
+        return Footprints.on(self.grid, self.survey.sensors, "sensor", self.survey.sensor_sizes)
 
     @cached_property
     def slab(self) -> Slab:

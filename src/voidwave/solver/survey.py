@@ -1,7 +1,7 @@
 """Where and how the specimen is excited and listened to."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def sine_burst(frequency: float, cycles: float, dt: float, steps: int) -> np.nda
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Point sources that fire one after another, and the sensors that record each shot.
+    """Sources that fire one after another, and the sensors that record each shot.
 
     Parameters
     ----------
@@ -49,12 +49,18 @@ class Survey:
         The force of each source, of shape ``(steps,)``. Its length is the length of the run.
     dt
         The time step, in seconds.
+    source_sizes, sensor_sizes
+        Each transducer's length along each axis, in metres, of the positions' shape. It pushes or
+        listens evenly over that patch. By default, transducers are points.
     """
 
     sources: np.ndarray
     sensors: np.ndarray
     wavelet: np.ndarray
     dt: float
+    _: KW_ONLY
+    source_sizes: np.ndarray | None = None
+    sensor_sizes: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name in ("sources", "sensors"):
@@ -64,6 +70,14 @@ class Survey:
             if positions.ndim != 2 or positions.size == 0:
                 raise ValueError(f"{name} must have shape (count, axes), not {positions.shape}")
             object.__setattr__(self, name, positions)
+            key = f"{name[:-1]}_sizes"
+            if getattr(self, key) is not None:
+                sizes = _frozen(key, getattr(self, key))
+                if sizes.shape != positions.shape or (sizes < 0).any():
+                    raise ValueError(
+                        f"{key} must be lengths of shape {positions.shape}, like {name}"
+                    )
+                object.__setattr__(self, key, sizes)
         wavelet = _frozen("wavelet", self.wavelet)
         if wavelet.ndim != 1 or wavelet.size == 0:
             raise ValueError(f"wavelet must have shape (steps,), not {wavelet.shape}")

@@ -1,11 +1,13 @@
-"""Point transducers on a grid: multilinear weights over the nearest solid cells."""
+"""Transducers on a grid: multilinear weights over the nearest solid cells, or over a patch."""
 
 import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from voidwave.solver.grid import Grid
+from voidwave.solver.survey import Survey
 
 
 class InVoidError(ValueError):
@@ -28,7 +30,9 @@ class Footprints:
     weights: np.ndarray
 
     @classmethod
-    def on(cls, grid: Grid, positions: np.ndarray, kind: str) -> "Footprints":
+    def on(
+        cls, grid: Grid, positions: np.ndarray, kind: str, sizes: np.ndarray | None = None
+    ) -> "Footprints":
         if positions.shape[1] != grid.ndim:
             raise ValueError(
                 f"{kind}s must have shape (count, {grid.ndim}) on this grid, not {positions.shape}"
@@ -42,6 +46,8 @@ class Footprints:
                 f"which ends at {_point(np.array(grid.extent))} m. Positions are in metres from "
                 "the grid's corner, in the order (z, y, x)."
             )
+        if sizes is not None and sizes.any():
+            return cls(kind, positions, *_patches(in_cells, sizes / grid.spacing, shape))
         # A transducer on a face lies half a cell beyond the outermost centre.
         centred = np.clip(in_cells - 0.5, 0, shape - 1)
         centred = np.where(np.abs(centred - centred.round()) < 1e-9, centred.round(), centred)
@@ -65,6 +71,38 @@ class Footprints:
         plane = self.cells[..., 0]
         kept = (self.weights > 0) & (plane >= planes.start) & (plane < planes.stop)
         return np.nonzero(kept)[0], self.cells[kept], self.weights[kept]
+
+
+def footprints_of(grid: Grid, survey: Survey) -> tuple[Footprints, Footprints]:
+    return (
+        Footprints.on(grid, survey.sources, "source", survey.source_sizes),
+        Footprints.on(grid, survey.sensors, "sensor", survey.sensor_sizes),
+    )
+
+
+def _patches(
+    middles: np.ndarray, sizes: np.ndarray, shape: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the cells and weights of points spread evenly over each patch; all is in cells."""
+    count = len(middles)
+    cells, weights = np.zeros((count, 1, 0), np.int64), np.ones((count, 1))
+    for middle, size, length in zip(middles.T, sizes.T, shape, strict=True):
+        points = 8 * math.ceil(size.max()) or 1
+        at = middle[:, None] + size[:, None] * ((np.arange(points) + 0.5) / points - 0.5)
+        on_grid = (at > -1e-3) & (at < length + 1e-3)  # a patch may overhang an edge
+        centred = np.clip(at - 0.5, 0, length - 1)
+        index = np.floor(centred[:, :1]).astype(np.int64) + np.arange(math.ceil(size.max()) + 2)
+        hats = np.maximum(0, 1 - np.abs(centred[:, None] - index[..., None])) * on_grid[:, None]
+        own = np.minimum(index, length - 1)[:, None, :, None].repeat(cells.shape[1], 1)
+        cells = np.concatenate([cells[:, :, None].repeat(index.shape[1], 2), own], axis=3)
+        cells = cells.reshape(count, -1, cells.shape[-1])
+        weights = (weights[..., None] * hats.sum(axis=2)[:, None]).reshape(count, -1)
+    # Patches on different faces share one table, of which each uses a small part.
+    used = np.argsort(weights == 0, axis=1, kind="stable")[:, : (weights > 0).sum(axis=1).max()]
+    weights = np.take_along_axis(weights, used, axis=1)
+    return np.take_along_axis(cells, used[..., None], axis=1), weights / weights.sum(
+        axis=1, keepdims=True
+    )
 
 
 def _point(position: np.ndarray) -> str:

@@ -14,6 +14,7 @@ from voidwave.findings import Findings
 from voidwave.solver.survey import Survey
 from voidwave.store.hdf5 import NewerFormatError, create_volume, keep_findings, reading, writing
 
+SIZES = ("source_sizes", "sensor_sizes")
 WHOLE = (0.0, math.inf)
 
 
@@ -31,13 +32,20 @@ class Measurements:
     band: tuple[float, float] | None = None
     gate: tuple[float, float] = WHOLE
     """The frequencies and the times to compare."""
-    clipped: np.ndarray | None = None
-    """``(source, sensor, step)``: at or near a sample that was."""
+    masked: np.ndarray | None = None
+    """``(source, sensor, step)``: true where a sample is not to be used: clipped, or muted."""
+    delay: float = 0.0
+    """By which the wavelet was put off, to meet a plate's echo."""
 
     @property
     def conditioned(self) -> bool:
         """Whether less than all of the traces is to be compared."""
         return self.band is not None or self.gate != WHOLE
+
+
+def shown_source(survey: Survey) -> int:
+    """Return the source whose shot the report draws: the first, or the middle one of an array."""
+    return len(survey.sources) // 2 if survey.sources.shape[1] == 2 else 0
 
 
 def write_measurements(
@@ -50,15 +58,17 @@ def write_measurements(
         # Left out where they say nothing, so that plain signals keep their checksum.
         extra = {
             "troubled": data.troubled,
+            "delay": data.delay,
             "band": data.band,
             "gate": data.gate != WHOLE and data.gate,
         }
         file.attrs.update({name: value for name, value in extra.items() if value})
-        if data.clipped is not None:
-            create_volume(file, "clipped", data.clipped.shape, bool)[...] = data.clipped
+        if data.masked is not None:
+            create_volume(file, "masked", data.masked.shape, bool)[...] = data.masked
         file["recorded"] = data.recorded
-        for name in ("sources", "sensors", "wavelet"):
-            file[name] = getattr(data.survey, name)
+        for name in ("sources", "sensors", "wavelet", *SIZES):
+            if getattr(data.survey, name) is not None:
+                file[name] = getattr(data.survey, name)
 
 
 def read_measurements(path: Path) -> Measurements:
@@ -72,9 +82,10 @@ def read_measurements(path: Path) -> Measurements:
             recorded,
             calibrated,
             troubled=bool(file.attrs.get("troubled", not calibrated)),
+            delay=float(file.attrs.get("delay", 0)),
             band=tuple(band) or None,
             gate=tuple(gate) or WHOLE,
-            clipped=file["clipped"][...] if "clipped" in file else None,
+            masked=file["masked"][...] if "masked" in file else None,
         )
 
 
@@ -90,7 +101,8 @@ def read_first_shot(path: Path) -> np.ndarray:
 
 def _survey(file: h5py.File) -> Survey:
     sources, sensors, wavelet = (file[name][...] for name in ("sources", "sensors", "wavelet"))
-    return Survey(sources, sensors, wavelet, float(file.attrs["dt"]))
+    sizes = {name: file[name][...] for name in SIZES if name in file}
+    return Survey(sources, sensors, wavelet, float(file.attrs["dt"]), **sizes)
 
 
 def write_shot(path: Path, provenance: Mapping[str, Any], key: str, traces: np.ndarray) -> None:

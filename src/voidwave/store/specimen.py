@@ -28,12 +28,17 @@ class Frame:
     """The scan's names for the grid's axes."""
 
     def to_scan(self, positions: np.ndarray) -> np.ndarray:
-        """Turn ``(count, 3)`` positions on the grid into the scan's (x, y, z)."""
-        return (positions + self.origin)[:, [self.axes.index(name) for name in "xyz"]]
+        """Turn positions on the grid into the scan's (x, y, z). A section lies at y = 0."""
+        placed = np.zeros((len(positions), 3))
+        placed[:, ["xyz".index(name) for name in self.axes]] = positions + self.origin
+        return placed
 
     def from_scan(self, positions: np.ndarray) -> np.ndarray:
         """Turn positions in the scan's (z, y, x) into positions on the grid."""
-        return positions[:, ["zyx".index(name) for name in self.axes]] - self.origin
+        return self.along_axes(positions) - self.origin
+
+    def along_axes(self, vectors: np.ndarray) -> np.ndarray:
+        return vectors[:, ["zyx".index(name) for name in self.axes]]
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from voidwave.signals.conditioning import bare_pulse
 from voidwave.signals.readers.arrays import Arrays, open_arrays
 from voidwave.signals.recording import Recording
 from voidwave.solver.survey import Survey
+from voidwave.store.measurements import SIZES
 
 _LAYOUT = (
     "It needs traces (source, sensor, sample), sources and sensors (count, 3) in metres as "
@@ -24,7 +25,10 @@ def read_own(arrays: Arrays) -> Recording:
     path, shapes = arrays.path, arrays.shapes
     for name in ("traces", "sources", "sensors", "dt"):
         if name not in arrays:
-            raise InputError(f"{path}: has no {name}. {_LAYOUT}")
+            raise InputError(
+                f"{path}: has no {name}, and is neither BRAIN nor MFMC. {_LAYOUT} For an array's "
+                "bare traces, give measurements.array.pitch and .sampling."
+            )
     if math.prod(shapes["traces"]) * 8 > MOST_UNPACKED_BYTES:
         raise InputError(f"{path}: traces claims the shape {shapes['traces']}, past the limit.")
     sources, sensors = (np.atleast_2d(arrays.read(name)) for name in ("sources", "sensors"))
@@ -38,8 +42,9 @@ def read_own(arrays: Arrays) -> Recording:
         raise InputError(f"{path}: recorded must have the shape {counts}: (source, sensor).")
     wavelet = np.squeeze(arrays.read("wavelet")) if "wavelet" in arrays else None
     dt, t0 = (_number(arrays, name) if name in arrays else 0.0 for name in ("dt", "t0"))
+    sizes = {name: np.atleast_2d(arrays.read(name)) for name in SIZES if name in arrays}
     try:
-        survey = Survey(sources, sensors, np.ones(1) if wavelet is None else wavelet, dt)
+        survey = Survey(sources, sensors, np.ones(1) if wavelet is None else wavelet, dt, **sizes)
     except ValueError as error:
         raise InputError(f"{path}: {error}. {_LAYOUT}") from None
     if wavelet is not None:
@@ -47,7 +52,18 @@ def read_own(arrays: Arrays) -> Recording:
     if traces[2] < 8 or (wavelet is not None and not np.ptp(wavelet)):
         raise InputError(f"{path}: the wavelet is flat, or the traces are empty. {_LAYOUT}")
     shots = partial(_shots, path)
-    return Recording(path, survey.sources, survey.sensors, dt, traces[2], shots, t0, wavelet)
+    return Recording(
+        path,
+        survey.sources,
+        survey.sensors,
+        dt,
+        traces[2],
+        shots,
+        t0,
+        wavelet,
+        survey.source_sizes,
+        survey.sensor_sizes,
+    )
 
 
 def _number(arrays: Arrays, name: str) -> float:

@@ -1,0 +1,103 @@
+"""Our recipe for an array on one face of a plate, which lights only part of it, and from above."""
+
+from dataclasses import asdict, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from voidwave.inversion.default import DefaultRecipe
+from voidwave.inversion.fitted_misfit import FittedMisfit
+from voidwave.inversion.instrument import Instrument
+from voidwave.inversion.learning import Learner
+from voidwave.inversion.misfit import Comparison
+from voidwave.optimize.adam import Adam
+from voidwave.optimize.loop import Progress, Trial
+from voidwave.solver.arrays import Array, moved, namespace
+from voidwave.solver.problem import Problem
+from voidwave.store.measurements import Measurements
+
+BESIDE = 0.2
+"""Of the thickness: how far beside the array flaws are searched for."""
+
+
+def searched(problem: Problem, data: Measurements) -> tuple[slice, slice]:
+    """Return the cells, as (z, x), whose echoes fall within the gate and apart from the wall's."""
+    (depth, width), cell = problem.grid.shape, problem.grid.spacing
+    speed, wavelength = (
+        problem.equation.cells_per_step / problem.survey.dt,
+        problem.cells_per_wavelength,
+    )
+    top = speed * max(0, data.gate[0] - data.delay) / 2
+    bottom = min(depth - wavelength, speed * (data.gate[1] - data.delay) / 2 - wavelength)
+    across = np.r_[data.survey.sources[:, 1], data.survey.sensors[:, 1]] / cell
+    left, right = across.min() - BESIDE * depth, across.max() + BESIDE * depth
+    return slice(max(1, round(top)), round(bottom)), slice(
+        max(0, round(left)), min(width, round(right))
+    )
+
+
+class PlateRecipe(DefaultRecipe):
+    """The wall's echo in the intact plate gives the instrument, once.
+
+    What is muted, clipped or missing in a pair is then filled in from the intact plate, so that
+    all elements can fire and listen in every shot.
+    """
+
+    PULL = 5.0
+    GROUPS = 4
+    BALANCE = FADING = WHITENING = 0.0
+    FLOOR = 0.05
+    """Adam scales no cell's step up by more than the root of this, so unlit cells stay solid."""
+
+    @cached_property
+    def _misfit(self) -> FittedMisfit:
+        return FittedMisfit(self.problem, self.data)
+
+    @property
+    def fit(self) -> tuple[str, ...]:
+        """One echo of the wall cannot tell loss from the pulse."""
+        return ("speed", "pulse", "gains") if self.settings.fit is None else self.settings.fit
+
+    def settle(self, progress: Progress) -> None:
+        lit = np.zeros(self.problem.grid.shape, dtype=bool)
+        lit[searched(self.problem, self.data)] = True
+        self.free = moved(self.free, np) & lit[self.problem.slab.owned]
+        self.move_to_device(progress)
+        self.intact = self.simulated(self.sound)
+        if not progress.small:
+            # The speed is from the wall's echoes, some of which lie beyond the gate.
+            learner = Learner(self._misfit, set(self.fit) - {"speed"})
+            learner.remember(self.intact)
+            progress.small = asdict(learner.calibrated(self.intact, Comparison()))
+        self._misfit.fill_in(self.intact, Instrument.of(progress.small))
+
+    def instrument(self, progress: Progress) -> Instrument:
+        return Instrument.of(progress.small)
+
+    def evaluate(self, progress: Progress) -> Trial:
+        strengths, how = self._shots(progress)
+        shot = partial(self._misfit.shot, how=how, instrument=self.instrument(progress), heard=[])
+        trial = self._differentiated(progress, strengths, shot, self._misfit.energy)
+        return Trial(trial.cost, trial.gradient, trial.work + 0.5 * (not progress.updates))
+
+    def _encoding(self, shot: int) -> np.ndarray:
+        """Fire neighbours together: for each sensor, their mutes then end at about one time."""
+        rng = np.random.default_rng([self.settings.seed, shot // self.GROUPS])
+        size = self.sources / self.GROUPS
+        places = np.argsort(np.argsort(self.problem.survey.sources[:, 1]))
+        group = np.clip((places + rng.uniform(-0.4, 0.4) * size) // size, 0, self.GROUPS - 1)
+        firing = group == rng.permutation(self.GROUPS)[shot % self.GROUPS]
+        return np.asarray((firing if firing.any() else 1) * rng.choice([-1.0, 1.0], self.sources))
+
+    @property
+    def recorded(self) -> np.ndarray:
+        return self._misfit.recorded
+
+    def _adam(self, progress: Progress, gradient: Array) -> Adam:
+        if not progress.updates:
+            largest = float((gradient * gradient * moved(self.free, namespace(gradient))).max())
+        else:
+            second = progress.arrays["second"]
+            largest = float((second * moved(self.free, namespace(second))).max())
+            largest /= 1 - self.ADAM.beta2**progress.updates
+        return replace(self.ADAM, floor=self.FLOOR * max(self.workers.domain.gather(largest)))

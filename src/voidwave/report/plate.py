@@ -1,0 +1,101 @@
+"""The pictures of a plate: the inversion beside the total focusing method, and a shot's fit."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from voidwave.evaluate.tfm import total_focusing
+from voidwave.report.figure import BLUE, GREY, RED, panels
+from voidwave.report.outcome import Outcome
+from voidwave.report.volumes import GAMMA
+from voidwave.signals.conditioning import resampled
+from voidwave.store.measurements import Measurements
+
+DECIBELS = 30
+
+
+def plate_note(outcome: Outcome) -> str:
+    (top, bottom), (left, right) = _searched(outcome)
+    return (
+        f"Flaws were searched for from {top:.1f} to {bottom:.1f} mm deep, and from x = {left:.1f} "
+        f"to {right:.1f} mm. Above that lies the dead zone, where the probe still rings; below it, "
+        "the wall's echo hides them. Seen from one side, a flaw shows only its top: layers within "
+        "a wavelength of each other are one indication, and its far edge and height are not known."
+    )
+
+
+def _searched(outcome: Outcome) -> np.ndarray:
+    return np.asarray(outcome.in_mm(np.transpose(outcome.metrics["searched"])).T)
+
+
+def section_figure(outcome: Outcome, data: Measurements) -> Figure:
+    frame, metrics, ((top, bottom), (left, right)) = (
+        outcome.frame,
+        outcome.metrics,
+        _searched(outcome),
+    )
+    thickness, pixel = outcome.box[0, 1], metrics["wavelength"] * 1e3 / 6
+    z, x = np.arange(0, 1.04 * thickness, pixel), np.arange(left, right, pixel)
+    places = (z / 1e3 - frame.origin[0], x / 1e3 - frame.origin[1])
+    image = total_focusing(data, metrics["wave_speed"], metrics["pulse_peak"], *places)
+    # The wall is far brighter than any flaw, so the scale follows what was searched.
+    peak = max(image[(z > top) & (z < bottom - 6 * pixel)].max(initial=0), 0.03 * image.max()) or 1
+    aspect = np.clip(thickness / (right - left), 0.4, 1.4)
+    figure, axes = panels(1, 2, (11, 4.3 * aspect + 1), sharex=True, sharey=True)
+    ours, theirs = axes[0]
+    extent = (*outcome.box[1], thickness, 0)
+    shown = ours.imshow(outcome.found.vertical, GAMMA, extent=extent, vmin=0, vmax=1)
+    figure.colorbar(shown, ax=ours, label="γ (0 void, 1 solid)", shrink=0.7)
+    levels = 20 * np.log10(np.maximum(image / peak, 1e-6))
+    extent = (x[0] - pixel / 2, x[-1] + pixel / 2, z[-1] + pixel / 2, -pixel / 2)
+    shown = theirs.imshow(levels, "viridis", extent=extent, vmin=-DECIBELS, vmax=0)
+    figure.colorbar(shown, ax=theirs, label="dB", shrink=0.7)
+    for axis, title in ((ours, "inversion"), (theirs, "total focusing method")):
+        _frame(axis, outcome, title)
+    for row in outcome.voids[:12]:
+        place = (float(row["x_mm"]) + float(row["size_x_mm"]) / 2, float(row["z_min_mm"]))
+        ours.annotate(
+            row["id"], place, (3, 3), textcoords="offset points", color=RED, weight="bold"
+        )
+    return figure
+
+
+def _frame(axis: Any, outcome: Outcome, title: str) -> None:
+    ((top, bottom), (left, right)), thickness = _searched(outcome), outcome.box[0, 1]
+    for start, end, name in ((0, top, "dead zone"), (bottom, thickness, "")):
+        hatch: dict[str, Any] = {"fill": False, "hatch": "//", "edgecolor": GREY, "linewidth": 0}
+        axis.add_patch(Rectangle((left, start), right - left, end - start, **hatch))
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
+        axis.text((left + right) / 2, (start + end) / 2, name, ha="center", va="center", bbox=box)
+    elements = outcome.in_mm(outcome.survey.sensors)[:, 1]
+    axis.plot(elements, 0 * elements, "s", color=BLUE, markersize=3, clip_on=False)
+    axis.set(xlim=(left, right), ylim=(1.04 * thickness, 0), xlabel="x (mm)", ylabel="depth (mm)")
+    axis.set_title(title, pad=8)
+
+
+def shots_figure(outcome: Outcome) -> Figure:
+    curves, (start, end) = outcome.history.curves, outcome.metrics["fit"]["gate"]
+    interval, times = curves["band_times"][1], np.linspace(start, end, 700)
+    measured, fitted = (
+        resampled(curves[name], interval, times, times[1] - times[0]).T
+        for name in ("band_measured", "band_fitted")
+    )
+    figure, axes = panels(1, 3, (11, 4.6), sharey=True)
+    limit = 0.25 * np.abs(measured).max() or 1
+    extent = (0.5, measured.shape[1] + 0.5, end * 1e6, start * 1e6)
+    shots = {"measured": measured, "fitted": fitted, "difference": measured - fitted}
+    for axis, (title, shot) in zip(axes.flat, shots.items(), strict=True):
+        axis.imshow(
+            shot,
+            "RdBu",
+            extent=extent,
+            vmin=-limit,
+            vmax=limit,
+            aspect="auto",
+            interpolation="none",
+        )
+        axis.set(title=title, xlabel="receiving element")
+    axes[0, 0].set_ylabel("time (µs)")
+    return figure
