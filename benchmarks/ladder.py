@@ -81,7 +81,7 @@ def responses(seed, sources, sensors):
     return np.array(traces)
 
 
-def record(seed, sources=SOURCES, sensors=SENSORS, noise=0.01, **troubles):
+def record(seed, sources=SOURCES, sensors=SENSORS, noise=0.01, draw=0, **troubles):
     """Return the entries of a file of signals, which knows only the nominal pulse."""
     response = responses(seed, tuple(sources), tuple(sensors))
     count, samples = 2048, round(DURATION / DT)
@@ -99,7 +99,7 @@ def record(seed, sources=SOURCES, sensors=SENSORS, noise=0.01, **troubles):
     spectra = green / (1 - np.exp(-1j * omega * STEP)) ** 2
     spectra *= np.fft.rfft(pulse)[1 : len(omega) + 1] * (frequencies > 0.02 * FREQUENCY)
     traces = np.fft.irfft(np.pad(spectra, [(0, 0), (0, 0), (1, 0)]), count)[..., :samples]
-    rng = np.random.default_rng(seed or 0)
+    rng = np.random.default_rng(seed or draw)
     for shape in ((len(sources), 1, 1), (len(sensors), 1)):
         traces = traces * np.exp(troubles.get("gains", 0) * rng.normal(size=shape))
     traces += noise * traces.std() * rng.normal(size=traces.shape)
@@ -163,9 +163,10 @@ def pairs():
 
 
 def trust():
-    sound = invert("sound", None, record(None, noise=0.05, **ALL_FOUR))
-    target("false alarms in a sound part", sound["voids"], most=0)
-    target("it is trusted", sound["trust"] == "good", least=1)
+    signals = (record(None, noise=0.05, draw=draw, **ALL_FOUR) for draw in SEEDS)
+    sound = [invert(f"sound {index}", None, each) for index, each in enumerate(signals)]
+    target("false alarms in sound parts", sum(each["voids"] for each in sound), most=0)
+    target("share that is trusted", np.mean([each["trust"] == "good" for each in sound]), least=1)
     seed, rng = SEEDS[0], np.random.default_rng(0)
     entries = record(seed, **ALL_FOUR)
     wider = {"specimen.size": {"x": 1.05 * SIZE, "y": 1.05 * SIZE, "z": SIZE}}

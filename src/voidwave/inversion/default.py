@@ -40,8 +40,8 @@ class DefaultRecipe(Recipe):
     """The first updates fit the low frequencies, whose echoes are hardest to pair wrongly."""
     LEARNING = (0.3, 0.15)
     """How far an update moves the speed, loss and pulse toward its best; and the gains."""
-    WHITENING = 6.0
-    """A long pulse is a narrow band, and blurs small voids."""
+    WHITENING = 3.0
+    """A long pulse is a narrow band, and blurs small voids. More than this lifts noise to voids."""
     GENTLE_UPDATES = 8
     LEARNS_SOURCES = True
 

@@ -64,7 +64,7 @@ class Echoes:
         return envelope, float(envelope.max() / (np.abs(values).mean(axis=0).max() or 1))
 
     def wall(self, speed: float, bounce: int = 1, after: float = 0.0) -> tuple[float, float]:
-        """Return when an echo peaks after it is due, and how alike the traces are; 0 if it is faint.
+        """Return when an echo peaks after it is due, and how alike the traces are, or 0 if faint.
 
         It is looked for around `after`, or over the delays that a probe may have.
         """
