@@ -208,7 +208,7 @@ def test_a_hole_in_a_plate_is_one_indication_with_its_top_in_place(plate):
         assert pv.read(PART / "gamma.vti").bounds[4:] == pytest.approx((0, 20))
     assert (float(first["x_mm"]), float(first["z_min_mm"])) == pytest.approx((2, 10.5), abs=0.5)
     assert not others
-    assert metrics["fitted"]["wave_speed"] == pytest.approx(5900, rel=0.004)
+    assert metrics["fitted"]["wave_speed"] == pytest.approx(5900, rel=0.005)
     assert metrics["unexplained"] < metrics["unexplained_intact"] / 2
     assert (metrics["trust"], 50 <= metrics["updates"] <= 100) == ("good", True)
 

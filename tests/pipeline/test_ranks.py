@@ -41,13 +41,19 @@ def test_both_splits_give_the_traces_and_gradient_of_one_rank(ranks, backend, mo
 @pytest.mark.parametrize(
     "changes",
     [
-        {"solver.ranks": 3, "solver.split": "shots", "inversion.batch": 2},
-        {"solver.ranks": 2, "solver.backend": "cuda"},
+        {
+            "solver.ranks": 3,
+            "solver.split": "shots",
+            "inversion.batch": 2,
+            "measurements.quality": 30,
+        },
+        {"solver.ranks": 2, "solver.backend": "cuda", "measurements.gains": 0.2},
         {
             "solver.ranks": 2,
             "grid.spacing": "0.48 mm",
             "measurements.refinement": 1,
             "acquisition.duration": "5 us",
+            "measurements.wave_speed": 5900,
         },
     ],
     ids=["shots", "domain on cuda", "domain from a coarser grid"],

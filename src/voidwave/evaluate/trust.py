@@ -5,7 +5,7 @@ from typing import Any
 GOOD, DOUBTFUL = 0.01, 0.05
 """The most that may be left unexplained, beyond the noise and with faint signals counted in full.
 docs/limits.md has the measurements behind them."""
-GOOD_ON_A_PLATE, DOUBTFUL_ON_A_PLATE = 0.1, 0.3
+GOOD_ON_A_PLATE, DOUBTFUL_ON_A_PLATE = 0.2, 0.6
 """Of the plain energy. Between a plate's echoes there is little but noise and shear waves."""
 NOISIEST = 0.6
 

@@ -45,6 +45,9 @@ class DefaultRecipe(Recipe):
     GENTLE_UPDATES = 8
     LEARNS_SOURCES = True
 
+    intact: np.ndarray | None = None
+    """The traces of the sound specimen, once the fit has needed them."""
+
     @cached_property
     def _learner(self) -> Learner | None:
         if not self.fit and self.data.calibrated and not self.data.conditioned:
@@ -83,8 +86,11 @@ class DefaultRecipe(Recipe):
         self.intact = intact = self.simulated(self.sound)
         self._learner.remember(intact)
         if not progress.small:
-            how = Comparison(True, self.BALANCE, self.FADING)
-            progress.small = asdict(self._learner.calibrated(intact, how))
+            progress.small = asdict(self.calibrated(intact))
+
+    def calibrated(self, simulated: np.ndarray) -> Instrument:
+        assert self._learner
+        return self._learner.calibrated(simulated, Comparison(True, self.BALANCE, self.FADING))
 
     def instrument(self, progress: Progress) -> Instrument | None:
         return Instrument.of(progress.small) if self._learner else None

@@ -1,7 +1,7 @@
 """Our recipe for an array on one face of a plate, which lights only part of it, and from above."""
 
 from dataclasses import asdict, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -37,21 +37,19 @@ def searched(problem: Problem, data: Measurements) -> tuple[slice, slice]:
 
 
 class PlateRecipe(DefaultRecipe):
-    """The wall's echo in the intact plate gives the instrument, once.
+    """The wall's echo gives the instrument: in the intact plate, and once more with the flaws.
 
-    What is muted, clipped or missing in a pair is then filled in from the intact plate, so that
+    What is muted, clipped or missing in a pair is then filled in from those same runs, so that
     all elements can fire and listen in every shot.
     """
 
     PULL = 5.0
     GROUPS = 4
+    AGAIN_AFTER = 24
+    """Updates, by when the flaws' shadows are there, and no longer pass for low gains."""
     BALANCE = FADING = WHITENING = 0.0
     FLOOR = 0.05
     """Adam scales no cell's step up by more than the root of this, so unlit cells stay solid."""
-
-    @cached_property
-    def _misfit(self) -> FittedMisfit:
-        return FittedMisfit(self.problem, self.data)
 
     @property
     def fit(self) -> tuple[str, ...]:
@@ -65,11 +63,20 @@ class PlateRecipe(DefaultRecipe):
         self.move_to_device(progress)
         self.intact = self.simulated(self.sound)
         if not progress.small:
-            # The speed is from the wall's echoes, some of which lie beyond the gate.
-            learner = Learner(self._misfit, set(self.fit) - {"speed"})
-            learner.remember(self.intact)
-            progress.small = asdict(learner.calibrated(self.intact, Comparison()))
-        self._misfit.fill_in(self.intact, Instrument.of(progress.small))
+            progress.small = asdict(self.calibrated(self.intact))
+        self._fill_in(progress)
+
+    def calibrated(self, simulated: np.ndarray) -> Instrument:
+        # The speed is from the wall's echoes, some of which lie beyond the gate.
+        learner = Learner(FittedMisfit(self.problem, self.data), set(self.fit) - {"speed"})
+        learner.remember(simulated)
+        return learner.calibrated(simulated, Comparison())
+
+    def _fill_in(self, progress: Progress) -> None:
+        self._misfit = FittedMisfit(self.problem, self.data)
+        self._misfit.fill_in(
+            progress.small.get("simulated", self.intact), self.instrument(progress)
+        )
 
     def instrument(self, progress: Progress) -> Instrument:
         return Instrument.of(progress.small)
@@ -78,7 +85,31 @@ class PlateRecipe(DefaultRecipe):
         strengths, how = self._shots(progress)
         shot = partial(self._misfit.shot, how=how, instrument=self.instrument(progress), heard=[])
         trial = self._differentiated(progress, strengths, shot, self._misfit.energy)
-        return Trial(trial.cost, trial.gradient, trial.work + 0.5 * (not progress.updates))
+        # A run of each source is half a gradient's work.
+        if progress.updates == self.AGAIN_AFTER and self._again:
+            simulated = self.simulated(self.gamma(progress))
+            return replace(
+                trial,
+                work=trial.work + 0.5,
+                evidence=asdict(self.calibrated(simulated)) | {"simulated": simulated},
+            )
+        return replace(trial, work=trial.work + 0.5 * (not progress.updates))
+
+    def update(self, progress: Progress, trial: Trial) -> None:
+        super().update(progress, replace(trial, evidence=None))
+        if trial.evidence:
+            progress.small = trial.evidence
+            self._fill_in(progress)
+
+    @property
+    def _again(self) -> bool:
+        """Whether the budget has room to calibrate a second time."""
+        return self.budget - self.AGAIN_AFTER * self._batch / self.sources > 1.25
+
+    def _late(self, progress: Progress) -> float:
+        """Only the updates count, and not the runs that calibrate."""
+        updated = progress.updates * self._batch / self.sources
+        return float(np.clip(2 * updated / (self.budget - 0.5 - 0.5 * self._again) - 1, 0, 1))
 
     def _encoding(self, shot: int) -> np.ndarray:
         """Fire neighbours together: for each sensor, their mutes then end at about one time."""

@@ -49,8 +49,6 @@ class Recipe(Scheme):
     def __init__(self, settings: Inversion, workers: Workers, level: Level, budget: int) -> None:
         self.settings, self.workers, self.budget = settings, workers, budget
         self.problem, self.data = level.problem, level.data
-        self.intact: np.ndarray | None = None
-        """The traces of the sound specimen, if the recipe has needed them."""
         self.sources = len(level.data.traces)
         self.outline, self.free = level.outline, level.free
 

@@ -8,6 +8,7 @@ import numpy as np
 from voidwave.cleaning.clean import clean
 from voidwave.cleaning.regions import Mask
 from voidwave.inversion.assessment import assess, in_data_units
+from voidwave.inversion.default import DefaultRecipe
 from voidwave.inversion.fitted_misfit import FittedMisfit
 from voidwave.inversion.plate import searched
 from voidwave.inversion.recipe import Recipe
@@ -50,8 +51,8 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
     misfit, instrument = FittedMisfit(problem, data), recipe.instrument(progress)
     assessment = assess(misfit, data, simulated, instrument, recipe.fit, speed)
     facts |= {"troubled": data.troubled, **assessment.facts}
-    if recipe.intact is not None:
-        sound = assess(misfit, data, recipe.intact, instrument, (), speed)
+    if isinstance(recipe, DefaultRecipe) and recipe.intact is not None:
+        sound = assess(misfit, data, recipe.intact, recipe.calibrated(recipe.intact), (), speed)
         facts["unexplained_intact"] = sound.facts["unexplained"]
     if problem.grid.ndim == 2:
         cell, taps = problem.grid.spacing, instrument.taps if instrument else None

@@ -21,6 +21,7 @@ RAYLEIGH = 0.46
 """The surface wave's speed over the pressure wave's, in most metals."""
 MUTED_PERIODS, WALL_PERIODS = 5, 9
 """How long the surface wave and the wall's echo last."""
+ALIKE = 0.6
 MOST_PAIRS = 1000
 
 
@@ -85,12 +86,14 @@ class Echoes:
             second, likeness = self.wall(stated, 2, lag)
             if likeness > 0.5:
                 return 2 * self.thickness / (due + second - lag)
-        if (np.hypot(2 * self.thickness, offsets.max()) / stated - due) < 2 * period:
+        if (np.hypot(2 * self.thickness, offsets.max()) / stated - due) < 4 * period:
             return stated  # too little curvature to tell speed from delay
-        speeds, around = stated * np.linspace(0.94, 1.06, 121), np.linspace(-1, 1, 9) * period
+        speeds, around = stated * np.linspace(0.96, 1.04, 81), np.linspace(-1, 1, 9) * period
         lagged = ((speed, due + lag - 2 * self.thickness / speed + around) for speed in speeds)
         best = int(np.argmax([np.square(self.stacked(c, 1, lags)[0]).sum() for c, lags in lagged]))
-        return float(speeds[best]) if 0 < best < len(speeds) - 1 else stated
+        # A flaw's shadow bends the echo too, and then the traces are not alike at any speed.
+        sure = 0 < best < len(speeds) - 1 and self.wall(speeds[best])[1] > ALIKE
+        return float(speeds[best]) if sure else stated
 
     def ringing_ends(self, speed: float) -> float:
         """Return when the probe has rung down: when near pairs are as quiet as they will get."""
@@ -149,7 +152,7 @@ def plate_defaults(settings: Settings, recording: Recording) -> dict[str, Any]:
         or [round(left - beside, 7), round(right + beside, 7)],
     }
     if "iterations" not in settings.inversion.model_fields_set:
-        changes["inversion.iterations"] = max(1, round(UPDATES / len(recording.sources) + 0.5))
+        changes["inversion.iterations"] = max(1, round(UPDATES / len(recording.sources) + 1))
     return changes
 
 
