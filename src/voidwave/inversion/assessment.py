@@ -13,6 +13,7 @@ from voidwave.store.measurements import Measurements, shown_source
 
 EVEN = Comparison(balance=2.0)
 """Faint signals count as much as the strong ones beside a source, which any model explains."""
+GRID_ERROR = 0.03
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,9 @@ def assess(
     (energy, left, _), (even_energy, even_left, even_noise) = np.maximum(sums, 1e-300)
     noise_share = min(even_noise, even_left) / even_energy
     excess = (even_left / even_energy - noise_share) / max(1 - noise_share, 1e-9)
+    # Even on a sound part the grid errs, by the square of the phase that its waves lose on the way.
+    lost = 2 * np.pi * model.lag * band.times[-1] / band.period
+    excess = max(0.0, excess - min(GRID_ERROR * lost**2, 0.02))
 
     (stretch, loss), fitted = instrument.medium.tolist(), dict[str, float | None]()
     curves = {"band_times": band.times, "band_measured": shots[0], "band_fitted": shots[1]}

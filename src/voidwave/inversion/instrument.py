@@ -64,7 +64,7 @@ class Model:
         relative = band.omega * band.period / (2 * np.pi)
         omega = band.omega * stretch * (1 - loss * (np.log(relative) / np.pi + 0.5j))
         # On the grid short waves lag, which would pass for a higher speed in the part.
-        omega = omega * (1 - self._lag * (stretch * relative) ** 2)
+        omega = omega * (1 - self.lag * (stretch * relative) ** 2)
         # The pulse itself is not stretched, so time counts from its middle.
         shift = np.exp(1j * (omega - band.omega) * self.middle)[:, None]
         return np.asarray(shift * band.analysis(omega))
@@ -121,7 +121,7 @@ class Model:
         return np.hstack([synthesis.real, -synthesis.imag])
 
     @cached_property
-    def _lag(self) -> float:
+    def lag(self) -> float:
         """The share of its speed that a wave of the centre frequency loses, over all directions."""
         cells_per_step = self.problem.equation.cells_per_step
         phase_per_cell = 2 * np.pi * self.band.dt / self.band.period / cells_per_step

@@ -74,9 +74,8 @@ class PlateRecipe(DefaultRecipe):
 
     def _fill_in(self, progress: Progress) -> None:
         self._misfit = FittedMisfit(self.problem, self.data)
-        self._misfit.fill_in(
-            progress.small.get("simulated", self.intact), self.instrument(progress)
-        )
+        simulated = np.asarray(progress.small.get("simulated", self.intact))
+        self._misfit.fill_in(simulated, self.instrument(progress))
 
     def instrument(self, progress: Progress) -> Instrument:
         return Instrument.of(progress.small)

@@ -140,9 +140,12 @@ def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
         interval = Sampling.suited_to(sine_burst(*burst)).interval
     samples = sizes.sensors * sizes.steps
     state = (len(ARRAYS) * dtype.itemsize + 2) * cells
-    traces = dtype.itemsize * samples * (sizes.sources + 7)
+    # The data, their copy in the misfit, and each source's run in the intact part and at the end.
+    traces = dtype.itemsize * samples * (3.5 * sizes.sources + 7)
     shots = (
-        _work(settings, sizes) * sizes.sources / (solver.ranks if solver.split == "shots" else 1)
+        (_work(settings, sizes) + 0.5)
+        * sizes.sources
+        / (solver.ranks if solver.split == "shots" else 1)
     )
     per_step = (1 - 1 / interval) / speed.plain + 1 / interval / speed.summing
     per_shot = (
