@@ -11,7 +11,8 @@ from pydantic_core import PydanticUndefined
 
 from voidwave.config.design import Rectangle
 from voidwave.config.load import section_of
-from voidwave.config.model import Counts, Crop, Lengths, Settings
+from voidwave.config.model import Settings
+from voidwave.config.specimen import Counts, Crop, Lengths
 
 ROOT = Path(__file__).resolve().parents[1]
 AS_VALUES = (Counts, Crop, Lengths, Rectangle)

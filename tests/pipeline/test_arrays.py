@@ -15,7 +15,7 @@ from scipy.io import savemat
 from waves import STEEL, relative
 
 import voidwave as vw
-from voidwave.config.model import Measurements
+from voidwave.config.signals import Measurements
 from voidwave.errors import InputError
 from voidwave.scan.embedding import section_of
 from voidwave.signals import capture

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.scan.readers import files_of_scan, open_scan, voxel_size_of, voxel_size_source
 
 VALUES = np.arange(10 * 6 * 8, dtype="<u2").reshape(10, 6, 8)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from PIL import Image
 from runs import dataset, lopsided, tiny_run
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.errors import InputError
 from voidwave.scan.ingest import ingest
 from voidwave.scan.readers import files_of_scan, open_scan, sidecars, voxel_size_of

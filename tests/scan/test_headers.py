@@ -13,7 +13,7 @@ import SimpleITK as sitk
 from reading import SIZE_MM, VALUES, assert_reads, names_of, size_of, values_of
 from scipy.io import savemat
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.errors import InputError
 from voidwave.scan.readers import open_scan
 

@@ -8,7 +8,7 @@ from runs import STAGES, dataset, lopsided, tiny_run
 from scans import untidy_cylinder
 from scipy import ndimage
 
-from voidwave.config.model import Scan, Synthetic
+from voidwave.config.specimen import Scan, Synthetic
 from voidwave.errors import InputError
 from voidwave.scan.ingest import ingest
 from voidwave.scan.synthetic import stand_in, write_stand_in

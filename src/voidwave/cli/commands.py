@@ -78,7 +78,7 @@ def plan(config: Config = None, cores: Cores = None) -> None:
 @app.command()
 def doctor() -> None:
     """Check each backend against the reference, and measure its speed."""
-    from voidwave.cli.doctor import examine
+    from voidwave.machine.doctor import examine
 
     examine()
 

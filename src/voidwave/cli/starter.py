@@ -30,7 +30,7 @@ def write_starter(folder: Path) -> None:
 
 def write_specimen(kind: str, output: Path, seed: int, voxels: int) -> None:
     from voidwave.config.load import blamed_on
-    from voidwave.config.model import Synthetic
+    from voidwave.config.specimen import Synthetic
     from voidwave.scan.synthetic import write_stand_in
 
     with blamed_on([Path("voidwave specimen")]):

@@ -108,6 +108,12 @@ def _path(path: str) -> str:
     return path
 
 
+def rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("needs the lower value first.")
+    return pair
+
+
 def listed(value: Any) -> Any:
     """Let one value stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
@@ -133,3 +139,5 @@ Portion = Annotated[float, BeforeValidator(_portion), Field(ge=0, le=1)]
 Share = Annotated[str, BeforeValidator(_fraction)]
 Name = Annotated[str, BeforeValidator(_name)]
 FilePath = Annotated[str, AfterValidator(_path)]
+Count = Annotated[Whole, Field(ge=1, le=100_000)]
+Seed = Annotated[Whole, Field(ge=0, le=2**32)]

@@ -1,22 +1,19 @@
-"""Every setting, with its default and meaning. config/README.md is generated from this file."""
+"""All settings together, and what follows from them."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field
 
 from voidwave.config.design import Design, Studies
 from voidwave.config.fields import (
+    Count,
     Density,
-    FilePath,
-    Frequency,
-    Instant,
     Length,
     Name,
     Number,
-    Offset,
-    Place,
     Section,
+    Seed,
     Share,
     Speed,
     Time,
@@ -24,124 +21,14 @@ from voidwave.config.fields import (
     Word,
     listed,
 )
+from voidwave.config.signals import Acquisition, Measurements
+from voidwave.config.specimen import Scan, Specimen
 
 CELLS_PER_WAVELENGTH = 15
 COURANT = 0.54
 SUBSTRUCTURES = ("1/8", "1/4", "1/2", "1/1")
 
-Face = Annotated[Literal["bottom", "top", "front", "back", "left", "right"], Word]
 Fitted = Annotated[Literal["speed", "loss", "pulse", "gains"], Word]
-Count = Annotated[Whole, Field(ge=1, le=100_000)]
-Faces = Annotated[tuple[Face, ...], BeforeValidator(listed), Field(min_length=1)]
-Row = Annotated[Whole, Field(ge=1, le=256)]
-Span = Annotated[Number, Field(ge=0, le=0.5)]
-Seed = Annotated[Whole, Field(ge=0, le=2**32)]
-Range = tuple[Annotated[Whole, Field(ge=0)], Count]
-
-
-class Lengths(Section):
-    x: Length
-    y: Length
-    z: Length
-
-    @property
-    def zyx(self) -> tuple[float, float, float]:
-        return self.z, self.y, self.x
-
-
-def _cubic(value: Any) -> Any:
-    if isinstance(value, list):
-        raise ValueError("a list does not say which axis is which. Write {x: ..., y: ..., z: ...}.")
-    return value if isinstance(value, dict | Lengths) else dict.fromkeys("xyz", value)
-
-
-class Counts(Section):
-    x: Count
-    y: Count
-    z: Count
-
-
-class Crop(Section):
-    x: Range | None = None
-    y: Range | None = None
-    z: Range | None = None
-
-
-class Raw(Section):
-    shape: Counts
-    """Voxels along each axis, as `{x: , y: , z: }`; x runs fastest in the file."""
-    dtype: Annotated[
-        Literal["uint8", "int8", "uint16", "int16", "uint32", "int32", "float32", "float64"], Word
-    ]
-    """The type of a voxel."""
-    byte_order: Annotated[Literal["little", "big"], Word] = "little"
-    """Of the values in the file."""
-    offset: Annotated[Whole, Field(ge=0)] = 0
-    """Bytes of header to skip."""
-
-
-class Synthetic(Section):
-    kind: Annotated[Literal["irregular", "ellipsoids", "large", "crack", "none"], Word]
-    """The voids of a generated cylinder, 50 mm wide and 97.3 mm high, used in place of a scan."""
-    seed: Seed = 0
-    """Chooses the voids' places and sizes."""
-    voxels: Annotated[Whole, Field(ge=16, le=2000)] = 128
-    """Across the diameter."""
-
-
-class Scan(Section):
-    path: FilePath | None = None
-    """A file or a folder of slices."""
-    synthetic: Synthetic | None = None
-    pattern: FilePath | None = None
-    """Picks the slices in a folder that holds several series, such as `"*_rec*.bmp"`; or a
-    DICOM series, by its description or UID."""
-    dataset: FilePath | None = None
-    """Picks the volume in an HDF5, MATLAB or NPZ file that holds several."""
-    raw: Raw | None = None
-    voxel_size: Annotated[Lengths, BeforeValidator(_cubic)] | None = None
-    """One length, or `{x: , y: , z: }`. Default: from the file or the scanner's sidecar."""
-    crop: Crop = Crop()
-    """Voxels to keep, as `{x: [first, past the last], y: , z: }`, counted from 0."""
-    axis: Annotated[Literal["x", "y", "z"], Word] = "z"
-    """The scan's axis along which the specimen stands; its top is at the high end."""
-    smooth: Annotated[Number, Field(ge=0, le=10)] | None = None
-    """Gaussian sigma in voxels, applied before the threshold. Default: `auto`, which is 0 unless
-    noise would pass for pores; with a threshold of your own, 0."""
-    threshold: Number | None = None
-    """The grey value between void and solid. Default: `auto`."""
-    voids: Annotated[Literal["dark", "bright"], Word] = "dark"
-    """How voids look in the scan."""
-    pieces: Annotated[Literal["all", "largest"], Word] = "all"
-    """Which separate bodies are the part. `all` leaves out those under 2% of the largest."""
-    openings: Annotated[Literal["auto", "outside"], Word] = "auto"
-    """With `auto`, a small gap that the scan's edge or a narrow mouth opens is still a void. With
-    `outside`, all that is open is outer shape."""
-
-    @field_validator("threshold", "voxel_size", "smooth", mode="before")
-    @classmethod
-    def _auto(cls, value: Any) -> Any:
-        return None if isinstance(value, str) and value.strip().lower() == "auto" else value
-
-
-def _rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
-        raise ValueError("needs the lower value first.")
-    return pair
-
-
-class Specimen(Section):
-    shape: Annotated[Literal["scan", "cylinder", "box", "plate"], Word] = "scan"
-    """The outline found in the scan, the largest cylinder in the scan, the whole scan, or the 2D
-    section under a linear array."""
-    thickness: Length | None = None
-    """Of a plate."""
-    sides: Annotated[tuple[Place, Place], AfterValidator(_rising)] | None = None
-    """The x of a plate's two edges, if they are near enough to echo. Default: too far for that."""
-    size: Annotated[Lengths, BeforeValidator(_cubic)] | None = None
-    """`{x: , y: , z: }` of a box or cylinder, for recorded signals with no scan."""
-    central_void: Annotated[Whole, Field(ge=0, le=10_000)] = 0
-    """The edge, in cells, of a marker cube added at the centre of each substructure."""
 
 
 class Material(Section):
@@ -156,118 +43,6 @@ class Grid(Section):
     """The edge of a cell of the inversion. Default: 15 cells per wavelength; at least 8."""
     time_step: Time | None = None
     """Default: 0.54 of the time that the wave takes to cross a cell."""
-
-
-class Transducers(Section):
-    faces: Faces
-    grid: tuple[Row, Row]
-    span: Span
-    path: FilePath | None = None
-    """A CSV table of positions, in place of the grids."""
-    size: Length | None = None
-    """The edge of each one's square face. Default: points."""
-
-    @field_validator("faces")
-    @classmethod
-    def _distinct(cls, faces: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(faces))
-
-
-class Sources(Transducers):
-    faces: Faces = ("bottom",)
-    """Any of `bottom`, `top` (low and high z), `front`, `back` (y), `left`, `right` (x)."""
-    grid: tuple[Row, Row] = (2, 2)
-    """How many on each face, along its two axes in the order x, y, z."""
-    span: Span = 0.17
-    """The outermost lie this share of the face's width from its middle."""
-
-
-class Sensors(Transducers):
-    faces: Faces = ("top", "bottom")
-    """As for the sources."""
-    grid: tuple[Row, Row] = (17, 17)
-    """As for the sources."""
-    span: Span = 0.33
-    """As for the sources."""
-
-
-class Acquisition(Section):
-    frequency: Frequency | None = None
-    """The centre frequency of the burst. Required, unless the signals were recorded elsewhere."""
-    cycles: Annotated[Number, Field(ge=1, le=100)] = 2.0
-    """The length of the burst."""
-    duration: Annotated[tuple[Time, ...], BeforeValidator(listed), Field(min_length=1)] | None = (
-        None
-    )
-    """Of a recording: one time, or a list with one for each substructure. Default: 4 crossings of
-    the height, and at least 1.4 of the width."""
-    sources: Sources = Sources()
-    sensors: Sensors = Sensors()
-
-
-class Pulse(Section):
-    frequency: Frequency | None = None
-    """Of the pulse that is really sent. Default: `acquisition.frequency`."""
-    cycles: Annotated[Number, Field(ge=1, le=100)] | None = None
-    """Default: `acquisition.cycles`."""
-    delay: Instant = 0.0
-    """How much later it starts."""
-    reversed: bool = False
-    """Whether its polarity is."""
-    echo: Annotated[Number, Field(ge=-1, le=1)] = 0.0
-    """The size of a repeat 1.3 periods later, as from a transducer's backing."""
-
-
-class Array(Section):
-    variable: FilePath | None = None
-    """Picks the traces in a file that holds several arrays, or several MFMC sequences."""
-    frame: Count | None = None
-    """Picks one of an MFMC file's frames, counted from 1."""
-    elements: Annotated[Whole, Field(ge=2, le=1024)] | None = None
-    """Like the next four, for a file of bare traces. Needed if their shape is ambiguous."""
-    pitch: Length | None = None
-    """From one element to the next. The array's middle is at x = 0."""
-    element_width: Length | None = None
-    """Default: points."""
-    sampling: Frequency | None = None
-    """The sampling rate."""
-    t0: Offset = 0.0
-    """The time of the first sample, from the firing."""
-    surface_speed: Speed | None = None
-    """Of the slowest wave along a plate's face, which is muted. Default: 0.46 of the wave speed."""
-
-
-class Measurements(Section):
-    path: FilePath | None = None
-    """An HDF5, NPZ or MATLAB file of signals recorded elsewhere, in place of simulated ones:
-    in our own layout, BRAIN's, MFMC, or an array's bare traces."""
-    array: Array = Array()
-    refinement: Annotated[Whole, Field(ge=1, le=8)] = 2
-    """How many times finer than the inversion's the simulated grid is, in space and time. With 1
-    the data come from the inversion's own grid, which flatters the result."""
-    noise: Annotated[Number, Field(ge=0, le=10)] = 0.0
-    """Gaussian noise, as a share of the traces' RMS."""
-    seed: Seed = 0
-    """Of the noise and the gains."""
-    wave_speed: Speed | None = None
-    """The true speed in the simulated specimen, to test an error in `material.wave_speed`."""
-    quality: Annotated[Number, Field(ge=2, le=1e9)] | None = None
-    """The simulated solid's Q: a wave loses π/Q of its amplitude in a period. Default: no loss."""
-    gains: Annotated[Number, Field(ge=0, le=2)] = 0.0
-    """The log-normal spread of the simulated sources' and sensors' gains, such as `25%`."""
-    pulse: Pulse = Pulse()
-    band: Annotated[tuple[Frequency, Frequency], AfterValidator(_rising)] | None = None
-    """The frequencies to compare, as `[2 MHz, 8 MHz]`. Default: from the signals' spectrum."""
-    gate: Annotated[tuple[Instant, Time], AfterValidator(_rising)] | None = None
-    """The times to compare, from the firing, as `[4.5 us, 15 us]`. Default: the whole record;
-    on a plate, from the end of the probe's ringing to that of the wall's first echo."""
-
-    @property
-    def troubled(self) -> bool:
-        """Whether simulated signals differ from what the inversion assumes, noise aside."""
-        return bool(
-            self.wave_speed or self.quality or self.gains or any(value for _, value in self.pulse)
-        )
 
 
 class Inversion(Section):

@@ -14,6 +14,8 @@ from voidwave.signals.conditioning import ramp
 
 SKIRT = 1.25
 """The filter falls to zero at this multiple of the band's top, and at half its bottom."""
+MOST_PERIODS = 1000
+"""Of a record. The matrices grow with its square, to some gigabytes at this length."""
 EARLY, LATE = 2.0, 5.0
 """Periods by which the true pulse may lead or trail the nominal one."""
 

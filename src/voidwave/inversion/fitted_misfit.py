@@ -38,7 +38,7 @@ class FittedMisfit:
         survey, self.recorded, self._gate = problem.survey, data.recorded, data.gate
         centre = centre_frequency(survey)
         edges = data.band or (WIDEST[0] * centre, WIDEST[1] * centre)
-        self.band = band = Band(edges, 1 / centre, survey.dt, survey.steps)
+        self.band = band = Band(edges, 1 / centre, survey.dt, data.traces.shape[2])
         self.model, self.sources = Model(band, problem), len(data.traces)
         self.unit = float(np.abs(data.traces).max()) or 1.0
         self.observed = np.stack([band.sampling @ shot.T / self.unit for shot in data.traces])

@@ -40,7 +40,7 @@ class PlateRecipe(DefaultRecipe):
     """The wall's echo gives the instrument: in the intact plate, and once more with the flaws.
 
     What is muted, clipped or missing in a pair is then filled in from those same runs, so that
-    all elements can fire and listen in every shot.
+    shots can be encoded.
     """
 
     PULL = 5.0
@@ -49,7 +49,7 @@ class PlateRecipe(DefaultRecipe):
     """Updates, by when the flaws' shadows are there, and no longer pass for low gains."""
     BALANCE = FADING = WHITENING = 0.0
     FLOOR = 0.05
-    """Adam scales no cell's step up by more than the root of this, so unlit cells stay solid."""
+    """Of Adam's largest second moment, added to all: cells that are hardly lit then stay solid."""
 
     @property
     def fit(self) -> tuple[str, ...]:

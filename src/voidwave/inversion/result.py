@@ -1,6 +1,7 @@
 """Writing inversion.h5 from the state that a recipe ends in."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from voidwave.cleaning.clean import clean
 from voidwave.cleaning.regions import Mask
 from voidwave.inversion.assessment import assess, in_data_units
+from voidwave.inversion.band import MOST_PERIODS
 from voidwave.inversion.default import DefaultRecipe
 from voidwave.inversion.fitted_misfit import FittedMisfit
 from voidwave.inversion.plate import searched
@@ -16,6 +18,7 @@ from voidwave.job import Job
 from voidwave.optimize.loop import Progress
 from voidwave.solver.arrays import slabs, to_host
 from voidwave.solver.materials import VOID
+from voidwave.solver.survey import centre_frequency
 from voidwave.store.inversion import History, write_inversion
 from voidwave.store.specimen import FULL_CELL, read_domain
 
@@ -48,7 +51,11 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
         "inputs": inputs,
     }
     speed, data = job.settings.material.wave_speed, recipe.data
-    misfit, instrument = FittedMisfit(problem, data), recipe.instrument(progress)
+    instrument, fitted = recipe.instrument(progress), simulated[0] * problem.field_unit
+    if instrument is None and data.calibrated:  # the start of a very long record is enough to judge
+        steps = round(MOST_PERIODS / 2 / centre_frequency(data.survey) / data.survey.dt)
+        data, simulated = replace(data, traces=data.traces[..., :steps]), simulated[:, :steps]
+    misfit = FittedMisfit(problem, data)
     assessment = assess(misfit, data, simulated, instrument, recipe.fit, speed)
     facts |= {"troubled": data.troubled, **assessment.facts}
     if isinstance(recipe, DefaultRecipe) and recipe.intact is not None:
@@ -63,7 +70,6 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
             0 if taps is None else misfit.model.delay(taps)
         )
         facts |= {"wave_speed": speed, "wavelength": problem.cells_per_wavelength * cell}
-    fitted = simulated[0] * problem.field_unit
     if instrument or not data.calibrated:
         fitted = in_data_units(misfit, simulated, instrument)
     costs, work = np.array(progress.costs), np.array(progress.work)

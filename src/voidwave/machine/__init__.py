@@ -1,1 +1,1 @@
-"""The hardware that jobs run on: its memory, cores and GPUs, MPI ranks, and locks."""
+"""The hardware that jobs run on: what it has, what they need of it, MPI ranks, and locks."""

@@ -80,14 +80,14 @@ class Call:
         settings, workers = Settings.of(self.values), None
         with ExitStack() as stack:
             if self.solves:
+                from voidwave.machine.room import require_room_for
                 from voidwave.machine.workers import open_workers
-                from voidwave.pipeline.room import require_room_for
 
                 seconds = 60 * self.minutes - SPARE_SECONDS if self.minutes else math.inf
                 workers = stack.enter_context(
                     open_workers(settings.solver, team, time.monotonic() + seconds)
                 )
-                require_room_for(self, settings, workers)
+                require_room_for(self.label, self.stage.cost, self.files, settings, workers)
             job = Job(settings.only(self.values), self.provenance, self.files, self.part, workers)
             function = loaded(self.stage.function)
             if self.solves:  # `main` made collections rare, and fields are too large to lie about

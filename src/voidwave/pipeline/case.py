@@ -7,9 +7,9 @@ from typing import Any
 
 from voidwave.config.model import Settings
 from voidwave.config.sweep import Variant
-from voidwave.pipeline import estimates
+from voidwave.machine import estimates
+from voidwave.machine.estimates import Estimate, Sizes
 from voidwave.pipeline.call import Call
-from voidwave.pipeline.estimates import Estimate, Sizes
 from voidwave.pipeline.stages import MAKERS, STAGES, TUNING, Stage
 from voidwave.solver.calibration import Speed
 

@@ -11,10 +11,11 @@ from voidwave.config.sweep import variants_of
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import unheard
+from voidwave.inversion.band import MOST_PERIODS
+from voidwave.machine.estimates import Sizes
 from voidwave.machine.ranks import mpi_launcher
+from voidwave.machine.room import require_room
 from voidwave.pipeline.case import Case, in_folders
-from voidwave.pipeline.estimates import Sizes
-from voidwave.pipeline.room import require_room
 from voidwave.scan.embedding import FEWEST_CELLS, Bounds, cell_counts, embed
 from voidwave.scan.readers import open_scan, voxel_size_of
 from voidwave.scan.view import View
@@ -112,7 +113,19 @@ def _sizes(
     else:
         steps = step_count(settings, grid)
         sources, sensors = map(transducer_count, (acquisition.sources, acquisition.sensors))
-    gate = settings.measurements.gate
+    own, periods = settings.measurements, steps * settings.time_step * settings.frequency
+    fits = settings.recorded or own.troubled or own.band or own.gate or settings.inversion.fit
+    if (
+        fits
+        and periods > MOST_PERIODS
+        and settings.inversion.recipe == "default"
+        and steps <= MOST_STEPS
+    ):
+        raise InputError(
+            f"the record is {periods:.0f} periods long, and the limit for fitting the instrument "
+            f"is {MOST_PERIODS}. Shorten it with acquisition.duration."
+        )
+    gate = own.gate
     if gate and gate[0] + 1 / settings.frequency > min(gate[1], steps * settings.time_step):
         raise InputError(
             "measurements.gate holds less than a period of the record, which ends at "

@@ -22,7 +22,7 @@ class Stage:
     user_files: tuple[str, ...] = ()
     """The keys that name files of the user's. A change to such a file reruns it."""
     cost: str = "small"
-    """The function in estimates.py that gives its memory, disk and time."""
+    """The function in machine/estimates.py that gives its memory, disk and time."""
     solves: bool = False
     """Whether it runs waves, and so takes threads, GPUs and ranks."""
     in_sweep: Literal["once", "shared", "each"] = "shared"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting

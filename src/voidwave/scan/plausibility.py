@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.scan.masks import border_of, regions_of
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.errors import InputError
 from voidwave.scan.plausibility import doubt_about
 from voidwave.scan.threshold import Cut, denser_than, find_threshold, is_noisy, labels_in

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from voidwave.config.model import Synthetic
+from voidwave.config.specimen import Synthetic
 from voidwave.scan.volume import Volume
 from voidwave.store.atomic import replacing
 

@@ -10,15 +10,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from voidwave.scan.masks import between, border_of, counted, field_of_view, regions_of
+from voidwave.scan.masks import between, border_of, counted, extent, field_of_view, regions_of
 from voidwave.scan.phases import Phase, evenness, histogram, phases_in
 
 MOST_LABELS = 8
 CLEAR = 4
 """The threshold should lie this many standard deviations of the noise from a phase's grey."""
 SCARCE = 0.04
-LIGHTER = 0.65
-"""A phase with more than this share of another's contrast to air is of the same part."""
+"""Of the brightest phase. A darker one with less is not a material."""
+LIGHTER = 0.45
+"""A phase with more than this share of another's contrast to air is of the same part, as a tooth's
+dentine is beside its enamel."""
+DENSER = 1.55
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,9 @@ def find_threshold(raw: np.ndarray, smooth: np.ndarray) -> Cut:
         floor = top.floor if middle or len(phases) == 2 else (air.level + top.level) / 2
         bright = valid & (calm > floor)
         if middle:
-            lighter = is_blank or middle[-1].level - air.level < LIGHTER * (top.level - air.level)
+            # Neither labels nor a masked background say how dense a phase is.
+            contrast = (middle[-1].level - air.level) / (top.level - air.level)
+            lighter = contrast < LIGHTER or labels is not None or (is_blank and _is_frame(filled))
             is_part = lighter and _is_mounted(bright, valid & (calm <= middle[0].floor), valid)
         else:
             is_part = not _is_inclusion(bright, calm, valid, air, top)
@@ -106,7 +111,7 @@ def denser_than(cut: Cut, smooth: np.ndarray) -> float | None:
     values = smooth[:, field_of_view(smooth.shape, 0.85)]
     if cut.void is None:
         return None
-    dense = values[values - cut.void > (cut.solid - cut.void) / LIGHTER]
+    dense = values[values - cut.void > DENSER * (cut.solid - cut.void)]
     return float(np.median(dense)) if len(dense) > 0.01 * (values > cut.threshold).sum() else None
 
 
@@ -152,6 +157,12 @@ def _filled_in(raw: np.ndarray) -> tuple[np.ndarray, bool]:
     return same, bool(value > raw.min() or same[:, field_of_view(raw.shape, 0.85)].mean() < 1e-3)
 
 
+def _is_frame(filled: np.ndarray) -> bool:
+    """Whether all else is one box, as where a scan was padded to a larger size."""
+    spans = [np.ptp(extent(~filled, axis)) for axis in range(3)]
+    return bool((~filled).sum() > 0.98 * math.prod(spans))
+
+
 def _enclosed(mask: np.ndarray, most: float) -> int:
     """Return the voxels of those regions that could be pores: closed, and of `most` or fewer."""
     labels, sizes = regions_of(mask)
@@ -192,8 +203,7 @@ def _is_mounted(bright: np.ndarray, dark: np.ndarray, valid: np.ndarray) -> bool
     others = _enclosed(dark & ~ndimage.maximum_filter(bright, 7), 0.05 * lighter.sum())
     if own != others:  # the part is the one with the pores
         return own > others and share > 0.02
-    around = ndimage.maximum_filter(bright, 7) & ~ndimage.maximum_filter(bright, 3)
-    return bool(share > 0.1 and (around & dark).sum() > 0.5 * around.sum())
+    return bool(share > 0.12 and _largest_share(bright) > 0.5)
 
 
 def _below_the_peak(values: np.ndarray, blank: float | None) -> Cut:

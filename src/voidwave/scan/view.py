@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.errors import InputError
 from voidwave.scan.volume import Volume
 

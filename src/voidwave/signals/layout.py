@@ -6,8 +6,9 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from voidwave.config.model import Settings, Transducers
+from voidwave.config.model import Settings
 from voidwave.config.positions import read_positions
+from voidwave.config.signals import Transducers
 from voidwave.config.text import located
 from voidwave.errors import InputError
 from voidwave.scan.surface import FACES, seats

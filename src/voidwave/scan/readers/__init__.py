@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.config.text import located
 from voidwave.errors import InputError
 from voidwave.scan.readers import (

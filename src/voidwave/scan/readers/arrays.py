@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from voidwave.config.model import Raw
+from voidwave.config.specimen import Raw
 from voidwave.errors import InputError
 from voidwave.scan.volume import Volume, contiguous, loaded_once, squeezed
 

@@ -10,7 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from voidwave.config.model import Crop, Scan
+from voidwave.config.specimen import Crop, Scan
 from voidwave.config.units import unit_factor
 from voidwave.scan.readers.arrays import choose_array
 from voidwave.scan.volume import Triple, Volume, plausible

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voidwave.config.model import Scan
+from voidwave.config.specimen import Scan
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.scan.readers.sidecars import Sidecar, find_sidecar

@@ -1,6 +1,6 @@
 """Opening a file of signals, whatever its layout."""
 
-from voidwave.config.model import Measurements
+from voidwave.config.signals import Measurements
 from voidwave.config.text import located
 from voidwave.signals.readers.arrays import open_arrays
 from voidwave.signals.readers.bare import read_bare

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from voidwave.config.model import Array
+from voidwave.config.signals import Array
 from voidwave.errors import InputError
 from voidwave.signals.readers.arrays import Arrays
 from voidwave.signals.readers.captures import capture

@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from voidwave.config.model import Array
+from voidwave.config.signals import Array
 from voidwave.errors import InputError
 from voidwave.scan.volume import MOST_UNPACKED_BYTES
 from voidwave.signals.readers.arrays import real

@@ -1,15 +1,15 @@
 """Refusing a job that does not fit the memory."""
 
 import math
+from pathlib import Path
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
+from voidwave.machine import estimates
+from voidwave.machine.estimates import Estimate, Sizes
 from voidwave.machine.hardware import host_memory
 from voidwave.machine.workers import Workers
-from voidwave.pipeline import estimates
-from voidwave.pipeline.call import Call
-from voidwave.pipeline.estimates import Estimate, Sizes
 from voidwave.solver.calibration import Speed
 from voidwave.store.measurements import read_survey
 from voidwave.store.specimen import read_domain, read_truth
@@ -43,18 +43,20 @@ def _too_large(
     )
 
 
-def require_room_for(call: Call, settings: Settings, workers: Workers) -> None:
+def require_room_for(
+    job: str, cost: str, files: dict[str, list[Path]], settings: Settings, workers: Workers
+) -> None:
     """Check again as a job starts, now that its files give the true size."""
-    if not call.files.get("domain"):
+    if not files.get("domain"):
         return
-    with read_domain(call.files["domain"][0]) as domain:
+    with read_domain(files["domain"][0]) as domain:
         sizes = Sizes(domain.frame.grid.shape)
-    if "truth" in call.files:
-        with read_truth(call.files["truth"][0]) as truth:
+    if "truth" in files:
+        with read_truth(files["truth"][0]) as truth:
             settings = settings.changed({"measurements.refinement": truth.refinement})
     else:
-        survey = read_survey(call.files["measurements"][0])
+        survey = read_survey(files["measurements"][0])
         sizes = Sizes(sizes.shape, survey.steps, len(survey.sources), len(survey.sensors))
-    need = getattr(estimates, call.stage.cost)(settings, sizes, Speed.cautious(1))
+    need = getattr(estimates, cost)(settings, sizes, Speed.cautious(1))
     free = workers.backend.free_bytes()
-    require_room(call.label, settings, need, [] if free is None else [free], ranks=1)
+    require_room(job, settings, need, [] if free is None else [free], ranks=1)

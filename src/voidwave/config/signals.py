@@ -1,0 +1,140 @@
+"""The settings of the transducers, and of their signals, simulated or recorded."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+
+from voidwave.config.fields import (
+    Count,
+    FilePath,
+    Frequency,
+    Instant,
+    Length,
+    Number,
+    Offset,
+    Section,
+    Seed,
+    Speed,
+    Time,
+    Whole,
+    Word,
+    listed,
+    rising,
+)
+
+Face = Annotated[Literal["bottom", "top", "front", "back", "left", "right"], Word]
+Faces = Annotated[tuple[Face, ...], BeforeValidator(listed), Field(min_length=1)]
+Row = Annotated[Whole, Field(ge=1, le=256)]
+Span = Annotated[Number, Field(ge=0, le=0.5)]
+
+
+class Transducers(Section):
+    faces: Faces
+    grid: tuple[Row, Row]
+    span: Span
+    path: FilePath | None = None
+    """A CSV table of positions, in place of the grids."""
+    size: Length | None = None
+    """The edge of each one's square face. Default: points."""
+
+    @field_validator("faces")
+    @classmethod
+    def _distinct(cls, faces: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(faces))
+
+
+class Sources(Transducers):
+    faces: Faces = ("bottom",)
+    """Any of `bottom`, `top` (low and high z), `front`, `back` (y), `left`, `right` (x)."""
+    grid: tuple[Row, Row] = (2, 2)
+    """How many on each face, along its two axes in the order x, y, z."""
+    span: Span = 0.17
+    """The outermost lie this share of the face's width from its middle."""
+
+
+class Sensors(Transducers):
+    faces: Faces = ("top", "bottom")
+    """As for the sources."""
+    grid: tuple[Row, Row] = (17, 17)
+    """As for the sources."""
+    span: Span = 0.33
+    """As for the sources."""
+
+
+class Acquisition(Section):
+    frequency: Frequency | None = None
+    """The centre frequency of the burst. Required, unless the signals were recorded elsewhere."""
+    cycles: Annotated[Number, Field(ge=1, le=100)] = 2.0
+    """The length of the burst."""
+    duration: Annotated[tuple[Time, ...], BeforeValidator(listed), Field(min_length=1)] | None = (
+        None
+    )
+    """Of a recording: one time, or a list with one for each substructure. Default: 4 crossings of
+    the height, and at least 1.4 of the width."""
+    sources: Sources = Sources()
+    sensors: Sensors = Sensors()
+
+
+class Pulse(Section):
+    frequency: Frequency | None = None
+    """Of the pulse that is really sent. Default: `acquisition.frequency`."""
+    cycles: Annotated[Number, Field(ge=1, le=100)] | None = None
+    """Default: `acquisition.cycles`."""
+    delay: Instant = 0.0
+    """How much later it starts."""
+    reversed: bool = False
+    """Whether its polarity is."""
+    echo: Annotated[Number, Field(ge=-1, le=1)] = 0.0
+    """The size of a repeat 1.3 periods later, as from a transducer's backing."""
+
+
+class Array(Section):
+    variable: FilePath | None = None
+    """Picks the traces in a file that holds several arrays, or several MFMC sequences."""
+    frame: Count | None = None
+    """Picks one of an MFMC file's frames, counted from 1."""
+    elements: Annotated[Whole, Field(ge=2, le=1024)] | None = None
+    """Like the next four, for a file of bare traces. Needed if their shape is ambiguous."""
+    pitch: Length | None = None
+    """From one element to the next. The array's middle is at x = 0."""
+    element_width: Length | None = None
+    """Default: points."""
+    sampling: Frequency | None = None
+    """The sampling rate."""
+    t0: Offset = 0.0
+    """The time of the first sample, from the firing."""
+    surface_speed: Speed | None = None
+    """Of the slowest wave along a plate's face, which is muted. Default: 0.46 of the wave speed."""
+
+
+class Measurements(Section):
+    path: FilePath | None = None
+    """An HDF5, NPZ or MATLAB file of signals recorded elsewhere, in place of simulated ones:
+    in our own layout, BRAIN's, MFMC, or an array's bare traces."""
+    array: Array = Array()
+    refinement: Annotated[Whole, Field(ge=1, le=8)] = 2
+    """How many times finer than the inversion's the simulated grid is, in space and time. With 1
+    the data come from the inversion's own grid, which flatters the result."""
+    noise: Annotated[Number, Field(ge=0, le=10)] = 0.0
+    """Gaussian noise, as a share of the traces' RMS."""
+    seed: Seed = 0
+    """Of the noise and the gains."""
+    wave_speed: Speed | None = None
+    """The true speed in the simulated specimen, to test an error in `material.wave_speed`."""
+    quality: Annotated[Number, Field(ge=2, le=1e9)] | None = None
+    """The simulated solid's Q: a wave loses π/Q of its amplitude in a period. Default: no loss."""
+    gains: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    """The log-normal spread of the simulated sources' and sensors' gains, such as `25%`."""
+    pulse: Pulse = Pulse()
+    band: Annotated[tuple[Frequency, Frequency], AfterValidator(rising)] | None = None
+    """The frequencies to compare, as `[2 MHz, 8 MHz]`. Default: from the signals' spectrum."""
+    gate: Annotated[tuple[Instant, Time], AfterValidator(rising)] | None = None
+    """The times to compare, from the firing, as `[4.5 us, 15 us]`. Default: the whole record;
+    on a plate, from the end of the probe's ringing to that of the wall's first echo."""
+
+    @property
+    def troubled(self) -> bool:
+        """Whether simulated signals differ from what the inversion assumes, noise aside."""
+        return bool(
+            self.wave_speed or self.quality or self.gains or any(value for _, value in self.pulse)
+        )
