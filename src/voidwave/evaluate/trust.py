@@ -43,13 +43,15 @@ def verdict(metrics: dict[str, Any]) -> str:
         not simulated or fit["of"] or metrics["troubled"]
     ):
         causes.append("a speed, loss, pulse or gains that inversion.fit leaves out")
-    if not simulated:
-        causes.append(
-            "a wrong size of the specimen, or wrong positions or order of the transducers"
-        )
+    if "searched" in metrics:
+        causes.append("shear waves, or scattering by grains, which the model lacks")
+        causes.append("a faint or clipped echo of the wall, or a wrong specimen.thickness")
+    elif not simulated:
+        causes.append("a wrong size of the specimen, or wrong positions or order of transducers")
         causes.append("a wrong t0 or material.wave_speed")
         causes.append("shear or surface waves, which the model lacks")
-    causes.append("too many voids, or walls too thin for the cells")
+    if "searched" not in metrics:
+        causes.append("too many voids, or walls too thin for the cells")
     causes.append("too few inversion.iterations")
     told = f"{lead}: the fit is {metrics['trust']}. {what_is_left(metrics)}."
     return f"{told} Likely causes: {'; '.join(causes)}."

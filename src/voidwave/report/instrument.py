@@ -91,7 +91,7 @@ def _gain_curve(axis: Any, outcome: Outcome, *_: int) -> None:
         axis.plot(places, gains, marker, color=colour, markersize=4, label=f"as a {kind}")
     axis.axhline(0, color=GREY, linewidth=0.6)
     axis.set(xlabel="x (mm)", ylabel="gain", title="the elements' gains")
-    axis.legend()
+    axis.legend(loc="lower left")
 
 
 def _gain_map(axis: Any, outcome: Outcome, normal: int, half: int) -> Any:

@@ -16,6 +16,14 @@ from voidwave.store.measurements import Measurements
 DECIBELS = 30
 
 
+def largest_indication(outcome: Outcome) -> str:
+    if not outcome.voids:
+        return ""
+    x, top = (float(outcome.voids[0][key]) for key in ("x_mm", "z_min_mm"))
+    whose = "The largest has its" if len(outcome.voids) > 1 else "It has its"
+    return f" {whose} top {top:.1f} mm deep, at x = {x:.1f} mm."
+
+
 def plate_note(outcome: Outcome) -> str:
     (top, bottom), (left, right) = _searched(outcome)
     return (
@@ -54,6 +62,7 @@ def section_figure(outcome: Outcome, data: Measurements) -> Figure:
     figure.colorbar(shown, ax=theirs, label="dB", shrink=0.7)
     for axis, title in ((ours, "inversion"), (theirs, "total focusing method")):
         _frame(axis, outcome, title)
+    ours.set_ylabel("depth (mm)")
     for row in outcome.voids[:12]:
         place = (float(row["x_mm"]) + float(row["size_x_mm"]) / 2, float(row["z_min_mm"]))
         ours.annotate(
@@ -71,7 +80,7 @@ def _frame(axis: Any, outcome: Outcome, title: str) -> None:
         axis.text((left + right) / 2, (start + end) / 2, name, ha="center", va="center", bbox=box)
     elements = outcome.in_mm(outcome.survey.sensors)[:, 1]
     axis.plot(elements, 0 * elements, "s", color=BLUE, markersize=3, clip_on=False)
-    axis.set(xlim=(left, right), ylim=(1.04 * thickness, 0), xlabel="x (mm)", ylabel="depth (mm)")
+    axis.set(xlim=(left, right), ylim=(1.04 * thickness, 0), xlabel="x (mm)")
     axis.set_title(title, pad=8)
 
 

@@ -21,7 +21,7 @@ from voidwave.report.figure import Drawing, Picture, all_published
 from voidwave.report.instrument import fit_facts, instrument_figure
 from voidwave.report.outcome import Outcome, load_outcome
 from voidwave.report.page import packed, write_page
-from voidwave.report.plate import plate_note, section_figure, shots_figure
+from voidwave.report.plate import largest_indication, plate_note, section_figure, shots_figure
 from voidwave.report.scene import scene_of
 from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, answer, summary_row
 from voidwave.store.atomic import write_table
@@ -52,7 +52,7 @@ def run(job: Job) -> None:
         paths["report"],
         "report.html",
         name=settings.name,
-        answer=answer(main.metrics),
+        answer=answer(main.metrics) + (largest_indication(main) if settings.plate else ""),
         notes=_notes(settings),
         warnings=list(dict.fromkeys(text for each in findings for text in each.warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},

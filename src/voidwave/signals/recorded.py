@@ -81,14 +81,13 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         silent = ((0.9 * travel - period - recording.t0) / recording.dt).astype(int)
         shot = (shot - conditioning.offsets_of(shot, silent)[:, None]) / np.ptp(limits)
         traces[source, heard] = conditioning.resampled(shot, recording.dt, since, dt)
-    _tell(recording, recorded, clipped)
 
     masked, delay, widest = clipped, 0.0, WIDEST
     if thickness := settings.specimen.thickness:
         since = (
             times - muted_until(settings, np.abs(sources[:, None, 1] - sensors[:, 1]))[..., None]
         )
-        masked = masked | (since < 0)
+        masked, clipped = masked | (since < 0), clipped & (since >= 0)
         traces *= conditioning.ramp(since / period + 2)
         delay, widest = _delay(recording, settings, thickness), WIDEST_ON_A_PLATE
     start, end = settings.measurements.gate or (0.0, math.inf)
@@ -100,7 +99,9 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
             "within the gate. Check measurements.gate, acquisition.duration and t0."
         )
     traces *= conditioning.ramp((times - start) / period + 2.5).astype(np.float32)
-    gated = traces[recorded][:, (times >= start) & (times <= end)]
+    within = (times >= start) & (times <= end)
+    _tell(recording, recorded, clipped & within)
+    gated = traces[recorded][:, within]
 
     fired, frame = recorded.any(axis=1), domain.frame
     sizes = {
