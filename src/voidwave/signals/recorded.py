@@ -177,6 +177,13 @@ def _tell(recording: Recording, recorded: np.ndarray, clipped: np.ndarray) -> No
             log.warning(
                 "%s: has no signal for %s(s) %s; they are left out.", recording.path, kind, dead
             )
+    together = (recording.sources[:, None] == recording.sensors).all(axis=2) & recorded
+    if together.any() and recording.source_sizes is None:
+        log.warning(
+            "%s: in %d pair(s) source and sensor are one point, whose signal no grid gets right. "
+            "That can raise false alarms: give source_sizes and sensor_sizes, or make them NaN.",
+            *(recording.path, together.sum()),
+        )
     if clipped.any():
         log.warning(
             "%s: %.0f%% of the traces are clipped in places. Those samples are left out.",
