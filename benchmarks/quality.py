@@ -63,12 +63,6 @@ def limits():
         )
     for threshold in (65, 80):
         scores(f"cement cut at {threshold}", half | {"scan.threshold": threshold})
-    for speed in (5940, 6060):
-        scores(
-            f"cement at {speed}",
-            half | {"measurements.wave_speed": speed, "grid.time_step": "70 ns"},
-        )
-    scores("tall at 5940", stand_in("ellipsoids") | {"measurements.wave_speed": 5940})
 
 
 if __name__ == "__main__":

@@ -87,7 +87,7 @@ def test_defaults_are_neutral_and_names_stay_text(tmp_path):
         ("scan: {voxel_size: big}", r"scan\.voxel_size: 'big' is not a length"),
         ("scan: {voxel_size: [1, 2, 3]}", "which axis is which"),
         ("scan: a.tif", "scan is a section"),
-        ("specimen: {shape: ball}", "'scan', 'cylinder' or 'box'"),
+        ("specimen: {shape: ball}", "'cylinder', 'box' or 'plate'"),
         ("substructures: [3/2]", "not a share of the height"),
         ("inversion: {iterations: 2.5}", "not a whole number"),
         ('name: <b>&"=1+1', "cannot name a folder"),

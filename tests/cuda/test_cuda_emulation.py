@@ -101,7 +101,7 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated(emulated):
 
 
 def test_the_optimiser_stays_on_the_device_unless_it_does_not_fit(emulated, here, monkeypatch):
-    from voidwave.inversion.recipes import DefaultRecipe
+    from voidwave.inversion.default import DefaultRecipe
 
     homes, update = [], DefaultRecipe.update
 

@@ -26,7 +26,8 @@ def signals(tmp_path_factory):
         tifffile.imwrite("scan.tif", np.ones((24, 32, 36), "u1"))
         tiny_run({"acquisition.frequency": "400 kHz", "acquisition.duration": "20 us"})
         data = read_measurements(PART / "measurements.h5")
-    return vars(data.survey) | {"traces": data.traces / np.abs(data.traces).max()}
+    survey = {name: value for name, value in vars(data.survey).items() if value is not None}
+    return survey | {"traces": data.traces / np.abs(data.traces).max()}
 
 
 def inverted(entries, path="s.npz", **changes):

@@ -27,7 +27,7 @@ def found(grey, **settings):
 
 def holds(result, body, pores=PORES, warning=None):
     outline, voids, warnings = result
-    assert (outline ^ body).sum() < 0.05 * body.sum()
+    assert (outline ^ body).sum() < 0.04 * body.sum()
     assert voids.sum() == pytest.approx((pores & body).sum(), rel=0.2, abs=5)
     assert warning in warnings if warning else not warnings
 
@@ -91,7 +91,6 @@ def part(body=ROD):
 
 GRAINS = (Z % 9 < 6) & (Y % 9 < 6) & (X % 9 < 6) & ~ndimage.binary_dilation(PORES, iterations=3)
 STANDING = block(12, 99, 99) & ROD | (Z > 0) & ROD
-TOOTH = ROD & (abs(Z) < 17)
 PHASES = {
     "a thick steel bar": (np.where(np.hypot(Y, X + 8) < 8, 900, part()), ROD, "counts as solid"),
     "a grain in a crop": (np.where(ball(0, 0, -10, 9), 1200, part(ALL)), ALL, "counts as solid"),
@@ -103,11 +102,6 @@ PHASES = {
     ),
     "a sleeve larger than the part": (np.where(~ROD & (R < 27), 135, part()), ROD, "counts as air"),
     "a pedestal": (np.where(Z < -12, 140, part()), STANDING, "counts as air"),
-    "a tooth in resin": (
-        np.where(TOOTH, np.where(Z > 8, 290, 200), np.where(R < 27, 120, 100)) - 100 * PORES,
-        TOOTH,
-        "counts as air",
-    ),
     "cupping": (100 + (part() - 100) * (0.6 + 0.4 * (R / 20) ** 2), ROD, None),
     "a bright ring": (
         np.where(abs(np.hypot(Y / 28, X / 30) - 0.97) < 0.04, 400, part()),
@@ -121,6 +115,17 @@ PHASES = {
 def test_the_threshold_finds_the_part(here, name):
     values, body, warning = PHASES[name]
     holds(found(scanned(values)), body, warning=warning)
+
+
+def test_a_tooth_in_resin_is_whole_and_at_most_a_voxel_too_large(here):
+    tooth = ROD & (abs(Z) < 17)
+    values = np.where(tooth, np.where(Z > 8, 290, 200), np.where(R < 27, 120, 100))
+    outline, voids, warnings = found(scanned(np.where(PORES, 100, values)))
+    assert outline[tooth].mean() > 0.99
+    # One threshold for dentine and enamel puts the brighter one's blurred surface too far out.
+    assert not (outline & ~ndimage.maximum_filter(tooth, 3)).any()
+    assert voids.sum() == pytest.approx(PORES.sum(), rel=0.2)
+    assert "counts as air" in warnings
 
 
 def test_a_sound_part_is_told_from_a_larger_mount(here):

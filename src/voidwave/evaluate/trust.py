@@ -2,12 +2,13 @@
 
 from typing import Any
 
-GOOD, DOUBTFUL = 0.01, 0.05
+GOOD, DOUBTFUL = 0.007, 0.05
 """The most that may be left unexplained, beyond the noise and with faint signals counted in full.
 docs/limits.md has the measurements behind them."""
 GOOD_ON_A_PLATE, DOUBTFUL_ON_A_PLATE = 0.2, 0.6
 """Of the plain energy. Between a plate's echoes there is little but noise and shear waves."""
-NOISIEST = 0.6
+NOISY, NOISIEST = 0.05, 0.25
+"""The noise's share of the signals, from which it makes some false voids, and mostly false ones."""
 
 
 def trust_in(metrics: dict[str, Any]) -> str:
@@ -15,8 +16,8 @@ def trust_in(metrics: dict[str, Any]) -> str:
     left, good, doubtful = fit["excess"], GOOD, DOUBTFUL
     if "searched" in metrics:
         left, good, doubtful = metrics["unexplained"], GOOD_ON_A_PLATE, DOUBTFUL_ON_A_PLATE
-    elif fit["noise"] > NOISIEST:
-        return "poor" if fit["noise"] > 0.85 or left > doubtful else "doubtful"
+    elif fit["noise"] > NOISY:
+        return "poor" if fit["noise"] > NOISIEST or left > doubtful else "doubtful"
     return "poor" if left > doubtful else "doubtful" if left > good or fit["at_limit"] else "good"
 
 
@@ -35,8 +36,8 @@ def verdict(metrics: dict[str, Any]) -> str:
     fit, simulated = metrics["fit"], "dice" in metrics
     lead = "Do not believe this picture" if metrics["trust"] == "poor" else "Doubt this picture"
     causes = []
-    if fit["noise"] > NOISIEST and "searched" not in metrics:
-        causes.append("the signals are mostly noise")
+    if fit["noise"] > NOISY and "searched" not in metrics:
+        causes.append(f"noise, which is {fit['noise']:.0%} of the signals (average more shots)")
     if fit["at_limit"]:
         causes.append("material.wave_speed is over 7% off, or the loss is too high to model")
     if len(fit["of"]) < 4 - ("searched" in metrics) and (
