@@ -11,6 +11,7 @@ from runs import STAGES, run_stages, tiny_run
 from scipy import ndimage
 
 from voidwave.cleaning.regions import Components, Mask
+from voidwave.evaluate.trust import trust_in, verdict
 from voidwave.optimize.variation import variation_gradient
 from voidwave.solver.arrays import slabs
 from voidwave.store.atomic import read_table, write_table
@@ -85,3 +86,15 @@ def test_the_gradient_of_total_variation():
 def test_text_stays_text_in_a_table(tmp_path):
     write_table(tmp_path / "a.csv", ["a", "b", "c"], [{"a": "=1+1", "b": -2.5, "c": 'x,"y"'}])
     assert read_table(tmp_path / "a.csv") == [{"a": "'=1+1", "b": "-2.5", "c": 'x,"y"'}]
+
+
+@pytest.mark.parametrize(
+    ("excess", "noise", "trust"),
+    [(0.002, 0.02, "good"), (0.0094, 0, "doubtful"), (0, 0.068, "doubtful"), (0, 0.9, "poor")],
+)
+def test_a_slightly_wrong_size_or_loud_noise_is_doubted(excess, noise, trust):
+    """The figures are those of the cases in docs/limits.md, where all but the first mislead."""
+    fit = {"excess": excess, "noise": noise, "at_limit": False, "of": []}
+    metrics = {"fit": fit, "unexplained": 0.02}
+    assert trust_in(metrics) == trust
+    assert ("average more shots" in verdict(metrics | {"trust": trust})) == (noise > 0.02)

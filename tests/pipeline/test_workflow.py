@@ -31,7 +31,7 @@ def test_a_run_leaves_its_files_and_a_change_reruns_only_what_depends_on_it(here
     base = {"name": "prüfung 1"}
     output = voidwave("run", write_config(base, "my config.yaml"), "--cores", 2)
     assert output.rstrip().endswith("Report: results/prüfung 1/report.html")
-    assert re.search(r"1/1 +[01]\.\d\d +1 ", output)
+    assert re.search(r"1/1 +(good|doubtful|poor) +[01]\.\d\d +1 ", output)
     root = here / "results" / "prüfung 1"
     names = (
         "domain.h5 truth.h5 measurements.h5 inversion.h5 metrics.json voids.csv voids.vtp gamma.vti"

@@ -1,5 +1,6 @@
 """DICOM series and multi-frame files, written tag by tag or by ITK."""
 
+import locale
 import re
 import struct
 from pathlib import Path
@@ -12,6 +13,14 @@ from reading import SIZE_MM, VALUES, assert_reads, names_of, size_of, values_of
 from voidwave.errors import InputError
 
 CT_IMAGE = "1.2.840.10008.5.1.4.1.1.2"
+
+
+@pytest.fixture(autouse=True)
+def _own_locale():
+    """ITK's DICOM writer leaves the process in the C locale."""
+    before = locale.setlocale(locale.LC_ALL)
+    yield
+    locale.setlocale(locale.LC_ALL, before)
 
 
 def element(tag, kind, value, implicit=False):
