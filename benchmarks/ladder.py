@@ -188,7 +188,7 @@ def limits():
         ("speed", 5300),
         ("quality", 10),
         ("gains", 0.7),
-        *(("noise", level) for level in (0.1, 0.2, 0.5)),
+        *(("noise", level) for level in (0.2, 0.5, 1.0)),
     ):
         invert(f"{key} {value}", seed, record(seed, **ALL_FOUR | {key: value}))
 

@@ -90,11 +90,11 @@ def test_text_stays_text_in_a_table(tmp_path):
 
 @pytest.mark.parametrize(
     ("excess", "noise", "trust"),
-    [(0.002, 0.02, "good"), (0.0094, 0, "doubtful"), (0, 0.068, "doubtful"), (0, 0.9, "poor")],
+    [(0.002, 0.07, "good"), (0.0094, 0, "doubtful"), (0, 0.25, "doubtful"), (0, 0.44, "poor")],
 )
 def test_a_slightly_wrong_size_or_loud_noise_is_doubted(excess, noise, trust):
     """The figures are those of the cases in docs/limits.md, where all but the first mislead."""
     fit = {"excess": excess, "noise": noise, "at_limit": False, "of": []}
     metrics = {"fit": fit, "unexplained": 0.02}
     assert trust_in(metrics) == trust
-    assert ("average more shots" in verdict(metrics | {"trust": trust})) == (noise > 0.02)
+    assert ("average more shots" in verdict(metrics | {"trust": trust})) == (noise > 0.07)

@@ -15,6 +15,7 @@ from voidwave.config.load import load_settings
 from voidwave.config.model import Inversion, Solver
 from voidwave.inversion.default import DefaultRecipe
 from voidwave.inversion.encoding import encoding
+from voidwave.inversion.fitted_misfit import FittedMisfit
 from voidwave.inversion.instrument import Instrument
 from voidwave.inversion.levels import Level, _decimated
 from voidwave.machine.workers import Workers
@@ -156,6 +157,17 @@ def test_missing_pairs_leave_most_of_the_encoding_and_every_pair_gets_a_turn(rec
     used = np.array([np.outer(each, recorded[each].all(axis=0)) for each in firing])
     np.testing.assert_array_equal(used.any(axis=0), recorded)
     assert used.mean(axis=0)[recorded].mean() > least
+
+
+def test_noisy_signals_are_whitened_less():
+    problem, data = plane()
+    noise = data.traces.std() * np.random.default_rng(0).normal(size=data.traces.shape)
+    quiet, loud = (
+        FittedMisfit(problem, replace(data, traces=data.traces + level * noise)).safe_whitening
+        for level in (0.005, 0.5)
+    )
+    assert quiet > DefaultRecipe.WHITENING
+    assert loud == 1
 
 
 def test_the_coarse_start_does_not_fold_noise_into_the_band():

@@ -7,7 +7,7 @@ GOOD, DOUBTFUL = 0.007, 0.05
 docs/limits.md has the measurements behind them."""
 GOOD_ON_A_PLATE, DOUBTFUL_ON_A_PLATE = 0.2, 0.6
 """Of the plain energy. Between a plate's echoes there is little but noise and shear waves."""
-NOISY, NOISIEST = 0.05, 0.25
+NOISY, NOISIEST = 0.1, 0.35
 """The noise's share of the signals, from which it makes some false voids, and mostly false ones."""
 
 

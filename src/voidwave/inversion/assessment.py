@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.inversion.band import SKIRT
-from voidwave.inversion.fitted_misfit import FittedMisfit
+from voidwave.inversion.fitted_misfit import EVEN, FittedMisfit
 from voidwave.inversion.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
 from voidwave.inversion.misfit import Comparison
 from voidwave.store.measurements import Measurements, shown_source
 
-EVEN = Comparison(balance=2.0)
-"""Faint signals count as much as the strong ones beside a source, which any model explains."""
 GRID_ERROR = 0.03
 
 
@@ -42,10 +39,9 @@ def assess(
     for source, observed in enumerate(misfit.observed):
         gains = instrument.source_gains[source] * instrument.sensor_gains
         predicted, firing = matrix @ simulated[source] * gains, np.array([source])
-        noise = _noise(misfit, data.traces[source], data.recorded[source])
         for row, how in enumerate((Comparison(), EVEN)):
             weights = np.square(misfit.weights(firing, how, instrument.medium[0]))
-            powers = (np.square(observed), np.square(predicted - observed), noise)
+            powers = (np.square(observed), np.square(predicted - observed), misfit.noise[source])
             sums[row] += [(weights * power).sum() for power in powers]
         if source == shown_source(data.survey):
             usable = misfit.usable(firing, instrument.medium[0])
@@ -106,20 +102,3 @@ def _amplitudes(misfit: FittedMisfit, simulated: np.ndarray) -> Instrument:
         gains.append(np.vdot(own, weights * observed) / (np.vdot(own, own) or 1))
     ideal = Instrument.ideal(misfit.band, *misfit.recorded.shape)
     return replace(ideal, source_gains=np.array(gains))
-
-
-def _noise(misfit: FittedMisfit, shot: np.ndarray, heard: np.ndarray) -> np.ndarray:
-    """Return each sensor's variance of white noise within the band, from what lies just above it.
-
-    Noise that a filter has kept to the band is missed, and then counts against the fit.
-    """
-    band, window = misfit.band, np.hanning(shot.shape[1])
-    frequencies = np.fft.rfftfreq(shot.shape[1], band.dt) / max(
-        SKIRT * band.edges[1], 2.4 / band.period
-    )
-    above = (frequencies > 1.1) & (frequencies < 2)
-    if not above.any():
-        return np.zeros(len(shot))
-    power = np.square(np.abs(np.fft.rfft(shot / misfit.unit * window)[:, above]))
-    variance = np.median(power, axis=1) / np.log(2) / np.square(window).sum()
-    return np.asarray(heard * variance * np.median(np.square(band.sampling).sum(axis=1)))

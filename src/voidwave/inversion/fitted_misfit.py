@@ -1,12 +1,13 @@
 """The misfit of traces that have passed through an instrument, within a band and a gate."""
 
+import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from voidwave.inversion.band import Band
+from voidwave.inversion.band import SKIRT, Band
 from voidwave.inversion.instrument import Instrument, Model
 from voidwave.inversion.misfit import Comparison, blurred, reported, weights_for
 from voidwave.signals.conditioning import ramp, spread
@@ -18,6 +19,10 @@ from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
 
 FILLED_IN = 4
+EVEN = Comparison(balance=2.0)
+"""Faint signals count as much as the strong ones beside a source, which any model explains."""
+MOST_NOISE = 0.015
+"""Whitening lifts the noise too, and stops where that would pass this share of the signals."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class FittedMisfit:
         self.model, self.sources = Model(band, problem), len(data.traces)
         self.unit = float(np.abs(data.traces).max()) or 1.0
         self.observed = np.stack([band.sampling @ shot.T / self.unit for shot in data.traces])
+        self.noise = np.array([self._noise_in(shot) for shot in data.traces]) * data.recorded
         self._masked, self._own = None, np.ones((self.sources, 1, 1))
         if data.masked is not None:
             self._masked = spread(data.masked, survey.dt, band.times, band.interval / 2)
@@ -74,7 +80,8 @@ class FittedMisfit:
         weights = self.weights(firing, how, instrument.medium[0])
         observed = np.tensordot(strengths[firing], self.observed[firing], 1)
         matrix = self.model.filter(instrument.taps) @ self.model.matrix(instrument.medium)
-        colour = blurred(self.model.whitening(instrument.taps, how.whitening), sigma)
+        most = how.whitening and min(how.whitening, self.safe_whitening)
+        colour = blurred(self.model.whitening(instrument.taps, most), sigma)
 
         def cost_of(traces: Array) -> tuple[float, Array]:
             # Traces are small beside the fields, so this is done on the host on every backend.
@@ -103,6 +110,30 @@ class FittedMisfit:
             self._own[source] = own
             observed += (1 - own) * (matrix @ intact[source] * gains - observed)
         self.recorded, self._masked = np.ones_like(self.recorded), None
+
+    @cached_property
+    def safe_whitening(self) -> float:
+        noise = energy = 0.0
+        for source, observed in enumerate(self.observed):
+            weights = np.square(self.weights(np.array([source]), EVEN, 1.0))
+            noise += float((weights * self.noise[source]).sum())
+            energy += float((weights * np.square(observed)).sum())
+        return max(1.0, math.sqrt(MOST_NOISE * energy / noise)) if noise else math.inf
+
+    def _noise_in(self, shot: np.ndarray) -> np.ndarray:
+        """Return each sensor's variance of white noise in the band, from what lies just above it.
+
+        Noise that a filter has kept to the band is missed, and then counts against the fit.
+        """
+        band, window = self.band, np.hanning(shot.shape[1])
+        highest = max(SKIRT * band.edges[1], 2.4 / band.period)
+        frequencies = np.fft.rfftfreq(shot.shape[1], band.dt) / highest
+        above = (frequencies > 1.1) & (frequencies < 2)
+        if not above.any():
+            return np.zeros(len(shot))
+        power = np.square(np.abs(np.fft.rfft(shot / self.unit * window)[:, above]))
+        variance = np.median(power, axis=1) / np.log(2) / np.square(window).sum()
+        return np.asarray(variance * np.median(np.square(band.sampling).sum(axis=1)))
 
     def _gated(self, source: int) -> np.ndarray:
         return np.asarray(self.observed[source] * self.usable(np.array([source]), 1.0))
