@@ -61,6 +61,8 @@ exec $(command -v srun) "\$@"
 SRUN
 chmod +x "$work/bin/srun"
 export PATH="$work/bin:$PATH"
+# With UCX, the mpich wheel now and then fails to start: see docs/clusters.md.
+export MPIR_CVAR_CH4_NETMOD=ofi
 
 head -c 128 /dev/urandom >"$work/munge.key"
 chmod 600 "$work/munge.key"
