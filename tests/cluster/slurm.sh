@@ -22,6 +22,9 @@ mkdir "$work"/{etc,state,spool,run}
 ip link set lo up
 ip address add 127.0.0.2/8 dev lo
 hostname localhost
+# MPICH names its shared memory after the job's number, which each run of this script repeats. What
+# a stopped job left there would break the next of that number.
+mount -t tmpfs tmpfs /dev/shm
 
 # The executor plugin drops SLURM_CONF, so the config must be at its usual place.
 mkdir -p /etc/slurm
@@ -61,8 +64,6 @@ exec $(command -v srun) "\$@"
 SRUN
 chmod +x "$work/bin/srun"
 export PATH="$work/bin:$PATH"
-# With UCX, the mpich wheel now and then fails to start: see docs/clusters.md.
-export MPIR_CVAR_CH4_NETMOD=ofi
 
 head -c 128 /dev/urandom >"$work/munge.key"
 chmod 600 "$work/munge.key"
