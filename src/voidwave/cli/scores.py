@@ -19,7 +19,11 @@ _SHOWN = {
     "false_alarms": ("false alarms", ".0f"),
     "smallest_reliable_mm": ("reliable from (mm)", ".2g"),
 }
-_UNSCORED = {"trust": ("trust", ""), "unexplained": ("unexplained", ".1%")}
+_UNSCORED = {
+    "substructure": ("part", ""),
+    "trust": ("trust", ""),
+    "unexplained": ("unexplained", ".1%"),
+}
 _COUNTS = {"voids": ("voids found", ".0f"), "porosity": ("porosity", ".2%")}
 
 
@@ -37,9 +41,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 def show_scores(root: Path) -> None:
     rows = read_table(root / "summary.csv")
     columns = {key: (key.rpartition(".")[2], "") for key in rows[0] if "." in key}
-    columns |= _SHOWN if rows[0]["dice"] else {"substructure": _SHOWN["substructure"], **_UNSCORED}
-    if not rows[0]["dice"]:
-        columns |= _COUNTS
+    columns |= _SHOWN if rows[0]["dice"] else _UNSCORED | _COUNTS
     for row in (row for row in rows if row.get("trust") in ("doubtful", "poor")):
         print(
             f"The fit of {row['substructure']} is {row['trust']}; the report has the likely causes."

@@ -33,7 +33,7 @@ def assess(
     if instrument is None:
         matrix, instrument = band.sampling, _amplitudes(misfit, simulated)
     else:
-        matrix = model.filter(instrument.taps) @ model.matrix(instrument.medium)
+        matrix = model.through(instrument)
     # By weighting: the data's energy, what is left of it, and the noise in it.
     sums, shots = np.zeros((2, 3)), []
     for source, observed in enumerate(misfit.observed):

@@ -10,10 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from voidwave.signals.conditioning import ramp
+from voidwave.signals.conditioning import SKIRT, passband, ramp
 
-SKIRT = 1.25
-"""The filter falls to zero at this multiple of the band's top, and at half its bottom."""
 MOST_PERIODS = 1000
 """Of a record. The matrices grow with its square, to some gigabytes at this length."""
 EARLY, LATE = 2.0, 5.0
@@ -56,8 +54,7 @@ class Band:
 
     def synthesis(self, times: np.ndarray) -> np.ndarray:
         """Return the matrix from a spectrum to its band at `times`; its real part counts."""
-        frequencies, (low, high) = self.omega / (2 * np.pi), self.edges
-        passed = ramp(2 * frequencies / low - 1) * ramp((SKIRT - frequencies / high) / (SKIRT - 1))
+        passed = passband(self.omega / (2 * np.pi), self.edges)
         return np.exp(1j * np.outer(times, self.omega)) * (passed * self.omega[0] * self.dt / np.pi)
 
     def analysis(self, omega: np.ndarray) -> np.ndarray:

@@ -7,10 +7,10 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import ndimage
 
-from voidwave.inversion.band import SKIRT, Band
+from voidwave.inversion.band import Band
 from voidwave.inversion.instrument import Instrument, Model
 from voidwave.inversion.misfit import Comparison, blurred, reported, weights_for
-from voidwave.signals.conditioning import ramp, spread
+from voidwave.signals.conditioning import SKIRT, ramp, spread
 from voidwave.signals.spectrum import WIDEST
 from voidwave.solver.arrays import Array, moved, namespace, to_host
 from voidwave.solver.problem import Problem
@@ -40,14 +40,13 @@ class FittedMisfit:
     """Half the sum of squared, weighted residuals, in the data's units."""
 
     def __init__(self, problem: Problem, data: Measurements) -> None:
-        survey, self.recorded, self._gate = problem.survey, data.recorded, data.gate
+        survey, self.recorded, self._data = problem.survey, data.recorded, data
         centre = centre_frequency(survey)
         edges = data.band or (WIDEST[0] * centre, WIDEST[1] * centre)
         self.band = band = Band(edges, 1 / centre, survey.dt, data.traces.shape[2])
         self.model, self.sources = Model(band, problem), len(data.traces)
         self.unit = float(np.abs(data.traces).max()) or 1.0
         self.observed = np.stack([band.sampling @ shot.T / self.unit for shot in data.traces])
-        self.noise = np.array([self._noise_in(shot) for shot in data.traces]) * data.recorded
         self._masked, self._own = None, np.ones((self.sources, 1, 1))
         if data.masked is not None:
             self._masked = spread(data.masked, survey.dt, band.times, band.interval / 2)
@@ -58,7 +57,7 @@ class FittedMisfit:
 
     def usable(self, firing: np.ndarray, stretch: float) -> np.ndarray:
         """Return weights that are 1 where all the `firing` sources were heard, and else 0."""
-        band, (start, end) = self.band, self._gate
+        band, (start, end) = self.band, self._data.gate
         # In a faster solid the simulation runs out before the record does.
         end = min(end, band.times[-1] * min(1, stretch) - band.period / 4)
         weights = ramp((end - band.times) / band.period)
@@ -79,7 +78,7 @@ class FittedMisfit:
         firing, sigma = np.flatnonzero(strengths), how.blur * self.band.period / self.band.interval
         weights = self.weights(firing, how, instrument.medium[0])
         observed = np.tensordot(strengths[firing], self.observed[firing], 1)
-        matrix = self.model.filter(instrument.taps) @ self.model.matrix(instrument.medium)
+        matrix = self.model.through(instrument)
         most = how.whitening and min(how.whitening, self.safe_whitening)
         colour = blurred(self.model.whitening(instrument.taps, most), sigma)
 
@@ -98,7 +97,7 @@ class FittedMisfit:
 
     def fill_in(self, intact: np.ndarray, instrument: Instrument) -> None:
         """Replace what cannot be used of each pair by the intact part's traces; then use all."""
-        matrix = self.model.filter(instrument.taps) @ self.model.matrix(instrument.medium)
+        matrix = self.model.through(instrument)
         self._own = np.empty_like(self.observed)
         for source, observed in enumerate(self.observed):
             own = np.broadcast_to(self.recorded[source], observed.shape).astype(float)
@@ -110,6 +109,12 @@ class FittedMisfit:
             self._own[source] = own
             observed += (1 - own) * (matrix @ intact[source] * gains - observed)
         self.recorded, self._masked = np.ones_like(self.recorded), None
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """Its variance by source and sensor."""
+        variances = [self._noise_in(shot) for shot in self._data.traces]
+        return np.asarray(variances * self._data.recorded)
 
     @cached_property
     def safe_whitening(self) -> float:

@@ -53,6 +53,10 @@ class Model:
     band: Band
     problem: Problem
 
+    def through(self, instrument: Instrument) -> np.ndarray:
+        """Return the matrix from the solver's steps to the band's times: all but the gains."""
+        return np.asarray(self.filter(instrument.taps) @ self.matrix(instrument.medium))
+
     def matrix(self, medium: np.ndarray) -> np.ndarray:
         """Return the matrix from the solver's steps to the band's wider times, in this medium."""
         spectrum = self.spectrum(medium)

@@ -8,7 +8,7 @@ from voidwave.scan.masks import border_of, regions_of
 
 
 def doubt_about(raw: np.ndarray, smooth: np.ndarray, solid: np.ndarray, scan: Scan) -> str | None:
-    """TraceCost a sample of slices: as stored, smoothed, and segmented."""
+    """Judge a sample of slices: as stored, smoothed, and segmented."""
     return _noise(raw, scan) or _projections(smooth, solid) or _inverted(solid, scan)
 
 

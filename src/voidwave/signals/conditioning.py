@@ -6,6 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse import csr_array
 
+SKIRT = 1.25
+"""A band's filter falls to zero at this multiple of its top, and at half its bottom."""
 LOBES = 10
 """Of the resampling filter, on each side."""
 
@@ -13,6 +15,14 @@ LOBES = 10
 def ramp(values: np.ndarray) -> np.ndarray:
     """Rise smoothly from 0, at 0 and below, to 1, at 1 and above."""
     return np.asarray(np.sin(np.pi / 2 * np.clip(values, 0, 1)) ** 2)
+
+
+def passband(frequencies: np.ndarray, band: tuple[float, float]) -> np.ndarray:
+    """Return the share of each frequency that a band lets through."""
+    low, high = band
+    return np.asarray(
+        ramp(2 * frequencies / low - 1) * ramp((SKIRT - frequencies / high) / (SKIRT - 1))
+    )
 
 
 def resampled(signals: np.ndarray, dt: float, times: np.ndarray, new_dt: float) -> np.ndarray:
@@ -87,8 +97,7 @@ def analytic(
     traces: np.ndarray, dt: float, centre: float, band: tuple[float, float] | None = None
 ) -> np.ndarray:
     """Return the analytic signal within a band, by default half the centre frequency either way."""
-    (low, high), count = band or (0.5 * centre, 1.5 * centre), traces.shape[-1]
-    frequencies = np.fft.rfftfreq(2 * count, dt)
-    passed = ramp(2 * frequencies / low - 1) * ramp(5 - 4 * frequencies / high)
+    count = traces.shape[-1]
+    passed = passband(np.fft.rfftfreq(2 * count, dt), band or (0.5 * centre, 1.5 * centre))
     spectra = np.fft.rfft(traces - np.median(traces, axis=-1, keepdims=True), 2 * count)
     return np.asarray(np.fft.ifft(2 * spectra * passed, 2 * count)[..., :count])

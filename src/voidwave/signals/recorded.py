@@ -15,7 +15,7 @@ from voidwave.signals.plate import Echoes, muted_until
 from voidwave.signals.recording import Recording
 from voidwave.signals.spectrum import WIDEST, WIDEST_ON_A_PLATE, band_of, centre_of
 from voidwave.solver.survey import Survey, centre_frequency, sine_burst
-from voidwave.store.measurements import SIZES, Measurements
+from voidwave.store.measurements import SIZES, WHOLE, Measurements
 from voidwave.store.specimen import Domain
 
 log = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         masked, clipped = masked | (since < 0), clipped & (since >= 0)
         traces *= conditioning.ramp(since / period + 2)
         delay, widest = _delay(recording, settings, thickness), WIDEST_ON_A_PLATE
-    start, end = settings.measurements.gate or (0.0, math.inf)
+    start, end = settings.measurements.gate or WHOLE
     if recording.t0 > 0:  # nothing is known before the record, and a filter needs time to settle
         start = max(start, recording.t0 + period / 2)
     if start + period > times[-1]:

@@ -1,7 +1,6 @@
 """Signals simulated in the true specimen, on a finer grid, with noise."""
 
 import logging
-import math
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -24,7 +23,13 @@ from voidwave.solver.shots import record
 from voidwave.solver.survey import Survey, sine_burst
 from voidwave.solver.wave import Watch, Wave
 from voidwave.store.hdf5 import digest
-from voidwave.store.measurements import Measurements, read_shot, write_measurements, write_shot
+from voidwave.store.measurements import (
+    WHOLE,
+    Measurements,
+    read_shot,
+    write_measurements,
+    write_shot,
+)
 from voidwave.store.specimen import Truth, read_domain, read_truth
 
 log = logging.getLogger(__name__)
@@ -97,7 +102,7 @@ class Simulation:
         band = own.band or (
             band_of(traces, self.survey.dt, settings.frequency) if own.troubled else None
         )
-        everything, gate = np.ones(traces.shape[:2], dtype=bool), own.gate or (0.0, math.inf)
+        everything, gate = np.ones(traces.shape[:2], dtype=bool), own.gate or WHOLE
         data = Measurements(self.survey, traces, everything, True, own.troubled, band, gate)
         write_measurements(self._paths["measurements"], self._provenance, data, self._findings)
 

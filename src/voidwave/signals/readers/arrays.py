@@ -30,10 +30,7 @@ class Arrays:
         return name in self.shapes
 
     def read(self, name: str) -> np.ndarray:
-        if math.prod(self.shapes[name]) * 8 > MOST_UNPACKED_BYTES:
-            raise InputError(
-                f"{self.path}: {name} claims the shape {self.shapes[name]}, past the limit."
-            )
+        check_size(self.path, name, self.shapes[name])
         values = np.asarray(self.stored[name])
         return real(values.T if self.kind == "matlab 7.3" else values, self.path, name)
 
@@ -42,6 +39,14 @@ class Arrays:
         if self.kind == "hdf5":
             return (real(row, self.path, name) for row in self.stored[name])
         return iter(self.read(name))
+
+
+def check_size(
+    path: Path, name: str, shape: tuple[int, ...], read: tuple[int, ...] | None = None
+) -> None:
+    """Refuse an array too large to hold. `read` is the shape of the part wanted, if not all."""
+    if math.prod(read or shape) * 8 > MOST_UNPACKED_BYTES:
+        raise InputError(f"{path}: {name} claims the shape {shape}, past the limit.")
 
 
 def real(values: np.ndarray, path: Path, name: str) -> np.ndarray:

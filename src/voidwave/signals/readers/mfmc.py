@@ -1,6 +1,5 @@
 """MFMC 2.0, the multi-frame full matrix capture format of the University of Bristol."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +8,7 @@ import numpy as np
 
 from voidwave.config.signals import Array
 from voidwave.errors import InputError
-from voidwave.scan.volume import MOST_UNPACKED_BYTES
-from voidwave.signals.readers.arrays import real
+from voidwave.signals.readers.arrays import check_size, real
 from voidwave.signals.readers.captures import capture, unsupported
 from voidwave.signals.recording import Recording
 
@@ -48,8 +46,7 @@ def read_mfmc(path: Path, file: h5py.File, wanted: Array) -> Recording:
         raise InputError(
             f"{path}: holds {frames} frame(s). Set measurements.array.frame to 1 to {frames}."
         )
-    if math.prod(data.shape[-2:]) * 8 > MOST_UNPACKED_BYTES:
-        raise InputError(f"{path}: MFMC_DATA claims the shape {data.shape}, past the limit.")
+    check_size(path, "MFMC_DATA", data.shape, read=data.shape[-2:])
     frame = (wanted.frame or 1) - 1 if data.ndim == 3 else ...
     traces = real(data[frame], path, "MFMC_DATA")
     if "MFMC_DATA_IM" in sequence:

@@ -1,6 +1,5 @@
 """Our own layout: traces, positions, dt, and perhaps a wavelet and a start time."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -8,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from voidwave.errors import InputError
-from voidwave.scan.volume import MOST_UNPACKED_BYTES
 from voidwave.signals.conditioning import bare_pulse
-from voidwave.signals.readers.arrays import Arrays, open_arrays
+from voidwave.signals.readers.arrays import Arrays, check_size, open_arrays
 from voidwave.signals.recording import Recording
 from voidwave.solver.survey import Survey
 from voidwave.store.measurements import SIZES
@@ -29,8 +27,7 @@ def read_own(arrays: Arrays) -> Recording:
                 f"{path}: has no {name}, and is neither BRAIN nor MFMC. {_LAYOUT} For an array's "
                 "bare traces, give measurements.array.pitch and .sampling."
             )
-    if math.prod(shapes["traces"]) * 8 > MOST_UNPACKED_BYTES:
-        raise InputError(f"{path}: traces claims the shape {shapes['traces']}, past the limit.")
+    check_size(path, "traces", shapes["traces"])
     sources, sensors = (np.atleast_2d(arrays.read(name)) for name in ("sources", "sensors"))
     counts, traces = (len(sources), len(sensors)), shapes["traces"]
     if len(traces) != 3 or traces[:2] != counts or {sources.shape[1], sensors.shape[1]} != {3}:
