@@ -17,9 +17,9 @@ else()
   message(WARNING "No OpenMP: voidwave's cpu backend will run on one thread.")
 endif()
 
-# The line kernel is built for each instruction set; the module picks one when it runs.
+# The line kernels are built for each instruction set; the module picks one when it runs.
 function(add_instruction_set name bytes)
-  add_library(${name} OBJECT kernels/cpu/lines.cpp)
+  add_library(${name} OBJECT kernels/cpu/scalar.cpp kernels/cpu/elastic.cpp)
   target_compile_definitions(${name} PRIVATE VW_SET=${name} VW_BYTES=${bytes})
   target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -Wno-ignored-attributes ${ARGN})
   target_link_libraries(_sweep PRIVATE ${name})

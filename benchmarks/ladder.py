@@ -84,22 +84,26 @@ def responses(seed, sources, sensors):
 def record(seed, sources=SOURCES, sensors=SENSORS, noise=0.01, draw=0, **troubles):
     """Return the entries of a file of signals, which knows only the nominal pulse."""
     response = responses(seed, tuple(sources), tuple(sensors))
-    count, samples = 2048, round(DURATION / DT)
-    pulse = nominal = vw.sine_burst(FREQUENCY, 2, DT, count)
+    return recorded(response, FREQUENCY, DURATION, sources, sensors, noise, seed or draw, troubles)
+
+
+def recorded(response, frequency, duration, sources, sensors, noise, draw, troubles):
+    count, samples = 2048, round(duration / DT)
+    pulse = nominal = vw.sine_burst(frequency, 2, DT, count)
     if troubles.get("odd_pulse"):  # reversed, late, longer, lower, and with an echo
-        period = round(1 / FREQUENCY / DT)
-        pulse = -np.roll(vw.sine_burst(0.92 * FREQUENCY, 3, DT, count), round(0.35 * period))
+        period = round(1 / frequency / DT)
+        pulse = -np.roll(vw.sine_burst(0.92 * frequency, 3, DT, count), round(0.35 * period))
         pulse = pulse + 0.3 * np.roll(pulse, round(1.3 * period))
-    frequencies = np.fft.rfftfreq(count, DT)[1 : round(4 * FREQUENCY * count * DT)]
-    loss = (np.log(frequencies / FREQUENCY) / np.pi + 0.5j) / troubles.get("quality", np.inf)
+    frequencies = np.fft.rfftfreq(count, DT)[1 : round(4 * frequency * count * DT)]
+    loss = (np.log(frequencies / frequency) / np.pi + 0.5j) / troubles.get("quality", np.inf)
     omega = 2 * np.pi * frequencies * SPEED / troubles.get("speed", SPEED) * (1 - loss)
     steps = np.arange(response.shape[-1])
     fade = np.sin(np.pi / 2 * np.clip((steps[-1] - steps) / (0.1 * len(steps)), 0, 1)) ** 2
     green = response @ (fade[:, None] * np.exp(-1j * np.outer(steps * STEP, omega)))
     spectra = green / (1 - np.exp(-1j * omega * STEP)) ** 2
-    spectra *= np.fft.rfft(pulse)[1 : len(omega) + 1] * (frequencies > 0.02 * FREQUENCY)
+    spectra *= np.fft.rfft(pulse)[1 : len(omega) + 1] * (frequencies > 0.02 * frequency)
     traces = np.fft.irfft(np.pad(spectra, [(0, 0), (0, 0), (1, 0)]), count)[..., :samples]
-    rng = np.random.default_rng(seed or draw)
+    rng = np.random.default_rng(draw)
     for shape in ((len(sources), 1, 1), (len(sensors), 1)):
         traces = traces * np.exp(troubles.get("gains", 0) * rng.normal(size=shape))
     traces += noise * traces.std() * rng.normal(size=traces.shape)

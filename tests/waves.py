@@ -6,6 +6,7 @@ import voidwave as vw
 from voidwave.solver.arrays import to_host
 
 STEEL = vw.DensityScaling(density=2700, wave_speed=6000)
+ALUMINIUM = vw.Elastic(density=2700, wave_speed=6000, shear_speed=3100)
 SPACING, DT = 1e-3, 9e-8
 ODD_SHAPES = [(1,), (37,), (700,), (1, 5), (23, 16), (9, 300), (1, 1, 1), (3, 2, 33), (13, 17, 19)]
 

@@ -40,21 +40,26 @@ std::vector<std::string> instruction_sets() {
 }
 
 template <class T>
-LineKernel<T> choose_kernel(const std::string& set, Variant variant) {
+Kernels<T> choose_kernels(const std::string& set, const std::string& equation, Variant variant) {
   const auto sets = instruction_sets();
   if (std::find(sets.begin(), sets.end(), set) == sets.end())
     throw nb::value_error("this processor lacks the instruction set");
+#define VW_KERNELS(name) \
+  (equation == "elastic" ? name::elastic_kernels<T> : name::scalar_kernels<T>)(variant)
 #ifdef VW_X86
-  if (set == "avx512") return avx512::kernel<T>(variant);
-  if (set == "avx2") return avx2::kernel<T>(variant);
+  if (set == "avx512") return VW_KERNELS(avx512);
+  if (set == "avx2") return VW_KERNELS(avx2);
 #endif
-  return baseline::kernel<T>(variant);
+  return VW_KERNELS(baseline);
 }
 
-Lines read_lines(nb::handle layout, const Array<const int64_t>& spans) {
+Lines read_lines(nb::handle layout, const int64_t* spans, const uint8_t* plain = nullptr) {
+  const auto counts = value<std::array<int64_t, 2>>(layout, "line_counts");
   const auto strides = value<std::array<int64_t, 4>>(layout, "line_strides");
-  return {int64_t(spans.shape(0)), int64_t(spans.shape(1)), value<int64_t>(layout, "origin"),
-          strides[0], strides[1], strides[2], strides[3], spans.data()};
+  return {counts[0],  counts[1],  value<int64_t>(layout, "origin"),
+          strides[0], strides[1], strides[2],
+          strides[3], spans,      value<int64_t>(layout, "size"),
+          plain};
 }
 
 Cells read_cells(nb::handle owner) {
@@ -74,14 +79,17 @@ void sweep(nb::handle state, nb::handle task, const std::string& set, int thread
   const auto resistance = nb::cast<AnyArray>(state.attr("resistance"), false);
   const auto signals = array<const T>(task, "signals");
   const auto traces = array<T>(task, "traces");
-  const auto terms = value<std::array<T, 5>>(equation, "terms");
 
   Sweep<T> job;
-  job.lines = read_lines(layout, array<const int64_t>(state, "spans"));
-  job.line_bytes = value<int64_t>(layout, "line_length") * sizeof(T);
-  job.kernel = choose_kernel<T>(set, {value<int>(layout, "dimensions"),
-                                      value<bool>(equation, "affine"), resistance.itemsize() == 2});
-  job.equation = {terms[0], terms[1], terms[2], terms[3], terms[4]};
+  job.lines = read_lines(layout, array<const int64_t>(state.attr("shortcuts"), "spans").data(),
+                         array<const uint8_t>(state.attr("shortcuts"), "plain").data());
+  job.components = value<int>(equation, "components");
+  job.line_bytes = value<int64_t>(layout, "line_length") * sizeof(T) * job.components;
+  job.kernels = choose_kernels<T>(set, value<std::string>(equation, "name"),
+                                  {value<int>(layout, "dimensions"),
+                                   value<bool>(equation, "affine"), resistance.itemsize() == 2});
+  job.terms = value<std::vector<T>>(equation, "terms");
+  job.backwards = value<bool>(task, "backwards");
   job.resistance = resistance.data();
   job.levels[0] = array<T>(state, "current").data();
   job.levels[1] = array<T>(state, "previous").data();
@@ -89,6 +97,7 @@ void sweep(nb::handle state, nb::handle task, const std::string& set, int thread
   job.steps = signals.shape(0);
   job.weights = array<const T>(task, "weights").data();
   job.reach = array<const int64_t>(task, "reach").data();
+  job.summed = array<const int64_t>(task, "summed").data();
   job.driven = read_cells(task.attr("drive"));
   job.drive = read_weights<T>(task.attr("drive"));
   job.signals = signals.data();
@@ -121,11 +130,24 @@ NB_MODULE(_sweep, module) {
       "first_touch",
       [](AnyArray array, nb::handle layout, Array<const int64_t> spans, int64_t line_bytes,
          int threads) {
-        const Lines lines = read_lines(layout, spans);
+        const Lines lines = read_lines(layout, spans.data());
         const nb::gil_scoped_release released;
         first_touch(static_cast<char*>(array.data()), array.itemsize(), lines, line_bytes, threads);
       },
       nb::arg().noconvert(), nb::arg(), nb::arg().noconvert(), nb::arg(), nb::arg());
+  module.def(
+      "mark_plain",
+      [](AnyArray resistance, nb::handle layout, Array<uint8_t> plain, int threads) {
+        const auto mark = [&](auto one) {
+          mark_plain(static_cast<const decltype(one)*>(resistance.data()), one,
+                     read_lines(layout, nullptr), value<int>(layout, "dimensions"), plain.data(),
+                     threads);
+        };
+        if (resistance.itemsize() == 2) mark(uint16_t(0x3f80));  // the upper half of 1.0f
+        else if (resistance.itemsize() == 4) mark(1.0f);
+        else mark(1.0);
+      },
+      nb::arg().noconvert(), nb::arg(), nb::arg().noconvert(), nb::arg());
   module.def("tiles", [](int64_t count_a, int64_t count_b, int64_t line_bytes, int threads) {
     const Tiling tiling(count_a, count_b, line_bytes, threads);
     return nb::make_tuple(tiling.depth, tiling.phases[0].size());

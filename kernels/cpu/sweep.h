@@ -5,6 +5,7 @@
 #include <cstring>
 #include <vector>
 
+#include "../scalar.h"
 #include "lines.h"
 #include "tiling.h"
 
@@ -71,15 +72,18 @@ template <class T>
 struct Sweep {
   Lines lines;
   int64_t line_bytes;
-  LineKernel<T> kernel;
-  Equation<T> equation;
+  int components;
+  Kernels<T> kernels;
+  std::vector<T> terms;
   const void* resistance;
   T* levels[2];  // the current level, and the previous one
   T* sum;
 
   int64_t steps;
+  bool backwards;
   const T* weights;      // [step]: of K(u, u) in `sum`
   const int64_t* reach;  // [step][a0, a1, b0, b1, x0, x1]: the box to update
+  const int64_t* summed;  // the same, for a pass that only sums
 
   Cells driven;
   Weights<T> drive;  // driven cell by channel
@@ -100,20 +104,28 @@ struct Sweep {
   void run(int threads, Callback between_blocks) const {
     Tiling tiling(lines.count_a, lines.count_b, line_bytes, threads);
     std::vector<T> taps(tiling.depth * tapped.count);
-    for (int64_t first = 0; first < steps; first += tiling.depth) {
-      const int64_t count = std::min(tiling.depth, steps - first);
+    std::vector<Pass> passes;
+    for (int64_t step = 0; step < steps; ++step) {
+      if (kernels.sum && weights[step] != 0) passes.push_back({step, true});
+      passes.push_back({step, false});
+    }
+    for (int64_t first = 0; first < int64_t(passes.size()); first += tiling.depth) {
+      const int64_t count = std::min(tiling.depth, int64_t(passes.size()) - first);
+      const Pass* block = passes.data() + first;
       std::fill(taps.begin(), taps.end(), T(0));
       tiling.rewind();
 #pragma omp parallel num_threads(tiling.threads)
       {
         const FlushDenormals flushing;
+        std::vector<T> rows(components < 3 ? GROUP : SCRATCH_ROWS * (lines.stride_y + 2 * GROUP));
+        T* scratch = rows.data() + (-uintptr_t(rows.data()) / sizeof(T)) % GROUP;  // aligned
         tiling.traverse(count, [&](int64_t t, int64_t a, int64_t b0, int64_t b1) {
-          update(first + t, a, b0, b1, taps.data() + t * tapped.count);
+          update(block[t], a, b0, b1, taps.data() + t * tapped.count, scratch);
         });
 #pragma omp for nowait
         for (int64_t t = 0; t < count; ++t)
-          for (int64_t sensor = 0; sensor < sensors; ++sensor)
-            traces[(first + t) * sensors + sensor] =
+          for (int64_t sensor = 0; sensor < sensors && !block[t].sums; ++sensor)
+            traces[block[t].step * sensors + sensor] =
                 reading.dot(sensor, taps.data() + t * tapped.count);
       }
       between_blocks();
@@ -121,38 +133,72 @@ struct Sweep {
   }
 
  private:
-  void update(int64_t step, int64_t a, int64_t b0, int64_t b1, T* taps) const {
-    const int64_t* box = reach + 6 * step;
+  // The tiling takes a pass that only sums for one more step, and so both levels stand still
+  // around it.
+  struct Pass {
+    int64_t step;
+    bool sums;
+  };
+
+  void update(Pass pass, int64_t a, int64_t b0, int64_t b1, T* taps, T* scratch) const {
+    const int64_t step = pass.step, *box = (pass.sums ? summed : reach) + 6 * step;
     b0 = std::max(b0, box[2]);
     b1 = std::min(b1, box[3]);
     if (a < box[0] || a >= box[1] || b0 >= b1) return;
-    const T* u = levels[step & 1];
-    T* next = levels[~step & 1];
-    const T weight = weights[step];
-    kernel({&lines, equation, resistance, u, next, sum, weight, a, b0, b1, box[4], box[5]});
+    // The strain that is summed is that of the later level, whichever way time runs.
+    const int current = (step & 1) ^ (pass.sums && backwards);
+    const T* u = levels[current];
+    T* next = levels[!current];
+    const T weight = pass.sums || !kernels.sum ? weights[step] : 0;
+    (pass.sums ? kernels.sum : kernels.step)({&lines, terms.data(), resistance, u, next, sum, weight,
+                                              a, b0, b1, box[4], box[5], scratch});
+    if (pass.sums) return;
 
     const int64_t* spans = lines.spans + 2 * a * lines.count_b;
     const int64_t low = lines.start(a, b0) + spans[2 * b0];
     const int64_t high = lines.start(a, b1 - 1) + spans[2 * b1 - 1];
-    int64_t row = 0;  // where the row of the last cell pushed starts; saves a division for most
-    const auto push = [&](int64_t cell, T amount) {
-      if (row == 0 || cell < row || cell >= row + lines.stride_y)
-        row = cell - (cell - lines.origin) % lines.stride_y;
-      if (cell - row < box[4] || cell - row >= box[5]) return;
-      if (weight != 0)
-        sum[cell] += weight * source_correction(equation, u[cell], next[cell], amount);
-      next[cell] += amount;
-    };
-    tapped.between(low, high, [&](int64_t i, int64_t cell) { taps[i] = u[cell]; });
-    driven.between(low, high, [&](int64_t i, int64_t cell) {
-      push(cell, drive.dot(i, signals + step * channels));
-    });
-    target.between(low, high, [&](int64_t i, int64_t cell) {
-      energy[i] += double(u[cell]) * u[cell];
-      if (feedback[i] != 0) push(cell, feedback[i] * u[cell]);
-    });
+    for (int64_t shift = 0; shift < components * lines.size; shift += lines.size) {
+      int64_t row = 0;  // where the row of the last cell pushed starts; saves a division for most
+      const auto push = [&](int64_t cell, T amount) {
+        if (row == 0 || cell < row || cell >= row + lines.stride_y)
+          row = cell - (cell - shift - lines.origin) % lines.stride_y;
+        if (cell - row < box[4] || cell - row >= box[5]) return;
+        if (weight != 0)
+          sum[cell] += weight * scalar::source_correction(scalar::Equation<T>::of(terms.data()),
+                                                          u[cell], next[cell], amount);
+        next[cell] += amount;
+      };
+      tapped.between(shift + low, shift + high, [&](int64_t i, int64_t cell) { taps[i] = u[cell]; });
+      driven.between(shift + low, shift + high, [&](int64_t i, int64_t cell) {
+        push(cell, drive.dot(i, signals + step * channels));
+      });
+      target.between(shift + low, shift + high, [&](int64_t i, int64_t cell) {
+        energy[i] += double(u[cell]) * u[cell];
+        if (feedback[i] != 0) push(cell, feedback[i] * u[cell]);
+      });
+    }
   }
 };
+
+// Marks the groups of cells that hold only `one`, and have only that in the box around them.
+template <class R>
+void mark_plain(const R* resistance, R one, const Lines& lines, int dimensions, uint8_t* plain,
+                int threads) {
+  const int64_t groups = lines.size / GROUP;
+#pragma omp parallel for num_threads(threads) if (groups > 1 << 14)
+  for (int64_t group = 1; group < groups - 1; ++group) {
+    const R* cells = resistance + group * GROUP;
+    int others = (cells[-1] != one) + (cells[GROUP] != one);
+    for (int64_t i = 0; i < GROUP; ++i) others += cells[i] != one;
+    plain[group] = others == 0;
+  }
+  const int64_t strides[2] = {lines.stride_y / GROUP, lines.stride_z / GROUP};
+  for (int axis = 0; axis < dimensions - 1; ++axis) {
+    const std::vector<uint8_t> was(plain, plain + groups);
+    for (int64_t group = strides[axis]; group < groups - strides[axis]; ++group)
+      plain[group] &= was[group - strides[axis]] & was[group + strides[axis]];
+  }
+}
 
 // Zeroes each tile from the thread that will update it, which puts its pages near that core.
 inline void first_touch(char* array, int64_t item_bytes, const Lines& lines, int64_t line_bytes,

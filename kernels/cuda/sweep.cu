@@ -1,5 +1,6 @@
-// The CUDA sweep. voidwave/solver/backends/cuda.py puts cell.h before this text and defines
-// VW_REAL, VW_STORED (the resistance's type), VW_DIMENSIONS, VW_AFFINE and VW_SUMMING.
+// What the CUDA sweeps of all equations share. voidwave/solver/backends/cuda_kernels.py puts the
+// headers before this text and the equation's own kernels after it. It defines VW_REAL, VW_STORED
+// (the resistance's type), VW_DIMENSIONS, VW_AFFINE, and VW_SUMMING (whether the step sums).
 //
 // A step's number is `*clock + offset`. The clock lives on the device, so that one captured
 // graph of steps can be replayed for all of them.
@@ -11,93 +12,21 @@ typedef long long Index;
 
 constexpr int D = VW_DIMENSIONS;
 constexpr int THREADS = 256;
-constexpr int TILE_X = D == 3 ? 32 : THREADS;
-constexpr int TILE_B = THREADS / TILE_X;
-
-using voidwave::advance;
-using voidwave::Equation;
-
-VW_INLINE Real resistance_at(const Real* resistance, Index cell) { return resistance[cell]; }
-VW_INLINE float resistance_at(const Half* resistance, Index cell) {
-  return __uint_as_float((unsigned int)resistance[cell] << 16);
-}
 
 VW_INLINE Index first_item() { return (Index)blockIdx.x * blockDim.x + threadIdx.x; }
 VW_INLINE Index item_stride() { return (Index)gridDim.x * blockDim.x; }
 
-// One step of every cell. Threads lie along x, and each marches along the first axis (a) with
-// its column in registers. In 3D b is y; otherwise count_b is 1.
-extern "C" __global__ void __launch_bounds__(THREADS)
-    stencil(const Stored* __restrict__ resistance, const Real* __restrict__ u,
-            Real* __restrict__ other, Real* __restrict__ sum, const Real* weights,
-            const Index* reach, const Index* clock, Index offset, Index count_a, Index count_b,
-            Index count_x, Index origin, Index stride_a, Index stride_b, Index march, Real wall,
-            Real courant, Real mass_offset, Real mass_slope, Real strain, Real kinetic) {
-  const Equation<Real> equation = {courant, mass_offset, mass_slope, strain, kinetic};
-  const Index step = *clock + offset;
-  const Index* box = reach + 6 * step;
-  const Real weight = weights[step];
-  const Index tiles_x = (count_x + TILE_X - 1) / TILE_X, tiles_b = (count_b + TILE_B - 1) / TILE_B;
-  const Index tiles = tiles_x * tiles_b * ((count_a + march - 1) / march);
-
-  for (Index tile = blockIdx.x; tile < tiles; tile += gridDim.x) {
-    const Index x = tile % tiles_x * TILE_X + threadIdx.x % TILE_X;
-    const Index b = tile / tiles_x % tiles_b * TILE_B + threadIdx.x / TILE_X;
-    Index a0 = tile / (tiles_x * tiles_b) * march, a1 = a0 + march;
-    if (a0 < box[0]) a0 = box[0];
-    if (a1 > box[1]) a1 = box[1];
-    if (a0 >= a1 || x >= count_x || x < box[4] || x >= box[5]) continue;
-    if (D == 3 && (b < box[2] || b >= box[3])) continue;
-
-    Index cell = origin + a0 * stride_a + b * stride_b + x;
-    voidwave::Star<D, Real> star;
-    star.u = u[cell];
-    star.r = resistance_at(resistance, cell);
-    if (D > 1) {
-      star.u_beside[D - 1] = u[cell - stride_a];
-      star.r_beside[D - 1] = resistance_at(resistance, cell - stride_a);
-    }
-    for (int left = (int)(a1 - a0); left > 0; --left, cell += stride_a) {
-      if (D > 1) {
-        star.u_beside[2 * D - 1] = u[cell + stride_a];
-        star.r_beside[2 * D - 1] = resistance_at(resistance, cell + stride_a);
-      }
-      if (star.r < wall) {
-#pragma unroll
-        for (int axis = 0; axis < (D == 3 ? 2 : 1); ++axis) {
-          const Index stride = axis == 0 ? 1 : stride_b;
-          star.u_beside[axis] = u[cell - stride];
-          star.r_beside[axis] = resistance_at(resistance, cell - stride);
-          star.u_beside[D + axis] = u[cell + stride];
-          star.r_beside[D + axis] = resistance_at(resistance, cell + stride);
-        }
-        Real total = 0;
-        if (VW_SUMMING && weight != 0) {
-          total = sum[cell];
-          other[cell] = advance<VW_AFFINE, true>(equation, star, other[cell], weight, total);
-          sum[cell] = total;
-        } else {
-          other[cell] = advance<VW_AFFINE, false>(equation, star, other[cell], weight, total);
-        }
-      }
-      star.u_beside[D - 1] = star.u;
-      star.r_beside[D - 1] = star.r;
-      star.u = star.u_beside[2 * D - 1];
-      star.r = star.r_beside[2 * D - 1];
-    }
-  }
-}
-
 // Lifts one cell's next level, if the stencil has just updated that cell.
-VW_INLINE void push(const Real* u, Real* next, Real* sum, const Index* box, Index cell, Index origin,
-                    Index stride_a, Index stride_b, Real weight, Real kinetic, Real amount) {
-  const Index a = (cell - origin) / stride_a, within = (cell - origin) % stride_a;
+VW_INLINE void push(const Real* u, Real* next, Real* sum, const Index* box, Index cell, Index size,
+                    Index origin, Index stride_a, Index stride_b, Real weight, Real kinetic,
+                    Real amount) {
+  const Index a = (cell % size - origin) / stride_a, within = (cell % size - origin) % stride_a;
   const Index b = D == 3 ? within / stride_b : 0, x = within - b * stride_b;
   if (a < box[0] || a >= box[1] || x < box[4] || x >= box[5]) return;
   if (D == 3 && (b < box[2] || b >= box[3])) return;
-  const Equation<Real> equation = {0, 0, 0, 0, kinetic};
+  const voidwave::scalar::Equation<Real> equation = {0, 0, 0, 0, kinetic};
   if (VW_SUMMING && weight != 0)
-    sum[cell] += weight * voidwave::source_correction(equation, u[cell], next[cell], amount);
+    sum[cell] += weight * voidwave::scalar::source_correction(equation, u[cell], next[cell], amount);
   next[cell] += amount;
 }
 
@@ -105,8 +34,8 @@ VW_INLINE void push(const Real* u, Real* next, Real* sum, const Index* box, Inde
 // nothing races and every run gives the same bits.
 extern "C" __global__ void transducers(
     const Real* u, Real* next, Real* sum, const Real* weights, const Index* reach,
-    const Index* clock, Index offset, Index origin, Index stride_a, Index stride_b, Real kinetic,
-    const Index* driven, const Index* drive_starts, const Index* drive_columns,
+    const Index* clock, Index offset, Index size, Index origin, Index stride_a, Index stride_b,
+    Real kinetic, const Index* driven, const Index* drive_starts, const Index* drive_columns,
     const Real* drive_values, const Real* signals, Index driven_count, Index channels,
     const Index* tapped, const Index* reading_starts, const Index* reading_columns,
     const Real* reading_values, Real* traces, Index sensors) {
@@ -115,8 +44,8 @@ extern "C" __global__ void transducers(
     Real amount = 0;
     for (Index i = drive_starts[row]; i < drive_starts[row + 1]; ++i)
       amount += drive_values[i] * signals[step * channels + drive_columns[i]];
-    push(u, next, sum, reach + 6 * step, driven[row], origin, stride_a, stride_b, weights[step],
-         kinetic, amount);
+    push(u, next, sum, reach + 6 * step, driven[row], size, origin, stride_a, stride_b,
+         weights[step], kinetic, amount);
   }
   for (Index row = first_item(); row < sensors; row += item_stride()) {
     Real signal = 0;
@@ -128,7 +57,7 @@ extern "C" __global__ void transducers(
 
 // A launch of its own, since a target's cell may also be a driven one.
 extern "C" __global__ void target(const Real* u, Real* next, Real* sum, const Real* weights,
-                                  const Index* reach, const Index* clock, Index offset,
+                                  const Index* reach, const Index* clock, Index offset, Index size,
                                   Index origin, Index stride_a, Index stride_b, Real kinetic,
                                   const Index* cells, const Real* feedback, double* energy,
                                   Index count) {
@@ -137,8 +66,8 @@ extern "C" __global__ void target(const Real* u, Real* next, Real* sum, const Re
     const Real value = u[cells[i]];
     energy[i] += (double)value * value;
     if (feedback[i] != 0)
-      push(u, next, sum, reach + 6 * step, cells[i], origin, stride_a, stride_b, weights[step],
-           kinetic, feedback[i] * value);
+      push(u, next, sum, reach + 6 * step, cells[i], size, origin, stride_a, stride_b,
+           weights[step], kinetic, feedback[i] * value);
   }
 }
 

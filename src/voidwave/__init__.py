@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from voidwave.design.design import Design
     from voidwave.solver.grid import Grid
-    from voidwave.solver.materials import Acoustic, DensityScaling
+    from voidwave.solver.materials import Acoustic, DensityScaling, Elastic
     from voidwave.solver.solver import Solver
     from voidwave.solver.survey import Survey, sine_burst
 
@@ -18,6 +18,7 @@ __all__ = [
     "Acoustic",
     "DensityScaling",
     "Design",
+    "Elastic",
     "Grid",
     "Solver",
     "Survey",
@@ -30,6 +31,7 @@ _HOMES = {
     "Acoustic": "solver.materials",
     "Design": "design.design",
     "DensityScaling": "solver.materials",
+    "Elastic": "solver.materials",
     "Grid": "solver.grid",
     "Solver": "solver.solver",
     "Survey": "solver.survey",

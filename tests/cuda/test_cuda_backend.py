@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from runs import invert_directly, tiny_run
 from test_design import small_design
-from waves import ODD_SHAPES, STEEL, block_with_void, random_problem, relative
+from waves import ALUMINIUM, ODD_SHAPES, STEEL, block_with_void, random_problem, relative
 
 import voidwave as vw
 from voidwave.solver.backends import open_backend
@@ -15,9 +15,9 @@ from voidwave.solver.shots import record
 from voidwave.solver.wave import Wave
 
 
-def assert_equals_cpu(shape, precision="single", method="exact"):
+def assert_equals_cpu(shape, precision="single", method="exact", material=STEEL, reference="cpu"):
     grid, survey, gamma, _ = random_problem(shape, steps=61)
-    cpu, cuda = (vw.Solver(grid, survey, STEEL, name, precision) for name in ("cpu", "cuda"))
+    cpu, cuda = (vw.Solver(grid, survey, material, name, precision) for name in (reference, "cuda"))
     rounding = {"single": 1e-4, "double": 1e-11}[precision]
     traces = cpu.simulate(gamma)
     assert relative(cuda.simulate(gamma), traces) < rounding
@@ -38,6 +38,13 @@ def test_equals_cpu_on_odd_shapes(cupy, shape, precision):
 @pytest.mark.parametrize("shape", [(37,), (23, 16), (5, 9, 34)])
 def test_equals_cpu_with_each_method(cupy, shape, precision, method):
     assert_equals_cpu(shape, precision, method)
+
+
+@pytest.mark.parametrize("method", ["superposition", "exact", "stored"])
+@pytest.mark.parametrize("precision", ["single", "double"])
+@pytest.mark.parametrize("shape", [(23, 16), (5, 4, 18)])
+def test_the_elastic_kernels_equal_the_reference(cupy, shape, precision, method):
+    assert_equals_cpu(shape, precision, method, ALUMINIUM, reference="numpy")
 
 
 @pytest.mark.parametrize("shape", [(70, 9), (41, 9, 5)])

@@ -33,7 +33,7 @@ from voidwave.solver.wave import Wave
 def test_a_planted_fault_is_caught(emulated, monkeypatch, sound, planted):
     source = cuda_kernels.kernel_source()
     assert sound in source
-    monkeypatch.setattr(cuda, "kernel_source", lambda: source.replace(sound, planted))
+    monkeypatch.setattr(cuda, "kernel_source", lambda _: source.replace(sound, planted))
     with pytest.raises(AssertionError):
         assert_equals_cpu((5, 6, 7))
 
@@ -49,7 +49,10 @@ def test_the_kernels_under_address_sanitizer():
     preload = f"{located('libasan.so')} {located('libstdc++.so')}"
     environment = {**os.environ, "LD_PRELOAD": preload, "ASAN_OPTIONS": "detect_leaks=0"}
     tests = [str(Path(__file__).with_name("test_cuda_backend.py")), "-p", "no:cacheprovider"]
-    tests += ["-k", "emulated and (odd_shapes and single or long_columns or two_bytes or come_out)"]
+    tests += [
+        "-k",
+        "emulated and (odd_shapes and single or long_columns or two_bytes or come_out or elastic and single-exact)",
+    ]
     result = subprocess.run(
         [sys.executable, "-m", "pytest", *tests], env=environment, capture_output=True
     )

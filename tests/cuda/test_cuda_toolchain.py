@@ -29,7 +29,9 @@ def test_every_variant_compiles_and_none_in_3d_spills(arch, monkeypatch):
     for variant in all_variants():
         # CuPy adds -ftz to a RawModule's options; the last only makes the assembler talk.
         options, log = (*variant.options, "-ftz=true", "--ptxas-options=-v"), io.StringIO()
-        cubin, _ = compiler.compile_using_nvrtc(kernel_source(), options, arch, log_stream=log)
+        cubin, _ = compiler.compile_using_nvrtc(
+            kernel_source(variant.equation), options, arch, log_stream=log
+        )
         assert cubin.startswith(b"\x7fELF")
         assert "warning" not in log.getvalue()
         spills = re.findall(r"(\d+) bytes spill", log.getvalue())

@@ -1,5 +1,6 @@
 """Run under mpiexec: each split must give the traces and gradient of one rank."""
 
+import itertools
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -7,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from waves import STEEL, random_problem, relative
+from waves import ALUMINIUM, STEEL, random_problem, relative
 
 from voidwave.solver.backends import open_backend
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.mpi import MpiTeam
+from voidwave.solver.normals import with_directions
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import TraceShot, record
 from voidwave.solver.wave import Wave
@@ -25,9 +27,10 @@ def shots(rows):
     ]
 
 
-for shape in [(29, 6, 7), (4, 5, 18), (31, 20)]:
+for shape, material in itertools.product([(29, 6, 7), (4, 5, 18), (31, 20)], (STEEL, ALUMINIUM)):
     grid, survey, gamma, _ = random_problem(shape, steps=70)
-    alone = Problem(grid, survey, STEEL, backend, "double")
+    survey = with_directions(survey, grid, None)
+    alone = Problem(grid, survey, material, backend, "double")
     divided = replace(alone, team=team)
     boundary = grid.shape[0] // team.size * grid.spacing
     sources, sensors = survey.sources.copy(), survey.sensors.copy()

@@ -12,11 +12,11 @@ from waves import DT, ODD_SHAPES, SPACING, STEEL, random_problem, relative
 
 import voidwave as vw
 from voidwave.solver.backends import _sweep, open_backend
-from voidwave.solver.backends.base import Coupling, State, Target, Task
+from voidwave.solver.backends.base import Coupling, Shortcuts, State, Target, Task
 from voidwave.solver.backends.cpu import CpuBackend
-from voidwave.solver.equation import Equation
 from voidwave.solver.layout import Layout
 from voidwave.solver.problem import Problem
+from voidwave.solver.scalar import ScalarEquation
 from voidwave.solver.shots import record
 from voidwave.solver.wave import Wave
 
@@ -24,9 +24,10 @@ TOLERANCE = {"single": 1e-4, "double": 1e-11}
 
 
 @pytest.mark.parametrize("precision", TOLERANCE)
-@pytest.mark.parametrize("shape", ODD_SHAPES)
+@pytest.mark.parametrize("shape", [*ODD_SHAPES, (5, 6, 40)])
 def test_cpu_equals_numpy_with_every_instruction_set(shape, precision):
     grid, survey, gamma, _ = random_problem(shape)
+    gamma[..., 14:34] = 1  # wide enough for the path for plain solid
     reference = vw.Solver(grid, survey, STEEL, "numpy", precision)
     traces = reference.simulate(gamma)
     misfit, gradient = reference.gradient(gamma, traces / 2, "exact")
@@ -81,12 +82,15 @@ def test_indices_past_two_to_the_31():
         layout.interior(arrays[0])[-14:, -14:, -48:] = 1
         for stride in layout.strides:
             layout.interior(arrays[0], stride)[-14:, -14:, -48:] += 0.5
-        equation = Equation.scaled(STEEL, vw.Grid(shape, SPACING), DT)
-        state = State(layout, equation, arrays[0], layout.full_spans(), *arrays[1:])
+        equation = ScalarEquation.scaled(STEEL, vw.Grid(shape, SPACING), DT)
+        shortcuts = Shortcuts(layout.full_spans(), np.zeros(layout.size // 16, np.uint8))
+        state = State(layout, equation, arrays[0], shortcuts, *arrays[1:])
+        boxes = layout.line_boxes(np.tile(corner - 11, (steps, 1)), np.tile(shape, (steps, 1)))
         one = (np.array([0, 1]), np.array([0]), np.ones(1, "f4"))
         task = Task(
             weights=np.ones(steps, "f4"),
-            reach=layout.line_boxes(np.tile(corner - 11, (steps, 1)), np.tile(shape, (steps, 1))),
+            reach=boxes,
+            summed=boxes,
             drive=Coupling(layout.offsets(corner[None]), *one),
             signals=np.ones((steps, 1), "f4"),
             reading=Coupling(layout.offsets(corner[None] - 1), *one),

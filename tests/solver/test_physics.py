@@ -61,7 +61,9 @@ def porous_wave(shape, precision, steps, dt=DT):
 
 def energy(wave, gamma):
     """The quantity that leapfrog conserves."""
-    now, before = (wave.owned(u).astype(float) for u in (wave.state.current, wave.state.previous))
+    now, before = (
+        wave.problem.owned(u).astype(float) for u in (wave.state.current, wave.state.previous)
+    )
     total = (gamma * (now - before) ** 2).sum()
     for axis in range(gamma.ndim):
         low, high = np.delete(gamma, -1, axis), np.delete(gamma, 0, axis)
@@ -75,7 +77,8 @@ def energy(wave, gamma):
 def test_energy_is_conserved_at_the_stability_limit_and_full_contrast(shape, precision, drift):
     wave, gamma = porous_wave(shape, precision, 5000, dt=0.999 * SPACING / C / np.sqrt(len(shape)))
     energies = []
-    record(wave, np.ones(1), watch=Watch(lambda _: energies.append(energy(wave, gamma)), 250))
+    watch = Watch(lambda _: energies.append(energy(wave, gamma)), 250)
+    wave.run(wave.by_sources, source_signals(wave, np.ones(1)), np.zeros(1, int), watch=watch)
     assert energies[0] > 0
     assert np.ptp(energies) < drift * energies[0]
 
@@ -84,12 +87,12 @@ def test_energy_is_conserved_at_the_stability_limit_and_full_contrast(shape, pre
 def test_running_backwards_returns_to_rest(precision, left):
     wave, _ = porous_wave((12, 13, 14), precision, 500)
     record(wave, np.ones(1))
-    peak = np.abs(wave.owned(wave.state.current)).max()
+    peak = np.abs(wave.problem.owned(wave.state.current)).max()
     wave.turn()
     signals = source_signals(wave, np.ones(1))[::-1].copy()
-    wave.run(wave.by_sources, signals, np.zeros(1, int), backwards=True)
+    wave.run(wave.by_sources, signals, np.zeros(1, int), backwards=True, to_sensors=True)
     # Cells that the wave had not reached keep their rounding errors, and no more than that.
-    assert np.abs(wave.owned(wave.state.current)).max() < left * peak
+    assert np.abs(wave.problem.owned(wave.state.current)).max() < left * peak
 
 
 @pytest.mark.parametrize("shape", [(40,), (15, 18), (9, 10, 11)])

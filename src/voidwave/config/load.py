@@ -84,6 +84,7 @@ def check_inputs(settings: Settings) -> None:
         raise InputError("acquisition.frequency is missing. Give the burst's, such as 500 kHz.")
     if len(set(settings.parts)) < len(settings.parts):
         raise InputError("substructures names a part twice. Keep one.")
+    _check_physics(settings)
     for key, values in settings.by_part.items():
         if len(values) not in (0, 1, len(settings.parts)):
             raise InputError(
@@ -92,26 +93,55 @@ def check_inputs(settings: Settings) -> None:
             )
 
 
+def _check_physics(settings: Settings) -> None:
+    if settings.elastic and not settings.material.shear_speed:
+        raise InputError(
+            "physics: elastic needs material.shear_speed. Usual values are 3230 m/s for steel "
+            "(wave_speed 5900), 3130 for aluminium (6320), and 2400 for concrete (4000)."
+        )
+    acquisition = settings.acquisition
+    only_elastic = {
+        "measurements.shear_speed": settings.measurements.shear_speed,
+        "acquisition.sources.direction": acquisition.sources.direction,
+        "acquisition.sensors.direction": acquisition.sensors.direction,
+    }
+    for key in (key for key, value in only_elastic.items() if value and not settings.elastic):
+        raise InputError(
+            f"{key} has no meaning for a scalar wave. Set physics: elastic, or remove it."
+        )
+
+
+def _check_speeds(settings: Settings) -> None:
+    stated, true = settings.material, settings.measurements
+    for section, own in (("material", stated), ("measurements", true)):
+        pressure, shear = (
+            own.wave_speed or stated.wave_speed,
+            own.shear_speed or settings.slowest_speed,
+        )
+        if settings.elastic and not 0.05 * pressure <= shear <= pressure / math.sqrt(2):
+            raise InputError(
+                f"{section}.shear_speed is {shear:g} m/s beside a wave_speed of {pressure:g} m/s, "
+                "and must be 0.05 to 0.707 of it. In most solids it is 0.5 to 0.6. Check both, and "
+                "their units."
+            )
+
+
 def check_resolution(settings: Settings) -> None:
     """Refuse a grid that is too coarse for the wave, or a time step that is unstable on it."""
-    speed, spacing, least = (
-        settings.material.wave_speed,
-        settings.spacing,
-        FEWEST_CELLS_PER_WAVELENGTH,
-    )
+    _check_speeds(settings)
+    speed, spacing, least = settings.slowest_speed, settings.spacing, FEWEST_CELLS_PER_WAVELENGTH
     cells = settings.wavelength / spacing
     if cells < least * (1 - 1e-9):
         raise InputError(
             f"grid.spacing {show(spacing, 'm')} gives "
             f"{math.floor(cells * 100) / 100:.3g} cells per "
-            f"wavelength at {show(settings.frequency, 'Hz')}, and at "
+            f"{'shear ' * settings.elastic}wavelength at {show(settings.frequency, 'Hz')}, and at "
             f"least {least} are needed. Use a "
             f"spacing of {show(settings.wavelength / least, 'm', 'down')} or less, or a frequency "
             f"of {show(speed / spacing / least, 'Hz', 'down')} or less."
         )
-    limit = (
-        spacing / max(speed, settings.measurements.wave_speed or 0) / math.sqrt(3 - settings.plate)
-    )
+    fastest = max(settings.material.wave_speed, settings.measurements.wave_speed or 0)
+    limit = spacing / fastest / math.sqrt(3 - settings.plate)
     if settings.time_step > limit:
         raise InputError(
             f"grid.time_step {show(settings.time_step, 's')} is unstable at a spacing of "

@@ -25,7 +25,8 @@ from voidwave.config.signals import Acquisition, Measurements
 from voidwave.config.specimen import Scan, Specimen
 
 CELLS_PER_WAVELENGTH = 15
-COURANT = 0.54
+COURANT = {"scalar": 0.54, "elastic": 0.52}
+"""The elastic one leaves room for a fitted pressure wave that is faster than the stated one."""
 SUBSTRUCTURES = ("1/8", "1/4", "1/2", "1/1")
 
 Fitted = Annotated[Literal["speed", "loss", "pulse", "gains"], Word]
@@ -35,14 +36,17 @@ class Material(Section):
     density: Density = 2700.0
     """Of the solid."""
     wave_speed: Speed = 6000.0
-    """Of the solid."""
+    """Of the solid's pressure wave."""
+    shear_speed: Speed | None = None
+    """Of its shear wave. Required with `physics: elastic`, and not used otherwise."""
 
 
 class Grid(Section):
     spacing: Length | None = None
-    """The edge of a cell of the inversion. Default: 15 cells per wavelength; at least 8."""
+    """The edge of a cell of the inversion. Default: 15 cells per wavelength of the slowest wave;
+    at least 8."""
     time_step: Time | None = None
-    """Default: 0.54 of the time that the wave takes to cross a cell."""
+    """Default: 0.54 of the time that the pressure wave takes to cross a cell; 0.52 if elastic."""
 
 
 class Inversion(Section):
@@ -146,6 +150,9 @@ class Settings(Section):
     ) = None
     """The upper parts to invert. Default: `[1/8, 1/4, 1/2, 1/1]`, less any that is too thin for the
     grid; `[1/1]` where positions come from a file."""
+    physics: Annotated[Literal["scalar", "elastic"], Word] = "scalar"
+    """`elastic` has the shear and surface waves of a real solid. `scalar` has pressure waves only,
+    which is far quicker and optimistic."""
     material: Material = Material()
     grid: Grid = Grid()
     acquisition: Acquisition = Acquisition()
@@ -190,8 +197,17 @@ class Settings(Section):
         return self.acquisition.frequency
 
     @property
+    def elastic(self) -> bool:
+        return self.physics == "elastic"
+
+    @property
+    def slowest_speed(self) -> float:
+        return (self.elastic and self.material.shear_speed) or self.material.wave_speed
+
+    @property
     def wavelength(self) -> float:
-        return self.material.wave_speed / self.frequency
+        """Of the slowest wave."""
+        return self.slowest_speed / self.frequency
 
     @property
     def spacing(self) -> float:
@@ -199,7 +215,9 @@ class Settings(Section):
 
     @property
     def time_step(self) -> float:
-        return self.grid.time_step or COURANT * self.spacing / self.material.wave_speed
+        return (
+            self.grid.time_step or COURANT[self.physics] * self.spacing / self.material.wave_speed
+        )
 
     @property
     def capped_faces(self) -> tuple[str, ...]:

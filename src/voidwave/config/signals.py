@@ -1,6 +1,6 @@
 """The settings of the transducers, and of their signals, simulated or recorded."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
@@ -28,6 +28,31 @@ Row = Annotated[Whole, Field(ge=1, le=256)]
 Span = Annotated[Number, Field(ge=0, le=0.5)]
 
 
+class Direction(Section):
+    x: Number = 0.0
+    y: Number = 0.0
+    z: Number = 0.0
+
+    @property
+    def zyx(self) -> tuple[float, float, float]:
+        return self.z, self.y, self.x
+
+
+def _vector(value: Any) -> Any:
+    word = value.strip().lower() if isinstance(value, str) else None
+    if word in ("x", "y", "z", "normal"):
+        return None if word == "normal" else {word: 1}
+    if value is not None and not isinstance(value, dict | Direction):
+        raise ValueError("write normal, x, y or z, or a vector as {x: ..., y: ..., z: ...}.")
+    return value
+
+
+def _not_zero(direction: Direction | None) -> Direction | None:
+    if direction and not any(direction.zyx):
+        raise ValueError("points nowhere. Give x, y or z a value other than 0.")
+    return direction
+
+
 class Transducers(Section):
     faces: Faces
     grid: tuple[Row, Row]
@@ -35,7 +60,13 @@ class Transducers(Section):
     path: FilePath | None = None
     """A CSV table of positions, in place of the grids."""
     size: Length | None = None
-    """The edge of each one's square face. Default: points."""
+    """The edge of each one's square face. Default: points; if elastic, a quarter of the shear
+    wavelength."""
+    direction: Annotated[Direction | None, BeforeValidator(_vector), AfterValidator(_not_zero)] = (
+        None
+    )
+    """If elastic, what each pushes or listens along: `x`, `y`, `z` or `{x: , y: , z: }` in the
+    scan's axes, for shear probes. Default: `normal`, into the surface."""
 
     @field_validator("faces")
     @classmethod
@@ -69,8 +100,8 @@ class Acquisition(Section):
     duration: Annotated[tuple[Time, ...], BeforeValidator(listed), Field(min_length=1)] | None = (
         None
     )
-    """Of a recording: one time, or a list with one for each substructure. Default: 4 crossings of
-    the height, and at least 1.4 of the width."""
+    """Of a recording: one time, or a list with one for each substructure. Default: the slowest
+    wave's time for 4 crossings of the height, and at least 1.4 of the width."""
     sources: Sources = Sources()
     sensors: Sensors = Sensors()
 
@@ -104,7 +135,8 @@ class Array(Section):
     t0: Offset = 0.0
     """The time of the first sample, from the firing."""
     surface_speed: Speed | None = None
-    """Of the slowest wave along a plate's face, which is muted. Default: 0.46 of the wave speed."""
+    """Of the slowest wave along a plate's face, which is muted. Default: 0.46 of the wave speed,
+    or 0.93 of the shear speed if elastic."""
 
 
 class Measurements(Section):
@@ -121,6 +153,8 @@ class Measurements(Section):
     """Of the noise and the gains."""
     wave_speed: Speed | None = None
     """The true speed in the simulated specimen, to test an error in `material.wave_speed`."""
+    shear_speed: Speed | None = None
+    """The same for `material.shear_speed`."""
     quality: Annotated[Number, Field(ge=2, le=1e9)] | None = None
     """The simulated solid's Q: a wave loses π/Q of its amplitude in a period. Default: no loss."""
     gains: Annotated[Number, Field(ge=0, le=2)] = 0.0
@@ -136,5 +170,9 @@ class Measurements(Section):
     def troubled(self) -> bool:
         """Whether simulated signals differ from what the inversion assumes, noise aside."""
         return bool(
-            self.wave_speed or self.quality or self.gains or any(value for _, value in self.pulse)
+            self.wave_speed
+            or self.shear_speed
+            or self.quality
+            or self.gains
+            or any(value for _, value in self.pulse)
         )

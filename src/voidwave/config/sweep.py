@@ -10,7 +10,16 @@ from voidwave.config.model import Settings
 from voidwave.errors import InputError
 
 MOST_VARIANTS = 64
-SWEPT = ("acquisition", "measurements", "grid", "material", "inversion", "specimen", "evaluation")
+SWEPT = (
+    "physics",
+    "acquisition",
+    "measurements",
+    "grid",
+    "material",
+    "inversion",
+    "specimen",
+    "evaluation",
+)
 
 
 @dataclass(frozen=True)

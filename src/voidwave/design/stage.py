@@ -94,7 +94,7 @@ def _response(design: Design, solid: np.ndarray) -> Response:
         taken.append(done)
         energies.append(shot.energy * design._unit)
         if done % (every * SAMPLES_PER_FRAME) == 0 or done == steps:
-            pressure = to_host(wave.owned(wave.state.current)[::stride, ::stride])
+            pressure = to_host(wave.problem.owned(wave.state.current)[::stride, ::stride])
             frames.append(pressure * problem.field_unit)
             frame_steps.append(done)
 

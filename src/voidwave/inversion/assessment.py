@@ -8,6 +8,7 @@ import numpy as np
 from voidwave.inversion.fitted_misfit import EVEN, FittedMisfit
 from voidwave.inversion.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
 from voidwave.inversion.misfit import Comparison
+from voidwave.solver.materials import Elastic, Material, top_speed
 from voidwave.store.measurements import Measurements, shown_source
 
 GRID_ERROR = 0.03
@@ -26,9 +27,9 @@ def assess(
     simulated: np.ndarray,
     instrument: Instrument | None,
     fit: tuple[str, ...],
-    speed: float,
+    material: Material,
 ) -> Assessment:
-    """`simulated` is ``(source, step, sensor)`` in the result, and `speed` the nominal one."""
+    """`simulated` is ``(source, step, sensor)`` in the result, and `material` the stated one."""
     band, model = misfit.band, misfit.model
     if instrument is None:
         matrix, instrument = band.sampling, _amplitudes(misfit, simulated)
@@ -56,7 +57,9 @@ def assess(
     (stretch, loss), fitted = instrument.medium.tolist(), dict[str, float | None]()
     curves = {"band_times": band.times, "band_measured": shots[0], "band_fitted": shots[1]}
     if "speed" in fit:
-        fitted["wave_speed"] = speed / stretch
+        fitted["wave_speed"] = top_speed(material) * float(instrument.pressure) / stretch
+        if isinstance(material, Elastic):
+            fitted["shear_speed"] = material.shear_speed / stretch
     if "loss" in fit:
         fitted["quality"] = 1 / loss if loss > 1e-4 else None
     if "pulse" in fit:
@@ -70,6 +73,8 @@ def assess(
         curves["source_gains"] = instrument.source_gains
         curves["sensor_gains"] = instrument.sensor_gains * data.recorded.any(axis=0)
     at_limit = not FASTEST + 0.005 < stretch < SLOWEST - 0.005 or loss > 0.95 * MOST_LOSS
+    if instrument.pressure != 1:
+        at_limit |= not model.pressures[0] < instrument.pressure < model.pressures[1]
     fit_facts = {"excess": excess, "noise": noise_share, "at_limit": at_limit, "of": list(fit)}
     fit_facts |= {
         "band": list(band.edges),

@@ -15,6 +15,7 @@ from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Trial
 from voidwave.optimize.variation import variation_gradient, with_neighbours
 from voidwave.solver.arrays import Array
+from voidwave.solver.materials import Elastic
 
 
 class DefaultRecipe(Recipe):
@@ -44,9 +45,11 @@ class DefaultRecipe(Recipe):
     """A long pulse is a narrow band, and blurs small voids. More than this lifts noise to voids."""
     GENTLE_UPDATES = 8
     LEARNS_SOURCES = True
+    PRESSURE_RUNS = 4
 
     intact: np.ndarray | None = None
     """The traces of the sound specimen, once the fit has needed them."""
+    _intact_pressure, _intact_runs = 1.0, 1
 
     @cached_property
     def _learner(self) -> Learner | None:
@@ -83,14 +86,30 @@ class DefaultRecipe(Recipe):
         super().settle(progress)
         if self._learner is None or (progress.small and not self.LEARNS_SOURCES):
             return
-        self.intact = intact = self.simulated(self.sound)
-        self._learner.remember(intact)
+        self.intact = self.simulated(self.sound)
+        self._learner.remember(self.intact)
+        if isinstance(self.problem.material, Elastic) and "speed" in self.fit:
+            self._find_pressure_speed(self._learner)
         if not progress.small:
-            progress.small = asdict(self.calibrated(intact))
+            progress.small = asdict(self.calibrated(self.intact))
+
+    def _find_pressure_speed(self, learner: Learner) -> None:
+        """A stretch of time moves both speeds together. Their ratio needs runs of its own."""
+        lowest = learner.misfit.model.pressures[0]
+        factor = 0.99 if lowest < 0.99 else 1.01
+        for _ in range(self.PRESSURE_RUNS):
+            intact = self.simulated(self.sound, self.faster(factor))
+            learner.remember(intact, (intact - self.intact) / (factor - self._intact_pressure))
+            self.intact, self._intact_pressure = intact, factor
+            self._intact_runs += 1
+            factor = float(self.calibrated(intact).pressure)
+            if abs(factor - self._intact_pressure) < 0.012:
+                break
 
     def calibrated(self, simulated: np.ndarray) -> Instrument:
         assert self._learner
-        return self._learner.calibrated(simulated, Comparison(True, self.BALANCE, self.FADING))
+        how = Comparison(True, self.BALANCE, self.FADING)
+        return self._learner.calibrated(simulated, how, self._intact_pressure)
 
     def instrument(self, progress: Progress) -> Instrument | None:
         return Instrument.of(progress.small) if self._learner else None
@@ -103,8 +122,8 @@ class DefaultRecipe(Recipe):
         shot = partial(misfit.shot, how=how, instrument=instrument, heard=heard)
         trial = self._differentiated(progress, strengths, shot, misfit.energy)
         evidence = self.workers.shots.sum(self._learner.evidence(instrument, heard))
-        # The runs in the intact part were half a gradient's work.
-        work = trial.work + 0.5 * (self.LEARNS_SOURCES and not progress.updates)
+        # A run of every source in the intact part was half a gradient's work.
+        work = trial.work + 0.5 * self._intact_runs * (self.LEARNS_SOURCES and not progress.updates)
         return replace(trial, work=work, evidence=evidence)
 
     def update(self, progress: Progress, trial: Trial) -> None:

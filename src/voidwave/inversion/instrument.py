@@ -1,11 +1,12 @@
 """What lies between the solver's traces and the measured ones: speed, loss, pulse and gains."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
 
 from voidwave.inversion.band import Band
+from voidwave.solver.materials import FASTEST_SHEAR
 from voidwave.solver.problem import Problem
 
 FASTEST, SLOWEST = 0.92, 1.08
@@ -21,6 +22,8 @@ class Instrument:
     """The filter that turns the nominal pulse into the true one, at the band's lags."""
     source_gains: np.ndarray
     sensor_gains: np.ndarray
+    pressure: np.ndarray = field(default_factory=lambda: np.array(1.0))
+    """A factor on the solver's pressure speed alone, in an elastic solid."""
 
     @classmethod
     def ideal(cls, band: Band, sources: int, sensors: int) -> "Instrument":
@@ -28,7 +31,7 @@ class Instrument:
 
     @classmethod
     def of(cls, state: dict[str, np.ndarray]) -> "Instrument":
-        return cls(**{each.name: state[each.name] for each in fields(cls)})
+        return cls(**{each.name: state[each.name] for each in fields(cls) if each.name in state})
 
     def normalised(self) -> "Instrument":
         """Return the same instrument with typical gains of 1, and the medium within its limits."""
@@ -114,6 +117,14 @@ class Model:
         return float(times[own.argmax()] - times[nominal.argmax()])
 
     @cached_property
+    def pressures(self) -> tuple[float, float]:
+        """The limits of the factor on the pressure speed: a Poisson's ratio of 0, and stability."""
+        equation = self.problem.equation
+        lowest = 1.001 * equation.slowest / FASTEST_SHEAR / equation.fastest
+        highest = 0.999 / np.sqrt(equation.dimensions) / equation.fastest
+        return min(1.0, max(0.89, lowest)), max(1.0, min(1.11, highest))
+
+    @cached_property
     def middle(self) -> float:
         survey = self.problem.survey
         power = np.square(survey.wavelet / self.problem.amplitude)
@@ -127,8 +138,11 @@ class Model:
     @cached_property
     def lag(self) -> float:
         """The share of its speed that a wave of the centre frequency loses, over all directions."""
-        cells_per_step = self.problem.equation.cells_per_step
+        equation = self.problem.equation
+        # The mean fourth power of a path's cosines. Under an array most paths are near vertical,
+        # and of pressure waves; elsewhere most of the signal is in the slowest wave.
+        slant, cells_per_step = (
+            (0.92, equation.fastest) if equation.dimensions == 2 else (0.6, equation.slowest)
+        )
         phase_per_cell = 2 * np.pi * self.band.dt / self.band.period / cells_per_step
-        # The mean fourth power of a path's cosines; under an array most paths are near vertical.
-        slant = 0.92 if self.problem.grid.ndim == 2 else 0.6
         return (slant - cells_per_step**2) * phase_per_cell**2 / 24

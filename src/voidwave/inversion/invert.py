@@ -24,7 +24,7 @@ from voidwave.job import Job
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Clock, Progress, optimise
 from voidwave.optimize.progress import progress_lines
-from voidwave.solver.materials import DensityScaling
+from voidwave.signals.material import material_of
 from voidwave.solver.problem import Problem
 from voidwave.store.checkpoint import Checkpoints
 from voidwave.store.hdf5 import digest
@@ -42,6 +42,8 @@ def run(job: Job) -> None:
     inversion, (budget,) = settings.inversion, settings.inversion.iterations
     contents = digest([paths["domain"], paths["measurements"]], {})
     deciding = {key: value for key, value in provenance.items() if key not in NOT_IN_THE_KEY}
+    if not settings.elastic:  # as in the releases that had no other physics
+        del deciding["physics"], deciding["material.shear_speed"]
     alike = [deciding]
     if inversion.fit is None:
         earlier_way = {key: value for key, value in deciding.items() if key != "inversion.fit"}
@@ -54,7 +56,7 @@ def run(job: Job) -> None:
     )
     if workers.shots.size > 1 and inversion.recipe == "default":
         log.info("%d encoded shot(s) in each update; inversion.batch sets that", inversion.batch)
-    material = DensityScaling(settings.material.density, settings.material.wave_speed)
+    material = material_of(settings)
 
     def level(**options: Any) -> Level:
         with read_domain(paths["domain"]) as domain:

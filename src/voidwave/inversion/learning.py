@@ -26,23 +26,38 @@ class Learner:
     def __init__(self, misfit: FittedMisfit, fit: Collection[str]) -> None:
         self.misfit, self._model, self._fit = misfit, misfit.model, fit
         # With no pulse to fit, the one tap at no lag is the amplitude.
-        self._free = np.r_[
-            (misfit.band.lags == 0) | ("pulse" in fit), "speed" in fit, "loss" in fit
-        ]
+        self._free_taps = (misfit.band.lags == 0) | ("pulse" in fit)
         self._intact: np.ndarray | None = None
+        self._by_pressure: np.ndarray | None = None
 
-    def calibrated(self, intact: np.ndarray, how: Comparison) -> Instrument:
-        """Return the best instrument for ``(source, step, sensor)`` traces of the intact part."""
+    @property
+    def _free(self) -> np.ndarray:
+        """Which are fitted of the taps, the pressure speed, the stretch and the loss."""
+        others = (self._by_pressure is not None, "speed" in self._fit, "loss" in self._fit)
+        return np.r_[self._free_taps, others]  # type: ignore[no-any-return]
+
+    def calibrated(self, intact: np.ndarray, how: Comparison, pressure: float = 1.0) -> Instrument:
+        """Return the best instrument for ``(source, step, sensor)`` traces of the intact part.
+
+        They were simulated with the factor `pressure` on the pressure speed.
+        """
         misfit = self.misfit
         instrument = Instrument.ideal(misfit.band, *misfit.recorded.shape)
         instrument = self._searched(instrument, list(self._singly(intact, instrument, how, 0.95)))
+        instrument, traces = replace(instrument, pressure=np.array(pressure)), intact
         for _ in range(ROUNDS):
-            shots = self._singly(intact, instrument, how, instrument.medium[0])
+            if self._by_pressure is not None:
+                traces = intact + float(instrument.pressure - pressure) * self._by_pressure
+            shots = self._singly(traces, instrument, how, instrument.medium[0])
             instrument = self.improved(instrument, self.evidence(instrument, shots), 0.8, 0.8)
         return instrument
 
-    def remember(self, intact: np.ndarray) -> None:
-        """Keep the intact part's traces, by which each source is told apart in an encoded shot."""
+    def remember(self, intact: np.ndarray, by_pressure: np.ndarray | None = None) -> None:
+        """Keep the intact part's traces, by which each source is told apart in an encoded shot.
+
+        With their derivative `by_pressure`, the pressure speed is fitted apart from the shear's.
+        """
+        self._by_pressure = by_pressure
         if "gains" in self._fit:
             self._intact = intact
 
@@ -63,10 +78,11 @@ class Learner:
             bare = shot.weights * (pulse @ wide)
             residual = shot.weights * shot.observed - bare * gains
             by_sensor += [(bare * residual).sum(axis=0), np.square(bare).sum(axis=0)]
-            columns = [
-                model.lagged(wide)[..., self._free[:-2]],
-                *(r @ shot.simulated for r in rises),
-            ]
+            columns = [model.lagged(wide)[..., self._free_taps]]
+            if self._by_pressure is not None:
+                mix = (shot.strengths * instrument.source_gains).astype(self._by_pressure.dtype)
+                columns.append(whole @ np.tensordot(mix, self._by_pressure, 1))
+            columns += [rise @ shot.simulated for rise in rises]
             rows = np.dstack([np.dstack(columns) * weights[..., None], residual])
             rows = rows.reshape(-1, len(free) + 1)
             normal[np.ix_(*[np.r_[free, count]] * 2)] += rows.T @ rows
@@ -97,8 +113,12 @@ class Learner:
             if not free[-1] or instrument.medium[1] > 0 or step[-1] > 0:
                 break
             free[-1] = False
-        step *= rate / max(1, abs(step[-2]) / 0.005, abs(step[-1]) / 0.03)
-        changes = {"taps": instrument.taps + step[:-2], "medium": instrument.medium + step[-2:]}
+        step *= rate / max(1, abs(step[-3]) / 0.015, abs(step[-2]) / 0.005, abs(step[-1]) / 0.03)
+        changes = {"taps": instrument.taps + step[:-3], "medium": instrument.medium + step[-2:]}
+        if step[-3]:
+            changes["pressure"] = np.array(
+                np.clip(instrument.pressure + step[-3], *self._model.pressures)
+            )
         if "gains" in self._fit:
             for name, sums in (("sensor_gains", by_sensor), ("source_gains", by_source)):
                 overlap, power = sums.reshape(2, -1)
@@ -123,7 +143,7 @@ class Learner:
 
         Each source gets a pulse of its own here, so that a reversed one does no harm.
         """
-        band, free = self.misfit.band, self._free[:-2]
+        band, free = self.misfit.band, self._free_taps
         pitch = min(0.01, 0.2 * band.period / band.times[-1])
         half = np.arange(0, (SLOWEST - FASTEST) / 2 - 0.015, pitch) if "speed" in self._fit else [0]
         some = np.s_[:, :: self.misfit.recorded.size // MOST_PAIRS | 1]
@@ -162,9 +182,9 @@ def _ridged(normal: np.ndarray) -> np.ndarray:
 
 
 def _solved(normal: np.ndarray, free: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """Solve for a step in the `free` ones of the taps, the stretch and the loss."""
+    """Solve for a step in the `free` ones of the taps and the three that follow them."""
     gram, pull = normal[:-1, :-1].copy(), normal[-1, :-1].copy()
-    ridge = RIDGE * gram.diagonal()[:-2][free[:-2]].mean()
-    pull[:-2] -= ridge * taps
-    diagonal = np.r_[np.full(len(taps), ridge), 1e-3 * gram.diagonal()[-2:]] + 1e-300
+    ridge = RIDGE * gram.diagonal()[:-3][free[:-3]].mean()
+    pull[:-3] -= ridge * taps
+    diagonal = np.r_[np.full(len(taps), ridge), 1e-3 * gram.diagonal()[-3:]] + 1e-300
     return np.linalg.solve((gram + np.diag(diagonal))[np.ix_(free, free)], pull[free])

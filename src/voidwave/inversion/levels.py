@@ -8,12 +8,13 @@ from scipy.ndimage import maximum_filter, minimum_filter
 from voidwave.machine.workers import Workers
 from voidwave.scan.masks import block_mean
 from voidwave.signals.conditioning import resampled
+from voidwave.signals.material import Solid
 from voidwave.solver.arrays import Array, moved, slabs, to_host
 from voidwave.solver.grid import Grid
-from voidwave.solver.materials import DensityScaling
+from voidwave.solver.materials import Elastic
+from voidwave.solver.normals import with_directions
 from voidwave.solver.problem import Problem
 from voidwave.solver.transducers import footprints_of
-from voidwave.solver.wave import field_bytes
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import FULL_CELL, Domain
 
@@ -52,7 +53,7 @@ def budgets_with_coarse_start(iterations: int) -> tuple[int, int]:
 def level_of(
     domain: Domain,
     data: Measurements,
-    material: DensityScaling,
+    material: Solid,
     workers: Workers,
     *,
     factor: int = 1,
@@ -61,6 +62,8 @@ def level_of(
     """Without `cut_cells`, a cell is wholly inside or outside the specimen, as in the paper."""
     fine = domain.frame.grid
     grid = Grid(tuple(-(-count // factor) for count in fine.shape), fine.spacing * factor)
+    if isinstance(material, Elastic):
+        data = replace(data, survey=with_directions(data.survey, fine, domain.share))
     data = _decimated(data, factor) if factor > 1 else data
     survey = data.survey
     planes = workers.planes(grid)
@@ -79,7 +82,7 @@ def level_of(
 
     problem = workers.problem(grid, survey, material, outline)
     spare = workers.backend.free_bytes()
-    needed = field_bytes(problem.layout, problem.dtype, summing=True) + 4 * outline.size
+    needed = problem.field_bytes(summing=True) + 4 * outline.size
     if spare is not None and spare > 1.1 * needed:
         outline, free = (moved(mask, workers.backend.xp) for mask in (outline, free))
         problem = workers.problem(grid, survey, material, outline)

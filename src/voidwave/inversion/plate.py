@@ -23,10 +23,7 @@ BESIDE = 0.2
 def searched(problem: Problem, data: Measurements) -> tuple[slice, slice]:
     """Return the cells, as (z, x), whose echoes fall within the gate and apart from the wall's."""
     (depth, width), cell = problem.grid.shape, problem.grid.spacing
-    speed, wavelength = (
-        problem.equation.cells_per_step / problem.survey.dt,
-        problem.cells_per_wavelength,
-    )
+    speed, wavelength = problem.equation.fastest / problem.survey.dt, problem.longest_wavelength
     top = speed * max(0, data.gate[0] - data.delay) / 2
     bottom = min(depth - wavelength, speed * (data.gate[1] - data.delay) / 2 - wavelength)
     across = np.r_[data.survey.sources[:, 1], data.survey.sensors[:, 1]] / cell

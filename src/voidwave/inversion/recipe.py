@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,9 +16,10 @@ from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress, Scheme, Trial
 from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.gradient import differentiate
-from voidwave.solver.materials import VOID
+from voidwave.solver.materials import VOID, Elastic
+from voidwave.solver.problem import Problem
 from voidwave.solver.shots import Shot, record
-from voidwave.solver.wave import Wave, field_bytes
+from voidwave.solver.wave import Wave
 from voidwave.store.specimen import FULL_CELL
 
 ARRAYS = ("solid", "first", "second")
@@ -78,7 +79,7 @@ class Recipe(Scheme):
         spare = problem.backend.free_bytes()
         if spare is None:
             return
-        spare -= field_bytes(problem.layout, problem.dtype, summing=True)
+        spare -= problem.field_bytes(summing=True)
         spare -= 16 * progress.arrays["solid"][next(slabs(problem.shape))].nbytes
         spare -= 4 * problem.survey.steps * len(problem.survey.sensors) * problem.dtype.itemsize
         for name in ARRAYS:
@@ -98,9 +99,22 @@ class Recipe(Scheme):
     def instrument(self, progress: Progress) -> Instrument | None:
         return None
 
-    def simulated(self, gamma: Gamma) -> np.ndarray:
+    def problem_at(self, progress: Progress) -> Problem:
+        """Return the problem with the pressure speed that has been fitted so far."""
+        return self.faster(float(progress.small.get("pressure", 1)))
+
+    def faster(self, factor: float) -> Problem:
+        material = self.problem.material
+        if factor == 1 or not isinstance(material, Elastic):
+            return self.problem
+        return self.problem.with_material(
+            replace(material, wave_speed=factor * material.wave_speed)
+        )
+
+    def simulated(self, gamma: Gamma, problem: Problem | None = None) -> np.ndarray:
         """Fire each source alone, and return ``(source, step, sensor)`` in the solver's units."""
-        team, survey, wave = self.workers.shots, self.problem.survey, Wave(self.problem, gamma)
+        team, survey = self.workers.shots, self.problem.survey
+        wave = Wave(problem or self.problem, gamma)
         traces = np.zeros((self.sources, survey.steps, len(survey.sensors)), self.problem.dtype)
         for source in range(team.rank, self.sources, team.size):
             traces[source] = to_host(record(wave, np.eye(1, self.sources, source)[0]))
@@ -133,7 +147,9 @@ class Recipe(Scheme):
         heard = np.array([recorded[each != 0].all(axis=0).sum() for each in strengths])
         weight = (strengths**2 * (heard / recorded.sum(axis=1).mean())[:, None]).sum()
         scale = cells * self.sources / weight / energy
-        result = differentiate(self.problem, self.gamma(progress), shots, method, scale=scale)
+        result = differentiate(
+            self.problem_at(progress), self.gamma(progress), shots, method, scale=scale
+        )
         gradient = team.sum(result.gradient)
         total = sum(float(gradient[slab].sum()) for slab in slabs(gradient.shape))
         if not math.isfinite(self.workers.domain.total(total)):

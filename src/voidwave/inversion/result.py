@@ -29,7 +29,7 @@ FINEST = 1 / 12
 def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> None:
     """Every rank takes part, and the first writes."""
     problem, workers, paths, provenance = recipe.problem, recipe.workers, job.paths, job.provenance
-    simulated = recipe.simulated(recipe.gamma(progress))
+    simulated = recipe.simulated(recipe.gamma(progress), recipe.problem_at(progress))
     if workers.shots.rank:
         return
     solid = progress.arrays["solid"]
@@ -40,6 +40,7 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
     ours = recipe.settings.recipe == "default"
     last_round = recipe.sources if ours else 1
     facts: dict[str, Any] = {
+        "physics": problem.equation.name,
         "recipe": recipe.settings.recipe,
         "budget": recipe.settings.iterations[0],
         "work": round(progress.spent, 6),
@@ -56,10 +57,12 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
         steps = round(MOST_PERIODS / 2 / centre_frequency(data.survey) / data.survey.dt)
         data, simulated = replace(data, traces=data.traces[..., :steps]), simulated[:, :steps]
     misfit = FittedMisfit(problem, data)
-    assessment = assess(misfit, data, simulated, instrument, recipe.fit, speed)
+    assessment = assess(misfit, data, simulated, instrument, recipe.fit, problem.material)
     facts |= {"troubled": data.troubled, **assessment.facts}
     if isinstance(recipe, DefaultRecipe) and recipe.intact is not None:
-        sound = assess(misfit, data, recipe.intact, recipe.calibrated(recipe.intact), (), speed)
+        sound = assess(
+            misfit, data, recipe.intact, recipe.calibrated(recipe.intact), (), problem.material
+        )
         facts["unexplained_intact"] = sound.facts["unexplained"]
     if problem.grid.ndim == 2:
         cell, taps = problem.grid.spacing, instrument.taps if instrument else None
@@ -69,7 +72,7 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
         facts["pulse_peak"] = misfit.model.middle + (
             0 if taps is None else misfit.model.delay(taps)
         )
-        facts |= {"wave_speed": speed, "wavelength": problem.cells_per_wavelength * cell}
+        facts |= {"wave_speed": speed, "wavelength": problem.longest_wavelength * cell}
     if instrument or not data.calibrated:
         fitted = in_data_units(misfit, simulated, instrument)
     costs, work = np.array(progress.costs), np.array(progress.work)

@@ -8,11 +8,9 @@ from voidwave.inversion.levels import budgets_with_coarse_start, coarsening
 from voidwave.inversion.recipe import ARRAYS
 from voidwave.scan.outline import reduction_for
 from voidwave.solver.calibration import Speed
-from voidwave.solver.layout import Layout
-from voidwave.solver.problem import HALO, PRECISIONS
+from voidwave.solver.problem import EQUATIONS, HALO, PRECISIONS
 from voidwave.solver.sampling import Sampling
 from voidwave.solver.survey import sine_burst
-from voidwave.solver.wave import field_bytes
 from voidwave.store.scan import PLANES
 
 # Measured on the stages as they run: the interpreter with its libraries, and slab temporaries.
@@ -110,7 +108,9 @@ def measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     refinement, solver = settings.measurements.refinement, settings.solver
     fine, steps = tuple(n * refinement for n in sizes.shape), sizes.steps * refinement
     own, compact = _share_of_rank(settings, fine), refinement > 1 and solver.precision == "single"
-    fields = field_bytes(Layout(own), PRECISIONS[solver.precision], summing=False, compact=compact)
+    fields = EQUATIONS[settings.physics].field_bytes(
+        own, PRECISIONS[solver.precision], summing=False, compact=compact
+    )
     shots = -(-sizes.sources // solver.ranks) if solver.split == "shots" else sizes.sources
     seconds = shots * _swept(settings, own, steps) / speed.plain + math.prod(own) * 1e-8
     memory = LIBRARIES + max(fields + 4 * samples * (refinement + 2), 2.2 * traces)
@@ -131,7 +131,7 @@ def _work(settings: Settings, sizes: Sizes) -> float:
 def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     solver, own = settings.solver, _share_of_rank(settings, sizes.shape)
     dtype, cells = PRECISIONS[solver.precision], math.prod(own)
-    fields = field_bytes(Layout(own), dtype, summing=True)
+    fields = EQUATIONS[settings.physics].field_bytes(own, dtype, summing=True)
     interval, passes = 1, 3 if solver.gradient == "exact" else 2
     if solver.gradient == "stored":
         fields, passes = fields * (sizes.steps + 16) // 4, 60

@@ -43,10 +43,11 @@ TUNING = ("solver.ranks", "solver.split", "inversion.checkpoint_every", "cluster
 _SOLVER = ("solver.backend", "solver.precision", "solver.shortcuts")
 _TABLES = ("acquisition.sources.path", "acquisition.sensors.path")
 _SPECIMEN = ("specimen", "grid.spacing", "measurements.refinement", "measurements.path")
-_SHOTS = ("acquisition", "material", "grid.time_step", *_SOLVER)
-_SHOTS += ("measurements.path", "measurements.wave_speed", "measurements.pulse")  # type: ignore[assignment]
+_SHOTS = ("acquisition", "physics", "material", "grid.time_step", *_SOLVER)
+_SHOTS += ("measurements.path", "measurements.pulse")  # type: ignore[assignment]
+_SHOTS += ("measurements.wave_speed", "measurements.shear_speed")  # type: ignore[assignment]
 _EVERYTHING = ("name", "scan", "specimen", "substructures", "material", "grid", "acquisition")
-_EVERYTHING += ("measurements", "inversion", "solver", "evaluation")  # type: ignore[assignment]
+_EVERYTHING += ("physics", "measurements", "inversion", "solver", "evaluation")  # type: ignore[assignment]
 
 _TABLE = (
     Stage(
@@ -103,7 +104,7 @@ _TABLE = (
     Stage(
         "invert",
         "inversion.invert:run",
-        settings=("inversion", "material", *_SOLVER, "solver.gradient"),
+        settings=("inversion", "physics", "material", *_SOLVER, "solver.gradient"),
         reads=("domain", "measurements"),
         writes={"inversion": "{part}/inversion.h5"},
         keeps={"checkpoints": "{part}/checkpoints"},

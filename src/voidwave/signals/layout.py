@@ -14,11 +14,15 @@ from voidwave.errors import InputError
 from voidwave.scan.surface import FACES, seats
 from voidwave.signals.placing import in_a_void, onto_solid
 from voidwave.solver.grid import Grid
+from voidwave.solver.normals import with_directions
+from voidwave.solver.survey import Survey, sine_burst
 from voidwave.solver.transducers import Footprints
 from voidwave.store.specimen import Domain, Truth
 
 log = logging.getLogger(__name__)
 
+USUAL_SIZE = 0.25
+"""Of an elastic transducer, in shear wavelengths: beside a point force no grid is right."""
 FIRM = 0.25
 """A transducer needs this share of solid under it on the grid that it is simulated on."""
 
@@ -26,7 +30,7 @@ FIRM = 0.25
 def step_count(settings: Settings, grid: Grid) -> int:
     """Return the steps of a recording, for settings narrowed to one substructure."""
     height, *widths = grid.extent
-    crossings = max(4 * height, 1.4 * max(widths)) / settings.material.wave_speed
+    crossings = max(4 * height, 1.4 * max(widths)) / settings.slowest_speed
     burst = settings.acquisition.cycles / settings.frequency
     (duration,) = settings.acquisition.duration or (max(crossings, 2 * burst),)
     return math.ceil(duration / settings.time_step - 1e-6)
@@ -45,10 +49,26 @@ def lay_out(settings: Settings, domain: Domain, truth: Truth) -> tuple[np.ndarra
     return sources, sensors, f"{of_sources}; {of_sensors}"
 
 
-def sizes_of(group: Transducers, positions: np.ndarray, domain: Domain) -> np.ndarray | None:
-    """Return each transducer's length along each axis: it lies flat on the nearest of its faces."""
-    if not group.size:
-        return None
+def survey_of(
+    settings: Settings, domain: Domain, sources: np.ndarray, sensors: np.ndarray
+) -> Survey:
+    """Give the transducers their sizes and directions, and the nominal pulse."""
+    grid, acquisition, options = domain.frame.grid, settings.acquisition, {}
+    for kind, positions in (("source", sources), ("sensor", sensors)):
+        group = getattr(acquisition, f"{kind}s")
+        if size := group.size or USUAL_SIZE * settings.wavelength * settings.elastic:
+            options[f"{kind}_sizes"] = size * _flat_on_faces(group, positions, domain)
+        if group.direction:
+            directions = np.tile(group.direction.zyx, (len(positions), 1))
+            options[f"{kind}_directions"] = domain.frame.along_axes(directions)
+    dt = settings.time_step
+    wavelet = sine_burst(settings.frequency, acquisition.cycles, dt, step_count(settings, grid))
+    survey = Survey(sources, sensors, wavelet, dt, **options)
+    return with_directions(survey, grid, domain.share) if settings.elastic else survey
+
+
+def _flat_on_faces(group: Transducers, positions: np.ndarray, domain: Domain) -> np.ndarray:
+    """Return the axes that each transducer extends along: it lies on the nearest of its faces."""
     grid, gaps = domain.frame.grid, []
     faces = tuple(FACES) if group.path else group.faces
     cells = np.minimum(positions / grid.spacing, np.array(grid.shape) - 0.5)
@@ -58,7 +78,7 @@ def sizes_of(group: Transducers, positions: np.ndarray, domain: Domain) -> np.nd
         seat = seats(domain, face)[tuple(np.delete(cells, normal, axis=1).astype(int).T)]
         gaps.append(np.where(seat < 0, np.inf, np.abs(depth - seat) + 1e-3 * depth))
     normals = np.array([FACES[face][0] for face in faces])[np.argmin(gaps, axis=0)]
-    return np.asarray(group.size * (np.arange(3) != normals[:, None]))
+    return np.asarray(np.arange(3) != normals[:, None])
 
 
 def _positions(

@@ -14,11 +14,12 @@ from voidwave.errors import InputError
 from voidwave.signals.conditioning import analytic, is_alive
 from voidwave.signals.recording import Recording
 
-CELLS_PER_WAVELENGTH = 12
+CELLS_PER_WAVELENGTH = {"scalar": 12, "elastic": 8.1}
+"""Of the slowest wave. The pressure wave, which makes most of an array's echoes, has twice that."""
 COURANT = 0.68
 UPDATES = 80
-RAYLEIGH = 0.46
-"""The surface wave's speed over the pressure wave's, in most metals."""
+RAYLEIGH = {"scalar": 0.46, "elastic": 0.93}
+"""The surface wave's speed in most metals, over the pressure wave's and over the shear wave's."""
 MUTED_PERIODS, WALL_PERIODS = 5, 9
 """How long the surface wave and the wall's echo last."""
 ALIKE = 0.6
@@ -139,7 +140,8 @@ def plate_defaults(settings: Settings, recording: Recording) -> dict[str, Any]:
     gate = settings.measurements.gate or [
         float(f"{t:.3g}") for t in (start, min(end, recording.end))
     ]
-    wanted = settings.grid.spacing or speed * period / CELLS_PER_WAVELENGTH
+    slowest = settings.slowest_speed if settings.elastic else speed
+    wanted = settings.grid.spacing or slowest * period / CELLS_PER_WAVELENGTH[settings.physics]
     spacing = thickness / math.ceil(thickness / wanted - 0.02)  # so that the wall is where it is
     # No echo from this far beside the array is back within the gate.
     beside = speed * (min(gate[1], recording.end) + period) / 2
@@ -158,5 +160,8 @@ def plate_defaults(settings: Settings, recording: Recording) -> dict[str, Any]:
 
 def muted_until(settings: Settings, offsets: np.ndarray) -> np.ndarray:
     """Return when the waves along the surface and within the probe have passed each pair."""
-    speed = settings.measurements.array.surface_speed or RAYLEIGH * settings.material.wave_speed
+    speed = (
+        settings.measurements.array.surface_speed
+        or RAYLEIGH[settings.physics] * settings.slowest_speed
+    )
     return np.asarray(offsets / speed + MUTED_PERIODS / settings.frequency)

@@ -14,11 +14,15 @@ from voidwave.signals.placing import onto_solid
 from voidwave.signals.plate import Echoes, muted_until
 from voidwave.signals.recording import Recording
 from voidwave.signals.spectrum import WIDEST, WIDEST_ON_A_PLATE, band_of, centre_of
+from voidwave.solver.normals import with_directions
 from voidwave.solver.survey import Survey, centre_frequency, sine_burst
-from voidwave.store.measurements import SIZES, WHOLE, Measurements
+from voidwave.store.measurements import DIRECTIONS, SIZES, WHOLE, Measurements
 from voidwave.store.specimen import Domain
 
 log = logging.getLogger(__name__)
+
+BESIDE = 0.25
+"""In shear wavelengths: this near a point force, the displacement differs from grid to grid."""
 
 
 def frequency_of(recording: Recording, settings: Settings) -> float:
@@ -100,18 +104,18 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         )
     traces *= conditioning.ramp((times - start) / period + 2.5).astype(np.float32)
     within = (times >= start) & (times <= end)
-    _tell(recording, recorded, clipped & within)
+    apart = _apart(recording, settings, recorded)
+    _tell(recording, recorded, apart, clipped & within)
+    recorded &= apart
+    traces[~recorded] = 0
     gated = traces[recorded][:, within]
 
-    fired, frame = recorded.any(axis=1), domain.frame
-    sizes = {
-        name: frame.along_axes(given)[kept]
-        for name, kept in zip(SIZES, (fired, ...), strict=True)
-        if (given := getattr(recording, name)) is not None
-    }
+    fired = np.asarray(recorded.any(axis=1))
     wavelet = _wavelet(recording, settings, times - delay)
+    options = _options(recording, settings, domain, fired)
+    survey = Survey(sources[fired], sensors, wavelet, dt, **options)
     return Measurements(
-        Survey(sources[fired], sensors, wavelet, dt, **sizes),
+        with_directions(survey, domain.frame.grid, domain.share) if settings.elastic else survey,
         traces[fired] / np.abs(traces).max(),
         recorded[fired],
         calibrated=False,
@@ -121,6 +125,51 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         masked=masked[fired] if masked.any() else None,
         delay=delay,
     )
+
+
+def _options(
+    recording: Recording, settings: Settings, domain: Domain, fired: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Return the sizes and directions along the grid's axes. The config's directions come first."""
+    given = {name: getattr(recording, name) for name in SIZES + DIRECTIONS}
+    for kind, name in zip(("sources", "sensors"), DIRECTIONS, strict=True):
+        if direction := getattr(settings.acquisition, kind).direction:
+            given[name] = np.tile(direction.zyx, (len(getattr(recording, kind)), 1))
+        if given[name] is not None and not settings.elastic:
+            log.warning("%s: has %s, which only physics: elastic uses.", recording.path, name)
+            given[name] = None
+        if given[name] is not None and settings.specimen.thickness and given[name][:, 1].any():
+            raise InputError(
+                f"{recording.path}: on a plate, {kind} must push and listen within the section, "
+                "along x and z. Waves polarised along y are not modelled."
+            )
+    return {
+        name: domain.frame.along_axes(values)[fired if name.startswith("source") else ...]
+        for name, values in given.items()
+        if values is not None
+    }
+
+
+def _apart(recording: Recording, settings: Settings, recorded: np.ndarray) -> np.ndarray:
+    """Return the pairs that are not so near a point force that no grid gets their signal right."""
+    if not settings.elastic or settings.specimen.thickness:  # on a plate that time is muted
+        return np.ones_like(recorded)
+    sizes, least = recording.source_sizes, BESIDE * settings.wavelength
+    is_point = np.ones(len(recorded), bool) if sizes is None else sizes.max(axis=1) == 0
+    gaps = np.linalg.norm(recording.sources[:, None] - recording.sensors, axis=2)
+    apart = (gaps >= least) | ~is_point[:, None]
+    if not (recorded & apart).any():
+        raise InputError(
+            f"{recording.path}: every sensor is within {show(least, 'm')} of its source, too near "
+            "a point. Give source_sizes in the file, and check the positions' unit."
+        )
+    if (recorded & ~apart).any():
+        log.warning(
+            "%s: %d pair(s) are left out, whose sensor is within a quarter of a shear wavelength "
+            "(%s) of a point source. With source_sizes in the file they would be used.",
+            *(recording.path, (recorded & ~apart).sum(), show(least, "m")),
+        )
+    return np.asarray(apart)
 
 
 def _delay(recording: Recording, settings: Settings, thickness: float) -> float:
@@ -169,7 +218,9 @@ def _wavelet(recording: Recording, settings: Settings, times: np.ndarray) -> np.
     return conditioning.resampled(np.pad(recording.wavelet, (0, silence)), recording.dt, times, dt)
 
 
-def _tell(recording: Recording, recorded: np.ndarray, clipped: np.ndarray) -> None:
+def _tell(
+    recording: Recording, recorded: np.ndarray, apart: np.ndarray, clipped: np.ndarray
+) -> None:
     log.info("%d of %d pairs recorded; %d steps", recorded.sum(), recorded.size, clipped.shape[-1])
     for kind, alive in (("source", recorded.any(axis=1)), ("sensor", recorded.any(axis=0))):
         if not alive.all():
@@ -177,7 +228,7 @@ def _tell(recording: Recording, recorded: np.ndarray, clipped: np.ndarray) -> No
             log.warning(
                 "%s: has no signal for %s(s) %s; they are left out.", recording.path, kind, dead
             )
-    together = (recording.sources[:, None] == recording.sensors).all(axis=2) & recorded
+    together = (recording.sources[:, None] == recording.sensors).all(axis=2) & recorded & apart
     if together.any() and recording.source_sizes is None:
         log.warning(
             "%s: in %d pair(s) source and sensor are one point, whose signal no grid gets right. "

@@ -28,6 +28,8 @@ class Recording:
     """As the file states them."""
     is_array: bool = False
     simulated: bool = False
+    source_directions: np.ndarray | None = None
+    sensor_directions: np.ndarray | None = None
 
     @property
     def end(self) -> float:

@@ -13,17 +13,19 @@ from voidwave.config.model import Settings
 from voidwave.findings import noting
 from voidwave.machine.workers import Workers
 from voidwave.optimize.progress import show_duration
-from voidwave.signals.layout import lay_out, sizes_of, step_count
+from voidwave.signals.layout import lay_out, survey_of
+from voidwave.signals.material import material_of
 from voidwave.signals.spectrum import band_of
 from voidwave.signals.troubles import add_troubles, true_pulse
 from voidwave.solver.arrays import to_host
 from voidwave.solver.grid import Grid
-from voidwave.solver.materials import DensityScaling
 from voidwave.solver.shots import record
-from voidwave.solver.survey import Survey, sine_burst
+from voidwave.solver.survey import Survey
 from voidwave.solver.wave import Watch, Wave
 from voidwave.store.hdf5 import digest
 from voidwave.store.measurements import (
+    DIRECTIONS,
+    SIZES,
     WHOLE,
     Measurements,
     read_shot,
@@ -50,22 +52,16 @@ class Simulation:
             read_truth(paths["truth"]) as truth,
         ):
             sources, sensors, told = lay_out(settings, domain, truth)
-            sizes = {
-                "source_sizes": sizes_of(settings.acquisition.sources, sources, domain),
-                "sensor_sizes": sizes_of(settings.acquisition.sensors, sensors, domain),
-            }
+            self.survey = survey_of(settings, domain, sources, sensors)
             self._findings.facts["Transducers"], self._grid = told, domain.frame.grid
         log.info("%s", told)
-        dt, steps = settings.time_step, step_count(settings, self._grid)
-        wavelet = sine_burst(settings.frequency, settings.acquisition.cycles, dt, steps)
-        self.survey = Survey(sources, sensors, wavelet, dt, **sizes)
-        material = settings.material
-        speed = settings.measurements.wave_speed or material.wave_speed
-        self._material = DensityScaling(material.density, speed)
+        dt, steps = self.survey.dt, self.survey.steps
+        self._material = material_of(settings, true=True)
         made_from = {name: getattr(self.survey, name).tolist() for name in ("sources", "sensors")}
         made_from |= {"wavelet": true_pulse(settings, dt, steps).tolist(), "dt": self.survey.dt}
         made_from |= {"material": repr(self._material), "precision": settings.solver.precision}
-        made_from |= {name: each.tolist() for name, each in sizes.items() if each is not None}
+        optional = {name: getattr(self.survey, name) for name in SIZES + DIRECTIONS}
+        made_from |= {name: each.tolist() for name, each in optional.items() if each is not None}
         self._key = digest([paths["truth"]], made_from | {"shortcuts": settings.solver.shortcuts})
 
     def complete(self, sources: Iterable[int], workers: Workers) -> None:

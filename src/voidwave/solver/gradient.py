@@ -15,7 +15,7 @@ from voidwave.solver.backends.base import State
 from voidwave.solver.problem import Problem
 from voidwave.solver.sampling import Sampling
 from voidwave.solver.shots import Shot
-from voidwave.solver.wave import Summing, Watch, Wave, field_bytes, require_memory
+from voidwave.solver.wave import Summing, Watch, Wave, require_memory
 
 METHODS = ("superposition", "exact", "stored")
 
@@ -47,7 +47,7 @@ def differentiate(
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if method == "stored":
-        one = field_bytes(problem.layout, problem.dtype, summing=True) // 4
+        one = problem.layout.size * problem.equation.components * problem.dtype.itemsize
         require_memory(problem, (problem.survey.steps + 16) * one)
     wave = Wave(problem, gamma, summing=True)
     if method == "stored":
@@ -72,7 +72,8 @@ def _superposed(
             sampling = Sampling.suited_to(wave.problem.survey.wavelet, filtered=shot.filters)
         cost += _finite(shot.forward(wave, Summing(-1.0, sampling)))
         passes += 1
-        best = (ratio or (1.0 if exact else RATIO[wave.problem.precision])) * shot.balance(wave)
+        usual = RATIO[wave.problem.precision] * wave.problem.equation.rounding
+        best = (ratio or (1.0 if exact else usual)) * shot.balance(wave)
         if ratio is None:
             best = max(best, shot.least_k * float(np.finfo(wave.problem.dtype).eps))
         if math.isinf(shared):
@@ -96,7 +97,7 @@ def _superposed(
 
 def _stored(wave: Wave, shots: Iterable[Shot]) -> tuple[float, float, int]:
     state, steps = wave.state, wave.problem.survey.steps
-    history = wave.xp.zeros((steps + 1, state.layout.size), dtype=state.current.dtype)
+    history = wave.xp.zeros((steps + 1, state.current.size), dtype=state.current.dtype)
 
     def keep(taken: int) -> None:
         history[taken] = state.current
@@ -121,17 +122,10 @@ def _stored(wave: Wave, shots: Iterable[Shot]) -> tuple[float, float, int]:
 
 def _add_mixed_term(state: State, u: Array, u_later: Array) -> None:
     """Add one step of the textbook adjoint kernel; the state holds the adjoint field."""
-    equation, cells = state.equation, state.layout.interior
-    adjoint, r = state.current, state.resistance
-    strain = 0
-    for stride in state.layout.strides:
-        for shift in (-stride, stride):
-            share = cells(r) / (cells(r) + cells(r, shift))
-            rises = (cells(u, shift) - cells(u)) * (cells(adjoint, shift) - cells(adjoint))
-            strain = strain + share * share * rises
-    kinetic = cells(u_later - u) * cells(state.previous - adjoint)
-    total = cells(state.sum)
-    total += equation.courant * equation.stiffness.slope * strain - equation.mass.slope * kinetic
+    equation, layout, adjoint = state.equation, state.layout, state.current
+    total = layout.interior(state.sum)
+    total += equation.strain_product(layout, state.resistance, u, adjoint)
+    total -= equation.kinetic_product(layout, u_later - u, state.previous - adjoint)
 
 
 def _finite(cost: float) -> float:

@@ -1,4 +1,4 @@
-"""Material models: the m and s of ``m u'' - div(s grad u) = f``, both affine in gamma."""
+"""Material models: a mass m and a stiffness s, both affine in gamma."""
 
 import math
 from dataclasses import dataclass, fields
@@ -9,6 +9,9 @@ VOID = 1e-5
 
 VOID_BELOW = 1e-3
 """A cell at or below this gamma carries no transducer."""
+
+FASTEST_SHEAR = math.sqrt(0.5)
+"""As a share of the pressure wave's speed. Up to here the time step's limit is the usual one."""
 
 
 class Affine(NamedTuple):
@@ -57,17 +60,7 @@ class _PositiveConstants:
 
 
 @dataclass(frozen=True)
-class DensityScaling(_PositiveConstants):
-    """A solid whose density is scaled by gamma: 1 is solid and 1e-5 is void.
-
-    Parameters
-    ----------
-    density
-        Of the solid, in kg/m^3.
-    wave_speed
-        In m/s, the same at every gamma.
-    """
-
+class _Solid(_PositiveConstants):
     density: float
     wave_speed: float
 
@@ -86,6 +79,49 @@ class DensityScaling(_PositiveConstants):
     @property
     def _void_below(self) -> float:
         return VOID_BELOW
+
+
+@dataclass(frozen=True)
+class DensityScaling(_Solid):
+    """A solid whose density is scaled by gamma: 1 is solid and 1e-5 is void.
+
+    Parameters
+    ----------
+    density
+        Of the solid, in kg/m^3.
+    wave_speed
+        In m/s, the same at every gamma.
+    """
+
+
+@dataclass(frozen=True)
+class Elastic(_Solid):
+    """An isotropic solid with pressure, shear and surface waves. On two axes, in plane strain.
+
+    Gamma scales density and stiffness alike: 1 is solid, and 1e-5 is a void that is free of
+    traction. Traces are the displacement along each sensor's direction.
+
+    Parameters
+    ----------
+    density
+        Of the solid, in kg/m^3.
+    wave_speed, shear_speed
+        Of the pressure wave and the shear wave, in m/s.
+
+    Examples
+    --------
+    >>> aluminium = Elastic(density=2700, wave_speed=6320, shear_speed=3130)
+    """
+
+    shear_speed: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.shear_speed > FASTEST_SHEAR * self.wave_speed * (1 + 1e-9):
+            raise ValueError(
+                f"shear_speed must be at most {FASTEST_SHEAR:.3f} of wave_speed, where Poisson's "
+                f"ratio is 0, but they are {self.shear_speed:g} and {self.wave_speed:g} m/s"
+            )
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def load_resistance(problem: Problem, gamma: Array, *, compact: bool) -> Array:
 
     resistance = problem.backend.zeros(problem.layout, np.uint16 if compact else dtype)
     resistance.fill(int(compacted(np.array([wall], dtype))[0]) if compact else wall)
-    held = problem.layout.interior(resistance)
+    owned = problem.owned(resistance)
     for slab in slabs(problem.shape):
         values = moved(gamma[slab], xp).astype(np.float64 if offset else dtype, copy=False)
         least, most = float(values.min()), float(values.max())
@@ -37,41 +37,38 @@ def load_resistance(problem: Problem, gamma: Array, *, compact: bool) -> Array:
             # Void around the specimen takes 1e-5 of the wave: as a wall it need not be swept.
             idle = (moved(problem.inside[slab], xp) == 0) & (values <= 2 * VOID)
             piece = xp.where(idle, dtype.type(wall), piece)
-        held[problem.slab.core][slab] = compacted(piece) if compact else piece
-    problem.slab.exchange(problem.layout.planes(resistance))
+        owned[slab] = compacted(piece) if compact else piece
+    problem.exchange(resistance)
     return resistance
 
 
-def active_spans(problem: Problem, resistance: Array) -> Array:
-    """Return the range of x on each line that is not wall."""
-    layout, xp = problem.layout, problem.backend.xp
-    spans = layout.full_spans()
-    if layout.dimensions == 3 and problem.shortcuts and problem.inside is not None:
-        for slab in slabs(layout.shape):
-            live = expanded(layout.interior(resistance)[slab]) < WALL[problem.dtype]
-            spans[slab, :, 0] = to_host(live.argmax(axis=2))
-            spans[slab, :, 1] -= to_host(live[:, :, ::-1].argmax(axis=2))
-            spans[slab] *= to_host(live.any(axis=2))[..., None]
-    return xp.asarray(spans)
-
-
-def on_solid(problem: Problem, resistance: Array, footprints: Footprints) -> Footprints:
-    """Return the footprints without their void cells."""
+def on_solid(problem: Problem, resistance: Array, group: list[Footprints]) -> list[Footprints]:
+    """Return the footprints on each component without what is void."""
     if problem.material._void_below <= 0:
-        return footprints
-    plane, owned = footprints.cells[..., 0], problem.slab.owned
-    mine = (plane >= owned.start) & (plane < owned.stop)
-    found = resistance_at(problem, resistance, offsets_of(problem, footprints.cells[mine]))
-    solid = np.zeros(plane.shape)
-    solid[mine] = found < (1 - 1e-6) / problem.material._void_below
-    return footprints.over(problem.team.sum(solid) > 0)
+        return group
+    owned, kept = problem.with_end(problem.slab.owned), []
+    for component, footprints in enumerate(group):
+        plane = footprints.cells[..., 0]
+        mine = (plane >= owned.start) & (plane < owned.stop)
+        offsets = offsets_of(problem, footprints.cells[mine], component)
+        solid = np.zeros(plane.shape)
+        found = inverse_mass_at(problem, resistance, offsets)
+        solid[mine] = found < (1 - 1e-6) / problem.material._void_below
+        kept.append(footprints.over(problem.team.sum(solid) > 0))
+    return kept
 
 
-def offsets_of(problem: Problem, cells: np.ndarray) -> np.ndarray:
-    """Return the positions in this member's arrays of cells indexed in the whole grid."""
-    return problem.layout.offsets(cells) - problem.slab.held.start * problem.layout.strides[0]
+def offsets_of(problem: Problem, cells: np.ndarray, component: int = 0) -> np.ndarray:
+    """Return the positions in this member's fields of cells indexed in the whole grid."""
+    layout = problem.layout
+    return layout.offsets(cells) + (
+        component * layout.size - problem.slab.held.start * layout.strides[0]
+    )
 
 
-def resistance_at(problem: Problem, resistance: Array, offsets: np.ndarray) -> np.ndarray:
-    picked = resistance[problem.backend.xp.asarray(offsets)]
-    return expanded(to_host(picked)).astype(np.float64)
+def inverse_mass_at(problem: Problem, resistance: Array, offsets: np.ndarray) -> np.ndarray:
+    def resistance_at(cells: np.ndarray) -> np.ndarray:
+        picked = resistance[problem.backend.xp.asarray(cells)]
+        return np.asarray(expanded(to_host(picked)).astype(np.float64))
+
+    return problem.equation.inverse_mass(problem.layout, resistance_at, offsets)

@@ -1,5 +1,6 @@
 """Everything about a simulation that does not depend on gamma."""
 
+import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -7,15 +8,19 @@ import numpy as np
 
 from voidwave.solver.arrays import Array
 from voidwave.solver.backends.base import Backend
-from voidwave.solver.equation import Equation
+from voidwave.solver.elastic import ElasticEquation
+from voidwave.solver.equation import WALL, Equation
 from voidwave.solver.grid import Grid
 from voidwave.solver.layout import Layout
-from voidwave.solver.materials import Material
+from voidwave.solver.materials import Elastic, Material
+from voidwave.solver.scalar import ScalarEquation
 from voidwave.solver.survey import Survey, centre_frequency
 from voidwave.solver.team import Slab, Team
-from voidwave.solver.transducers import Footprints
+from voidwave.solver.transducers import Footprints, footprints_of
 
 PRECISIONS: dict[str, np.dtype] = {"single": np.dtype(np.float32), "double": np.dtype(np.float64)}
+
+EQUATIONS = {each.name: each for each in (ScalarEquation, ElasticEquation)}
 
 HALO = 8
 """Planes copied from a neighbouring slab: enough steps between exchanges to block in time."""
@@ -42,7 +47,14 @@ class Problem:
             raise ValueError(f"precision must be single or double, not {self.precision!r}")
         if self.inside is not None and tuple(self.inside.shape) != self.shape:
             raise ValueError(f"inside has shape {self.inside.shape}, and the grid {self.shape}")
-        _ = self.equation, self.sources, self.sensors  # each refuses a bad set-up
+        _ = self.equation, self.under, self.footprints  # each refuses a bad set-up
+
+    def with_material(self, material: Material) -> "Problem":
+        """Return this problem in another solid of its kind, with the transducers as placed."""
+        changed = copy.copy(self)
+        vars(changed)["material"] = material
+        del vars(changed)["equation"]
+        return changed
 
     @property
     def dtype(self) -> np.dtype:
@@ -50,19 +62,31 @@ class Problem:
 
     @cached_property
     def equation(self) -> Equation:
-        return Equation.scaled(self.material, self.grid, self.survey.dt)
+        if isinstance(self.material, Elastic):
+            return ElasticEquation.scaled(
+                self.material, self.grid, self.survey.dt, WALL[self.dtype]
+            )
+        return ScalarEquation.scaled(self.material, self.grid, self.survey.dt)
 
     @property
     def cells_per_wavelength(self) -> float:
-        return self.equation.cells_per_step / centre_frequency(self.survey) / self.survey.dt
+        """Of the slowest wave."""
+        return self.equation.slowest / centre_frequency(self.survey) / self.survey.dt
+
+    @property
+    def longest_wavelength(self) -> float:
+        """The fastest wave's, in cells."""
+        return self.cells_per_wavelength * self.equation.fastest / self.equation.slowest
 
     @cached_property
-    def sources(self) -> Footprints:
-        return Footprints.on(self.grid, self.survey.sources, "source", self.survey.source_sizes)
+    def under(self) -> list[Footprints]:
+        """The cells under the sources, and under the sensors."""
+        return footprints_of(self.grid, self.survey)
 
     @cached_property
-    def sensors(self) -> Footprints:
-        return Footprints.on(self.grid, self.survey.sensors, "sensor", self.survey.sensor_sizes)
+    def footprints(self) -> list[list[Footprints]]:
+        """Of the sources and of the sensors, on each component of the field."""
+        return [self.equation.footprints(self.grid, group) for group in self.survey._groups]
 
     @cached_property
     def slab(self) -> Slab:
@@ -73,9 +97,34 @@ class Problem:
         """Of the planes that this member owns."""
         return (self.slab.owned.stop - self.slab.owned.start, *self.grid.shape[1:])
 
+    @property
+    def held_shape(self) -> tuple[int, ...]:
+        """Of those planes and the halo."""
+        return (self.slab.held.stop - self.slab.held.start, *self.grid.shape[1:])
+
     @cached_property
     def layout(self) -> Layout:
-        return Layout((self.slab.held.stop - self.slab.held.start, *self.grid.shape[1:]))
+        return self.equation.layout_of(self.held_shape)
+
+    def field_bytes(self, *, summing: bool, compact: bool = False) -> int:
+        return self.equation.field_bytes(
+            self.held_shape, self.dtype, summing=summing, compact=compact
+        )
+
+    def owned(self, flat: Array) -> Array:
+        """Return a view of this member's cells of a padded array."""
+        return self.layout.interior(flat)[(self.slab.core, *map(slice, self.grid.shape[1:]))]
+
+    def with_end(self, planes: slice) -> slice:
+        """Return planes of the field, with the grid's last face if that is this member's."""
+        last = self.equation.staggered and self.team.rank == self.team.size - 1
+        return slice(planes.start, planes.stop + last)
+
+    def exchange(self, flat: Array) -> None:
+        """Fill the halo of a padded array, or of each component of a field."""
+        for start in range(0, len(flat), self.layout.size) if self.team.size > 1 else ():
+            planes = self.layout.planes(flat[start : start + self.layout.size])
+            self.slab.exchange(planes[: self.held_shape[0]])
 
     @cached_property
     def amplitude(self) -> float:
@@ -87,20 +136,27 @@ class Problem:
         """The field in SI units per scaled field."""
         return self.equation.field_unit * self.amplitude
 
-    def reach(self, firing: np.ndarray, count: int) -> np.ndarray:
+    def reach(self, firing: np.ndarray, count: int, *, to_sensors: bool = False) -> np.ndarray:
         """Return for each of `count` steps the box that the `firing` sources' wave is within.
 
         The gradient needs the adjoint field only where the forward field is, and that depends on
         the adjoint field only within the later, larger boxes. So one table serves both passes.
+        `to_sensors` also leaves out the cells from which no wave reaches a sensor in time.
         """
         steps = np.arange(count)[:, None]
         # Ahead of the front the discrete wave falls off like an Airy function, whose width grows
         # with the cube root of time. These margins leave less than rounding outside.
         margin = (3.5 if self.precision == "single" else 6.5) * np.cbrt(steps) + 4
-        radius = np.minimum(steps + 2, self.equation.cells_per_step * steps + margin)
-        if not self.shortcuts:
-            radius += max(self.grid.shape)
-        cells = self.sources.cells[firing].reshape(-1, self.grid.ndim).copy()
-        cells[:, 0] -= self.slab.held.start
+        radius = np.minimum(steps + 2, self.equation.fastest * steps + margin)
+        radius += self.equation.staggered + max(self.grid.shape) * (not self.shortcuts)
         whole = np.ceil(radius).astype(np.int64)
-        return self.layout.line_boxes(cells.min(axis=0) - whole, cells.max(axis=0) + 1 + whole)
+        sources, sensors = (
+            cells.reshape(-1, self.grid.ndim)
+            for cells in (self.under[0].cells[firing], self.under[1].cells)
+        )
+        low, high = sources.min(axis=0) - whole, sources.max(axis=0) + 1 + whole
+        if to_sensors:
+            low = np.maximum(low, sensors.min(axis=0) - whole[::-1])
+            high = np.minimum(high, sensors.max(axis=0) + 1 + whole[::-1])
+        first = self.slab.held.start * np.eye(1, self.grid.ndim, dtype=np.int64)
+        return self.layout.line_boxes(low - first, high - first)

@@ -75,7 +75,15 @@ class TraceShot(Shot):
             source * source_signals(wave, self.strengths, summing.sampling.overrun)[::-1], wave.xp
         )
         signals[:, sources:] = -k * self._derivative[::-1]
-        wave.run(wave.by_both, signals, self.firing, backwards=True, summing=summing, watch=watch)
+        wave.run(
+            wave.by_both,
+            signals,
+            self.firing,
+            backwards=True,
+            to_sensors=True,
+            summing=summing,
+            watch=watch,
+        )
 
 
 class TargetShot(Shot):
@@ -139,7 +147,9 @@ def record(
     wave.rest()
     signals = wave.xp.asarray(source_signals(wave, strengths, summing.sampling.overrun))
     firing = np.flatnonzero(strengths)
-    return wave.run(wave.by_sources, signals, firing, record=True, summing=summing, watch=watch)
+    return wave.run(
+        wave.by_sources, signals, firing, record=True, to_sensors=True, summing=summing, watch=watch
+    )
 
 
 def source_signals(wave: Wave, strengths: np.ndarray, overrun: int = 0) -> np.ndarray:

@@ -9,7 +9,8 @@ from voidwave.solver.arrays import Array, inner, moved, namespace
 from voidwave.solver.backends import open_backend
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.grid import Grid
-from voidwave.solver.materials import Material
+from voidwave.solver.materials import Elastic, Material
+from voidwave.solver.normals import with_directions
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import Shot, TraceShot, record
 from voidwave.solver.survey import Survey
@@ -66,6 +67,9 @@ class Solver:
             raise ValueError(f"threads must be at least 1, not {threads}")
         if inside is not None:
             inside = _array(inside).astype(bool, copy=False)
+        if isinstance(material, Elastic):
+            fits = inside is not None and tuple(inside.shape) == grid.shape
+            survey = with_directions(survey, grid, inside if fits else None)
         engine = open_backend(backend, threads)
         self._problem = Problem(grid, survey, material, engine, precision, inside, shortcuts)
 
@@ -101,7 +105,8 @@ class Solver:
             Traces ``(source, sensor, step)``.
         method
             ``"superposition"`` takes two passes a source and is good to about 1e-3 in single
-            precision; ``"exact"`` takes three. Both keep four arrays. ``"stored"`` is the
+            precision; ``"exact"`` takes three. Both keep four arrays, or eight for
+            `Elastic`. ``"stored"`` is the
             textbook adjoint, and keeps an array for every step.
         misfit
             ``f(simulated, observed) -> (cost, d cost / d simulated)``. It is called with one

@@ -37,6 +37,16 @@ def sine_burst(frequency: float, cycles: float, dt: float, steps: int) -> np.nda
 
 
 @dataclass(frozen=True, eq=False)
+class Transducers:
+    """The sources of a survey, or its sensors."""
+
+    kind: str
+    positions: np.ndarray
+    sizes: np.ndarray | None
+    directions: np.ndarray | None
+
+
+@dataclass(frozen=True, eq=False)
 class Survey:
     """Sources that fire one after another, and the sensors that record each shot.
 
@@ -52,6 +62,9 @@ class Survey:
     source_sizes, sensor_sizes
         Each transducer's length along each axis, in metres, of the positions' shape. It pushes or
         listens evenly over that patch. By default, transducers are points.
+    source_directions, sensor_directions
+        For `Elastic`: the direction that each pushes or listens in, of the positions' shape and
+        of any length. By default, the inward normal of the nearest surface.
     """
 
     sources: np.ndarray
@@ -61,6 +74,8 @@ class Survey:
     _: KW_ONLY
     source_sizes: np.ndarray | None = None
     sensor_sizes: np.ndarray | None = None
+    source_directions: np.ndarray | None = None
+    sensor_directions: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name in ("sources", "sensors"):
@@ -78,6 +93,9 @@ class Survey:
                         f"{key} must be lengths of shape {positions.shape}, like {name}"
                     )
                 object.__setattr__(self, key, sizes)
+            key = f"{name[:-1]}_directions"
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, _unit(key, getattr(self, key), positions.shape))
         wavelet = _frozen("wavelet", self.wavelet)
         if wavelet.ndim != 1 or wavelet.size == 0:
             raise ValueError(f"wavelet must have shape (steps,), not {wavelet.shape}")
@@ -90,12 +108,28 @@ class Survey:
         """The number of time steps."""
         return len(self.wavelet)
 
+    @property
+    def _groups(self) -> tuple[Transducers, Transducers]:
+        return (
+            Transducers("source", self.sources, self.source_sizes, self.source_directions),
+            Transducers("sensor", self.sensors, self.sensor_sizes, self.sensor_directions),
+        )
+
 
 def centre_frequency(survey: Survey) -> float:
     """Return the centre of the wavelet's power spectrum, in Hz."""
     length = 4 * survey.steps
     power = np.abs(np.fft.rfft(survey.wavelet / np.abs(survey.wavelet).max(), length)) ** 2
     return float(np.average(np.fft.rfftfreq(length, survey.dt), weights=power))
+
+
+def _unit(name: str, values: Array, shape: tuple[int, ...]) -> np.ndarray:
+    vectors = _frozen(name, values)
+    if vectors.shape != shape or not vectors.any(axis=1).all():
+        raise ValueError(f"{name} must be vectors of shape {shape}, none of them zero")
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    # Scaling again would change the last digit of directions that were stored.
+    return _frozen(name, vectors / np.where(np.abs(lengths - 1) < 1e-14, 1, lengths))
 
 
 def _frozen(name: str, values: Array) -> np.ndarray:

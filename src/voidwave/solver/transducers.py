@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,8 @@ class Footprints:
     positions: np.ndarray
     cells: np.ndarray
     weights: np.ndarray
+    shares: np.ndarray | None = None
+    """Of each transducer's direction, where these are the footprints on one component."""
 
     @classmethod
     def on(
@@ -64,20 +66,19 @@ class Footprints:
         if not totals.all():
             index = int(np.argmin(totals))
             raise InVoidError(self.kind, index, self.positions[index])
-        return Footprints(self.kind, self.positions, self.cells, weights / totals)
+        return replace(self, weights=weights / totals)
 
     def entries(self, planes: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the transducer, cell and weight of each non-zero weight within `planes`."""
         plane = self.cells[..., 0]
-        kept = (self.weights > 0) & (plane >= planes.start) & (plane < planes.stop)
-        return np.nonzero(kept)[0], self.cells[kept], self.weights[kept]
+        weights = self.weights if self.shares is None else self.weights * self.shares[:, None]
+        kept = (weights != 0) & (plane >= planes.start) & (plane < planes.stop)
+        return np.nonzero(kept)[0], self.cells[kept], weights[kept]
 
 
-def footprints_of(grid: Grid, survey: Survey) -> tuple[Footprints, Footprints]:
-    return (
-        Footprints.on(grid, survey.sources, "source", survey.source_sizes),
-        Footprints.on(grid, survey.sensors, "sensor", survey.sensor_sizes),
-    )
+def footprints_of(grid: Grid, survey: Survey) -> list[Footprints]:
+    """Return the cells under the sources, and those under the sensors."""
+    return [Footprints.on(grid, each.positions, each.kind, each.sizes) for each in survey._groups]
 
 
 def _patches(

@@ -8,14 +8,7 @@ from scipy.sparse import csr_array
 
 from voidwave.solver.arrays import Array, moved, slabs
 from voidwave.solver.backends.base import Coupling, State, Target, Task
-from voidwave.solver.layout import Layout
-from voidwave.solver.medium import (
-    active_spans,
-    load_resistance,
-    offsets_of,
-    on_solid,
-    resistance_at,
-)
+from voidwave.solver.medium import inverse_mass_at, load_resistance, offsets_of, on_solid
 from voidwave.solver.problem import Problem
 from voidwave.solver.sampling import Sampling
 from voidwave.solver.transducers import Footprints
@@ -38,31 +31,31 @@ class Summing:
 
 
 class Wave:
-    """Two time levels, the medium and, for a gradient, the sum: four arrays at most.
+    """Two time levels, the medium and, for a gradient, the sum.
 
-    With `compact`, the medium takes two bytes a cell and keeps three digits.
+    With `compact`, the scalar equation's medium takes two bytes a cell and keeps three digits.
     """
 
     def __init__(
         self, problem: Problem, gamma: Array, *, summing: bool = False, compact: bool = False
     ) -> None:
-        self.problem = problem
+        self.problem, equation = problem, problem.equation
         backend, layout, dtype = problem.backend, problem.layout, problem.dtype
         self.xp = backend.xp
-        compact = (
-            compact and problem.precision == "single" and not (summing or problem.equation.affine)
+        compact &= problem.precision == "single" and not (
+            summing or equation.affine or equation.staggered
         )
-        require_memory(problem, field_bytes(layout, dtype, summing=summing, compact=compact))
+        require_memory(problem, problem.field_bytes(summing=summing, compact=compact))
         resistance = load_resistance(problem, gamma, compact=compact)
-        sources = on_solid(problem, resistance, problem.sources)
-        sensors = on_solid(problem, resistance, problem.sensors)
+        sources, sensors = (on_solid(problem, resistance, each) for each in problem.footprints)
+        has_walls = problem.shortcuts and problem.inside is not None
         self.state = State(
             layout=layout,
-            equation=problem.equation,
+            equation=equation,
             resistance=resistance,
-            spans=active_spans(problem, resistance),
-            current=backend.zeros(layout, dtype),
-            previous=backend.zeros(layout, dtype),
+            shortcuts=backend.shortcuts(layout, equation, resistance, has_walls=has_walls),
+            current=backend.zeros(layout, dtype, equation.components),
+            previous=backend.zeros(layout, dtype, equation.components),
             sum=backend.zeros(layout, dtype) if summing else self.xp.zeros(0, dtype=dtype),
         )
         self.by_sources = self._drive(sources)
@@ -70,10 +63,6 @@ class Wave:
         self._reading = self._coupling(*self._matrix(problem.slab.owned, sensors))
         self._no_reading = self._coupling(np.zeros(0, np.int64), csr_array((0, 0)))
         self._no_target = self.target(np.zeros((0, layout.dimensions), np.int64))
-
-    def owned(self, flat: Array) -> Array:
-        """Return a view of this member's cells of a padded array."""
-        return self.problem.layout.interior(flat)[self.problem.slab.core]
 
     def rest(self) -> None:
         self.state.current.fill(0)
@@ -97,6 +86,7 @@ class Wave:
         *,
         backwards: bool = False,
         record: bool = False,
+        to_sensors: bool = False,
         summing: Summing = Summing(),
         target: Target | None = None,
         watch: Watch | None = None,
@@ -104,27 +94,35 @@ class Wave:
         """Take a step for each row of `signals`; with `record`, return ``(steps, sensors)``.
 
         `signals` is ``(steps, signals)`` in the order that the steps are taken, and `firing`
-        says which sources the forward field comes from.
+        says which sources the forward field comes from. With `to_sensors`, cells stand still once
+        their wave can no longer reach a sensor; a run back then starts them again at that step.
         """
         problem, xp = self.problem, self.xp
         steps, interval = len(signals), summing.sampling.interval
         order = slice(None, None, -1 if backwards else 1)
         weights = np.zeros(steps, dtype=problem.dtype)
         weights[::interval] = summing.weight * interval
-        reach = problem.reach(firing, steps)[order].copy()
+        summed = reach = problem.reach(firing, steps, to_sensors=to_sensors)[order].copy()
+        if backwards and problem.equation.staggered:
+            # Going back, a step starts from the two levels that the next one started from.
+            weights = np.append(weights[1:], weights.dtype.type(0))
+            summed = np.roll(reach, 1, axis=0)
         if problem.team.size > 1 and problem.layout.dimensions > 1:
             # After an exchange, each step spoils one more plane of the halo: leave those out.
-            core, ahead = problem.slab.core, (-1 - np.arange(steps)) % problem.slab.depth
+            core = problem.with_end(problem.slab.core)
+            ahead = (-1 - np.arange(steps)) % problem.slab.depth
             reach[:, 0] = np.maximum(reach[:, 0], core.start - ahead)
             reach[:, 1] = np.minimum(reach[:, 1], core.stop + ahead)
         task = Task(
             weights=xp.asarray(weights[order].copy()),
             reach=xp.asarray(reach),
+            summed=xp.asarray(summed),
             drive=drive,
             signals=signals,
             reading=self._reading if record else self._no_reading,
             traces=xp.zeros((steps, len(problem.survey.sensors) * record), dtype=problem.dtype),
             target=target or self._no_target,
+            backwards=backwards,
         )
         stops = {steps}
         if watch:
@@ -141,7 +139,7 @@ class Wave:
 
     def take_sum(self, scale: float) -> Array:
         """Return the scaled sum, zero outside the specimen. The wave is spent after this."""
-        total = self.owned(self.state.sum)
+        total = self.problem.owned(self.state.sum)
         del self.state  # frees three arrays before the result is allocated
         result = self.xp.empty(total.shape, dtype=total.dtype)
         for slab in slabs(total.shape):
@@ -152,34 +150,33 @@ class Wave:
         return result
 
     def _sweep(self, task: Task, steps: slice) -> None:
-        tables = ("weights", "reach", "signals", "traces")
+        tables = ("weights", "reach", "summed", "signals", "traces")
         self.problem.backend.sweep(
             self.state, replace(task, **{name: getattr(task, name)[steps] for name in tables})
         )
         if (steps.stop - steps.start) % 2:
             self.turn()
-        if self.problem.team.size > 1:
-            for level in (self.state.current, self.state.previous):
-                self.problem.slab.exchange(self.problem.layout.planes(level))
+        for level in (self.state.current, self.state.previous):
+            self.problem.exchange(level)
 
     def _inverse_mass(self, offsets: np.ndarray) -> np.ndarray:
-        resistance = resistance_at(self.problem, self.state.resistance, offsets)
-        return np.asarray(self.problem.equation.inverse_mass(resistance))
+        return inverse_mass_at(self.problem, self.state.resistance, offsets)
 
-    def _matrix(self, planes: slice, *groups: Footprints) -> tuple[np.ndarray, csr_array]:
+    def _matrix(self, planes: slice, *groups: list[Footprints]) -> tuple[np.ndarray, csr_array]:
         """Return the cells under the transducers, and the weights by transducer and cell."""
         rows, cells, weights, count = [], [], [], 0
         for group in groups:
-            index, under, weight = group.entries(planes)
-            rows.append(index + count)
-            cells.append(offsets_of(self.problem, under))
-            weights.append(weight)
-            count += len(group.positions)
+            for component, footprints in enumerate(group):
+                index, under, weight = footprints.entries(self.problem.with_end(planes))
+                rows.append(index + count)
+                cells.append(offsets_of(self.problem, under, component))
+                weights.append(weight)
+            count += len(group[0].positions)
         distinct, columns = np.unique(np.concatenate(cells), return_inverse=True)
         entries = (np.concatenate(weights), (np.concatenate(rows), columns))
         return distinct, csr_array(entries, shape=(count, len(distinct)))
 
-    def _drive(self, *groups: Footprints) -> Coupling:
+    def _drive(self, *groups: list[Footprints]) -> Coupling:
         cells, matrix = self._matrix(self.problem.slab.held, *groups)
         matrix.data *= self._inverse_mass(cells)[matrix.indices]
         return self._coupling(cells, matrix.T.tocsr())
@@ -190,17 +187,12 @@ class Wave:
         return Coupling(*(self.xp.asarray(array) for array in arrays))
 
 
-def field_bytes(layout: Layout, dtype: np.dtype, *, summing: bool, compact: bool = False) -> int:
-    """Return the memory of a wave's arrays."""
-    return layout.size * ((2 + summing) * dtype.itemsize + (2 if compact else dtype.itemsize))
-
-
 def require_memory(problem: Problem, needed: int) -> None:
     """Refuse what does not fit the device, before anything is allocated."""
     free = problem.backend.free_bytes()
     if free is not None and needed > free:
         raise MemoryError(
-            f"{' x '.join(map(str, problem.layout.shape))} cells need {needed / 1e9:.3g} GB on "
+            f"{' x '.join(map(str, problem.held_shape))} cells need {needed / 1e9:.3g} GB on "
             f"the GPU, and {free / 1e9:.3g} GB are available. Use a coarser grid, single "
             "precision, more ranks with the domain split, or the cpu backend."
         )

@@ -40,7 +40,7 @@ class Checkpoints:
             for label, values in (("costs", progress.costs), ("work", progress.work)):
                 file.create_dataset(label, data=np.array(values), fletcher32=True)
             for label, values in progress.small.items():
-                file.create_dataset(f"small/{label}", data=values, fletcher32=True)
+                file.create_dataset(f"small/{label}", data=values, fletcher32=values.ndim > 0)
             for label, array in progress.arrays.items():
                 chunks = (next(slabs(array.shape, 1 << 18)).stop, *array.shape[1:])
                 dataset = file.create_dataset(

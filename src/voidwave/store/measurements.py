@@ -15,6 +15,7 @@ from voidwave.solver.survey import Survey
 from voidwave.store.hdf5 import NewerFormatError, create_volume, keep_findings, reading, writing
 
 SIZES = ("source_sizes", "sensor_sizes")
+DIRECTIONS = ("source_directions", "sensor_directions")
 WHOLE = (0.0, math.inf)
 
 
@@ -66,7 +67,7 @@ def write_measurements(
         if data.masked is not None:
             create_volume(file, "masked", data.masked.shape, bool)[...] = data.masked
         file["recorded"] = data.recorded
-        for name in ("sources", "sensors", "wavelet", *SIZES):
+        for name in ("sources", "sensors", "wavelet", *SIZES, *DIRECTIONS):
             if getattr(data.survey, name) is not None:
                 file[name] = getattr(data.survey, name)
 
@@ -101,8 +102,8 @@ def read_first_shot(path: Path) -> np.ndarray:
 
 def _survey(file: h5py.File) -> Survey:
     sources, sensors, wavelet = (file[name][...] for name in ("sources", "sensors", "wavelet"))
-    sizes = {name: file[name][...] for name in SIZES if name in file}
-    return Survey(sources, sensors, wavelet, float(file.attrs["dt"]), **sizes)
+    options = {name: file[name][...] for name in SIZES + DIRECTIONS if name in file}
+    return Survey(sources, sensors, wavelet, float(file.attrs["dt"]), **options)
 
 
 def write_shot(path: Path, provenance: Mapping[str, Any], key: str, traces: np.ndarray) -> None:

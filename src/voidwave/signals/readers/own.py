@@ -11,7 +11,7 @@ from voidwave.signals.conditioning import bare_pulse
 from voidwave.signals.readers.arrays import Arrays, check_size, open_arrays
 from voidwave.signals.recording import Recording
 from voidwave.solver.survey import Survey
-from voidwave.store.measurements import SIZES
+from voidwave.store.measurements import DIRECTIONS, SIZES
 
 _LAYOUT = (
     "It needs traces (source, sensor, sample), sources and sensors (count, 3) in metres as "
@@ -39,9 +39,11 @@ def read_own(arrays: Arrays) -> Recording:
         raise InputError(f"{path}: recorded must have the shape {counts}: (source, sensor).")
     wavelet = np.squeeze(arrays.read("wavelet")) if "wavelet" in arrays else None
     dt, t0 = (_number(arrays, name) if name in arrays else 0.0 for name in ("dt", "t0"))
-    sizes = {name: np.atleast_2d(arrays.read(name)) for name in SIZES if name in arrays}
+    options = {
+        name: np.atleast_2d(arrays.read(name)) for name in SIZES + DIRECTIONS if name in arrays
+    }
     try:
-        survey = Survey(sources, sensors, np.ones(1) if wavelet is None else wavelet, dt, **sizes)
+        survey = Survey(sources, sensors, np.ones(1) if wavelet is None else wavelet, dt, **options)
     except ValueError as error:
         raise InputError(f"{path}: {error}. {_LAYOUT}") from None
     if wavelet is not None:
@@ -60,6 +62,8 @@ def read_own(arrays: Arrays) -> Recording:
         wavelet,
         survey.source_sizes,
         survey.sensor_sizes,
+        source_directions=survey.source_directions,
+        sensor_directions=survey.sensor_directions,
     )
 
 

@@ -16,16 +16,25 @@ class BackendUnavailableError(RuntimeError):
     """The backend cannot run on this machine; the message says why and what to do."""
 
 
+@dataclass(frozen=True)
+class Shortcuts:
+    """Where the cpu backend may save work."""
+
+    spans: np.ndarray
+    """``(a, b, 2)``: the range of x that a sweep must update on each line."""
+    plain: np.ndarray
+    """For each vector of cells, whether gamma is 1 in it and all round it."""
+
+
 @dataclass
 class State:
-    """The four arrays of a wave, flat and padded as `layout` says."""
+    """The arrays of a wave, flat and padded as `layout` says."""
 
     layout: Layout
     equation: Equation
     resistance: Array
     """1/s. As uint16, the upper half of each float32."""
-    spans: Array
-    """``(a, b, 2)``: the range of x that a sweep must update on each line."""
+    shortcuts: Shortcuts | None
     current: Array
     previous: Array
     sum: Array
@@ -59,6 +68,8 @@ class Task:
     """``(steps,)``: of K(u, u) in the state's sum."""
     reach: Array
     """``(steps, 6)``: the ranges of a, b and x outside which a backend may do nothing."""
+    summed: Array
+    """The same for K(u, u), where that is summed before each step."""
     drive: Coupling
     """A row for each cell, a column for each signal."""
     signals: Array
@@ -68,6 +79,7 @@ class Task:
     traces: Array
     """``(steps, sensors)``, to be filled."""
     target: Target
+    backwards: bool = False
 
 
 class Backend(ABC):
@@ -76,9 +88,15 @@ class Backend(ABC):
     name: str
     xp: ModuleType = np
 
-    def zeros(self, layout: Layout, dtype: DTypeLike) -> Array:
+    def zeros(self, layout: Layout, dtype: DTypeLike, components: int = 1) -> Array:
         """Return a padded field."""
-        return self.xp.zeros(layout.size, dtype=dtype)
+        return self.xp.zeros(components * layout.size, dtype=dtype)
+
+    def shortcuts(
+        self, layout: Layout, equation: Equation, resistance: Array, *, has_walls: bool
+    ) -> Shortcuts | None:
+        """Return what this backend's sweep wants to know about a medium in advance."""
+        return None
 
     def free_bytes(self) -> int | None:
         """Return the device's free memory, or None where the arrays live on the host."""

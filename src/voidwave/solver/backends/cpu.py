@@ -5,10 +5,11 @@ import itertools
 import numpy as np
 from numpy.typing import DTypeLike
 
-from voidwave.solver.arrays import Array
+from voidwave.solver.arrays import Array, slabs
 from voidwave.solver.backends import _sweep  # type: ignore[attr-defined]
-from voidwave.solver.backends.base import Backend, State, Task
-from voidwave.solver.layout import Layout
+from voidwave.solver.backends.base import Backend, Shortcuts, State, Task, expanded
+from voidwave.solver.equation import WALL, Equation
+from voidwave.solver.layout import VECTOR, Layout
 
 PAGE = 4096
 
@@ -27,15 +28,43 @@ class CpuBackend(Backend):
         built = "" if _sweep.openmp else ", built without OpenMP"
         return f"cpu ({self.instruction_set}, {threads}{built})"
 
-    def zeros(self, layout: Layout, dtype: DTypeLike) -> Array:
+    def zeros(self, layout: Layout, dtype: DTypeLike, components: int = 1) -> Array:
         item = np.dtype(dtype).itemsize
-        memory = np.zeros(layout.size * item + PAGE, dtype=np.uint8)
+        length = components * layout.size * item
+        memory = np.zeros(length + PAGE, dtype=np.uint8)
         start = (next(self._stagger) - memory.ctypes.data) % PAGE
-        field = memory[start : start + layout.size * item].view(dtype)
-        line_bytes = layout.line_length * max(item, 4)
-        _sweep.first_touch(field, layout, layout.full_spans(), line_bytes, self.threads)
+        field = memory[start : start + length].view(dtype)
+        line_bytes = layout.line_length * max(item, 4) * components
+        for component in field.reshape(components, -1):
+            _sweep.first_touch(component, layout, layout.full_spans(), line_bytes, self.threads)
         return field
+
+    def shortcuts(
+        self, layout: Layout, equation: Equation, resistance: Array, *, has_walls: bool
+    ) -> Shortcuts:
+        plain = np.zeros(layout.size // VECTOR, np.uint8)
+        _sweep.mark_plain(resistance, layout, plain, self.threads)
+        if not has_walls or layout.dimensions < 3:
+            return Shortcuts(layout.full_spans(), plain)
+        return Shortcuts(_live_spans(layout, resistance, staggered=equation.staggered), plain)
 
     def sweep(self, state: State, task: Task) -> None:
         run = _sweep.sweep_single if state.current.dtype == np.float32 else _sweep.sweep_double
         run(state, task, self.instruction_set, self.threads)
+
+
+def _live_spans(layout: Layout, resistance: Array, *, staggered: bool) -> np.ndarray:
+    """Return the range of x on each line that is not wall."""
+    width = layout.shape[-1]
+    low, high = np.empty((2, *layout.line_counts), np.int64)
+    for slab in slabs(layout.shape):
+        values = expanded(layout.interior(resistance)[slab])
+        live = values < WALL[values.dtype]
+        some = live.any(axis=2)
+        low[slab] = np.where(some, live.argmax(axis=2), width)
+        high[slab] = np.where(some, width + staggered - live[:, :, ::-1].argmax(axis=2), 0)
+    if staggered:  # a cell's upper faces belong to the next lines
+        for later, earlier in ((np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])):
+            low[later] = np.minimum(low[later], low[earlier])
+            high[later] = np.maximum(high[later], high[earlier])
+    return np.stack([np.minimum(low, high), high], axis=2)

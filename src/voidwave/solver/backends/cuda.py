@@ -168,7 +168,7 @@ class CudaBackend(Backend):
     def _module(self, variant: Variant) -> Any:
         if variant not in self._modules:
             self._modules[variant] = self.xp.RawModule(
-                code=kernel_source(), options=variant.options
+                code=kernel_source(variant.equation), options=variant.options
             )
         return self._modules[variant]
 
@@ -182,20 +182,29 @@ class CudaBackend(Backend):
 
 
 def _launches(module: Any, state: State, task: Task) -> list[_Launch]:
+    """Return the kernels of one step, in order."""
     layout, real = state.layout, state.current.dtype.type
     count_a, count_x = layout.line_counts[0], layout.shape[-1]
     count_b, tile_x = (layout.shape[1], 32) if layout.dimensions == 3 else (1, THREADS)
-    columns = -(-count_x // tile_x) * -(-count_b // (THREADS // tile_x))
-    march = max(1, min(columns * count_a // ENOUGH_BLOCKS, LONGEST_MARCH))
-    where = _indices(layout.origin, *layout.line_strides[:2])
+    counts = _indices(count_a, count_b, count_x)
+    where = _indices(layout.size, layout.origin, *layout.line_strides[:2])
     terms = tuple(map(real, state.equation.terms))
-    wall = real(WALL[state.current.dtype])
 
     def launch(name: str, blocks: int, trailing: tuple[Any, ...], *leading: Any) -> _Launch:
         return _Launch(module.get_function(name), min(blocks, MOST_BLOCKS), leading, trailing)
 
-    sizes = (*_indices(count_a, count_b, count_x), *where, np.int64(march), wall, *terms)
-    launches = [launch("stencil", columns * -(-count_a // march), sizes, state.resistance)]
+    if state.equation.staggered:
+        blocks, sizes = -(-math.prod(layout.shape) // THREADS), (*counts, *where, *terms)
+        launches, kinetic = [launch("stencil", blocks, sizes, state.resistance)], real(0)
+        if state.sum.size:
+            sizes = (*sizes, task.summed, np.int64(task.backwards))
+            launches.insert(0, launch("add_sensitivity", blocks, sizes, state.resistance))
+    else:
+        columns = -(-count_x // tile_x) * -(-count_b // (THREADS // tile_x))
+        march = max(1, min(columns * count_a // ENOUGH_BLOCKS, LONGEST_MARCH))
+        wall, kinetic = real(WALL[state.current.dtype]), terms[-1]
+        sizes = (*counts, *where[1:], np.int64(march), wall, *terms)
+        launches = [launch("stencil", columns * -(-count_a // march), sizes, state.resistance)]
 
     drive, reading, target = task.drive, task.reading, task.target
     driven, sensors = len(drive.cells), task.traces.shape[1]
@@ -203,12 +212,12 @@ def _launches(module: Any, state: State, task: Task) -> list[_Launch]:
         driving = (drive.cells, drive.starts, drive.columns, drive.values, task.signals)
         hearing = (reading.cells, reading.starts, reading.columns, reading.values, task.traces)
         counts = _indices(driven, task.signals.shape[1])
-        trailing = (*where, terms[-1], *driving, *counts, *hearing, np.int64(sensors))
+        trailing = (*where, kinetic, *driving, *counts, *hearing, np.int64(sensors))
         launches.append(launch("transducers", -(-max(driven, sensors) // THREADS), trailing))
     if cells := len(target.cells):
         trailing = (
             *where,
-            terms[-1],
+            kinetic,
             target.cells,
             target.feedback,
             target.energy,

@@ -12,13 +12,14 @@ from voidwave.solver.backends.base import State
 _PACKAGE = Path(__file__).resolve().parents[2]
 
 
-def kernel_source() -> str:
-    """Return one text with the header in it, so that CuPy's cache notices a change to either."""
+def kernel_source(equation: str = "scalar") -> str:
+    """Return one text with the headers in it, so that CuPy's cache notices a change to any."""
     folder = _PACKAGE / "bundled" / "kernels"
     if not folder.is_dir():  # an editable install
         folder = _PACKAGE.parents[1] / "kernels"
-    header = (folder / "cell.h").read_text().replace("#pragma once", "")
-    return header + (folder / "cuda" / "sweep.cu").read_text()
+    names = ("inline.h", "scalar.h", "elastic.h", "cuda/sweep.cu", f"cuda/{equation}.cu")
+    text = "".join((folder / name).read_text() for name in names)
+    return text.replace("#pragma once", "").replace('#include "inline.h"', "")
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,9 @@ class Variant:
     double: bool
     affine: bool
     summing: bool
+    """Whether the step itself sums."""
     compact: bool
+    equation: str = "scalar"
 
     @classmethod
     def of(cls, state: State) -> "Variant":
@@ -35,8 +38,9 @@ class Variant:
             dimensions=state.layout.dimensions,
             double=state.current.dtype == np.float64,
             affine=state.equation.affine,
-            summing=state.sum.size > 0,
+            summing=state.sum.size > 0 and not state.equation.staggered,
             compact=state.resistance.dtype == np.uint16,
+            equation=state.equation.name,
         )
 
     @property
@@ -57,3 +61,5 @@ def all_variants() -> Iterator[Variant]:
         for double, affine, summing in itertools.product((False, True), repeat=3):
             yield Variant(dimensions, double, affine, summing, compact=False)
         yield Variant(dimensions, double=False, affine=False, summing=False, compact=True)
+    for dimensions, double in itertools.product((2, 3), (False, True)):
+        yield Variant(dimensions, double, False, False, False, "elastic")

@@ -1,17 +1,13 @@
-// The arithmetic of one cell in one time step, shared by the CPU and the CUDA sweep.
+// The arithmetic of one cell of the scalar equation, shared by the CPU and the CUDA sweep.
 //
 // The medium is stored as the resistance r = 1/s, so the flux through a face is
 // (u_j - u_i) / (r_i + r_j), and a wall is a cell of huge resistance.
 // V is a scalar on the GPU and a SIMD vector on the CPU; T is its element type.
 #pragma once
 
-#ifdef __CUDACC__
-#define VW_INLINE __device__ __forceinline__
-#else
-#define VW_INLINE inline __attribute__((always_inline))
-#endif
+#include "inline.h"
 
-namespace voidwave {
+namespace voidwave::scalar {
 
 // The scaled equation. With s' and m' the derivatives of stiffness and mass by gamma:
 template <class T>
@@ -21,6 +17,10 @@ struct Equation {
   T mass_slope;
   T strain;       // courant * s'
   T kinetic;      // m' / 2
+
+  static VW_INLINE Equation of(const T* terms) {
+    return {terms[0], terms[1], terms[2], terms[3], terms[4]};
+  }
 };
 
 // A cell and its 2 D neighbours: the lower ones first, then the upper ones.
@@ -39,7 +39,7 @@ struct Star {
 template <bool Squaring, int N, int D, class V>
 VW_INLINE V flux_through(const Star<D, V>& star, int first, V& squares) {
   V above = star.rise(first), below = star.resistance(first);
-#pragma unroll
+  VW_UNROLL
   for (int face = first + 1; face < first + N; ++face) {
     above = above * star.resistance(face) + star.rise(face) * below;
     below = below * star.resistance(face);
@@ -47,7 +47,7 @@ VW_INLINE V flux_through(const Star<D, V>& star, int first, V& squares) {
   const V total = above / below;
   if constexpr (Squaring) {
     V rest = total;  // ends as the first face's flux, which saves its division
-#pragma unroll
+    VW_UNROLL
     for (int face = first + 1; face < first + N; ++face) {
       const V flux = star.rise(face) / star.resistance(face);
       squares += flux * flux;
@@ -77,10 +77,28 @@ VW_INLINE V advance(const Equation<T>& equation, const Star<D, V>& star, V previ
   return star.u + after;
 }
 
+// The same where gamma is 1 in the whole star, whose resistances are then not read.
+template <bool Summing, int D, class T, class V>
+VW_INLINE V advance_plain(const Equation<T>& equation, const Star<D, V>& star, V previous, T weight,
+                          V& sum) {
+  V rises = star.rise(0) + star.rise(D), squares = {};
+  VW_UNROLL
+  for (int axis = 1; axis < D; ++axis) rises += star.rise(axis) + star.rise(D + axis);
+  const V before = star.u - previous;
+  const V after = before + (equation.courant / 2) * rises;
+  if constexpr (Summing) {
+    VW_UNROLL
+    for (int face = 0; face < 2 * D; ++face) squares += star.rise(face) * star.rise(face);
+    sum = sum + (weight * equation.strain / 4) * squares -
+          (weight * equation.kinetic) * (before * before + after * after);
+  }
+  return star.u + after;
+}
+
 // What a source adds to K(u, u) when it lifts the next level by `push` after the stencil ran.
 template <class T>
 VW_INLINE T source_correction(const Equation<T>& equation, T u, T next, T push) {
   return -equation.kinetic * push * (2 * (next - u) + push);
 }
 
-}  // namespace voidwave
+}  // namespace voidwave::scalar
