@@ -22,6 +22,9 @@ function(add_instruction_set name bytes)
   add_library(${name} OBJECT kernels/cpu/scalar.cpp kernels/cpu/elastic.cpp)
   target_compile_definitions(${name} PRIVATE VW_SET=${name} VW_BYTES=${bytes})
   target_compile_options(${name} PRIVATE -O3 -ffp-contract=fast -Wno-ignored-attributes ${ARGN})
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU") # interleaves a cell's long chains of arithmetic
+    target_compile_options(${name} PRIVATE -fschedule-insns -fsched-pressure)
+  endif()
   target_link_libraries(_sweep PRIVATE ${name})
 endfunction()
 

@@ -30,6 +30,8 @@ struct Star {
   V u_beside[2 * D], r_beside[2 * D];
 
   VW_INLINE V rise(int face) const { return u_beside[face] - u; }
+  // Both rises along an axis. In this order no term is larger than u, so little is rounded away.
+  VW_INLINE V bend(int axis) const { return (u_beside[axis] - 2 * u) + u_beside[D + axis]; }
   VW_INLINE V resistance(int face) const { return r_beside[face] + r; }
 };
 
@@ -81,9 +83,9 @@ VW_INLINE V advance(const Equation<T>& equation, const Star<D, V>& star, V previ
 template <bool Summing, int D, class T, class V>
 VW_INLINE V advance_plain(const Equation<T>& equation, const Star<D, V>& star, V previous, T weight,
                           V& sum) {
-  V rises = star.rise(0) + star.rise(D), squares = {};
+  V rises = star.bend(0), squares = {};
   VW_UNROLL
-  for (int axis = 1; axis < D; ++axis) rises += star.rise(axis) + star.rise(D + axis);
+  for (int axis = 1; axis < D; ++axis) rises += star.bend(axis);
   const V before = star.u - previous;
   const V after = before + (equation.courant / 2) * rises;
   if constexpr (Summing) {

@@ -19,7 +19,9 @@ struct Lines {
   int64_t stride_y, stride_z;
   const int64_t* spans;  // [a][b]: the first x to update, and one past the last
   int64_t size;          // of a padded array; the components of a field follow one another
-  const uint8_t* plain;  // [group]: whether gamma is 1 in it and all round it
+  // [group]: how many groups from this one on have gamma 1 in and all round them; or, negative,
+  // how many have not
+  const int8_t* plain;
 
   int64_t start(int64_t a, int64_t b) const { return origin + a * stride_a + b * stride_b; }
 };

@@ -53,7 +53,7 @@ Kernels<T> choose_kernels(const std::string& set, const std::string& equation, V
   return VW_KERNELS(baseline);
 }
 
-Lines read_lines(nb::handle layout, const int64_t* spans, const uint8_t* plain = nullptr) {
+Lines read_lines(nb::handle layout, const int64_t* spans, const int8_t* plain = nullptr) {
   const auto counts = value<std::array<int64_t, 2>>(layout, "line_counts");
   const auto strides = value<std::array<int64_t, 4>>(layout, "line_strides");
   return {counts[0],  counts[1],  value<int64_t>(layout, "origin"),
@@ -82,7 +82,7 @@ void sweep(nb::handle state, nb::handle task, const std::string& set, int thread
 
   Sweep<T> job;
   job.lines = read_lines(layout, array<const int64_t>(state.attr("shortcuts"), "spans").data(),
-                         array<const uint8_t>(state.attr("shortcuts"), "plain").data());
+                         array<const int8_t>(state.attr("shortcuts"), "plain").data());
   job.components = value<int>(equation, "components");
   job.line_bytes = value<int64_t>(layout, "line_length") * sizeof(T) * job.components;
   job.kernels = choose_kernels<T>(set, value<std::string>(equation, "name"),
@@ -137,7 +137,7 @@ NB_MODULE(_sweep, module) {
       nb::arg().noconvert(), nb::arg(), nb::arg().noconvert(), nb::arg(), nb::arg());
   module.def(
       "mark_plain",
-      [](AnyArray resistance, nb::handle layout, Array<uint8_t> plain, int threads) {
+      [](AnyArray resistance, nb::handle layout, Array<int8_t> plain, int threads) {
         const auto mark = [&](auto one) {
           mark_plain(static_cast<const decltype(one)*>(resistance.data()), one,
                      read_lines(layout, nullptr), value<int>(layout, "dimensions"), plain.data(),

@@ -70,10 +70,16 @@ struct Medium {
 
 // Calls work(medium, cell) for each vector of a segment.
 template <class T, class Work>
-VW_INLINE void for_vectors(Segment segment, const uint8_t* plain, Work work) {
-  for (int64_t cell = segment.from; cell < segment.to; cell += Simd<T>::width) {
-    if (plain[uint64_t(cell) / GROUP]) work(Medium<true>{}, cell);
-    else work(Medium<false>{}, cell);
+VW_INLINE void for_vectors(Segment segment, const int8_t* plain, Work work) {
+  constexpr int64_t width = Simd<T>::width;
+  for (int64_t cell = segment.from; cell < segment.to;) {
+    const int64_t group = uint64_t(cell) / GROUP, alike = plain[group];
+    const int64_t stop = (group + (alike < 0 ? -alike : alike)) * GROUP;
+    const int64_t end = stop < segment.to ? stop : segment.to;
+    if (alike > 0)
+      for (; cell < end; cell += width) work(Medium<true>{}, cell);
+    else
+      for (; cell < end; cell += width) work(Medium<false>{}, cell);
   }
 }
 

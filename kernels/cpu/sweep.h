@@ -182,7 +182,7 @@ struct Sweep {
 
 // Marks the groups of cells that hold only `one`, and have only that in the box around them.
 template <class R>
-void mark_plain(const R* resistance, R one, const Lines& lines, int dimensions, uint8_t* plain,
+void mark_plain(const R* resistance, R one, const Lines& lines, int dimensions, int8_t* plain,
                 int threads) {
   const int64_t groups = lines.size / GROUP;
 #pragma omp parallel for num_threads(threads) if (groups > 1 << 14)
@@ -194,10 +194,13 @@ void mark_plain(const R* resistance, R one, const Lines& lines, int dimensions, 
   }
   const int64_t strides[2] = {lines.stride_y / GROUP, lines.stride_z / GROUP};
   for (int axis = 0; axis < dimensions - 1; ++axis) {
-    const std::vector<uint8_t> was(plain, plain + groups);
+    const std::vector<int8_t> was(plain, plain + groups);
     for (int64_t group = strides[axis]; group < groups - strides[axis]; ++group)
       plain[group] &= was[group - strides[axis]] & was[group + strides[axis]];
   }
+  for (int64_t group = groups - 1, alike = 0; group >= 0; --group)
+    plain[group] = alike = plain[group] ? std::clamp<int64_t>(alike + 1, 1, 127)
+                                        : std::clamp<int64_t>(alike - 1, -127, -1);
 }
 
 // Zeroes each tile from the thread that will update it, which puts its pages near that core.

@@ -49,10 +49,8 @@ def test_the_kernels_under_address_sanitizer():
     preload = f"{located('libasan.so')} {located('libstdc++.so')}"
     environment = {**os.environ, "LD_PRELOAD": preload, "ASAN_OPTIONS": "detect_leaks=0"}
     tests = [str(Path(__file__).with_name("test_cuda_backend.py")), "-p", "no:cacheprovider"]
-    tests += [
-        "-k",
-        "emulated and (odd_shapes and single or long_columns or two_bytes or come_out or elastic and single-exact)",
-    ]
+    chosen = "(odd_shapes or elastic and exact) and single or long_columns or two_bytes or come_out"
+    tests += ["-k", f"emulated and ({chosen})"]
     result = subprocess.run(
         [sys.executable, "-m", "pytest", *tests], env=environment, capture_output=True
     )

@@ -14,16 +14,20 @@ from voidwave.store.atomic import write_table
 GENERATED = {"scan.path": None, "scan.voxel_size": None, "scan.synthetic.kind": "large"}
 
 
-@pytest.mark.parametrize("scan", [{}, GENERATED])
-def test_it_names_the_best_variant_and_calls_a_stand_in_one(here, scan):
+@pytest.mark.parametrize(("scan", "voids"), [({}, 12), (GENERATED, 2)])
+def test_it_names_a_clear_winner_and_calls_a_stand_in_one(here, scan, voids):
     config = write_config(scan | {"sweep": {"inversion.recipe": ["default", "paper"]}})
     settings, root = load_settings([Path(config)]), Path("results/tiny")
-    for variant, dice in zip(variants_of(settings), (0.2, 0.7), strict=True):
-        row = dict.fromkeys(SUMMARY_COLUMNS, 1) | {"substructure": "1/1", "dice": dice}
-        write_table(root / variant.folder / "summary.csv", SUMMARY_COLUMNS, [row])
+    folders = [root / each.folder for each in variants_of(settings)]
+    for folder, verdict in zip(folders, ("missed", "found"), strict=True):
+        row = dict.fromkeys(SUMMARY_COLUMNS, 1) | {"substructure": "1/1", "trust": "good"}
+        write_table(folder / "summary.csv", SUMMARY_COLUMNS, [row])
+        rows = [{"diameter_mm": 1 + size, "verdict": verdict} for size in range(voids)]
+        write_table(folder / "true_voids.csv", list(rows[0]), rows)
     call = Case(settings).call("compare")
-    call.files["summary"] = [root / each.folder / "summary.csv" for each in variants_of(settings)]
+    for role in ("summary", "true_voids"):
+        call.files[role] = [folder / f"{role}.csv" for folder in folders]
     call.execute()
     page = (root / "report.html").read_text()
-    assert "inversion.recipe = paper. It is 0.70" in page
+    assert ("The best is inversion.recipe = paper" in page) == (voids == 12)
     assert ("stand-in" in page) == bool(scan)

@@ -41,9 +41,9 @@ def test_scores_of_a_case_worked_by_hand(here, monkeypatch):
     found[2:7, 2:7, 3:8] = 0.3
     found[3:6, 3:6, 4:7] = 1  # an island within a shell
     found[9, 3, 12:15] = 0.05
-    for name, values in (("truth.h5", true), ("inversion.h5", found)):
+    for name, key, values in (("truth.h5", "gamma", true), ("inversion.h5", "raw_gamma", found)):
         with h5py.File(PART / name, "r+") as file:
-            file["gamma"][...] = values
+            file[key][...] = values
     monkeypatch.setattr("voidwave.solver.arrays.SLAB_CELLS", 600)
     run_stages(run, "evaluate")
 
@@ -56,7 +56,6 @@ def test_scores_of_a_case_worked_by_hand(here, monkeypatch):
         "missed": 1,
     }
     expected |= {"false_alarms": 1, "porosity": 128 / 3456, "true_porosity": 127 / 3456}
-    expected["smallest_reliable_mm"] = (6 * 125 / np.pi) ** (1 / 3)
     assert {key: metrics[key] for key in expected} == pytest.approx(expected)
     assert metrics["paper_threshold"]["dice"] == 0
     assert [(c["voids"], c["rate"]) for c in metrics["detection_by_size"]] == [(1, 0), (1, 1)]

@@ -74,7 +74,7 @@ def test_the_whole_misfit_agrees_with_finite_differences(fit, changes, blurred, 
         assert Instrument.of(progress.small).taps.any()
     gradient = recipe.evaluate(progress).gradient / problem.grid.shape[0] / problem.grid.shape[1]
     # The misfit that is reported leaves out the blur, so have the one that is minimised.
-    monkeypatch.setattr("voidwave.inversion.misfit.reported", lambda _, blurred: blurred)
+    monkeypatch.setattr("voidwave.inversion.weighted_misfit.reported", lambda _, blurred: blurred)
     monkeypatch.setattr("voidwave.inversion.fitted_misfit.reported", lambda _, blurred: blurred)
     direction = 1e-5 * rng.normal(size=shape)
     above, below = (

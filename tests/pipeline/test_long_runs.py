@@ -150,7 +150,7 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(here, evaluations, da
 
 
 def test_a_nan_stops_the_run_and_keeps_the_last_good_state(here, monkeypatch):
-    from voidwave.inversion.misfit import Misfit
+    from voidwave.inversion.weighted_misfit import WeightedMisfit as Misfit
 
     settings, calls, judge = tiny_run(), [], Misfit._cost_of
 

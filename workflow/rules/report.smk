@@ -24,7 +24,7 @@ rule evaluate:
     params:
         **run.params("evaluate"),
     shell:
-        "{params.command} --part {wildcards.part} --domain {input.domain:q} "
+        "{params.command} --part {wildcards.part} --scan {input.scan:q} --domain {input.domain:q} "
         "--truth {input.truth:q} --inversion {input.inversion:q} --metrics {output.metrics:q} "
         "--voids {output.voids:q} --true-voids {output.true_voids:q} --surface {output.surface:q} "
         "--image {output.image:q} --settings {params.settings:q} --receipt {input.receipt:q} "
@@ -76,6 +76,6 @@ if run.settings.sweep:
         params:
             **run.params("compare"),
         shell:
-            "{params.command} --summary {input.summary:q} --comparison {output.comparison:q} "
-            "--table {output.table:q} --settings {params.settings:q} --receipt {input.receipt:q} "
-            "--log {log:q}"
+            "{params.command} --summary {input.summary:q} --true-voids {input.true_voids:q} "
+            "--comparison {output.comparison:q} --table {output.table:q} "
+            "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"

@@ -23,18 +23,26 @@ def with_islands(inside: Mask, void: Callable[[slice], np.ndarray]) -> Mask:
     return Mask(inside.shape, lambda slab: inside[slab] & ~is_body[solids[slab]])
 
 
-def clean(gamma: Any, inside: Mask, fewest_cells: float) -> None:
-    """Empty the solid that voids enclose, and leave undecided the specks that no wave resolves.
+class Cleaned:
+    """A gamma without the solid that voids enclose, and without specks that no wave resolves.
 
     Waves do not enter a large void, so it may come back as a shell around untouched cells.
     """
-    voids = Components(with_islands(inside, lambda slab: gamma[slab] < 0.5), diagonal=True)
-    resolved = np.count_nonzero(voids.cells >= fewest_cells)
-    for slab in slabs(inside.shape):
-        values, labels = gamma[slab], voids[slab]
-        values[(labels > 0) & (values >= 0.5)] = VOID
-        values[labels > resolved] = 0.5
-        gamma[slab] = values
+
+    def __init__(self, gamma: Any, inside: Mask, threshold: float, fewest_cells: float) -> None:
+        self.shape, self._gamma, self._threshold = inside.shape, gamma, np.float32(threshold)
+        self._all = self.voids = with_islands(inside, lambda slab: gamma[slab] < self._threshold)
+        if fewest_cells > 1:
+            regions = Components(self._all, diagonal=True)
+            resolved = np.count_nonzero(regions.cells >= fewest_cells)
+            self.voids = Mask(self.shape, lambda s: self._all[s] & (regions[s] <= resolved))
+
+    def __getitem__(self, slab: slice) -> np.ndarray:
+        """Specks are left undecided: at the threshold, and so not below it."""
+        values, marked = np.array(self._gamma[slab]), self._all[slab]
+        values[marked & (values >= self._threshold)] = VOID
+        values[marked & ~self.voids[slab]] = self._threshold
+        return values
 
 
 class Indications(Components):

@@ -1,6 +1,6 @@
 """Connected regions of a volume that is never whole in memory, except at one bit a cell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -14,6 +14,17 @@ class Mask:
     def __init__(self, shape: tuple[int, ...], planes: Callable[[slice], np.ndarray]) -> None:
         self.shape = shape
         self._bits = np.concatenate([np.packbits(planes(slab), axis=-1) for slab in slabs(shape)])
+
+    @classmethod
+    def of_pieces(
+        cls, shape: tuple[int, ...], pieces: Iterable[Sequence[np.ndarray]]
+    ) -> list["Mask"]:
+        """Return several masks, given the planes of all of them a few at a time."""
+        packed = [[np.packbits(each, axis=-1) for each in piece] for piece in pieces]
+        masks = [cls.__new__(cls) for _ in packed[0]]
+        for mask, bits in zip(masks, zip(*packed, strict=True), strict=True):
+            mask.shape, mask._bits = shape, np.concatenate(bits)
+        return masks
 
     def __getitem__(self, slab: slice) -> np.ndarray:
         return np.unpackbits(self._bits[slab], axis=-1, count=self.shape[-1]).view(bool)

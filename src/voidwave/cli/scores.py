@@ -16,8 +16,9 @@ _SHOWN = {
     "dice": ("Dice", ".2f"),
     "true_voids": ("true voids", ".0f"),
     "found": ("found", ".0f"),
+    "merged": ("merged", ".0f"),
     "false_alarms": ("false alarms", ".0f"),
-    "smallest_reliable_mm": ("reliable from (mm)", ".2g"),
+    "a90_95_mm": ("a90/95 (mm)", ".2g"),
 }
 _UNSCORED = {
     "substructure": ("part", ""),
@@ -40,7 +41,9 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 def show_scores(root: Path) -> None:
     rows = read_table(root / "summary.csv")
-    columns = {key: (key.rpartition(".")[2], "") for key in rows[0] if "." in key}
+    columns = {
+        key: (key.rpartition(".")[2], "") for key in rows[0] if "." in key or key == "physics"
+    }
     columns |= _SHOWN if rows[0]["dice"] else _UNSCORED | _COUNTS
     for row in (row for row in rows if row.get("trust") in ("doubtful", "poor")):
         print(

@@ -50,8 +50,8 @@ class Grid(Section):
 
 
 class Inversion(Section):
-    recipe: Annotated[Literal["default", "paper"], Word] = "default"
-    """Ours, or exactly the paper's."""
+    recipe: Annotated[Literal["default", "paper", "paper-cleaned"], Word] = "default"
+    """Ours; exactly the paper's; or the paper's optimiser with our cut cells and speck filter."""
     iterations: Annotated[tuple[Count, ...], BeforeValidator(listed), Field(min_length=1)] = (40,)
     """The budget: the work of this many gradients over all sources. One number, or a list with one
     for each substructure. For a plate the default gives about 80 updates."""
@@ -105,6 +105,9 @@ class Cluster(Section):
 class Evaluation(Section):
     threshold: Annotated[Number, Field(gt=0, lt=1)] = 0.5
     """A cell is found void below this γ. The paper's figures use 0.1."""
+    truth: Annotated[Literal["grid", "scan"], Word] | None = None
+    """Where the true voids are counted: on the inversion's `grid`, or in the `scan` at its own
+    resolution. Default: `grid`; in a sweep `scan`, so that all variants have one truth."""
 
 
 def leaves(given: Any, prefix: str = "") -> Any:
@@ -223,7 +226,8 @@ class Settings(Section):
     def capped_faces(self) -> tuple[str, ...]:
         """The faces that carry a grid of simulated transducers."""
         groups = () if self.recorded else (self.acquisition.sources, self.acquisition.sensors)
-        return tuple(sorted({face for group in groups if not group.path for face in group.faces}))
+        own = {face for group in groups if not group.path for face in group.faces}
+        return tuple(sorted(own.union(self.specimen.common.faces or ())))
 
     @classmethod
     def of(cls, values: dict[str, Any]) -> "Settings":

@@ -16,6 +16,7 @@ from voidwave.config.fields import (
     Word,
     rising,
 )
+from voidwave.config.signals import Faces
 
 Range = tuple[Annotated[Whole, Field(ge=0)], Count]
 
@@ -105,6 +106,15 @@ class Scan(Section):
         return None if isinstance(value, str) and value.strip().lower() == "auto" else value
 
 
+class Common(Section):
+    spacing: Length | None = None
+    """Caps and the marker are sized in cells of this edge. Default: `grid.spacing`; in a sweep,
+    the largest."""
+    faces: Faces | None = None
+    """Faces to cap with solid beside those with transducers. Default: in a sweep, all that have
+    transducers in any variant."""
+
+
 class Specimen(Section):
     shape: Annotated[Literal["scan", "cylinder", "box", "plate"], Word] = "scan"
     """The outline found in the scan, the largest cylinder in the scan, the whole scan, or the 2D
@@ -117,3 +127,4 @@ class Specimen(Section):
     """`{x: , y: , z: }` of a box or cylinder, for recorded signals with no scan."""
     central_void: Annotated[Whole, Field(ge=0, le=10_000)] = 0
     """The edge, in cells, of a marker cube added at the centre of each substructure."""
+    common: Common = Common()

@@ -72,7 +72,13 @@ def run(job: Job) -> None:
     )
     progress = checkpoints.load() or scheme.start()
     clock = Clock(settings.inversion.checkpoint_every, job.workers.deadline)
-    optimise(scheme, progress, checkpoints.save, clock, progress_lines(own.iterations, "energy"))
+    optimise(
+        scheme,
+        progress,
+        checkpoints.save,
+        clock,
+        progress_lines(lambda _: own.iterations, "energy"),
+    )
 
     solid = scheme.solid(progress)
     progress.arrays.clear()

@@ -23,7 +23,7 @@ def write_for_paraview(
     if frame.grid.ndim == 2:  # a section is one cell thick
         (z, x), cell, flat = frame.grid.shape, frame.grid.spacing, field(slice(None))
         frame = Frame(Grid((z, 1, x), cell), (frame.origin[0], -cell / 2, frame.origin[1]))
-        gamma, field = gamma[...][:, None], flat[:, None].__getitem__  # type: ignore[assignment]
+        gamma, field = gamma[:][:, None], flat[:, None].__getitem__  # type: ignore[assignment]
     write_surface(paths["surface"], frame, *surface(frame.grid.shape, field, threshold))
     write_image(paths["image"], frame, gamma)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.detection import FOR_90_95, detection_of
 from voidwave.evaluate.voids import Row
 from voidwave.solver.grid import Grid
 
@@ -28,10 +29,14 @@ def detection_scores(true: list[Row], found: list[Row], grid: Grid) -> dict[str,
     hits = [row for row in true if row["verdict"] == "found"]
     by_size = _rates(true, "diameter_mm", np.array(SIZE_CLASSES) * grid.spacing * 1e3)
     depths = np.linspace(0, grid.extent[0] * 1e3, DEPTH_CLASSES + 1)
+    _, a90, a90_95 = detection_of(true).a90
     return {
         "true_voids": len(true),
         "found": len(hits),
         "missed": len(true) - len(hits),
+        "merged": sum(row["verdict"] == "merged" for row in true),
+        "a90_mm": a90,
+        "a90_95_mm": a90_95,
         "false_alarms": sum(row["verdict"] == "false alarm" for row in found),
         "smallest_reliable_mm": _smallest_reliable(true, by_size),
         "median_position_error_mm": _median([row["position_error_mm"] for row in hits]),
@@ -60,16 +65,15 @@ def _rates(true: list[Row], column: str, edges: np.ndarray) -> list[Row]:
 
 
 def _smallest_reliable(true: list[Row], by_size: list[Row]) -> float | None:
-    """Return the smallest void in the classes from which on every class is found reliably."""
+    """Return the diameter from which on 9 in 10 were found in every class, if enough were."""
     start = None
     for size in reversed(by_size):
         if size["rate"] < RELIABLE:
             break
         start = size["from_mm"]
-    if start is None:
-        return None
-    reliable = (row for row in true if row["diameter_mm"] >= start and row["verdict"] == "found")
-    return float(min(row["diameter_mm"] for row in reliable))
+    found = [row["diameter_mm"] for row in true if row["verdict"] == "found"]
+    reliable = [] if start is None else [each for each in found if each >= start]
+    return float(min(reliable)) if len(reliable) >= FOR_90_95 else None
 
 
 def _median(values: list[float]) -> float | None:

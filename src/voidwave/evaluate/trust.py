@@ -10,6 +10,8 @@ GOOD_ON_A_PLATE, DOUBTFUL_ON_A_PLATE = 0.2, 0.6
 NOISY, NOISIEST = 0.1, 0.35
 """The noise's share of the signals, from which it makes some false voids, and mostly false ones."""
 
+NO_SHEAR = "shear or surface waves, which need physics: elastic"
+
 
 def trust_in(metrics: dict[str, Any]) -> str:
     fit = metrics["fit"]
@@ -35,22 +37,23 @@ def verdict(metrics: dict[str, Any]) -> str:
         return ""
     fit, simulated = metrics["fit"], "dice" in metrics
     lead = "Do not believe this picture" if metrics["trust"] == "poor" else "Doubt this picture"
-    causes = []
+    causes, scalar = [], metrics.get("physics") != "elastic"
     if fit["noise"] > NOISY and "searched" not in metrics:
         causes.append(f"noise, which is {fit['noise']:.0%} of the signals (average more shots)")
     if fit["at_limit"]:
-        causes.append("material.wave_speed is over 7% off, or the loss is too high to model")
+        causes.append("a speed in material is over 7% off, or the loss is too high to model")
     if len(fit["of"]) < 4 - ("searched" in metrics) and (
         not simulated or fit["of"] or metrics["troubled"]
     ):
         causes.append("a speed, loss, pulse or gains that inversion.fit leaves out")
     if "searched" in metrics:
-        causes.append("shear waves, or scattering by grains, which the model lacks")
+        causes.append(NO_SHEAR if scalar else "a wrong material.shear_speed")
+        causes.append("scattering by grains")
         causes.append("a faint or clipped echo of the wall, or a wrong specimen.thickness")
     elif not simulated:
         causes.append("a wrong size of the specimen, or wrong positions or order of transducers")
         causes.append("a wrong t0 or material.wave_speed")
-        causes.append("shear or surface waves, which the model lacks")
+        causes.append(NO_SHEAR if scalar else "wrong directions or sizes of transducers")
     if "searched" not in metrics:
         causes.append("too many voids, or walls too thin for the cells")
     causes.append("too few inversion.iterations")

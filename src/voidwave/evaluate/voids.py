@@ -1,6 +1,5 @@
-"""Measuring voids, and matching those found with the true ones."""
+"""Measuring voids."""
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +9,6 @@ from scipy import ndimage
 from voidwave.cleaning.regions import Components
 from voidwave.solver.arrays import slabs
 from voidwave.store.specimen import Frame
-
-FOUND_SHARE = 0.25
-"""A true void counts as found when at least this share of its cells is."""
 
 Row = dict[str, Any]
 _SHARED = ("id", "x_mm", "y_mm", "z_mm", "depth_mm", "cells", "volume_mm3", "diameter_mm")
@@ -62,30 +58,3 @@ class Voids:
         return cls(
             regions, [dict(zip(_SHARED + _SIZES + _EXTENT, row, strict=True)) for row in values]
         )
-
-
-def match(true: Voids, found: Voids, shape: tuple[int, ...]) -> None:
-    """Add a verdict to every row of both tables."""
-    shared: Counter[tuple[int, int]] = Counter()
-    for slab in slabs(shape):
-        one, other = true.regions[slab], found.regions[slab]
-        both = (one > 0) & (other > 0)
-        pairs, counts = np.unique([one[both], other[both]], axis=1, return_counts=True)
-        shared.update(dict(zip(map(tuple, pairs.T.tolist()), counts.tolist(), strict=True)))
-    for row in true.rows:
-        row.update(verdict="missed", share_found=0.0)
-    for row in found.rows:
-        row.update(verdict="false alarm")
-    for (true_id, found_id), cells in shared.most_common():
-        real, seen = true.rows[true_id - 1], found.rows[found_id - 1]
-        real["share_found"] += cells / real["cells"]
-        real.setdefault("found_id", found_id)
-        seen.setdefault("true_id", true_id)
-        seen["verdict"] = "real"
-    for real in true.rows:
-        if real["share_found"] >= FOUND_SHARE - 1e-9:
-            seen = found.rows[real["found_id"] - 1]
-            offset = [seen[f"{axis}_mm"] - real[f"{axis}_mm"] for axis in "xyz"]
-            real["verdict"] = "found"
-            real["position_error_mm"] = float(np.linalg.norm(offset))
-            real["volume_error_mm3"] = seen["volume_mm3"] - real["volume_mm3"]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from voidwave.inversion.comparison import Comparison
 from voidwave.inversion.fitted_misfit import EVEN, FittedMisfit
 from voidwave.inversion.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
-from voidwave.inversion.misfit import Comparison
 from voidwave.solver.materials import Elastic, Material, top_speed
 from voidwave.store.measurements import Measurements, shown_source
 

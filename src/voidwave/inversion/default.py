@@ -1,21 +1,40 @@
 """Our recipe, which needs no tuning."""
 
-from dataclasses import asdict, replace
+import math
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from voidwave.inversion.comparison import Comparison
 from voidwave.inversion.encoding import encoding
 from voidwave.inversion.fitted_misfit import FittedMisfit, Heard
 from voidwave.inversion.instrument import Instrument
 from voidwave.inversion.learning import Learner
-from voidwave.inversion.misfit import Comparison
 from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.weighted_misfit import WeightedMisfit
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Trial
-from voidwave.optimize.variation import variation_gradient, with_neighbours
-from voidwave.solver.arrays import Array
+from voidwave.optimize.plateau import has_levelled
+from voidwave.optimize.variation import smooth, variation_gradient, with_neighbours
+from voidwave.solver.arrays import Array, moved, namespace, slabs
 from voidwave.solver.materials import Elastic
+
+
+@dataclass(frozen=True)
+class Priors:
+    """How firmly voids are taken to be rare, compact and empty."""
+
+    pull: float = 1.0
+    variation: float = 1.0
+    """Factors on the settings' pull and total variation."""
+    sharpening: float = 0.2
+    """The final push toward 0 or 1."""
+    smooth_gradient: bool = False
+
+
+PRIORS = {"scalar": Priors(1.5, 1.3, 0.45), "elastic": Priors(2.7, 3.3, 0.5, smooth_gradient=True)}
+"""One void cell cuts the shear on twelve edges, so a few specks can mimic a whole void."""
 
 
 class DefaultRecipe(Recipe):
@@ -26,19 +45,23 @@ class DefaultRecipe(Recipe):
     overcome it, whatever the depth, the amplitude or the noise.
     """
 
-    ADAM = Adam(beta2=0.99)
-    PACE, PULL = 1.0, 1.0
-    """Factors on the settings' rate and pull."""
+    ADAM = Adam(beta1=0.92, beta2=0.8)
+    """The gradient shrinks fast, and a long memory of its size would shrink the steps with it."""
+    PACE, FASTEST = 3.0, 0.3
+    """A factor on the settings' rate, which lifts it no higher than this."""
+    PATIENCE, WINDOW, COOLING = 48.0, 12, 0.7
+    """The updates that always run at the full rate; those over which the misfit is averaged; and
+    the work in which the rate then falls to 0, as a share of the work before it."""
     SOFTNESS = 0.1
     """Differences in gamma below this are smoothed by total variation, rather than flattened."""
-    SHARPENING = 0.2
-    """The final push toward 0 or 1."""
     BALANCE = 1.5
     """Beside a source the signals are far the strongest, and the grid is least accurate."""
-    FADING = 1.5
+    FADING = 2.5
     """Late echoes have gathered most of the grid's dispersion."""
-    BLUR, BLURRED_WORK = 0.17, 10
+    BLUR, BLURRED_WORK = 0.17, 4
     """The first updates fit the low frequencies, whose echoes are hardest to pair wrongly."""
+    TREBLE = 2.0
+    """The later ones stress the high frequencies, which show small voids and are slow to fit."""
     LEARNING = (0.3, 0.15)
     """How far an update moves the speed, loss and pulse toward its best; and the gains."""
     WHITENING = 3.0
@@ -57,27 +80,43 @@ class DefaultRecipe(Recipe):
             return None
         return Learner(FittedMisfit(self.problem, self.data), self.fit)
 
+    @cached_property
+    def _weighted(self) -> WeightedMisfit:
+        return WeightedMisfit(self.problem, self.data)
+
     @property
     def fit(self) -> tuple[str, ...]:
         fit = self.settings.fit
         return ("speed", "loss", "pulse", "gains") * self.data.troubled if fit is None else fit
 
     @property
+    def priors(self) -> Priors:
+        return PRIORS[self.problem.equation.name]
+
+    @property
     def _batch(self) -> int:
         return self.settings.batch or 1
 
+    def ends_at(self, progress: Progress) -> float:
+        return self._all_shots(progress) / self.sources
+
+    def _all_shots(self, progress: Progress) -> int:
+        return round(min(self.budget, (1 + self.COOLING) * progress.levelled_at) * self.sources)
+
     def _late(self, progress: Progress) -> float:
-        """Return 0 in the first half of the budget, rising to 1 at its end."""
-        return max(0.0, 2 * progress.spent / self.budget - 1)
+        """Return 0 until the fit levels off or half the budget is spent; then rise to 1."""
+        start = min(self.budget / 2, progress.levelled_at)
+        return max(0.0, (progress.spent - start) / (self.ends_at(progress) - start))
 
     def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:
         sources = self.sources
         done = round(progress.spent * sources)
-        count = min(self._batch, self.budget * sources - done)
+        count = min(self._batch, self._all_shots(progress) - done)
         strengths = np.array([self._encoding(shot) for shot in range(done, done + count)])
         left = min(1 - progress.spent / self.BLURRED_WORK, 1 - self._late(progress))
-        blur = self.BLUR * max(0.0, left)
-        return strengths, Comparison(True, self.BALANCE, self.FADING, blur, self.WHITENING)
+        left = max(0.0, left) * (self.BLUR > 0)
+        blur, treble = self.BLUR * left, self.TREBLE * (1 - left)
+        return strengths, Comparison(self.BALANCE, self.FADING, blur, self.WHITENING, treble)
 
     def _encoding(self, shot: int) -> np.ndarray:
         return encoding(self.recorded, self.settings.seed, shot)
@@ -108,16 +147,18 @@ class DefaultRecipe(Recipe):
 
     def calibrated(self, simulated: np.ndarray) -> Instrument:
         assert self._learner
-        how = Comparison(True, self.BALANCE, self.FADING)
+        how = Comparison(self.BALANCE, self.FADING)
         return self._learner.calibrated(simulated, how, self._intact_pressure)
 
     def instrument(self, progress: Progress) -> Instrument | None:
         return Instrument.of(progress.small) if self._learner else None
 
     def evaluate(self, progress: Progress) -> Trial:
+        strengths, how = self._shots(progress)
         if self._learner is None:
-            return super().evaluate(progress)
-        (strengths, how), instrument = self._shots(progress), Instrument.of(progress.small)
+            shot = partial(self._weighted.shot, how=how)
+            return self._differentiated(progress, strengths, shot, self._weighted.energy)
+        instrument = Instrument.of(progress.small)
         misfit, heard = self._learner.misfit, list[Heard]()
         shot = partial(misfit.shot, how=how, instrument=instrument, heard=heard)
         trial = self._differentiated(progress, strengths, shot, misfit.energy)
@@ -128,7 +169,7 @@ class DefaultRecipe(Recipe):
 
     def update(self, progress: Progress, trial: Trial) -> None:
         arrays, settings, late = progress.arrays, self.settings, self._late(progress)
-        rate = self.PACE * settings.rate * (1 - late)
+        rate = min(self.PACE * settings.rate, max(self.FASTEST, settings.rate)) * (1 - late)
         if progress.small:
             # Adam's first steps move every cell, and the instrument would be fitted to that.
             rate *= min(1, (progress.updates + 1) / self.GENTLE_UPDATES)
@@ -138,28 +179,53 @@ class DefaultRecipe(Recipe):
                 Instrument.of(progress.small), trial.evidence, *rates
             )
             progress.small = asdict(instrument)
+        priors = self.priors
+        if priors.smooth_gradient:
+            for slab in slabs(self.problem.shape):  # the strong gradient under a transducer stays
+                trial.gradient[slab] *= moved(self.free[slab], namespace(trial.gradient))
+            smooth(trial.gradient, self.workers.domain)
         adam = self._adam(progress, trial.gradient)
+        variation, pull = priors.variation * settings.total_variation, priors.pull * settings.pull
         for slab, block in with_neighbours(arrays["solid"], self.workers.domain, trial.gradient):
             moments = (arrays["first"][slab], arrays["second"][slab])
             step = adam.direction(trial.gradient[slab], *moments, progress.updates)
-            step += settings.total_variation * variation_gradient(block, self.SOFTNESS)[1:-1]
-            step += late * self.SHARPENING * (1 - 2 * block[1:-1]) - self.PULL * settings.pull
+            step += variation * variation_gradient(block, self.SOFTNESS)[1:-1]
+            step += late * priors.sharpening * (1 - 2 * block[1:-1]) - pull
             self._move(progress, slab, rate * step)
+        if not late and self._has_levelled(progress, trial):
+            progress.levelled_at = progress.spent + trial.work
+
+    def _has_levelled(self, progress: Progress, trial: Trial) -> bool:
+        """A larger budget buys more patience, or asking for more work would change nothing."""
+        spent, costs = progress.spent + trial.work, [*progress.costs, trial.cost]
+        patient = len(costs) >= self.PATIENCE and spent >= self._least_work
+        window = max(self.WINDOW, self.sources // self._batch)
+        unsettled = math.isinf(progress.levelled_at) and spent <= self.budget / 2 + 1e-9
+        return unsettled and patient and has_levelled(costs, window)
+
+    @property
+    def _least_work(self) -> float:
+        return self.settings.iterations[0] / 4
 
     def _adam(self, progress: Progress, gradient: Array) -> Adam:
         return self.ADAM
 
     def finished(self, progress: Progress) -> bool:
         # A shot with no residual takes half the work; the count of updates ends such a run.
-        shots = self.budget * self.sources
+        shots = self._all_shots(progress)
         return round(progress.spent * self.sources) >= shots or progress.updates >= shots
 
     def budget_tag(self, progress: Progress) -> str:
-        return f"ending at {self.budget}" if self._late(progress) > 1e-9 else ""
+        cooling = self._late(progress) > 1e-9 or math.isfinite(progress.levelled_at)
+        return f"ending at {self.budget}" if cooling else ""
 
     def forks_at(self, progress: Progress) -> bool:
+        """Up to here, a larger budget makes the same updates."""
         following = progress.spent + self._batch / self.sources
-        return not self.budget_tag(progress) and following > self.budget / 2 + 1e-9
+        may_level = progress.updates + 1 >= self.PATIENCE and following >= self._least_work
+        first = not (progress.updates >= self.PATIENCE and progress.spent >= self._least_work)
+        halfway = following > self.budget / 2 + 1e-9
+        return not self.budget_tag(progress) and (halfway or (may_level and first))
 
 
 class Refinement(DefaultRecipe):

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 
 from voidwave.inversion.band import Band
+from voidwave.inversion.comparison import Comparison, colouring, reported, weights_for
 from voidwave.inversion.instrument import Instrument, Model
-from voidwave.inversion.misfit import Comparison, blurred, reported, weights_for
 from voidwave.signals.conditioning import SKIRT, ramp, spread
 from voidwave.signals.spectrum import WIDEST
-from voidwave.solver.arrays import Array, moved, namespace, to_host
+from voidwave.solver.arrays import Array, inner, to_host
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import TraceShot
 from voidwave.solver.survey import centre_frequency
@@ -72,26 +72,39 @@ class FittedMisfit:
         return np.asarray(self._window(how.balance, how.fading) * self.usable(firing, stretch))
 
     def shot(
-        self, strengths: np.ndarray, how: Comparison, instrument: Instrument, heard: list[Heard]
+        self,
+        strengths: np.ndarray,
+        how: Comparison,
+        instrument: Instrument,
+        heard: list[Heard] | None = None,
     ) -> TraceShot:
         """Adds to `heard` when the shot has been fired."""
-        firing, sigma = np.flatnonzero(strengths), how.blur * self.band.period / self.band.interval
+        firing, xp = np.flatnonzero(strengths), self.model.problem.backend.xp
         weights = self.weights(firing, how, instrument.medium[0])
         observed = np.tensordot(strengths[firing], self.observed[firing], 1)
         matrix = self.model.through(instrument)
         most = how.whitening and min(how.whitening, self.safe_whitening)
-        colour = blurred(self.model.whitening(instrument.taps, most), sigma)
+        colour = ndimage.convolve1d(
+            self.model.whitening(instrument.taps, most),
+            colouring(how, self.band.period / self.band.interval),
+            axis=0,
+            mode="constant",
+        )
+        through, shaping, wanted, scale = (
+            xp.asarray(each)
+            for each in (matrix, colour, weights * observed, weights * instrument.sensor_gains)
+        )
 
         def cost_of(traces: Array) -> tuple[float, Array]:
-            # Traces are small beside the fields, so this is done on the host on every backend.
-            simulated = to_host(traces).astype(np.float64)
-            if not heard or heard[-1].strengths is not strengths:  # a shot may be fired again
-                heard.append(Heard(strengths, simulated, weights, observed))
-            residual = weights * (matrix @ simulated * instrument.sensor_gains - observed)
-            smooth = colour @ residual
-            back = weights * (colour.T @ smooth) * instrument.sensor_gains
-            derivative = moved((matrix.T @ back).astype(traces.dtype), namespace(traces))
-            return float(np.square(reported(residual, smooth)).sum()) / 2, derivative
+            simulated = traces.astype(np.float64)
+            if heard is not None and (not heard or heard[-1].strengths is not strengths):
+                # A shot may be fired again. The instrument learns on the host.
+                heard.append(Heard(strengths, to_host(simulated), weights, observed))
+            residual = scale * (through @ simulated) - wanted
+            smooth = shaping @ residual
+            derivative = through.T @ (scale * (shaping.T @ smooth))
+            residual = reported(residual, smooth)
+            return inner(residual, residual) / 2, derivative.astype(traces.dtype)
 
         return TraceShot(strengths * instrument.source_gains, cost_of)
 

@@ -67,9 +67,9 @@ def run(job: Job) -> None:
     grid = own.problem.grid
     wavelength = own.problem.cells_per_wavelength
     factor = min(coarsening(grid.shape, wavelength), grid.shape[0] // workers.domain.size)
-    if inversion.recipe == "paper" or factor == 1 or budget < 2 or grid.ndim == 2:
+    if inversion.recipe != "default" or factor == 1 or budget < 2 or grid.ndim == 2:
         ours = PlateRecipe if grid.ndim == 2 else DefaultRecipe
-        kind = PaperRecipe if inversion.recipe == "paper" else ours
+        kind = ours if inversion.recipe == "default" else PaperRecipe
         recipe: Recipe = kind(inversion, workers, own, budget)
         progress = runner.run(recipe, paths["checkpoints"], recipe.start)
     else:
@@ -126,5 +126,5 @@ class _Runner:
                 checkpoints.save(progress, fork=fork)
             workers.team.gather(0)
 
-        optimise(recipe, progress, keep, self.clock, progress_lines(recipe.budget, "misfit"))
+        optimise(recipe, progress, keep, self.clock, progress_lines(recipe.ends_at, "misfit"))
         return progress

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from voidwave.inversion.comparison import Comparison
 from voidwave.inversion.fitted_misfit import FittedMisfit, Heard
 from voidwave.inversion.instrument import FASTEST, SLOWEST, Instrument
-from voidwave.inversion.misfit import Comparison
 
 NUDGE = 1e-5
 """Of the stretch and the loss, for their derivatives."""

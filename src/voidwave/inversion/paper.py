@@ -1,8 +1,10 @@
 """The paper's recipe, exactly."""
 
+from functools import cached_property
+
 import numpy as np
 
-from voidwave.inversion.misfit import Comparison
+from voidwave.inversion.misfit import Misfit
 from voidwave.inversion.recipe import Recipe
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Trial
@@ -12,8 +14,13 @@ from voidwave.solver.arrays import slabs
 class PaperRecipe(Recipe):
     """Adam at a rate of 0.2 from solid, on one gradient over all sources at a time."""
 
-    def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:
-        return np.eye(self.sources), Comparison()
+    @cached_property
+    def _misfit(self) -> Misfit:
+        return Misfit(self.problem, self.data)
+
+    def evaluate(self, progress: Progress) -> Trial:
+        misfit = self._misfit
+        return self._differentiated(progress, np.eye(self.sources), misfit.shot, misfit.energy)
 
     def update(self, progress: Progress, trial: Trial) -> None:
         first, second = progress.arrays["first"], progress.arrays["second"]

@@ -1,15 +1,16 @@
 """Our recipe for an array on one face of a plate, which lights only part of it, and from above."""
 
+import math
 from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
 
-from voidwave.inversion.default import DefaultRecipe
+from voidwave.inversion.comparison import Comparison
+from voidwave.inversion.default import DefaultRecipe, Priors
 from voidwave.inversion.fitted_misfit import FittedMisfit
 from voidwave.inversion.instrument import Instrument
 from voidwave.inversion.learning import Learner
-from voidwave.inversion.misfit import Comparison
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Trial
 from voidwave.solver.arrays import Array, moved, namespace
@@ -40,11 +41,13 @@ class PlateRecipe(DefaultRecipe):
     shots can be encoded.
     """
 
-    PULL = 5.0
     GROUPS = 4
     AGAIN_AFTER = 24
     """Updates, by when the flaws' shadows are there, and no longer pass for low gains."""
-    BALANCE = FADING = WHITENING = 0.0
+    BALANCE = FADING = WHITENING = TREBLE = 0.0
+    ADAM, PACE, BLURRED_WORK = Adam(beta2=0.99), 1.0, 10
+    PATIENCE = math.inf
+    """The few updates of a plate's budget differ too much to show when the fit levels off."""
     FLOOR = 0.05
     """Of Adam's largest second moment, added to all: cells that are hardly lit then stay solid."""
 
@@ -52,6 +55,10 @@ class PlateRecipe(DefaultRecipe):
     def fit(self) -> tuple[str, ...]:
         """One echo of the wall cannot tell loss from the pulse."""
         return ("speed", "pulse", "gains") if self.settings.fit is None else self.settings.fit
+
+    @property
+    def priors(self) -> Priors:
+        return Priors(pull=5.0)
 
     def settle(self, progress: Progress) -> None:
         lit = np.zeros(self.problem.grid.shape, dtype=bool)
@@ -79,7 +86,7 @@ class PlateRecipe(DefaultRecipe):
 
     def evaluate(self, progress: Progress) -> Trial:
         strengths, how = self._shots(progress)
-        shot = partial(self._misfit.shot, how=how, instrument=self.instrument(progress), heard=[])
+        shot = partial(self._misfit.shot, how=how, instrument=self.instrument(progress))
         trial = self._differentiated(progress, strengths, shot, self._misfit.energy)
         # A run of each source is half a gradient's work.
         if progress.updates == self.AGAIN_AFTER and self._again:

@@ -1,17 +1,14 @@
 """What each update of an inversion does, knowing only the data and the outer shape."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
 
 import numpy as np
 
 from voidwave.config.model import Inversion
 from voidwave.inversion.instrument import Instrument
 from voidwave.inversion.levels import Level
-from voidwave.inversion.misfit import Comparison, Misfit
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress, Scheme, Trial
 from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
@@ -87,9 +84,9 @@ class Recipe(Scheme):
             if spare >= 0:
                 progress.arrays[name] = moved(progress.arrays[name], problem.backend.xp)
 
-    @cached_property
-    def misfit(self) -> Misfit:
-        return Misfit(self.problem, self.data)
+    def ends_at(self, progress: Progress) -> float:
+        """Return the work by which the recipe will have finished."""
+        return self.budget
 
     @property
     def fit(self) -> tuple[str, ...]:
@@ -119,15 +116,6 @@ class Recipe(Scheme):
         for source in range(team.rank, self.sources, team.size):
             traces[source] = to_host(record(wave, np.eye(1, self.sources, source)[0]))
         return np.asarray(team.sum(traces))
-
-    @abstractmethod
-    def _shots(self, progress: Progress) -> tuple[np.ndarray, Comparison]:
-        """Return the sources' strengths in each shot of the next update, and how to judge them."""
-
-    def evaluate(self, progress: Progress) -> Trial:
-        strengths, comparison = self._shots(progress)
-        shot = partial(self.misfit.shot, comparison=comparison)
-        return self._differentiated(progress, strengths, shot, self.misfit.energy)
 
     def _differentiated(
         self,

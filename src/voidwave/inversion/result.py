@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.cleaning.clean import clean
+from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
 from voidwave.inversion.assessment import assess, in_data_units
 from voidwave.inversion.band import MOST_PERIODS
@@ -37,8 +37,9 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
     if workers.domain.rank:
         list(pieces)
         return
-    ours = recipe.settings.recipe == "default"
-    last_round = recipe.sources if ours else 1
+    ours = recipe.settings.recipe != "paper"
+    last_round = recipe.sources if isinstance(recipe, DefaultRecipe) else 1
+    fewest_cells = ours * (FINEST * problem.cells_per_wavelength) ** problem.grid.ndim
     facts: dict[str, Any] = {
         "physics": problem.equation.name,
         "recipe": recipe.settings.recipe,
@@ -50,6 +51,7 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
         "backend": workers.backend.describe(),
         "ranks": workers.team.size,
         "inputs": inputs,
+        "fewest_cells": fewest_cells,
     }
     speed, data = job.settings.material.wave_speed, recipe.data
     instrument, fitted = recipe.instrument(progress), simulated[0] * problem.field_unit
@@ -79,15 +81,19 @@ def write_result(recipe: Recipe, progress: Progress, job: Job, inputs: str) -> N
     history = History(costs, work, fitted.T, facts, assessment.curves)
     with (
         read_domain(paths["domain"]) as domain,
-        write_inversion(paths["inversion"], provenance, problem.grid.shape, history) as stored,
+        write_inversion(paths["inversion"], provenance, problem.grid.shape, history) as (
+            raw,
+            stored,
+        ),
     ):
         for slab, piece in _placed(pieces):
             if ours:  # gamma is 1 less the voids' share of the whole cell, also where it is cut
                 piece = 1 - (1 - piece) * (domain.share[slab] / np.float32(FULL_CELL))
-            stored[slab] = np.where(domain.inside[slab], np.maximum(piece, VOID), VOID)
-        if ours:
-            inside = Mask(problem.grid.shape, domain.inside.__getitem__)
-            clean(stored, inside, (FINEST * problem.cells_per_wavelength) ** problem.grid.ndim)
+            raw[slab] = np.where(domain.inside[slab], np.maximum(piece, VOID), VOID)
+        inside = Mask(problem.grid.shape, domain.inside.__getitem__)
+        cleaned = Cleaned(raw, inside, 0.5, fewest_cells) if ours else raw
+        for slab in slabs(raw.shape):
+            stored[slab] = cleaned[slab]
 
 
 def _placed(pieces: Iterator[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:

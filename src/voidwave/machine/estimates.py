@@ -120,7 +120,7 @@ def measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
 def _work(settings: Settings, sizes: Sizes) -> float:
     """Return the inversion's cost, in gradients on the user's grid."""
     (budget,) = settings.inversion.iterations
-    if settings.inversion.recipe == "paper" or not settings.acquisition.frequency:
+    if settings.inversion.recipe != "default" or not settings.acquisition.frequency:
         return budget
     factor = coarsening(sizes.shape, settings.wavelength / settings.spacing)
     coarse, fine = budgets_with_coarse_start(budget)

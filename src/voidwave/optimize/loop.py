@@ -1,5 +1,6 @@
 """The optimisation loop, which can be stopped at any moment and carried on bit for bit."""
 
+import math
 import signal
 import threading
 import time
@@ -23,6 +24,8 @@ class Progress:
     seconds: float = 0.0
     small: dict[str, Any] = field(default_factory=dict)
     """Small arrays, which every process holds whole."""
+    levelled_at: float = math.inf
+    """The work spent when the cost was seen to have stopped falling."""
 
     @property
     def updates(self) -> int:

@@ -15,13 +15,16 @@ def show_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def progress_lines(budget: int, cost: str) -> Callable[[Progress], None]:
+def progress_lines(ends_at: Callable[[Progress], float], cost: str) -> Callable[[Progress], None]:
     """Log each tenth of the way, but neither more than every 2 s nor less than every minute."""
     shown_at, shown_tenth = time.monotonic(), -1
 
     def show(progress: Progress) -> None:
         nonlocal shown_at, shown_tenth
-        share, waited = min(1.0, progress.spent / budget + 1e-9), time.monotonic() - shown_at
+        share, waited = (
+            min(1.0, progress.spent / ends_at(progress) + 1e-9),
+            time.monotonic() - shown_at,
+        )
         if share == 1 or waited > 60 or (waited > 2 and int(10 * share) > shown_tenth):
             shown_at, shown_tenth = time.monotonic(), int(10 * share)
             left = f"{show_duration(progress.seconds * (1 - share) / share)} left"

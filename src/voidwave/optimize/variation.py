@@ -1,4 +1,4 @@
-"""Total variation, which favours compact regions with short boundaries."""
+"""What favours compact regions with short boundaries: total variation, and smoothing."""
 
 from collections.abc import Iterator
 
@@ -11,8 +11,7 @@ def variation_gradient(values: Array, softness: float) -> Array:
     xp, rises, sides = namespace(values), [], []
     length = softness**2
     for axis in range(values.ndim):
-        lower = (slice(None),) * axis + (slice(None, -1),)
-        upper = (slice(None),) * axis + (slice(1, None),)
+        lower, upper = _sides(axis)
         rise = xp.zeros(values.shape, dtype=values.dtype)
         rise[lower] = values[upper] - values[lower]
         length = length + rise * rise
@@ -25,6 +24,24 @@ def variation_gradient(values: Array, softness: float) -> Array:
         gradient -= rise
         gradient[upper] += rise[lower]
     return gradient
+
+
+def smooth(values: Array, team: Team) -> None:
+    """Blur in place, with the weights 1/4, 1/2 and 1/4 along each axis."""
+    for slab, block in with_neighbours(values, team, values):
+        block = block[:-2] + 2 * block[1:-1] + block[2:]
+        for axis in range(1, values.ndim):
+            lower, upper = _sides(axis)
+            sharp, block = block, 2 * block
+            block[lower] += sharp[upper]
+            block[upper] += sharp[lower]
+        values[slab] = block / 4**values.ndim
+
+
+def _sides(axis: int) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """Return the indices of the cells below, and of those above, the faces along an axis."""
+    before = (slice(None),) * axis
+    return (*before, slice(None, -1)), (*before, slice(1, None))
 
 
 def with_neighbours(values: Array, team: Team, like: Array) -> Iterator[tuple[slice, Array]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -40,14 +41,35 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             check_inputs(variant.settings)
     bounds, voxels = _specimen(settings)
     recording = read_recording(settings.measurements) if settings.recorded else None
+    with blamed_on(configs):
+        completed = [_completed(variant.settings, bounds, recording) for variant in variants]
     cases = []
-    for variant in variants:
+    for variant, own in zip(
+        variants, _alike(completed) if settings.sweep else completed, strict=True
+    ):
         with blamed_on(configs):
-            own = _completed(variant.settings, bounds, recording)
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
         check_positions(own, bounds, recording)
         cases.append(Case(own, sizes, variant))
     return in_folders(cases)
+
+
+def _alike(variants: list[Settings]) -> list[Settings]:
+    """Give the variants of a sweep one specimen, and one truth to be scored against."""
+    if variants[0].recorded:
+        return variants
+    spacings = {each.spacing for each in variants}
+    faces = {each.capped_faces for each in variants}
+    shared = [part for part in variants[0].parts if all(part in each.parts for each in variants)]
+    alike = []
+    for each in variants:
+        changes: dict[str, Any] = {"evaluation.truth": each.evaluation.truth or "scan"}
+        if len(spacings) > 1 and not each.specimen.common.spacing:
+            changes["specimen.common.spacing"] = max(spacings)
+        if len(faces) > 1:
+            changes["specimen.common.faces"] = sorted(set().union(*faces))
+        alike.append(each.narrowed(tuple(shared or each.parts)).changed(changes))
+    return alike
 
 
 def check_machine(cases: Sequence[Case], gpus: list[int]) -> None:

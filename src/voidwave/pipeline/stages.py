@@ -43,6 +43,7 @@ TUNING = ("solver.ranks", "solver.split", "inversion.checkpoint_every", "cluster
 _SOLVER = ("solver.backend", "solver.precision", "solver.shortcuts")
 _TABLES = ("acquisition.sources.path", "acquisition.sensors.path")
 _SPECIMEN = ("specimen", "grid.spacing", "measurements.refinement", "measurements.path")
+_OUTLINE = (*_SPECIMEN, *_TABLES, "acquisition.sources.faces", "acquisition.sensors.faces")
 _SHOTS = ("acquisition", "physics", "material", "grid.time_step", *_SOLVER)
 _SHOTS += ("measurements.path", "measurements.pulse")  # type: ignore[assignment]
 _SHOTS += ("measurements.wave_speed", "measurements.shear_speed")  # type: ignore[assignment]
@@ -73,7 +74,7 @@ _TABLE = (
     Stage(
         "voxelize",
         "scan.voxelize:run",
-        settings=(*_SPECIMEN, *_TABLES, "acquisition.sources.faces", "acquisition.sensors.faces"),
+        settings=_OUTLINE,
         reads=("scan",),
         writes={"domain": "{part}/domain.h5", "truth": "{part}/truth.h5"},
         cost="voxelize",
@@ -115,8 +116,8 @@ _TABLE = (
     Stage(
         "evaluate",
         "evaluate.evaluate:run",
-        settings=("evaluation", "measurements.path"),
-        reads=("domain", "truth", "inversion"),
+        settings=("evaluation", *_OUTLINE),
+        reads=("scan", "domain", "truth", "inversion"),
         writes={
             "metrics": "{part}/metrics.json",
             "voids": "{part}/voids.csv",
@@ -145,7 +146,7 @@ _TABLE = (
         "compare",
         "report.comparison:run",
         settings=(*_EVERYTHING, "sweep"),
-        reads=("summary",),
+        reads=("summary", "true_voids"),
         writes={"comparison": "report.html", "table": "summary.csv"},
         in_sweep="once",
     ),

@@ -172,6 +172,12 @@ class Wiring:
         call = self._case(name, variant).call(name, part, source)
         if name == "compare":
             call.files["summary"] = [case.path("summary") for case in self.cases]
+            call.files["true_voids"] = [
+                case.path("true_voids", part)
+                for case in self.cases
+                for part in case.settings.parts
+                if case.has("true_voids")
+            ]
         return call
 
     # Resources

@@ -1,10 +1,13 @@
 """Figures of the survey, the fit and the detection rates."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
+from voidwave.evaluate.detection import Detection
 from voidwave.report.figure import BLUE, GREY, MARKERS, ORANGE, RED, line_style, panels
 from voidwave.report.outcome import Outcome
 from voidwave.signals.conditioning import resampled
@@ -65,6 +68,41 @@ def traces_figure(outcome: Outcome) -> Figure:
     axes[-1, 0].set_xlabel("time (µs)")
     figure.supylabel("signal / largest peak", fontsize=10)
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure
+
+
+def draw_detection(axis: Any, detection: Detection) -> None:
+    """Draw hits and misses against the diameter, and the curve with its bound if there is one."""
+    for hit, colour, label in ((True, BLUE, "found"), (False, RED, "missed")):
+        own = np.unique(detection.diameters[detection.hits == hit])
+        axis.plot(own, np.full(len(own), 100 * hit), "|", color=colour, markersize=9, label=label)
+    low, high = detection.diameters.min() / 1.2, detection.diameters.max() * 1.2
+    if not detection.obstacle:
+        sizes = np.geomspace(1.2 * low, high / 1.2, 50)
+        axis.plot(sizes, 100 * detection.probability(sizes), "k", label="fitted curve")
+        bounds = [100 * detection.lower_bound(size) for size in sizes]
+        axis.plot(sizes, bounds, "k--", linewidth=1, label="95% lower bound")
+        for size, name, side in zip(detection.a90[1:], ("a90", "a90/95"), (-1, 1), strict=True):
+            if size:
+                axis.plot([size, size], [0, 90], color=GREY, linewidth=0.8)
+                place = {"textcoords": "offset points", "ha": "left" if side > 0 else "right"}
+                axis.annotate(f"{name}\n{size:.2g} mm", (size, 10), (4 * side, 0), **place)
+    axis.axhline(90, color=GREY, linewidth=0.6)
+    axis.set(xlabel="void diameter (mm)", ylabel="probability of detection (%)", ylim=(-5, 105))
+    diameter_axis(axis, low, high)
+
+
+def diameter_axis(axis: Any, low: float, high: float) -> None:
+    axis.set(xscale="log", xlim=(low, high))
+    steps = (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 4, 5, 6, 8)
+    axis.xaxis.set(major_locator=LogLocator(subs=steps), minor_locator=NullLocator())
+    axis.xaxis.set_major_formatter("{x:g}")
+
+
+def probability_figure(detection: Detection) -> Figure:
+    figure, axes = panels(1, 1, (8.5, 3.3))
+    draw_detection(axes[0, 0], detection)
+    figure.legend(loc="outside right upper")
     return figure
 
 

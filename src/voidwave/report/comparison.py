@@ -1,5 +1,6 @@
 """The page that compares the variants of a sweep."""
 
+from fractions import Fraction
 from typing import Any
 from urllib.parse import quote
 
@@ -8,11 +9,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from voidwave.config.sweep import variants_of
+from voidwave.evaluate.ranking import Contender, pooled, verdict
 from voidwave.job import Job
+from voidwave.report.charts import draw_detection
 from voidwave.report.figure import MARKERS, SERIES, panels, published
 from voidwave.report.page import write_page
-from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS
+from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, size_found
 from voidwave.store.atomic import read_table, write_table
+
+MOST_CURVES = 12
 
 
 def run(job: Job) -> None:
@@ -24,14 +29,49 @@ def run(job: Job) -> None:
         for row in read_table(summary)
     ]
     write_table(job.paths["table"], [*keys, *SUMMARY_COLUMNS], rows)
-    scored = bool(rows[0]["dice"])
-    whole = [row for row in rows if row["substructure"] == rows[-1]["substructure"]]
-    best = max(whole, key=lambda row: float(row["dice"]) if scored else -float(row["misfit"]))
+    scored, part = bool(rows[0]["dice"]), max((row["substructure"] for row in rows), key=Fraction)
     caption = "Each variant's scores, for each substructure."
-    picture = published(_figure(rows, keys, scored), root / "figures", "comparison", caption)
-    context = {"keys": keys, "rows": rows, "best": best, "scored": scored, "pictures": [picture]}
-    note = STAND_IN if settings.scan.synthetic else ""
-    write_page(job.paths["comparison"], "comparison.html", name=settings.name, note=note, **context)
+    pictures = [published(_figure(rows, keys, scored), root / "figures", "comparison", caption)]
+    answer, contenders = "Recorded signals have no truth, so no variant is called the best.", []
+    if scored:
+        tables = zip(rows, job.files["true_voids"], strict=True)
+        runs = [(row, read_table(path)) for row, path in tables if row["substructure"] == part]
+        contenders = pooled(runs, keys)
+        answer = verdict(contenders)
+        if all(contender.detection.voids for contender in contenders):
+            caption = f"Model-assisted probability of detection in {part}, with its 95% bound."
+            figure = _detection_figure(contenders[:MOST_CURVES])
+            pictures.insert(0, published(figure, root / "figures", "detection", caption))
+    write_page(
+        job.paths["comparison"],
+        "comparison.html",
+        name=settings.name,
+        note=STAND_IN if settings.scan.synthetic else "",
+        answer=answer if part == "1/1" else f"In the upper {part}: {answer}",
+        contenders=[
+            (contender, size_found(contender.detection))
+            for contender in contenders
+            if contender.detection.voids
+        ],
+        keys=keys,
+        rows=rows,
+        scored=scored,
+        pictures=pictures,
+    )
+
+
+def _detection_figure(contenders: list[Contender]) -> Figure:
+    columns = min(3, len(contenders))
+    count = -(-len(contenders) // columns)
+    figure, axes = panels(count, columns, (10.5, 3 * count + 0.5), sharey=True)
+    for axis in axes.flat[len(contenders) :]:
+        axis.set_visible(False)
+    for axis, contender in zip(axes.flat, contenders, strict=False):
+        draw_detection(axis, contender.detection)
+        axis.set_title(contender.label.replace("$", r"\$").replace(", ", "\n"), fontsize=9)
+    fullest = max(axes.flat, key=lambda axis: len(axis.lines))
+    figure.legend(*fullest.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure
 
 
 def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure:

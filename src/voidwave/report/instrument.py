@@ -29,6 +29,8 @@ def fit_facts(outcome: Outcome) -> dict[str, str]:
     }
     if "wave_speed" in fitted:
         facts["Fitted speed"] = f"{fitted['wave_speed']:.0f} m/s"
+    if "shear_speed" in fitted:
+        facts["Fitted shear speed"] = f"{fitted['shear_speed']:.0f} m/s"
     if "quality" in fitted:
         facts["Fitted loss"] = f"Q = {fitted['quality']:.3g}" if fitted["quality"] else "none"
     if "delay" in fitted:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.cleaning.clean import with_islands
+from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.surfaces import surface, void_field
 from voidwave.scan.masks import block_mean
@@ -75,13 +75,15 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
         frame, inside = domain.frame, Mask(domain.frame.grid.shape, domain.inside.__getitem__)
     reduction = _reduction(frame.grid.shape, MOST_VOXELS * share / 2)
     triangles = int(MOST_TRIANGLES * min(share, 0.6) / 2)
-    with read_inversion(paths["inversion"]) as (gamma, history):
+    with read_inversion(paths["inversion"]) as (raw, history):
+        gamma = Cleaned(raw, inside, metrics["threshold"], history.fewest_cells)
         found = _model(gamma, inside, metrics["threshold"], frame, reduction, triangles)
     true, true_voids = None, []
     if "truth" in paths:
         true_voids = read_table(paths["true_voids"])
         with read_truth(paths["truth"]) as truth:
-            true = _model(truth.gamma, inside, 0.50001, frame, reduction, triangles)
+            gamma = Cleaned(truth.gamma, inside, 0.50001, 0)
+            true = _model(gamma, inside, 0.50001, frame, reduction, triangles)
     survey, measured = read_survey(paths["measurements"]), read_first_shot(paths["measurements"])
     voids = read_table(paths["voids"])
     return Outcome(
@@ -103,7 +105,7 @@ def _reduced(shape: tuple[int, ...], planes: Any, factor: int) -> np.ndarray:
 
 
 def _model(
-    gamma: Any, inside: Mask, threshold: float, frame: Frame, reduction: int, triangles: int
+    gamma: Cleaned, inside: Mask, threshold: float, frame: Frame, reduction: int, triangles: int
 ) -> Model:
     shape = frame.grid.shape
 
@@ -115,7 +117,7 @@ def _model(
         return Model(section, section, section, (np.zeros((0, 3)), np.zeros((0, 3), int)))
     vertical = np.concatenate([shown(slab)[:, shape[1] // 2].copy() for slab in slabs(shape)])
     horizontal = shown(slice(shape[0] // 2, shape[0] // 2 + 1))[0]
-    voids = with_islands(inside, lambda slab: gamma[slab] < threshold)
+    voids = gamma.voids
     factor = _reduction(shape, MESHED_CELLS)
     while True:  # a page cannot hold every pore of a foam; the finest go first
         field = _reduced(shape, lambda slab: void_field(gamma, voids, threshold, slab), factor)

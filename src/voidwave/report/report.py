@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
+from voidwave.evaluate.detection import detection_of
 from voidwave.evaluate.trust import verdict
 from voidwave.job import Job
 from voidwave.optimize.progress import show_duration
@@ -32,6 +33,11 @@ from voidwave.store.scan import read_scan
 MOST_ROWS = 1200
 """Of the table of voids, shared among the substructures."""
 
+PHYSICS = {
+    "scalar": "This is the optimistic case, with pressure waves only; for the shear and surface "
+    "waves of a real solid, set physics: elastic and material.shear_speed.",
+    "elastic": "The model is an isotropic elastic solid, with pressure, shear and surface waves.",
+}
 LIBRARIES = ("numpy", "scipy", "h5py", "scikit-image", "snakemake")
 
 
@@ -52,7 +58,8 @@ def run(job: Job) -> None:
         paths["report"],
         "report.html",
         name=settings.name,
-        answer=answer(main.metrics) + (largest_indication(main) if settings.plate else ""),
+        answer=answer(main.metrics, detection_of(main.true_voids))
+        + (largest_indication(main) if settings.plate else ""),
         notes=_notes(settings),
         warnings=list(dict.fromkeys(text for each in findings for text in each.warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},
@@ -78,7 +85,10 @@ def run(job: Job) -> None:
 
 def _notes(settings: Settings) -> list[str]:
     if settings.recorded:
-        return ["The signals were recorded elsewhere, so there is no truth to score against."]
+        return [
+            "The signals were recorded elsewhere, so there is no truth to score against.",
+            PHYSICS[settings.physics],
+        ]
     refinement, noise = settings.measurements.refinement, settings.measurements.noise
     grid = f"a grid {refinement} times finer than the inversion's"
     if refinement == 1:
@@ -86,16 +96,20 @@ def _notes(settings: Settings) -> list[str]:
     own = settings.measurements
     troubles = {
         f"a speed of {own.wave_speed or 0:g} m/s": own.wave_speed,
+        f"a shear speed of {own.shear_speed or 0:g} m/s": own.shear_speed,
         f"a loss of Q = {own.quality or 0:g}": own.quality,
         f"gains spread by {own.gains:.0%}": own.gains,
         "another pulse than the nominal one": any(value for _, value in own.pulse),
     }
     added = "".join(f", {text}" for text, present in troubles.items() if present)
     notes = [
-        f"The signals were simulated at {show(settings.frequency, 'Hz')} (a wavelength of "
-        f"{show(settings.wavelength, 'm')}), with {noise * 100:g}% noise{added}, on {grid}. "
-        "The model is a scalar wave, so a real test will do less well."
+        f"The signals were simulated at {show(settings.frequency, 'Hz')} "
+        f"(a {'shear ' * settings.elastic}wavelength of "
+        f"{show(settings.wavelength, 'm')}), with {noise * 100:g}% noise{added}, on {grid}.",
+        PHYSICS[settings.physics],
     ]
+    if settings.evaluation.truth == "scan":
+        notes.append("Scores are against the scan's own voids, also those smaller than a cell.")
     if settings.scan.synthetic:
         notes.append(STAND_IN)
     return notes
@@ -145,6 +159,16 @@ def _of_volumes(outcomes: Sequence[Outcome], main: Outcome) -> dict[str, dict[st
         "answer": {"voids": (partial(volumes.voids_figure, [main]), caption)},
         "parts": {},
     }
+    if main.true_voids:
+        caption = (
+            f"Probability of detection in {main.part}, from hits and misses as in MIL-HDBK-1823A. "
+            "It is model-assisted: the signals were simulated, so it replaces no real trial."
+        )
+        drawing: Drawing = (
+            partial(charts.probability_figure, detection_of(main.true_voids)),
+            caption,
+        )
+        sections["answer"] = {"probability": drawing, **sections["answer"]}
     views: list[tuple[str, Callable[..., Any], str]] = [
         ("vertical", partial(volumes.slices_figure, vertical=True), "Vertical central slices of γ"),
         ("horizontal", partial(volumes.slices_figure, vertical=False), "Slices at half height"),
@@ -171,7 +195,7 @@ def _of_volumes(outcomes: Sequence[Outcome], main: Outcome) -> dict[str, dict[st
 
 def _void_rows(outcome: Outcome, most: int) -> dict[str, Any]:
     """Return the true voids and the false alarms, or with no truth all that were found."""
-    alarms = [row for row in outcome.voids if row["verdict"] != "real"]
+    alarms = [row for row in outcome.voids if row["verdict"] in ("false alarm", "")]
     rows = sorted(outcome.true_voids + alarms, key=lambda row: -int(row["cells"]))
     return {"rows": rows[:most], "total": len(rows)}
 

@@ -21,7 +21,7 @@ CAPTIONS = {
     "effects": "The TATO case in single precision, with more or fewer steps, and with a design.",
     "scaling": "Time and peak memory against size, with no cells skipped. A gradient's time step "
     "counts all its passes. Larger problems take fewer steps, which bends the stored memory.",
-    "memory": "Peak memory against the number of steps, in 2D. The two lower lines coincide.",
+    "memory": "Peak memory against the number of steps, in 2D.",
     "inversion": "The 2D case inverted with both recipes, at equal work. Stars are sources, and "
     "dots are sensors.",
 }
@@ -91,12 +91,31 @@ def _widths(rows: Rows, measure: str, precision: str) -> str:
     )
 
 
+def _effects(ranges: dict[str, float]) -> str:
+    spread = max(ranges.values()) - min(ranges.values())
+    agreed = "a limited effect, as in the paper" if spread <= 1 else "more than a limited effect"
+    narrowest = min(ranges, key=ranges.__getitem__)
+    return f"The ranges differ by {spread:.1f} decades: {agreed}. The narrowest is: {narrowest}."
+
+
+def _growth(memory: Rows) -> str:
+    steps, peaks = curve(memory, "steps", "peak_bytes", method="superposition")
+    change = peaks[-1] / peaks[0] - 1
+    return f"{change:+.0%} for {steps[-1] / steps[0]:.0f} times the steps"
+
+
 def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
     errors, effects, scaling = tables["error"], tables["effects"], tables["scaling"]
-    widths = ", ".join(
-        f"{case}: {decades_below(*curve(effects, 'k', 'relative_mse', case=case)):.1f}"
+    ranges = {
+        case: decades_below(*curve(effects, "k", "relative_mse", case=case))
         for case in dict.fromkeys(row["case"] for row in effects)
-    )
+    }
+    widths = ", ".join(f"{case}: {width:.1f}" for case, width in ranges.items())
+    single = {"precision": "single", "method": "superposition"}
+    least = [
+        np.nanmin(curve(errors, "k", "relative_l2", case=case, **single)[1])
+        for case in figures.CASES
+    ]
     backend = scaling[-1]["backend"]
     cells, forward = curve(
         scaling, "cells", "seconds_per_step", backend=backend, method="forward", dimensions=3
@@ -112,21 +131,21 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
             "About 7",
             _widths(errors, "relative_mse", "single"),
             "The paper's measure. The L2 error grows tenfold for each decade on either side of its "
-            "minimum, so seven decades would need a minimum below 1e-4. Ours is about 1e-3, and we "
-            "could not reproduce more; the paper gives neither its minimum nor its layout.",
+            "minimum, so seven decades would need a minimum below 1e-4. Ours is "
+            f"{' and '.join(f'{each:.0e}' for each in least)}; the paper gives neither its minimum "
+            "nor its layout.",
         ),
         (
             "The same, in relative L2",
             "Not given",
             _widths(errors, "relative_l2", "single"),
-            "A mean squared error of 5% is an L2 error of 22%, so this stricter "
-            "range is 1.3 decades narrower.",
+            "A mean squared error of 5% is an L2 error of 22%, so this is the stricter measure.",
         ),
         (
             "Decades under 5%, double precision, relative mean squared error",
             "More than in single",
             _widths(errors, "relative_mse", "double"),
-            "Rounding sets in nine decades later.",
+            "Double precision has nine more digits.",
         ),
         (
             "The best k",
@@ -138,7 +157,7 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
             "More steps, and an optimised design",
             "A limited effect",
             f"Decades under 5%: {widths}",
-            "We agree on the steps. A design narrows the range more.",
+            _effects(ranges),
         ),
         (
             "A gradient's speed in 3D",
@@ -151,7 +170,7 @@ def _comparison(tables: dict[str, Rows]) -> list[tuple[str, ...]]:
         (
             "A gradient's memory",
             "Four arrays, with γ left out",
-            f"{peak / cells[-1]:.1f} bytes a cell at that size, and flat in the steps",
+            f"{peak / cells[-1]:.1f} bytes a cell at that size; {_growth(tables['memory'])}",
             "Four arrays with γ, since the new time level overwrites the "
             "oldest; the rest is padding "
             "and temporaries, whose share shrinks as the grid grows.",

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from voidwave.evaluate.detection import Detection, binomial_bounds
+
 SUMMARY_COLUMNS = (
     "substructure",
     "dice",
@@ -21,6 +23,9 @@ SUMMARY_COLUMNS = (
     "seconds",
     "trust",
     "unexplained",
+    "merged",
+    "a90_mm",
+    "a90_95_mm",
 )
 STAND_IN = "The specimen is a generated stand-in, not a real scan."
 
@@ -30,7 +35,7 @@ def summary_row(metrics: dict[str, Any]) -> dict[str, Any]:
     return {**metrics, "substructure": metrics["part"], "dice_paper_threshold": strict}
 
 
-def answer(metrics: dict[str, Any]) -> str:
+def answer(metrics: dict[str, Any], detection: Detection) -> str:
     """Say what an inspector wants to know first."""
     if "dice" not in metrics:
         if not metrics["voids"]:
@@ -41,13 +46,35 @@ def answer(metrics: dict[str, Any]) -> str:
     alarms = _count(metrics["false_alarms"], "false alarm")
     if not metrics["true_voids"]:
         return f"The specimen has no voids, and the inversion raised {alarms}."
-    smallest = metrics["smallest_reliable_mm"]
-    size = "No size of void is found reliably."
-    if smallest is not None:
-        size = f"Voids of {smallest:.2g} mm and more are found reliably."
+    merged = f" ({metrics['merged']} of them merged with another)" * bool(metrics["merged"])
     return (
-        f"Found {metrics['found']} of {_count(metrics['true_voids'], 'void')}, missed "
-        f"{metrics['missed'] or 'none'}, and raised {alarms}. {size}"
+        f"{size_found(detection)} Found {metrics['found']} of "
+        f"{_count(metrics['true_voids'], 'void')}, missed {metrics['missed'] or 'none'}{merged}, "
+        f"and raised {alarms}."
+    )
+
+
+def size_found(detection: Detection) -> str:
+    """State a90/95, or else why the voids cannot tell it, and what they do show."""
+    _, a90, a90_95 = detection.a90
+    if a90 and a90_95:
+        return (
+            f"Voids of {a90_95:.2g} mm and larger are found at least 9 times in 10, with 95% "
+            f"confidence (a90/95, model-assisted; a90 is {a90:.2g} mm)."
+        )
+    reason = detection.obstacle or "it would lie beyond the largest void"
+    told = f"There is no a90/95, since {reason}" + (f" (a90 is {a90:.2g} mm)." if a90 else ".")
+    large = detection.above_every_miss
+    if count := len(large) // detection.repeats:
+        which = f"All {count} voids" if count > 1 else "The one void"
+        return (
+            f"{told} {which} of {large.min():.2g} mm and larger {'were' if count > 1 else 'was'} "
+            f"found, which shows a detection rate of at least "
+            f"{int(100 * binomial_bounds(count, count)[0])}% with 95% confidence (model-assisted)."
+        )
+    return (
+        f"{told} Over all sizes, the detection rate is at least "
+        f"{int(100 * detection.share_bounds[0])}% with 95% confidence (model-assisted)."
     )
 
 

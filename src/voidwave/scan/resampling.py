@@ -50,6 +50,9 @@ class Sampler:
     bounds: Bounds
     frame: Frame
     refinement: int
+    common: Frame
+    """The frame in whose cells the caps and the marker are laid out."""
+    capped: bool = True
 
     @property
     def cell(self) -> float:
@@ -76,9 +79,14 @@ class Sampler:
 
     def _uncapped(self, axis: int) -> np.ndarray:
         """Return the edges along an axis, with the capped layers squeezed to nothing."""
-        edges, cap = self.edges[axis], CAP * self.frame.grid.spacing
-        ends = [FACES[face] for face in self.settings.capped_faces]
-        low, high = edges[0] + cap * ((axis, 0) in ends), edges[-1] - cap * ((axis, -1) in ends)
+        edges, cap = self.edges[axis], CAP * self.common.grid.spacing
+        ends = [FACES[face] for face in self.settings.capped_faces] * self.capped
+        low, high = edges[0], edges[-1]
+        if (axis, 0) in ends:
+            low = max(low + CAP * self.frame.grid.spacing, self.common.origin[axis] + cap)
+        if (axis, -1) in ends:
+            end = self.common.origin[axis] + self.common.grid.extent[axis]
+            high = min(high - CAP * self.frame.grid.spacing, end - cap)
         return np.asarray(np.clip(edges, low, high))
 
     def _from_scan(self, slab: slice) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -132,13 +140,12 @@ class Sampler:
         return depth >= 0, np.clip(depth + 0.5, 0, 1).astype(np.float32)
 
     def _add_marker(self, voids: np.ndarray, slab: slice) -> None:
-        edge, scale = self.settings.specimen.central_void, self.refinement
-        z, y, x = (
-            slice(max(0, (n - edge) // 2) * scale, ((n - edge) // 2 + edge) * scale)
-            for n in self.frame.grid.shape
-        )
-        along_z, along_y, along_x = (
-            (np.diff(self._uncapped(axis)) / self.cell).round(5) for axis in range(3)
-        )
-        for plane in range(max(z.start, slab.start), min(z.stop, slab.stop)):
-            voids[plane - slab.start, y, x] = along_z[plane] * np.outer(along_y[y], along_x[x])
+        edge, grid, shares = self.settings.specimen.central_void, self.common.grid, []
+        if not edge:
+            return
+        for axis, (start, count) in enumerate(zip(self.common.origin, grid.shape, strict=True)):
+            ends = start + ((count - edge) // 2 + np.array([0, edge])) * grid.spacing
+            shares.append((np.diff(np.clip(self._uncapped(axis), *ends)) / self.cell).round(5))
+        for plane in np.flatnonzero(shares[0][slab]):
+            own = shares[0][slab][plane] * np.outer(*shares[1:])
+            voids[plane] = np.maximum(voids[plane], own)

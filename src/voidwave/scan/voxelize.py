@@ -11,7 +11,7 @@ import numpy as np
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.findings import noting
+from voidwave.findings import noting, unheard
 from voidwave.job import Job
 from voidwave.scan.embedding import Bounds, embed, section_of
 from voidwave.scan.outline import Outline
@@ -57,6 +57,11 @@ def voxelize(
         outline = Outline(scan) if scan else None
         bounds = bounds_of(settings, scan, outline)
         frame = frame_of(bounds, settings, part)
+        common = (
+            common_frame(settings, scan, outline, part)
+            if settings.specimen.common.spacing
+            else frame
+        )
         domain = stack.enter_context(write_domain(paths["domain"], provenance, frame))
         truth, refinement = None, settings.measurements.refinement
         if not settings.recorded:
@@ -64,11 +69,13 @@ def voxelize(
                 write_truth(paths["truth"], provenance, frame.grid, refinement)
             )
 
-        _fill(Sampler(settings, scan, outline, bounds, frame, 1), domain, truth, part)
+        _fill(Sampler(settings, scan, outline, bounds, frame, 1, common), domain, truth, part)
         by_face = {face: seats(domain, face) for face in settings.capped_faces}
         _cap(by_face, domain, truth)
         if truth and truth.fine is not None:
-            _fill_fine(Sampler(settings, scan, outline, bounds, frame, refinement), by_face, truth)
+            _fill_fine(
+                Sampler(settings, scan, outline, bounds, frame, refinement, common), by_face, truth
+            )
 
         size = " x ".join(map(str, frame.grid.shape[::-1]))
         summary = f"{size} cells of {show(frame.grid.spacing, 'm')}"
@@ -98,6 +105,17 @@ def bounds_of(settings: Settings, scan: StoredScan | None, outline: Outline | No
 def frame_of(bounds: Bounds, settings: Settings, part: str) -> Frame:
     # The substructures were chosen before it was known how much of the scan is air.
     return embed(bounds, settings, part, thicken=settings.specimen.shape == "scan")
+
+
+def common_frame(
+    settings: Settings, scan: StoredScan | None, outline: Outline | None, part: str
+) -> Frame:
+    """Return the frame of a sweep's coarsest variant."""
+    coarsest = settings.changed(
+        {"grid.spacing": settings.specimen.common.spacing or settings.spacing}
+    )
+    with unheard():
+        return frame_of(bounds_of(coarsest, scan, outline), coarsest, part)
 
 
 def _fill(sampler: Sampler, domain: Domain, truth: Truth | None, part: str) -> None:

@@ -22,6 +22,8 @@ RAYLEIGH = {"scalar": 0.46, "elastic": 0.93}
 """The surface wave's speed in most metals, over the pressure wave's and over the shear wave's."""
 MUTED_PERIODS, WALL_PERIODS = 5, 9
 """How long the surface wave and the wall's echo last."""
+HIGHEST = 1.6
+"""Of the centre frequency: where a probe's band ends."""
 ALIKE = 0.6
 MOST_PAIRS = 1000
 
@@ -158,10 +160,12 @@ def plate_defaults(settings: Settings, recording: Recording) -> dict[str, Any]:
     return changes
 
 
-def muted_until(settings: Settings, offsets: np.ndarray) -> np.ndarray:
+def muted_until(settings: Settings, offsets: np.ndarray, spacing: float) -> np.ndarray:
     """Return when the waves along the surface and within the probe have passed each pair."""
-    speed = (
-        settings.measurements.array.surface_speed
-        or RAYLEIGH[settings.physics] * settings.slowest_speed
-    )
+    usual = RAYLEIGH[settings.physics] * settings.slowest_speed
+    speed = settings.measurements.array.surface_speed or usual
+    if settings.elastic:
+        # The model has a surface wave of its own, whose highest frequencies the grid slows down.
+        half_phase = math.pi * spacing * HIGHEST * settings.frequency / usual
+        speed = min(speed, usual * math.sqrt(max(1 - half_phase**2, 0.25)))
     return np.asarray(offsets / speed + MUTED_PERIODS / settings.frequency)

@@ -89,7 +89,10 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
     masked, delay, widest = clipped, 0.0, WIDEST
     if thickness := settings.specimen.thickness:
         since = (
-            times - muted_until(settings, np.abs(sources[:, None, 1] - sensors[:, 1]))[..., None]
+            times
+            - muted_until(
+                settings, np.abs(sources[:, None, 1] - sensors[:, 1]), domain.frame.grid.spacing
+            )[..., None]
         )
         masked, clipped = masked | (since < 0), clipped & (since >= 0)
         traces *= conditioning.ramp(since / period + 2)

@@ -13,7 +13,9 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import fft
+
+from voidwave.solver.arrays import Array
+from voidwave.solver.filters import Filter
 
 LONGEST_INTERVAL = 8
 IN_BAND = 0.9999
@@ -45,15 +47,6 @@ class Sampling:
         """The steps that both passes take beyond the recording."""
         return len(self.taps) // 2
 
-    def band_limited(self, source: np.ndarray) -> np.ndarray:
+    def band_limited(self, source: Array) -> Array:
         """Filter ``(steps, sensors)``, which makes it `overrun` steps longer."""
-        steps, extra = len(source), self.overrun
-        length = fft.next_fast_len(steps + 2 * extra, real=True)
-        response = fft.rfft(self.taps.astype(source.dtype), length)
-        result = np.empty((steps + extra, source.shape[1]), source.dtype)
-        for first in range(0, source.shape[1], 128):
-            spectra = fft.rfft(source[:, first : first + 128].T, length) * response
-            result[:, first : first + 128] = fft.irfft(spectra, length)[
-                :, extra : steps + 2 * extra
-            ].T
-        return result
+        return Filter(self.taps).applied(source, len(source) + self.overrun)

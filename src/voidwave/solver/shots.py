@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from voidwave.solver.arrays import Array, inner, moved, to_host
+from voidwave.solver.arrays import Array, inner, moved
 from voidwave.solver.wave import Summing, Watch, Wave
 
 TraceCost = Callable[[Array], tuple[float, Array]]
@@ -55,9 +55,7 @@ class TraceShot(Shot):
         traces = record(wave, self.strengths, summing, watch)
         cost, self._derivative = self._cost_of(traces[: wave.problem.survey.steps])
         if summing.sampling.overrun:
-            self._derivative = moved(
-                summing.sampling.band_limited(to_host(self._derivative)), wave.xp
-            )
+            self._derivative = summing.sampling.band_limited(self._derivative)
         return cost
 
     def balance(self, wave: Wave) -> float:

@@ -37,6 +37,7 @@ class Checkpoints:
         name = f"{progress.updates:06}{'-fork' * fork}.{self.team.rank}of{self.team.size}.h5"
         with writing(self.folder / name, self.provenance) as file:
             file.attrs.update(key=self.keys(progress)[0], seconds=progress.seconds)
+            file.attrs["levelled_at"] = progress.levelled_at
             for label, values in (("costs", progress.costs), ("work", progress.work)):
                 file.create_dataset(label, data=np.array(values), fletcher32=True)
             for label, values in progress.small.items():
@@ -81,6 +82,7 @@ class Checkpoints:
         with reading(path) as file:
             history = (file["costs"][...].tolist(), file["work"][...].tolist())
             progress = Progress({}, *history, seconds=float(file.attrs["seconds"]))
+            progress.levelled_at = float(file.attrs.get("levelled_at", progress.levelled_at))
             progress.small = {label: values[...] for label, values in file.get("small", {}).items()}
             return progress if file.attrs["key"] in self.keys(progress) else None
 

@@ -29,23 +29,44 @@ class History:
     curves: dict[str, np.ndarray] = field(default_factory=dict)
     """Those of CURVES that the fit gave."""
 
+    @property
+    def fewest_cells(self) -> float:
+        """Of a void that is reported."""
+        return float(self.facts.get("fewest_cells", 0))
+
 
 @contextmanager
 def write_inversion(
     path: Path, provenance: Mapping[str, Any], shape: tuple[int, ...], history: History
-) -> Iterator[h5py.Dataset]:
-    """Yield the dataset for gamma, to be filled."""
+) -> Iterator[list[h5py.Dataset]]:
+    """Yield the datasets for the raw gamma and the cleaned one, to be filled."""
     with writing(path, provenance) as file:
         file["misfit"], file["work"] = history.misfit, history.work
         create_volume(file, "fitted", history.fitted.shape, np.float32)[...] = history.fitted
         file.update(history.curves)
         file.attrs["facts"] = json.dumps(history.facts)
-        yield create_volume(file, "gamma", shape, np.float32)
+        yield [create_volume(file, name, shape, np.float32) for name in ("raw_gamma", "gamma")]
 
 
 @contextmanager
-def read_inversion(path: Path) -> Iterator[tuple[h5py.Dataset, History]]:
+def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
+    """Yield gamma before it was cleaned, as far as the file has it."""
     with reading(path) as file:
         misfit, work, fitted = (file[name][...] for name in ("misfit", "work", "fitted"))
         curves = {name: file[name][...] for name in CURVES if name in file}
-        yield file["gamma"], History(misfit, work, fitted, json.loads(file.attrs["facts"]), curves)
+        history = History(misfit, work, fitted, json.loads(file.attrs["facts"]), curves)
+        if "raw_gamma" in file or history.facts["recipe"] == "paper":
+            yield file.get("raw_gamma", file["gamma"]), history
+        else:
+            yield _WithoutSpecks(file["gamma"]), history
+
+
+@dataclass(frozen=True)
+class _WithoutSpecks:
+    """Older files have only the cleaned gamma, whose specks are exactly 0.5."""
+
+    gamma: h5py.Dataset
+
+    def __getitem__(self, slab: slice) -> np.ndarray:
+        values = self.gamma[slab]
+        return np.where(values == 0.5, np.float32(1), values)

@@ -9,7 +9,7 @@ import numpy as np
 
 from voidwave.config.design import Design, Studies
 from voidwave.design.stage import design_from
-from voidwave.inversion.misfit import Comparison, Misfit
+from voidwave.inversion.misfit import Misfit
 from voidwave.solver.arrays import to_host
 from voidwave.solver.backends.base import Backend
 from voidwave.solver.gradient import RATIO, differentiate
@@ -90,7 +90,7 @@ def _fwi_gradient(case: FwiCase, backend: Backend) -> Gradient:
     def gradient(precision: str, method: str, k: float | None) -> np.ndarray:
         problem = case.problem(backend, precision)
         misfit = Misfit(problem, case.data)
-        shots = (misfit.shot(strengths, Comparison()) for strengths in np.eye(misfit.sources))
+        shots = (misfit.shot(strengths) for strengths in np.eye(misfit.sources))
         gamma, scale = np.ones(case.grid.shape), 1 / misfit.energy
         with np.errstate(all="ignore"):  # the ends of the range are meant to overflow
             return to_host(

@@ -42,7 +42,7 @@ class CpuBackend(Backend):
     def shortcuts(
         self, layout: Layout, equation: Equation, resistance: Array, *, has_walls: bool
     ) -> Shortcuts:
-        plain = np.zeros(layout.size // VECTOR, np.uint8)
+        plain = np.zeros(layout.size // VECTOR, np.int8)
         _sweep.mark_plain(resistance, layout, plain, self.threads)
         if not has_walls or layout.dimensions < 3:
             return Shortcuts(layout.full_spans(), plain)
