@@ -44,7 +44,7 @@ def watched(*words):
 
 def main(config):
     (case,) = prepare(load_settings([Path(config)]), [])
-    speed = measure_speed(open_backend(case.settings.solver.backend))
+    speed = measure_speed(open_backend(case.settings.solver.backend), physics=case.settings.physics)
     print(f"{hardware()}; calibrated at {speed}")
     started = time.monotonic()
     jobs, planned, peak = watched("run", config), 0, 0

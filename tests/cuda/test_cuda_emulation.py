@@ -122,6 +122,27 @@ def test_the_optimiser_stays_on_the_device_unless_it_does_not_fit(emulated, here
     assert set(homes) == {(False, True)}
 
 
+def test_an_update_waits_no_more_for_many_slabs_and_keeps_the_pool(emulated, here, monkeypatch):
+    from voidwave.inversion.default import DefaultRecipe
+
+    seen, evaluate = [], DefaultRecipe.evaluate
+
+    def watched(recipe, progress):
+        emulated.device.events.clear()
+        trial = evaluate(recipe, progress)
+        seen.append(list(emulated.device.events))
+        return trial
+
+    monkeypatch.setattr(DefaultRecipe, "evaluate", watched)
+    settings = tiny_run({"solver.backend": "cuda", "inversion.iterations": 1})
+    invert_directly(settings)
+    whole = seen[-1].count("sync")
+    monkeypatch.setattr("voidwave.solver.arrays.SLAB_CELLS", 600)
+    invert_directly(settings)
+    assert seen[-1].count("sync") == whole
+    assert "empty the pool" not in seen[-1]
+
+
 def test_jobs_side_by_side_take_different_devices(emulated):
     settings = Settings.of({"solver.backend": "cuda"}).solver
     with open_workers(settings, Team()):

@@ -122,7 +122,7 @@ def test_the_default_recipe_is_seeded_and_does_not_depend_on_slabs(here, monkeyp
 
 def test_a_fine_grid_starts_coarser_and_stays_within_the_budget(here):
     tiny_run(
-        {"grid.spacing": "0.48 mm", "inversion.iterations": 12, "measurements.refinement": 1},
+        {"grid.spacing": "0.48 mm", "inversion.iterations": 12},
         STAGES,
     )
     assert (PART / "checkpoints" / "coarse").is_dir()
@@ -130,12 +130,17 @@ def test_a_fine_grid_starts_coarser_and_stays_within_the_budget(here):
     assert metrics()["dice"] > 0.75
 
 
-def test_a_void_in_the_side_wall_outlasts_the_change_of_grid(here):
+@pytest.mark.parametrize(
+    "void",
+    [np.s_[10:18, 0:8, 20:28], np.s_[8:16, 1:4, 12:24]],
+    ids=["in it", "flat, just under it"],
+)
+def test_a_void_at_the_side_wall_outlasts_the_change_of_grid(here, void):
     grey = np.full((24, 32, 36), 200, np.uint8)
-    grey[10:18, 0:8, 20:28] = 10
+    grey[void] = 10
     tifffile.imwrite("scan.tif", grey)
     tiny_run(
-        {"grid.spacing": "0.48 mm", "inversion.iterations": 40, "measurements.refinement": 1},
+        {"grid.spacing": "0.48 mm", "inversion.iterations": 40},
         STAGES,
     )
     assert (PART / "checkpoints" / "coarse").is_dir()

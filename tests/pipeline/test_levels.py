@@ -9,7 +9,7 @@ from voidwave.store.measurements import read_measurements
 from voidwave.store.specimen import read_domain
 
 
-def test_refining_clears_a_flat_void_along_the_wall_and_keeps_a_deep_one(here):
+def test_refining_keeps_a_flat_void_along_the_wall_and_a_deep_one(here):
     settings = tiny_run({"grid.spacing": "0.5 mm", "measurements.refinement": 1})
     part, workers = here / "results/tiny/1-1", Workers(settings.solver, open_backend("cpu"))
     data = read_measurements(part / "measurements.h5")
@@ -19,5 +19,6 @@ def test_refining_clears_a_flat_void_along_the_wall_and_keeps_a_deep_one(here):
     solid[3:5, 6:9, 0] = 0
     solid[7:9, 6:9, 13:] = 0
     expected = np.ones(fine.problem.shape)
+    expected[6:10, 12:18, :2] = 0
     expected[14:18, 12:18, 26:] = 0
     np.testing.assert_array_equal(refined(solid, coarse.problem, fine), expected)

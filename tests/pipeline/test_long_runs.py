@@ -150,15 +150,15 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(here, evaluations, da
 
 
 def test_a_nan_stops_the_run_and_keeps_the_last_good_state(here, monkeypatch):
-    from voidwave.inversion.weighted_misfit import WeightedMisfit as Misfit
+    from voidwave.inversion.weighted_misfit import WeightedMisfit
 
-    settings, calls, judge = tiny_run(), [], Misfit._cost_of
+    settings, calls, judge = tiny_run(), [], WeightedMisfit._cost_of
 
     def failing(misfit, strengths, how, traces):
         calls.append(1)
         return judge(misfit, strengths, how, traces * (np.nan if len(calls) == 3 else 1))
 
-    monkeypatch.setattr(Misfit, "_cost_of", failing)
+    monkeypatch.setattr(WeightedMisfit, "_cost_of", failing)
     with pytest.raises(FloatingPointError, match="NaN"):
         invert_directly(settings)
     assert latest() == 2

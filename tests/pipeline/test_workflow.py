@@ -128,7 +128,7 @@ def test_init_writes_a_run_that_can_be_planned_and_overwrites_nothing(here):
 def test_doctor_checks_the_cpu_and_is_content_without_a_gpu(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     output = voidwave("doctor")
-    assert output.count("  ok: ") == 2
+    assert output.count("  ok: scalar") == output.count("  ok: elastic") == 2
     assert "cuda: not available" in output
 
 

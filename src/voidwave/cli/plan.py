@@ -27,12 +27,16 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     check_positions_on_part([case.settings for case in cases])
     threads = max(1, (cores or usable_cores()) // settings.solver.ranks)
     backend = open_backend(settings.solver.backend, threads)
-    speed = measure_speed(backend, settings.solver.precision)
-    print(f"On {backend.describe()}, measured at {speed.plain / 1e9:.2g} G cell-steps/s:")
+    kinds = dict.fromkeys((case.settings.solver.precision, case.settings.physics) for case in cases)
+    speeds = {kind: measure_speed(backend, *kind) for kind in kinds}
+    rates = " and ".join(
+        f"{each.rough / 1e9:.2g} G {kind[1]} cell-steps/s" for kind, each in speeds.items()
+    )
+    print(f"On {backend.describe()}, measured at {rates}:")
 
     needs: dict[tuple[str, str, str], Estimate] = {}
     for case in cases:
-        rows = []
+        rows, speed = [], speeds[case.settings.solver.precision, case.settings.physics]
         for stage, part in case.jobs():
             if (job := (stage, part, case.folders[stage])) not in needs:  # or a variant shares it
                 needs[job] = case.estimate(stage, part, speed)

@@ -11,6 +11,7 @@ from voidwave.store.atomic import replacing, write_text
 
 STARTER = {
     "config.yaml": "config/config.yaml",
+    "elastic.yaml": "config/elastic.yaml",
     "resources/cement_128.tif": "resources/cement_128.tif",
     "resources/README.md": "resources/README.md",
     "resources/LICENSE": "resources/LICENSE",
@@ -25,7 +26,7 @@ def write_starter(folder: Path) -> None:
             with replacing(folder / name) as temporary:
                 shutil.copyfile(ROOT / source, temporary)
     there = "" if folder == Path() else f" in {folder}"
-    print(f"Wrote config.yaml and the example scan{there}. Next{there}: voidwave run")
+    print(f"Wrote config.yaml, elastic.yaml and the example scan{there}. Next{there}: voidwave run")
 
 
 def write_specimen(kind: str, output: Path, seed: int, voxels: int) -> None:

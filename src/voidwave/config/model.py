@@ -61,11 +61,13 @@ class Inversion(Section):
     """What the default recipe fits beside the voids; `[]` fits one amplitude. Default: all four for
     recorded signals, and for simulated ones with another speed, loss, pulse or gains."""
     rate: Annotated[Number, Field(gt=0, le=1)] = 0.08
-    """The default recipe's step in γ. Like the next three, it does not affect `paper`."""
+    """Sets how far the default recipe moves γ in an update. Like the next three, it does not
+    affect the paper's recipes."""
     pull: Annotated[Number, Field(ge=0, le=1)] = 0.03
-    """The pull toward solid, as a share of the step. More finds less, true or false."""
+    """The pull toward solid. A larger value gives fewer false alarms, and misses more small
+    voids."""
     total_variation: Annotated[Number, Field(ge=0, le=1)] = 0.03
-    """The pull toward compact voids, as a share of the step."""
+    """The pull toward compact voids. A larger value gives smoother voids, and loses thin ones."""
     batch: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     """Encoded shots for each update. Default: one, or one for each rank if they split the shots; a
     change in their number then reruns the inversion."""

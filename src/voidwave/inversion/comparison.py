@@ -25,8 +25,6 @@ class Comparison:
     """Residuals are smoothed over this many periods (a Gaussian's sigma)."""
     whitening: float = 0.0
     """Frequencies that the true pulse lacks beside the nominal one are lifted this many times."""
-    treble: float = 0.0
-    """Residuals are multiplied by this power of the frequency, up to twice the centre frequency."""
 
 
 def weights_for(
@@ -43,16 +41,14 @@ def weights_for(
     return np.asarray(window * np.sqrt((plain or 1.0) / (weighted or 1)))
 
 
-def colouring(how: Comparison, period: float) -> np.ndarray:
-    """Return the symmetric taps that blur and lift, for samples of which `period` make a period."""
+def blurring(how: Comparison, period: float) -> np.ndarray:
+    """Return the symmetric taps that blur, for samples of which `period` make a period."""
     half = math.ceil(1.5 * period)
     frequencies = np.fft.rfftfreq(8 * half) * period
     gain = np.exp(-2 * (np.pi * frequencies * how.blur) ** 2)
-    if how.treble:
-        gain *= (frequencies**2 + 0.1) ** (how.treble / 2) * np.exp(-((frequencies / 2) ** 6))
     return np.roll(np.fft.irfft(gain), half)[: 2 * half + 1]
 
 
-def reported(plain: Array, coloured: Array) -> Array:
-    """The misfit that is reported leaves out the colouring, so that all updates can be compared."""
+def reported(plain: Array, blurred: Array) -> Array:
+    """The misfit that is reported leaves out the blur, so that all updates can be compared."""
     return plain

@@ -1,17 +1,19 @@
 """Our recipe, which needs no tuning."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from functools import cached_property, partial
 
 import numpy as np
 
+from voidwave.inversion import tunings
 from voidwave.inversion.comparison import Comparison
 from voidwave.inversion.encoding import encoding
 from voidwave.inversion.fitted_misfit import FittedMisfit, Heard
 from voidwave.inversion.instrument import Instrument
 from voidwave.inversion.learning import Learner
 from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.tunings import Tuning
 from voidwave.inversion.weighted_misfit import WeightedMisfit
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Trial
@@ -19,22 +21,6 @@ from voidwave.optimize.plateau import has_levelled
 from voidwave.optimize.variation import smooth, variation_gradient, with_neighbours
 from voidwave.solver.arrays import Array, moved, namespace, slabs
 from voidwave.solver.materials import Elastic
-
-
-@dataclass(frozen=True)
-class Priors:
-    """How firmly voids are taken to be rare, compact and empty."""
-
-    pull: float = 1.0
-    variation: float = 1.0
-    """Factors on the settings' pull and total variation."""
-    sharpening: float = 0.2
-    """The final push toward 0 or 1."""
-    smooth_gradient: bool = False
-
-
-PRIORS = {"scalar": Priors(1.5, 1.3, 0.45), "elastic": Priors(2.7, 3.3, 0.5, smooth_gradient=True)}
-"""One void cell cuts the shear on twelve edges, so a few specks can mimic a whole void."""
 
 
 class DefaultRecipe(Recipe):
@@ -45,29 +31,23 @@ class DefaultRecipe(Recipe):
     overcome it, whatever the depth, the amplitude or the noise.
     """
 
-    ADAM = Adam(beta1=0.92, beta2=0.8)
-    """The gradient shrinks fast, and a long memory of its size would shrink the steps with it."""
-    PACE, FASTEST = 3.0, 0.3
-    """A factor on the settings' rate, which lifts it no higher than this."""
-    PATIENCE, WINDOW, COOLING = 48.0, 12, 0.7
-    """The updates that always run at the full rate; those over which the misfit is averaged; and
-    the work in which the rate then falls to 0, as a share of the work before it."""
+    FASTEST = 0.3
+    """A tuning's pace lifts the rate no higher than this."""
+    COOLING = 0.7
+    """The work in which the rate falls to 0 once the fit has levelled off, against that before."""
     SOFTNESS = 0.1
     """Differences in gamma below this are smoothed by total variation, rather than flattened."""
     BALANCE = 1.5
     """Beside a source the signals are far the strongest, and the grid is least accurate."""
-    FADING = 2.5
-    """Late echoes have gathered most of the grid's dispersion."""
-    BLUR, BLURRED_WORK = 0.17, 4
-    """The first updates fit the low frequencies, whose echoes are hardest to pair wrongly."""
-    TREBLE = 2.0
-    """The later ones stress the high frequencies, which show small voids and are slow to fit."""
+    BLUR = 0.17
+    """In periods: how much the first update's traces are smoothed."""
     LEARNING = (0.3, 0.15)
     """How far an update moves the speed, loss and pulse toward its best; and the gains."""
     WHITENING = 3.0
     """A long pulse is a narrow band, and blurs small voids. More than this lifts noise to voids."""
     GENTLE_UPDATES = 8
     LEARNS_SOURCES = True
+    ONLY_AT_VOIDS = False
     PRESSURE_RUNS = 4
 
     intact: np.ndarray | None = None
@@ -90,8 +70,10 @@ class DefaultRecipe(Recipe):
         return ("speed", "loss", "pulse", "gains") * self.data.troubled if fit is None else fit
 
     @property
-    def priors(self) -> Priors:
-        return PRIORS[self.problem.equation.name]
+    def tuning(self) -> Tuning:
+        if isinstance(self.problem.material, Elastic):
+            return tunings.ELASTIC
+        return tunings.CAREFUL if self._learner else tunings.BRISK
 
     @property
     def _batch(self) -> int:
@@ -113,10 +95,9 @@ class DefaultRecipe(Recipe):
         done = round(progress.spent * sources)
         count = min(self._batch, self._all_shots(progress) - done)
         strengths = np.array([self._encoding(shot) for shot in range(done, done + count)])
-        left = min(1 - progress.spent / self.BLURRED_WORK, 1 - self._late(progress))
-        left = max(0.0, left) * (self.BLUR > 0)
-        blur, treble = self.BLUR * left, self.TREBLE * (1 - left)
-        return strengths, Comparison(self.BALANCE, self.FADING, blur, self.WHITENING, treble)
+        left = min(1 - progress.spent / self.tuning.blurred_work, 1 - self._late(progress))
+        blur = self.BLUR * max(0.0, left)
+        return strengths, Comparison(self.BALANCE, self.tuning.fading, blur, self.WHITENING)
 
     def _encoding(self, shot: int) -> np.ndarray:
         return encoding(self.recorded, self.settings.seed, shot)
@@ -147,7 +128,7 @@ class DefaultRecipe(Recipe):
 
     def calibrated(self, simulated: np.ndarray) -> Instrument:
         assert self._learner
-        how = Comparison(self.BALANCE, self.FADING)
+        how = Comparison(self.BALANCE, self.tuning.fading)
         return self._learner.calibrated(simulated, how, self._intact_pressure)
 
     def instrument(self, progress: Progress) -> Instrument | None:
@@ -169,7 +150,8 @@ class DefaultRecipe(Recipe):
 
     def update(self, progress: Progress, trial: Trial) -> None:
         arrays, settings, late = progress.arrays, self.settings, self._late(progress)
-        rate = min(self.PACE * settings.rate, max(self.FASTEST, settings.rate)) * (1 - late)
+        tuning = self.tuning
+        rate = min(tuning.pace * settings.rate, max(self.FASTEST, settings.rate)) * (1 - late)
         if progress.small:
             # Adam's first steps move every cell, and the instrument would be fitted to that.
             rate *= min(1, (progress.updates + 1) / self.GENTLE_UPDATES)
@@ -179,18 +161,20 @@ class DefaultRecipe(Recipe):
                 Instrument.of(progress.small), trial.evidence, *rates
             )
             progress.small = asdict(instrument)
-        priors = self.priors
-        if priors.smooth_gradient:
+        if tuning.smooth_gradient:
             for slab in slabs(self.problem.shape):  # the strong gradient under a transducer stays
                 trial.gradient[slab] *= moved(self.free[slab], namespace(trial.gradient))
             smooth(trial.gradient, self.workers.domain)
         adam = self._adam(progress, trial.gradient)
-        variation, pull = priors.variation * settings.total_variation, priors.pull * settings.pull
+        variation, pull = tuning.variation * settings.total_variation, tuning.pull * settings.pull
         for slab, block in with_neighbours(arrays["solid"], self.workers.domain, trial.gradient):
             moments = (arrays["first"][slab], arrays["second"][slab])
             step = adam.direction(trial.gradient[slab], *moments, progress.updates)
-            step += variation * variation_gradient(block, self.SOFTNESS)[1:-1]
-            step += late * priors.sharpening * (1 - 2 * block[1:-1]) - pull
+            roughness = variation_gradient(block, self.SOFTNESS)[1:-1]
+            step += variation * roughness
+            step += late * tuning.sharpening * (1 - 2 * block[1:-1]) - pull
+            if self.ONLY_AT_VOIDS:
+                step *= (block[1:-1] < 1) | (roughness != 0)
             self._move(progress, slab, rate * step)
         if not late and self._has_levelled(progress, trial):
             progress.levelled_at = progress.spent + trial.work
@@ -198,8 +182,8 @@ class DefaultRecipe(Recipe):
     def _has_levelled(self, progress: Progress, trial: Trial) -> bool:
         """A larger budget buys more patience, or asking for more work would change nothing."""
         spent, costs = progress.spent + trial.work, [*progress.costs, trial.cost]
-        patient = len(costs) >= self.PATIENCE and spent >= self._least_work
-        window = max(self.WINDOW, self.sources // self._batch)
+        patient = len(costs) >= self.tuning.patience and spent >= self._least_work
+        window = max(self.tuning.window, self.sources // self._batch)
         unsettled = math.isinf(progress.levelled_at) and spent <= self.budget / 2 + 1e-9
         return unsettled and patient and has_levelled(costs, window)
 
@@ -208,7 +192,7 @@ class DefaultRecipe(Recipe):
         return self.settings.iterations[0] / 4
 
     def _adam(self, progress: Progress, gradient: Array) -> Adam:
-        return self.ADAM
+        return self.tuning.adam
 
     def finished(self, progress: Progress) -> bool:
         # A shot with no residual takes half the work; the count of updates ends such a run.
@@ -221,9 +205,9 @@ class DefaultRecipe(Recipe):
 
     def forks_at(self, progress: Progress) -> bool:
         """Up to here, a larger budget makes the same updates."""
-        following = progress.spent + self._batch / self.sources
-        may_level = progress.updates + 1 >= self.PATIENCE and following >= self._least_work
-        first = not (progress.updates >= self.PATIENCE and progress.spent >= self._least_work)
+        following, patience = progress.spent + self._batch / self.sources, self.tuning.patience
+        may_level = progress.updates + 1 >= patience and following >= self._least_work
+        first = not (progress.updates >= patience and progress.spent >= self._least_work)
         halfway = following > self.budget / 2 + 1e-9
         return not self.budget_tag(progress) and (halfway or (may_level and first))
 
@@ -231,10 +215,19 @@ class DefaultRecipe(Recipe):
 class Refinement(DefaultRecipe):
     """Carries on from the result on a coarser grid, which has the voids but not their walls."""
 
-    PACE = 0.6
     BLUR = 0.0
+    ONLY_AT_VOIDS = True
+    """Cells with no void beside them stay exactly solid, which the solver sweeps faster."""
     LEARNS_SOURCES = False
     """Their gains are known by now, and learning them takes a run for each."""
+
+    @property
+    def tuning(self) -> Tuning:
+        return tunings.refining(super().tuning)
+
+    @property
+    def _least_work(self) -> float:
+        return self.settings.iterations[0] / 20
 
     def budget_tag(self, progress: Progress) -> str:
         return f"ending at {self.budget} of {self.settings.iterations}"

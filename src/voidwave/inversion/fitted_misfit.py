@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from voidwave.inversion.band import Band
-from voidwave.inversion.comparison import Comparison, colouring, reported, weights_for
+from voidwave.inversion.comparison import Comparison, blurring, reported, weights_for
 from voidwave.inversion.instrument import Instrument, Model
 from voidwave.signals.conditioning import SKIRT, ramp, spread
 from voidwave.signals.spectrum import WIDEST
@@ -84,15 +84,15 @@ class FittedMisfit:
         observed = np.tensordot(strengths[firing], self.observed[firing], 1)
         matrix = self.model.through(instrument)
         most = how.whitening and min(how.whitening, self.safe_whitening)
-        colour = ndimage.convolve1d(
+        blur = ndimage.convolve1d(
             self.model.whitening(instrument.taps, most),
-            colouring(how, self.band.period / self.band.interval),
+            blurring(how, self.band.period / self.band.interval),
             axis=0,
             mode="constant",
         )
         through, shaping, wanted, scale = (
             xp.asarray(each)
-            for each in (matrix, colour, weights * observed, weights * instrument.sensor_gains)
+            for each in (matrix, blur, weights * observed, weights * instrument.sensor_gains)
         )
 
         def cost_of(traces: Array) -> tuple[float, Array]:

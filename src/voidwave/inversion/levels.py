@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter, minimum_filter
 
 from voidwave.machine.workers import Workers
 from voidwave.scan.masks import block_mean
@@ -21,6 +20,8 @@ from voidwave.store.specimen import FULL_CELL, Domain
 COARSE_CELLS_PER_WAVELENGTH = 12
 COARSE_CELLS = 8
 """The least that a coarser grid keeps of each."""
+RIPPLE = 0.8
+"""A coarse cell with this much solid starts on the finer grid as exactly solid."""
 
 
 @dataclass(frozen=True)
@@ -108,12 +109,7 @@ def _coarser(values: np.ndarray, factor: int) -> np.ndarray:
 
 
 def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
-    """Return the result of the `coarse` problem on the level's finer grid.
-
-    A coarse grid makes up for its rough side walls with flat voids along them, which outlast the
-    refinement. So two coarse cells along those walls start again from solid, except beside a void
-    that reaches further in.
-    """
+    """Return the result of the `coarse` problem on the level's finer grid."""
     problem, own = level.problem, to_host(solid)
     factor = round(coarse.grid.spacing / problem.grid.spacing)
     # The two grids' slabs may part up to one coarse plane apart.
@@ -124,9 +120,6 @@ def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
     z = np.arange(problem.grid.shape[0])[problem.slab.owned] // factor - coarse.slab.owned.start + 1
     y, x = (np.arange(count) // factor for count in problem.shape[1:])
     for slab in slabs(problem.shape):
-        whole = to_host(level.outline[slab]) == FULL_CELL
-        values, window = wider[np.ix_(z[slab], y, x)], 4 * factor + 1
-        inner = minimum_filter(whole, window, mode="constant", axes=(1, 2))
-        kept = inner | maximum_filter(inner & (values < 0.5), window, axes=(1, 2))
-        result[slab] = np.where(kept & to_host(level.free[slab]), values, 1)
+        values = wider[np.ix_(z[slab], y, x)]
+        result[slab] = np.where(to_host(level.free[slab]) & (values < RIPPLE), values, 1)
     return result

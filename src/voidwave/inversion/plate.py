@@ -1,16 +1,16 @@
 """Our recipe for an array on one face of a plate, which lights only part of it, and from above."""
 
-import math
 from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
 
 from voidwave.inversion.comparison import Comparison
-from voidwave.inversion.default import DefaultRecipe, Priors
+from voidwave.inversion.default import DefaultRecipe
 from voidwave.inversion.fitted_misfit import FittedMisfit
 from voidwave.inversion.instrument import Instrument
 from voidwave.inversion.learning import Learner
+from voidwave.inversion.tunings import PLATE, Tuning
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Trial
 from voidwave.solver.arrays import Array, moved, namespace
@@ -44,10 +44,7 @@ class PlateRecipe(DefaultRecipe):
     GROUPS = 4
     AGAIN_AFTER = 24
     """Updates, by when the flaws' shadows are there, and no longer pass for low gains."""
-    BALANCE = FADING = WHITENING = TREBLE = 0.0
-    ADAM, PACE, BLURRED_WORK = Adam(beta2=0.99), 1.0, 10
-    PATIENCE = math.inf
-    """The few updates of a plate's budget differ too much to show when the fit levels off."""
+    BALANCE = WHITENING = 0.0
     FLOOR = 0.05
     """Of Adam's largest second moment, added to all: cells that are hardly lit then stay solid."""
 
@@ -57,8 +54,8 @@ class PlateRecipe(DefaultRecipe):
         return ("speed", "pulse", "gains") if self.settings.fit is None else self.settings.fit
 
     @property
-    def priors(self) -> Priors:
-        return Priors(pull=5.0)
+    def tuning(self) -> Tuning:
+        return PLATE
 
     def settle(self, progress: Progress) -> None:
         lit = np.zeros(self.problem.grid.shape, dtype=bool)
@@ -133,5 +130,5 @@ class PlateRecipe(DefaultRecipe):
         else:
             second = progress.arrays["second"]
             largest = float((second * moved(self.free, namespace(second))).max())
-            largest /= 1 - self.ADAM.beta2**progress.updates
-        return replace(self.ADAM, floor=self.FLOOR * max(self.workers.domain.gather(largest)))
+            largest /= 1 - PLATE.adam.beta2**progress.updates
+        return replace(PLATE.adam, floor=self.FLOOR * max(self.workers.domain.gather(largest)))

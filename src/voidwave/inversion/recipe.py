@@ -139,7 +139,7 @@ class Recipe(Scheme):
             self.problem_at(progress), self.gamma(progress), shots, method, scale=scale
         )
         gradient = team.sum(result.gradient)
-        total = sum(float(gradient[slab].sum()) for slab in slabs(gradient.shape))
+        total = float(sum(gradient[slab].sum() for slab in slabs(gradient.shape)))
         if not math.isfinite(self.workers.domain.total(total)):
             raise FloatingPointError("the gradient holds NaN or infinity")
         work = team.total(result.passes) / (3 if method == "exact" else 2) / self.sources

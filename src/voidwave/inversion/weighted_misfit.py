@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from voidwave.inversion.comparison import Comparison, colouring, reported, weights_for
+from voidwave.inversion.comparison import Comparison, blurring, reported, weights_for
 from voidwave.solver.arrays import Array, inner, moved
 from voidwave.solver.filters import Filter
 from voidwave.solver.problem import Problem
@@ -43,19 +43,19 @@ class WeightedMisfit:
     ) -> tuple[float, Array]:
         firing, samples = np.flatnonzero(strengths), self._samples
         heard = self._xp.asarray(self._recorded[firing].all(axis=0))
-        window, colour = self._window(how.balance, how.fading) * heard, self._colour(how)
+        window, blur = (
+            self._window(how.balance, how.fading) * heard,
+            Filter(blurring(how, self._period)),
+        )
         own = window * self._sampling.applied(traces, samples)
         theirs = window * sum(float(strengths[each]) * self._observed[each] for each in firing)
-        shaped, wanted = (colour.applied(each, samples) for each in (own, theirs))
+        shaped, wanted = (blur.applied(each, samples) for each in (own, theirs))
         # The best amplitude makes the misfit stationary, so it adds no term to the derivative.
         scale = inner(shaped, wanted) / (inner(shaped, shaped) or 1)
         left = scale * shaped - wanted
-        back = scale * window * colour.transposed(left, samples)
+        back = scale * window * blur.transposed(left, samples)
         residual = reported(scale * own - theirs, left)
         return inner(residual, residual) / 2, self._sampling.transposed(back, len(traces))
-
-    def _colour(self, how: Comparison) -> Filter:
-        return Filter(colouring(how, self._period))
 
     def _new_window(self, balance: float, fading: float) -> Array:
         window = weights_for(self._shots, self._period, balance, fading)

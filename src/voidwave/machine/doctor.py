@@ -4,6 +4,7 @@ import os
 import platform
 import sys
 from importlib import metadata
+from itertools import product
 
 import voidwave
 from voidwave.config.units import show
@@ -13,10 +14,11 @@ from voidwave.solver.backends.base import Backend, BackendUnavailableError
 from voidwave.solver.calibration import errors_against_reference, measure_speed, memory_bandwidth
 
 TOLERANCE = {"single": 2e-4, "double": 1e-10}
+DIMENSIONS = {"scalar": (1, 2, 3), "elastic": (2, 3)}
 PACKAGES = ("numpy", "scipy", "h5py", "snakemake", "mpi4py", "snakemake-executor-plugin-slurm")
 VARIABLES = ("OMP_NUM_THREADS", "CUDA_VISIBLE_DEVICES")
 STREAMED_BYTES = 16
-"""A plain step reads three float32 arrays and writes one."""
+"""A scalar step reads three float32 arrays and writes one."""
 
 
 def examine() -> None:
@@ -53,13 +55,14 @@ def _version(package: str) -> str:
 
 def _agrees(name: str) -> bool:
     sound = True
-    for precision, tolerance in TOLERANCE.items():
-        errors = [errors_against_reference(name, dimensions, precision) for dimensions in (1, 2, 3)]
+    for (physics, dimensions), (precision, tolerance) in product(
+        DIMENSIONS.items(), TOLERANCE.items()
+    ):
+        errors = [errors_against_reference(name, each, precision, physics) for each in dimensions]
         within = all(error <= tolerance for pair in errors for error in pair)
         traces, gradient = map(max, zip(*errors, strict=True))
         print(
-            f"  {'ok' if within else 'FAILED'}: {precision} precision in "
-            "1, 2 and 3 dimensions differs "
+            f"  {'ok' if within else 'FAILED'}: {physics}, in {precision} precision, differs "
             f"from numpy by {traces:.0e} in traces and {gradient:.0e} in gradient"
         )
         sound &= within
@@ -67,11 +70,13 @@ def _agrees(name: str) -> bool:
 
 
 def _show_speed(backend: Backend) -> None:
-    speed = measure_speed(backend)
-    print(
-        f"  speed: {speed.plain / 1e9:.2g} G cell-steps/s, {speed.summing / 1e9:.2g} while summing "
-        "the gradient"
-    )
+    for physics in DIMENSIONS:
+        speed = measure_speed(backend, physics=physics)
+        print(
+            f"  {physics}: {speed.solid / 1e9:.2g} G cell-steps/s in plain solid, "
+            f"{speed.rough / 1e9:.2g} among voids, {speed.summing / 1e9:.2g} while summing the "
+            "gradient"
+        )
     if backend.name != "numpy":
         bandwidth = memory_bandwidth(backend)
         print(

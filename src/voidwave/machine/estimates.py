@@ -100,6 +100,11 @@ def _swept(settings: Settings, shape: tuple[int, ...], steps: int) -> float:
     return filled * math.prod(shape) * max(steps - max(shape) / 2, steps / 2)
 
 
+def _mixed_step(speed: Speed) -> float:
+    """Return the seconds of a cell-step where half of the specimen is plain solid."""
+    return (1 / speed.solid + 1 / speed.rough) / 2
+
+
 def measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     samples = sizes.sensors * sizes.steps
     traces = 4 * sizes.sources * samples
@@ -112,7 +117,7 @@ def measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
         own, PRECISIONS[solver.precision], summing=False, compact=compact
     )
     shots = -(-sizes.sources // solver.ranks) if solver.split == "shots" else sizes.sources
-    seconds = shots * _swept(settings, own, steps) / speed.plain + math.prod(own) * 1e-8
+    seconds = shots * _swept(settings, own, steps) * _mixed_step(speed) + math.prod(own) * 1e-8
     memory = LIBRARIES + max(fields + 4 * samples * (refinement + 2), 2.2 * traces)
     return Estimate(math.prod(fine), steps, memory, 2 * traces, START_UP + seconds, fields)
 
@@ -147,7 +152,7 @@ def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
         * sizes.sources
         / (solver.ranks if solver.split == "shots" else 1)
     )
-    per_step = (1 - 1 / interval) / speed.plain + 1 / interval / speed.summing
+    per_step = (1 - 1 / interval) * _mixed_step(speed) + 1 / interval / speed.summing
     per_shot = (
         passes * _swept(settings, own, sizes.steps) * per_step + 5e-8 * cells + 1.5e-7 * samples
     )

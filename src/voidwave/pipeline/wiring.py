@@ -27,7 +27,8 @@ from voidwave.solver.calibration import Speed
 SITE_VARIABLE = "VOIDWAVE_SITE"
 OWN_JOB_FROM = 300.0
 """Seconds of one shot, from which a cluster job of its own is worth the wait in the queue."""
-CELLS_PER_THREAD = {"cluster": 250_000, "local": 20_000}
+CELLS_PER_THREAD = {"cluster": 250_000, "local": 20_000, "alone": 4_000_000}
+"""The fewest for a thread on a cluster, and locally; and those that keep it busy all the time."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Wiring:
             check_design(settings.design)
         self.cases = prepare(settings, configs) if settings.inverts else []
         self._whole, self.call = Case(settings), cache(self._call)
+        self._seconds_of_all = cache(self._sum_seconds)
         self.voidwave = f"{shlex.quote(sys.executable)} -P -m voidwave"  # needs no environment
         if not self._on_node:
             os.environ[SITE_VARIABLE] = json.dumps(asdict(self._find_site(workflow)))
@@ -192,12 +194,23 @@ class Wiring:
             if stage.target or not stage.solves:
                 return site.cores if stage.solves or not site.cluster else 1
             variant, part, _ = self._job(wildcards)
-            cells = self._case(name, variant).estimate(name, part, Speed.cautious(1)).cells
+            need = self._case(name, variant).estimate(name, part, Speed.cautious(1))
             if site.cluster:
-                return max(1, min(cells // CELLS_PER_THREAD["cluster"] // ranks, site.cores))
-            return min(max(ranks, cells // CELLS_PER_THREAD["local"]), site.cores)
+                return max(1, min(need.cells // CELLS_PER_THREAD["cluster"] // ranks, site.cores))
+            # Much of a small job runs on one thread, so small jobs are quicker side by side.
+            share = round(site.cores * need.seconds / self._seconds_of_all(name))
+            wanted = max(share, need.cells // CELLS_PER_THREAD["alone"])
+            return min(max(ranks, min(wanted, need.cells // CELLS_PER_THREAD["local"])), site.cores)
 
         return count
+
+    def _sum_seconds(self, name: str) -> float:
+        """Return the time that all of a stage's jobs take together, on one thread."""
+        cases = {case.folders.get(name): case for case in self.cases}.values()
+        needs = (
+            case.estimate(name, part, Speed.cautious(1)) for case in cases for part in case.sizes
+        )
+        return sum(need.seconds for need in needs)
 
     def resources(self, name: str) -> dict[str, Any]:
         """Memory and time grow with each retry."""
@@ -232,5 +245,6 @@ class Wiring:
     def _estimate(self, name: str, wildcards: Any) -> Estimate:
         variant, part, _ = self._job(wildcards)
         # A GPU is given as long as 16 cores would need.
-        speed = Speed.cautious(16 if self._site.gpu else self.threads(name)(wildcards))
-        return self._case(name, variant).estimate(name, part, speed)
+        case = self._case(name, variant)
+        threads = 16 if self._site.gpu else self.threads(name)(wildcards)
+        return case.estimate(name, part, Speed.cautious(threads, case.settings.physics))

@@ -77,11 +77,12 @@ class Simulation:
             return
         with read_truth(self._paths["truth"]) as truth:
             wave, refinement = self._wave(truth, workers), truth.refinement
-        started = time.monotonic()
-        steps = wave.problem.survey.steps
+        started, problem = time.monotonic(), wave.problem
+        swept = np.cumsum([problem.swept(np.array([source])) for source in mine])
+        shares = (swept / swept[-1]).reshape(len(mine), -1)
         for done, source in enumerate(mine):
             strengths = np.eye(1, len(self.survey.sources), source)[0]
-            watch = _progress(started, done * steps, len(mine) * steps)
+            watch = _progress(started, shares[done])
             traces = to_host(record(wave, strengths, watch=watch)[::refinement]).T
             if not np.isfinite(traces).all():
                 raise FloatingPointError(f"shot {source + 1} produced NaN or infinity")
@@ -120,13 +121,14 @@ class Simulation:
         return read_shot(self._path(source), f"{self._key}/{source}")
 
 
-def _progress(started: float, before: int, total: int) -> Watch:
+def _progress(started: float, shares: np.ndarray) -> Watch:
+    """`shares` is how much of all shots' work is done after each step of this one."""
     reported = time.monotonic()
 
     def look(taken: int) -> None:
         nonlocal reported
         if (now := time.monotonic()) - reported > REPORT_EVERY:
-            reported, share = now, (before + taken) / total
+            reported, share = now, shares[taken - 1]
             left = (now - started) * (1 - share) / share
             log.info("%3.0f%%  %s left", 100 * share, show_duration(left))
 

@@ -47,6 +47,6 @@ def slabs(shape: Sequence[int], cells: int | None = None) -> Iterator[slice]:
 
 def inner(one: Array, other: Array) -> float:
     """Return the sum of products, in double precision and in an order that no thread changes."""
-    return math.fsum(
-        float((one[slab].astype(np.float64) * other[slab]).sum()) for slab in slabs(one.shape)
+    return float(
+        sum((one[slab].astype(np.float64) * other[slab]).sum() for slab in slabs(one.shape))
     )

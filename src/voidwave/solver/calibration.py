@@ -11,27 +11,36 @@ import numpy as np
 from voidwave.solver.arrays import to_host
 from voidwave.solver.backends.base import Backend
 from voidwave.solver.grid import Grid
-from voidwave.solver.materials import DensityScaling
+from voidwave.solver.materials import DensityScaling, Elastic, Material
 from voidwave.solver.problem import Problem
 from voidwave.solver.solver import Solver
 from voidwave.solver.survey import Survey, sine_burst
 from voidwave.solver.wave import Summing, Wave
 
-MATERIAL = DensityScaling(density=2700, wave_speed=6000)
+MATERIALS: dict[str, Material] = {
+    "scalar": DensityScaling(density=2700, wave_speed=6000),
+    "elastic": Elastic(density=2700, wave_speed=6000, shear_speed=3100),
+}
+SLOWER = {"scalar": 1, "elastic": 5}
+"""Roughly what a cell-step of each physics costs."""
 SPACING, DT = 1e-3, 9e-8
 
 
 @dataclass(frozen=True)
 class Speed:
-    """Cell-steps a second of one rank: in a plain step, and in one that also sums the gradient."""
+    """Cell-steps a second of one rank."""
 
-    plain: float
+    solid: float
+    """Where gamma is 1 all round."""
+    rough: float
     summing: float
+    """Where it is rough, and the step also sums the gradient."""
 
     @classmethod
-    def cautious(cls, threads: int) -> "Speed":
+    def cautious(cls, threads: int, physics: str = "scalar") -> "Speed":
         """For asking a scheduler for time, on a machine that we have not seen."""
-        return cls(0.6e9 * threads**0.8, 0.4e9 * threads**0.8)
+        rate = 0.6e9 * threads**0.8 / SLOWER[physics]
+        return cls(solid=rate, rough=rate, summing=rate / 1.5)
 
 
 def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
@@ -44,27 +53,35 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 def measure_speed(
-    backend: Backend, precision: str = "single", shape: tuple[int, ...] = ()
+    backend: Backend,
+    precision: str = "single",
+    physics: str = "scalar",
+    shape: tuple[int, ...] = (),
 ) -> Speed:
     """Time steps in a full box with a wave everywhere, too large for the caches."""
-    shape = (
-        shape
-        or {"numpy": (32, 32, 32), "cpu": (96, 256, 256), "cuda": (256, 384, 384)}[backend.name]
-    )
+    usual = {"numpy": (32, 32, 32), "cpu": (96, 256, 256), "cuda": (256, 384, 384)}[backend.name]
+    shape = shape or (usual[0] // SLOWER[physics], *usual[1:])
     grid, steps = Grid(shape, SPACING), 32
     corners = np.array([np.zeros(len(shape)), grid.extent])  # the wave's box then spans the grid
-    survey = Survey(corners, corners, np.ones(steps), DT)
-    problem = Problem(grid, survey, MATERIAL, backend, precision)
-    wave = Wave(problem, np.broadcast_to(np.float32(0.9), shape), summing=True)
+    survey = _survey(corners, corners, np.ones(steps))
+    problem = Problem(grid, survey, MATERIALS[physics], backend, precision)
     signals = backend.xp.asarray(np.ones((steps, 2), problem.dtype))
 
-    def rate(weight: float) -> float:
+    def rate(gamma: float, weight: float) -> float:
+        wave = Wave(problem, np.broadcast_to(np.float32(gamma), shape), summing=weight > 0)
+
         def run() -> None:
             wave.run(wave.by_sources, signals, np.arange(2), summing=Summing(weight))
 
         return math.prod(shape) * steps / best_seconds(run)
 
-    return Speed(plain=rate(0.0), summing=rate(1.0))
+    return Speed(solid=rate(1, 0), rough=rate(0.9, 0), summing=rate(0.9, 1))
+
+
+def _survey(sources: np.ndarray, sensors: np.ndarray, wavelet: np.ndarray) -> Survey:
+    """Elastic transducers act along a diagonal, and so on every component."""
+    pushes, hears = (np.ones(each.shape) for each in (sources, sensors))
+    return Survey(sources, sensors, wavelet, DT, source_directions=pushes, sensor_directions=hears)
 
 
 def memory_bandwidth(backend: Backend) -> float:
@@ -82,17 +99,19 @@ def memory_bandwidth(backend: Backend) -> float:
         return 12 * count / best_seconds(lambda: list(pool.map(add, range(threads))), 5)
 
 
-def errors_against_reference(backend: str, dimensions: int, precision: str) -> tuple[float, float]:
+def errors_against_reference(
+    backend: str, dimensions: int, precision: str, physics: str
+) -> tuple[float, float]:
     """Return the relative errors of traces and gradient, on a small problem with a void."""
     rng = np.random.default_rng(0)
     grid = Grid((11, 13, 37)[-dimensions:], SPACING)
     sources, sensors = (rng.uniform(0, grid.extent, (count, dimensions)) for count in (2, 5))
-    survey = Survey(sources, sensors, sine_burst(5e5, 2, DT, 101), DT)
+    survey = _survey(sources, sensors, sine_burst(5e5, 2, DT, 101))
     gamma = rng.uniform(0.3, 1, grid.shape)
     gamma[..., -1] = 1e-2
     results = []
     for name in ("numpy", backend):
-        solver = Solver(grid, survey, MATERIAL, name, precision)
+        solver = Solver(grid, survey, MATERIALS[physics], name, precision)
         traces = solver.simulate(gamma)
         results.append((traces, solver.gradient(gamma, np.zeros_like(traces), "exact")[1]))
     traces_error, gradient_error = (

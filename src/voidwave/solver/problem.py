@@ -160,3 +160,8 @@ class Problem:
             high = np.minimum(high, sensors.max(axis=0) + 1 + whole[::-1])
         first = self.slab.held.start * np.eye(1, self.grid.ndim, dtype=np.int64)
         return self.layout.line_boxes(low - first, high - first)
+
+    def swept(self, firing: np.ndarray) -> np.ndarray:
+        """Return the cells that each step of a recording sweeps: few at first, and at the end."""
+        boxes = self.reach(firing, self.survey.steps, to_sensors=True)
+        return np.asarray(np.maximum(boxes[:, 1::2] - boxes[:, ::2], 1).prod(axis=1, dtype=float))

@@ -189,8 +189,8 @@ class Wave:
 
 def require_memory(problem: Problem, needed: int) -> None:
     """Refuse what does not fit the device, before anything is allocated."""
-    free = problem.backend.free_bytes()
-    if free is not None and needed > free:
+    if not problem.backend.may_hold(needed):
+        free = problem.backend.free_bytes() or 0
         raise MemoryError(
             f"{' x '.join(map(str, problem.held_shape))} cells need {needed / 1e9:.3g} GB on "
             f"the GPU, and {free / 1e9:.3g} GB are available. Use a coarser grid, single "

@@ -103,6 +103,10 @@ class Backend(ABC):
         """Return the device's free memory, or None where the arrays live on the host."""
         return None
 
+    def may_hold(self, size: int) -> bool:
+        """Whether so many more bytes may fit. Unlike `free_bytes`, this is quick."""
+        return True
+
     def describe(self) -> str:
         return self.name
 

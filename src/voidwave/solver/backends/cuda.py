@@ -129,6 +129,11 @@ class CudaBackend(Backend):
         self.xp.get_default_memory_pool().free_all_blocks()
         return int(self.xp.cuda.runtime.memGetInfo()[0])
 
+    def may_hold(self, size: int) -> bool:
+        # The pool holds the last update's fields, and gives them back by itself when it must.
+        pooled = self.xp.get_default_memory_pool().free_bytes()
+        return bool(size <= pooled + self.xp.cuda.runtime.memGetInfo()[0])
+
     def sweep(self, state: State, task: Task) -> None:
         module, steps, stream = self._module(Variant.of(state)), len(task.weights), self._stream
         launches = _launches(module, state, task)

@@ -104,7 +104,7 @@ def _operator(name, *, reflected=False):
 
 for _name in ("sum", "min", "max", "any", "argmax"):
     setattr(ndarray, _name, _reduction(_name))
-for _name in ("add", "sub", "mul", "truediv", "matmul", "and", "lshift", "rshift"):
+for _name in ("add", "sub", "mul", "truediv", "matmul", "and", "or", "lshift", "rshift"):
     setattr(ndarray, f"__{_name}__", _operator(_name))
     setattr(ndarray, f"__r{_name}__", _operator(_name, reflected=True))
     setattr(ndarray, f"__i{_name}__", _operator(f"i{_name}"))

@@ -21,6 +21,10 @@ class Device:
 class MemoryPool:
     def free_all_blocks(self):
         _gpu.peak = _gpu.used
+        _gpu.events.append("empty the pool")
+
+    def free_bytes(self):
+        return 0
 
     def total_bytes(self):
         return _gpu.peak
