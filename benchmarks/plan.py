@@ -35,8 +35,12 @@ def watched(*words):
                         status = Path(f"/proc/{process.pid}/status").read_text()
                         peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1])
                         age = time.time() - process.create_time()
-                        jobs[job.stage.name, job.part] = peak, age, sum(process.cpu_times()[:2])
-            time.sleep(0.1)
+                        now, key = (
+                            (peak, age, sum(process.cpu_times()[:2])),
+                            (job.stage.name, job.part),
+                        )
+                        jobs[key] = tuple(map(max, now, jobs.get(key, now)))  # a job may fork
+            time.sleep(0.2)
     if run.returncode:
         sys.exit(run.returncode)
     return jobs

@@ -15,7 +15,7 @@ import psutil
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from runs import COMMAND, invert_directly, tiny_run, write_config
 
-BASE = {"inversion.iterations": 300, "cluster": {"partition": "main"}}
+BASE = {"inversion.iterations": 700, "cluster": {"partition": "main"}}
 # 3.5 million cells on the finer grid, which asks for as many threads as it may; but few steps.
 LARGE = {"grid.spacing": "0.2 mm", "acquisition.cycles": 1, "acquisition.duration": "2 us"}
 LARGE |= {"solver.backend": "auto", "cluster": {"partition": "main", "threads": 2}}

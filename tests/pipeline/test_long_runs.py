@@ -34,9 +34,11 @@ ALWAYS = {"inversion.checkpoint_every": "1 ns"}
 @pytest.fixture
 def evaluations(monkeypatch):
     """The update that each evaluation was for."""
-    seen, evaluate = [], Recipe.evaluate
+    seen, evaluate = [], Recipe._differentiated
     monkeypatch.setattr(
-        Recipe, "evaluate", lambda own, state: seen.append(state.updates) or evaluate(own, state)
+        Recipe,
+        "_differentiated",
+        lambda own, state, *more: seen.append(state.updates) or evaluate(own, state, *more),
     )
     return seen
 

@@ -6,6 +6,7 @@ rule invert:
         inversion=run.output("inversion"),
     log:
         run.log("invert"),
+    priority: 1
     conda:
         "../envs/voidwave.yaml"
     threads: run.threads("invert")

@@ -6,6 +6,7 @@ rule shot:
         shot=run.output("shot"),
     log:
         run.log("shot"),
+    priority: 2
     conda:
         "../envs/voidwave.yaml"
     threads: run.threads("shot")
@@ -29,6 +30,7 @@ rule measure:
         measurements=run.output("measurements"),
     log:
         run.log("measure"),
+    priority: 2
     conda:
         "../envs/voidwave.yaml"
     threads: run.threads("measure")

@@ -28,6 +28,7 @@ if run.settings.scanned:
             ),
         log:
             run.log("preview"),
+        priority: 3
         conda:
             "../envs/voidwave.yaml"
         resources:
@@ -48,6 +49,7 @@ rule voxelize:
         truth=run.output("truth"),
     log:
         run.log("voxelize"),
+    priority: 3
     conda:
         "../envs/voidwave.yaml"
     resources:

@@ -33,7 +33,7 @@ class DefaultRecipe(Recipe):
 
     FASTEST = 0.3
     """A tuning's pace lifts the rate no higher than this."""
-    COOLING = 0.7
+    COOLING = 0.75
     """The work in which the rate falls to 0 once the fit has levelled off, against that before."""
     SOFTNESS = 0.1
     """Differences in gamma below this are smoothed by total variation, rather than flattened."""

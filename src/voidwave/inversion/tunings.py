@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 from voidwave.optimize.adam import Adam
 
+STEADY = Adam(beta2=0.99)
+
 
 @dataclass(frozen=True)
 class Tuning:
-    adam: Adam = Adam(beta2=0.99)
+    adam: Adam = STEADY
     pace: float = 1.0
     pull: float = 1.0
     variation: float = 1.0
@@ -31,13 +33,13 @@ CAREFUL = Tuning()
 
 BRISK = Tuning(
     # The gradient shrinks fast, and a long memory of its size would shrink the steps with it.
-    adam=Adam(beta1=0.92, beta2=0.8),
-    pace=3.0,
-    pull=1.5,
-    variation=1.3,
+    adam=Adam(beta1=0.95, beta2=0.83),
+    pace=2.8,
+    pull=1.3,
+    variation=1.6,
     sharpening=0.45,
-    fading=2.5,
-    blurred_work=4.0,
+    fading=2.0,
+    blurred_work=5.0,
     patience=48,
 )
 """For simulated signals from a known instrument. It takes about half the work."""
@@ -51,4 +53,4 @@ PLATE = Tuning(pull=5.0, fading=0.0, patience=math.inf)
 
 def refining(tuning: Tuning) -> Tuning:
     """Return the constants for moving the walls of voids that a coarser grid has found."""
-    return replace(tuning, adam=CAREFUL.adam, pace=1.5, patience=8, window=4)
+    return replace(tuning, adam=STEADY, pace=1.5, patience=8, window=4)

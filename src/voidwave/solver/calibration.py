@@ -59,7 +59,7 @@ def measure_speed(
     shape: tuple[int, ...] = (),
 ) -> Speed:
     """Time steps in a full box with a wave everywhere, too large for the caches."""
-    usual = {"numpy": (32, 32, 32), "cpu": (96, 256, 256), "cuda": (256, 384, 384)}[backend.name]
+    usual = {"numpy": (20, 32, 32), "cpu": (96, 256, 256), "cuda": (256, 384, 384)}[backend.name]
     shape = shape or (usual[0] // SLOWER[physics], *usual[1:])
     grid, steps = Grid(shape, SPACING), 32
     corners = np.array([np.zeros(len(shape)), grid.extent])  # the wave's box then spans the grid
@@ -73,7 +73,7 @@ def measure_speed(
         def run() -> None:
             wave.run(wave.by_sources, signals, np.arange(2), summing=Summing(weight))
 
-        return math.prod(shape) * steps / best_seconds(run)
+        return math.prod(shape) * steps / best_seconds(run, 2)
 
     return Speed(solid=rate(1, 0), rough=rate(0.9, 0), summing=rate(0.9, 1))
 
