@@ -50,7 +50,7 @@ bench: .venv-bench/.installed
 	touch $@
 
 .venv/.dev: $(BUILT_FROM) | .venv/bin/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/.installed
 
 .venv-bench/.installed: $(BUILT_FROM) | .venv-bench/bin/python

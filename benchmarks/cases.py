@@ -12,7 +12,8 @@ SHOWN = (
     "true_voids",
     "found",
     "false_alarms",
-    "smallest_reliable_mm",
+    "merged",
+    "a90_95_mm",
     "true_porosity",
     "work",
 )

@@ -1,6 +1,6 @@
 """How well voids are found, and where that ends. One to three hours on 2 cores.
 
-python benchmarks/quality.py [recipes] [seeds] [noise] [limits]
+python benchmarks/quality.py [recipes] [baselines] [seeds] [noise] [limits]
 """
 
 import sys
@@ -11,6 +11,7 @@ from cases import scores, stand_in
 from timing import finish, hardware, target
 
 PAPER = {"inversion.recipe": "paper"}
+CLEANED = {"inversion.recipe": "paper-cleaned"}
 WHOLE = {"substructures": ["1/1"]}
 
 
@@ -29,6 +30,17 @@ def recipes():
         quick["1/1"]["dice"],
         least=theirs["1/1"]["dice"],
     )
+
+
+def baselines():
+    """What gains what: each recipe at our threshold and at the paper's, on the same signals."""
+    tall = stand_in("ellipsoids", 401) | {"substructures": ["1/4"]}
+    for name, changes in (("cement", WHOLE), ("fresh tall", tall)):
+        for index, recipe in enumerate(({}, CLEANED, PAPER)):
+            for threshold in (0.5, 0.1):
+                print(f"  at a threshold of {threshold}:", end="")
+                chosen = changes | recipe | {"evaluation.threshold": threshold}
+                scores(name, chosen, measured=index > 0 or threshold < 0.5)
 
 
 def seeds():
@@ -68,7 +80,7 @@ def limits():
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (recipes, seeds, noise, limits):
+        for study in (recipes, baselines, seeds, noise, limits):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()
     finish()

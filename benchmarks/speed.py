@@ -1,4 +1,8 @@
-"""Speed and peak memory against Devito, on 122 x 501 x 501 cells. About 5 minutes and 7 GB.
+"""Speed and peak memory against Devito, on 122 x 501 x 501 cells. About 10 minutes and 7 GB.
+
+    python benchmarks/speed.py [results/paper-eighth/1-8]
+
+Given the results of config/paper/eighth.yaml, it also times a shot in that specimen's media.
 
 Devito gets the fastest of several formulations and options, and its autotuner. Its times are its
 own, of the loops alone. Ours are of whole calls with the paper's 1300 steps, allocation included.
@@ -6,7 +10,10 @@ own, of the loops alone. Ours are of whole calls with the paper's 1300 steps, al
 
 import math
 import os
+import sys
+from pathlib import Path
 
+import h5py
 import numpy as np
 from timing import finish, hardware, in_own_process, peak_bytes, target, timed
 
@@ -15,6 +22,7 @@ from voidwave.solver.backends import open_backend
 from voidwave.solver.calibration import measure_speed, memory_bandwidth
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.problem import Problem
+from voidwave.solver.sampling import Sampling
 from voidwave.solver.shots import TraceShot, record
 from voidwave.solver.wave import Wave
 
@@ -57,10 +65,17 @@ def ours(kind, threads=None, steps=1300):
     return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
 
 
-def ours_on_the_papers_eighth(steps=1300):
-    y, x = np.ogrid[:501, :501]
-    inside = np.broadcast_to(np.hypot(y - 250, x - 250) <= 250.5, SHAPE)
-    gamma = np.where(inside, np.float32(1), np.float32(1e-5))
+def ours_on_the_papers_eighth(folder, medium, steps=1300):
+    """`medium` is the true voids, or the oldest checkpoint that is kept of the full grid."""
+    with h5py.File(Path(folder, "domain.h5")) as domain:
+        share = domain["share"][...] / np.float32(240)
+    if medium == "truth":
+        with h5py.File(Path(folder, "truth.h5")) as truth:
+            gamma = np.minimum(truth["gamma"][...], share)
+    else:
+        with h5py.File(min(Path(folder, "checkpoints").glob("*.h5"))) as checkpoint:
+            gamma = checkpoint["arrays/solid"][...] * share
+    gamma, inside = np.maximum(gamma, np.float32(1e-5)), share > 0
     across = np.linspace(0.17, 0.83, 33) * 0.0501
     sensors = lattice([0, 0.0122], across, across)
     survey = vw.Survey([[0, 0.0165, 0.0165]], sensors, vw.sine_burst(2e6, 2, DT, steps), DT)
@@ -69,13 +84,14 @@ def ours_on_the_papers_eighth(steps=1300):
     return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
 
 
-def devito(kind, form, option, steps):
+def devito(kind, form, option, steps, every):
     from in_devito import DevitoModel
 
     gamma, *survey = full_box(SHAPE, steps)
     model = DevitoModel(gamma, COURANT, *survey, form, option)
     seconds = 0
-    for operator in [model.forward_operator()] if kind == "forward" else model.gradient_operators():
+    operators = [model.forward_operator()] if kind == "forward" else model.gradient_operators(every)
+    for operator in operators:
         model.run(operator, autotune=("aggressive", "destructive"))  # also maps the pages
         blocks = operator._state["autotuning"][-1]["tuned"]
         seconds += sum(section.time for section in model.run(operator, **blocks).values())
@@ -116,26 +132,33 @@ def main():
     for name, error in in_own_process("speed", "same_equation()").items():
         target(f"difference in {name}", error, most=1e-3 if name == "traces" else 2e-2)
 
-    def theirs(kind, form, option, steps):
-        result = in_own_process("speed", f"devito{kind, form, option, steps}")
-        return shown(f"Devito {kind}: {form}, {option}", result)
+    def theirs(kind, form, option, every=4):
+        result = in_own_process("speed", f"devito{kind, form, option, 112, every}")
+        summed = f", every {every}" * (kind == "gradient")
+        return shown(f"Devito {kind}: {form}, {option}{summed}", result)
 
     def own(label, call):
         return shown(f"voidwave {label}", in_own_process("speed", call))
 
-    rates = {(form, "advanced"): theirs("forward", form, "advanced", 120) for form in FORMS}
+    rates = {(form, "advanced"): theirs("forward", form, "advanced") for form in FORMS}
     best = max(rates, key=rates.get)[0]
-    rates |= {(best, other): theirs("forward", best, other, 120) for other in list(OPTIONS)[1:]}
+    rates |= {(best, other): theirs("forward", best, other) for other in list(OPTIONS)[1:]}
     forward = own("forward", "ours('forward')")
     single = own("forward, one thread", "ours('forward', 1)")
-    their_gradient = theirs("gradient", *max(rates, key=rates.get), 120)
+    interval = Sampling.suited_to(vw.sine_burst(2e6, 2, DT, 1300)).interval
+    usual, equal = (theirs("gradient", *max(rates, key=rates.get), n) for n in (4, interval))
     gradient = own("gradient", "ours('gradient')")
-    eighth = own("gradient of a shot of the paper's 1/8", "ours_on_the_papers_eighth()")
+    shots = {
+        medium: own(f"a shot's gradient, {medium}", f"ours_on_the_papers_eighth{folder, medium}")
+        for folder in (str(Path(each).absolute()) for each in sys.argv[1:2])
+        for medium in ("truth", "mid-inversion")
+    }
     streaming = memory_bandwidth(backend) / 16
     print(f"  streaming three arrays in and one out: {streaming / 1e9:.2f} G cells/s")
     cached = measure_speed(open_backend("cpu", 1), shape=(16, 32, 501))
     print(
-        f"  one thread in cache: {cached.plain / 1e9:.2f} G cells/s, "
+        f"  one thread in cache: {cached.solid / 1e9:.2f} G cells/s in plain solid, "
+        f"{cached.rough / 1e9:.2f} in a rough medium, "
         f"and {cached.summing / 1e9:.2f} while summing"
     )
     print(
@@ -143,8 +166,11 @@ def main():
         f"{gradient / streaming:.0%}"
     )
     target("forward against Devito", forward / max(rates.values()), least=1.5)
-    target("gradient against Devito", gradient / their_gradient, least=2)
-    target("the paper's 1/8 against Devito", eighth / their_gradient, least=3)
+    target("gradient against Devito, summed every 4th step", gradient / usual, least=2)
+    for name, rate in ({"rough": gradient} | shots).items():
+        print(f"{name}: {rate / usual:.2f} times Devito's, and {rate / equal:.2f} at equal summing")
+    if shots:
+        target("a shot of the paper's 1/8 against Devito", shots["truth"] / usual, least=4.5)
     target(f"{backend.threads} threads against one", forward / single, least=0.85 * backend.threads)
     finish()
 

@@ -40,11 +40,11 @@ def timed(work):
     return time.perf_counter() - started
 
 
-def in_own_process(module, call, launcher=(), **options):
+def in_own_process(module, call, launcher=(), python=None, **options):
     """Return the JSON result of a call in a fresh interpreter, with a peak memory of its own."""
     code = f"import json, {module}; print(json.dumps({module}.{call}))"
     done = subprocess.run(
-        [*launcher, sys.executable, "-c", code],
+        [*launcher, python or sys.executable, "-c", code],
         cwd=Path(__file__).parent,
         stdout=subprocess.PIPE,
         check=True,

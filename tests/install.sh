@@ -31,7 +31,13 @@ assert "__global__" in kernel_source()
 assert json.load(open("results/cement/1-4/metrics.json"))["dice"] > 0.7
 PY
 
-echo "Without OpenMP, and from a git URL:"
-../env/bin/python -m pip install --quiet --no-deps --force-reinstall "git+file://$root" \
-    --config-settings cmake.define.CMAKE_DISABLE_FIND_PACKAGE_OpenMP=ON
-../env/bin/voidwave doctor | grep "built without OpenMP"
+echo "Without OpenMP or AVX, and from a git URL:"
+../env/bin/python -m pip install --quiet --no-deps --no-compile --force-reinstall "git+file://$root" \
+    --config-settings cmake.define.CMAKE_DISABLE_FIND_PACKAGE_OpenMP=ON \
+    --config-settings cmake.define.VOIDWAVE_AVX=OFF
+../env/bin/python - <<'PY'
+from voidwave.solver.backends import open_backend
+from voidwave.solver.calibration import errors_against_reference
+assert "baseline" in (built := open_backend("cpu").describe()) and "without OpenMP" in built
+assert max(errors_against_reference("cpu", 3, "single", "elastic")) < 2e-4
+PY

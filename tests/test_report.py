@@ -61,7 +61,9 @@ def test_the_page_works_offline(tmp_path):
         page.goto(path.as_uri())
         page.wait_for_selector("body[data-ready]")
 
-        assert page.inner_text(".answer").startswith("Found 2 of 2 voids")
+        assert page.inner_text(".answer").startswith("There is no a90/95, since a curve needs")
+        assert "Found 2 of 2 voids" in page.inner_text(".answer")
+        assert "This is the optimistic case" in page.inner_text("#answer")
         assert HOSTILE in page.inner_text("#record")
         assert page.locator("b").count() == 0
         assert page.locator("figure").count() == page.locator("figcaption").count() > 8

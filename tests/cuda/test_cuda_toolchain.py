@@ -26,7 +26,8 @@ def test_every_variant_compiles_and_none_in_3d_spills(arch, monkeypatch):
     # CuPy caches this function's result by device, and that alone asks for one.
     uncached = compiler._get_arch_for_options_for_nvrtc.__wrapped__
     monkeypatch.setattr(compiler, "_get_arch_for_options_for_nvrtc", uncached)
-    for variant in all_variants():
+    # The other architectures can differ only in their registers, which matter in 3D.
+    for variant in (each for each in all_variants() if arch == "80" or each.dimensions == 3):
         # CuPy adds -ftz to a RawModule's options; the last only makes the assembler talk.
         options, log = (*variant.options, "-ftz=true", "--ptxas-options=-v"), io.StringIO()
         cubin, _ = compiler.compile_using_nvrtc(

@@ -9,7 +9,7 @@ from voidwave.store.measurements import read_measurements
 from voidwave.store.specimen import read_domain
 
 
-def test_refining_keeps_a_flat_void_along_the_wall_and_a_deep_one(here):
+def test_refining_doubts_a_flat_void_along_the_wall_keeps_a_deep_one_and_drops_ripples(here):
     settings = tiny_run({"grid.spacing": "0.5 mm", "measurements.refinement": 1})
     part, workers = here / "results/tiny/1-1", Workers(settings.solver, open_backend("cpu"))
     data = read_measurements(part / "measurements.h5")
@@ -17,8 +17,9 @@ def test_refining_keeps_a_flat_void_along_the_wall_and_a_deep_one(here):
         fine, coarse = (level_of(domain, data, STEEL, workers, factor=f) for f in (1, 2))
     solid = np.ones(coarse.problem.shape, np.float32)
     solid[3:5, 6:9, 0] = 0
+    solid[2, 5:9, 5:9] = 0.9
     solid[7:9, 6:9, 13:] = 0
     expected = np.ones(fine.problem.shape)
-    expected[6:10, 12:18, :2] = 0
+    expected[6:10, 12:18, :2] = 0.75
     expected[14:18, 12:18, 26:] = 0
     np.testing.assert_array_equal(refined(solid, coarse.problem, fine), expected)

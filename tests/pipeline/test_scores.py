@@ -102,6 +102,7 @@ def drawn(seed, count=80, a50=2.0, slope=5.0):
     return Detection(diameters, rng.random(count) < expit(slope * np.log(diameters / a50)))
 
 
+@pytest.mark.slow
 def test_a90_95_covers_the_true_a90_in_95_of_100_draws():
     bounds = [drawn(seed).a90[2] for seed in range(500)]
     stated = np.array([bound for bound in bounds if bound])

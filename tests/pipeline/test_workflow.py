@@ -125,6 +125,7 @@ def test_init_writes_a_run_that_can_be_planned_and_overwrites_nothing(here):
     assert "config.yaml exists" in voidwave("init", check=False)
 
 
+@pytest.mark.slow
 def test_doctor_checks_the_cpu_and_is_content_without_a_gpu(monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "")
     output = voidwave("doctor")

@@ -53,8 +53,9 @@ class Inversion(Section):
     recipe: Annotated[Literal["default", "paper", "paper-cleaned"], Word] = "default"
     """Ours; exactly the paper's; or the paper's optimiser with our cut cells and speck filter."""
     iterations: Annotated[tuple[Count, ...], BeforeValidator(listed), Field(min_length=1)] = (40,)
-    """The budget: the work of this many gradients over all sources. One number, or a list with one
-    for each substructure. For a plate the default gives about 80 updates."""
+    """The most work, in gradients over all sources; the default recipe ends sooner if the fit
+    levels off. One number, or a list with one for each substructure. For a plate the default gives
+    about 80 updates."""
     seed: Seed = 0
     """Of the default recipe's source encoding."""
     fit: Annotated[tuple[Fitted, ...], BeforeValidator(listed)] | None = None

@@ -114,7 +114,7 @@ class Pulse(Section):
     delay: Instant = 0.0
     """How much later it starts."""
     reversed: bool = False
-    """Whether its polarity is."""
+    """Whether it has the opposite polarity."""
     echo: Annotated[Number, Field(ge=-1, le=1)] = 0.0
     """The size of a repeat 1.3 periods later, as from a transducer's backing."""
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter
 
 from voidwave.machine.workers import Workers
 from voidwave.scan.masks import block_mean
@@ -20,8 +21,10 @@ from voidwave.store.specimen import FULL_CELL, Domain
 COARSE_CELLS_PER_WAVELENGTH = 12
 COARSE_CELLS = 8
 """The least that a coarser grid keeps of each."""
-RIPPLE = 0.8
+RIPPLE = 0.6
 """A coarse cell with this much solid starts on the finer grid as exactly solid."""
+SUSPECT = 0.75
+"""What a flat void along a side wall starts with: solid, but free to become void again."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +112,11 @@ def _coarser(values: np.ndarray, factor: int) -> np.ndarray:
 
 
 def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
-    """Return the result of the `coarse` problem on the level's finer grid."""
+    """Return the result of the `coarse` problem on the level's finer grid.
+
+    A coarse grid makes up for its rough side walls with flat voids along them. So within two coarse
+    cells of those walls the finer grid must find a void again, unless it reaches further in.
+    """
     problem, own = level.problem, to_host(solid)
     factor = round(coarse.grid.spacing / problem.grid.spacing)
     # The two grids' slabs may part up to one coarse plane apart.
@@ -120,6 +127,10 @@ def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
     z = np.arange(problem.grid.shape[0])[problem.slab.owned] // factor - coarse.slab.owned.start + 1
     y, x = (np.arange(count) // factor for count in problem.shape[1:])
     for slab in slabs(problem.shape):
-        values = wider[np.ix_(z[slab], y, x)]
-        result[slab] = np.where(to_host(level.free[slab]) & (values < RIPPLE), values, 1)
+        whole = to_host(level.outline[slab]) == FULL_CELL
+        values, window = wider[np.ix_(z[slab], y, x)], 4 * factor + 1
+        inner = minimum_filter(whole, window, mode="constant", axes=(1, 2))
+        kept = inner | maximum_filter(inner & (values < 0.5), window, axes=(1, 2))
+        is_void = to_host(level.free[slab]) & (values < RIPPLE)
+        result[slab] = np.where(is_void, np.where(kept, values, SUSPECT), 1)
     return result

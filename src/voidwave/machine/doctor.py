@@ -38,8 +38,9 @@ def examine() -> None:
             continue
         print(f"\n{backend.describe()}{': the reference' * (name == 'numpy')}")
         try:
-            sound &= name == "numpy" or _agrees(name)
-            _show_speed(backend)
+            if name != "numpy":
+                sound &= _agrees(name)
+                _show_speed(backend)
         except Exception as error:  # whatever broke is what the bug report needs
             print(f"  FAILED: {type(error).__name__}: {error}")
             sound = False
@@ -77,9 +78,8 @@ def _show_speed(backend: Backend) -> None:
             f"{speed.rough / 1e9:.2g} among voids, {speed.summing / 1e9:.2g} while summing the "
             "gradient"
         )
-    if backend.name != "numpy":
-        bandwidth = memory_bandwidth(backend)
-        print(
-            f"  memory bandwidth: {bandwidth / 1e9:.3g} GB/s, which streams "
-            f"{bandwidth / STREAMED_BYTES / 1e9:.2g} G cells/s"
-        )
+    bandwidth = memory_bandwidth(backend)
+    print(
+        f"  memory bandwidth: {bandwidth / 1e9:.3g} GB/s, which streams "
+        f"{bandwidth / STREAMED_BYTES / 1e9:.2g} G cells/s"
+    )

@@ -27,7 +27,7 @@ def progress_lines(ends_at: Callable[[Progress], float], cost: str) -> Callable[
         )
         if share == 1 or waited > 60 or (waited > 2 and int(10 * share) > shown_tenth):
             shown_at, shown_tenth = time.monotonic(), int(10 * share)
-            left = f"{show_duration(progress.seconds * (1 - share) / share)} left"
+            left = f"up to {show_duration(progress.seconds * (1 - share) / share)} left"
             when = left if share < 1 else f"done in {show_duration(progress.seconds)}"
             log.info("%3.0f%%  %s %.2e  %s", 100 * share, cost, progress.costs[-1], when)
 
