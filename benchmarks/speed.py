@@ -5,7 +5,7 @@
 Given the results of config/paper/eighth.yaml, it also times a shot in that specimen's media.
 
 Devito gets the fastest of several formulations and options, and its autotuner. Its times are its
-own, of the loops alone. Ours are of whole calls with the paper's 1300 steps, allocation included.
+own, of the loops alone. Ours are of whole calls, allocation included.
 """
 
 import math
@@ -58,7 +58,7 @@ def our_gradient(problem, gamma):
     return differentiate(problem, gamma, [shot], "superposition").gradient
 
 
-def ours(kind, threads=None, steps=1300):
+def ours(kind, threads=None, steps=650):
     problem, gamma = our_problem(SHAPE, steps, threads)
     work = our_forward if kind == "forward" else our_gradient
     seconds = timed(lambda: work(problem, gamma))
@@ -144,7 +144,7 @@ def main():
     best = max(rates, key=rates.get)[0]
     rates |= {(best, other): theirs("forward", best, other) for other in list(OPTIONS)[1:]}
     forward = own("forward", "ours('forward')")
-    single = own("forward, one thread", "ours('forward', 1)")
+    single = own("forward, one thread", "ours('forward', 1, 325)")
     interval = Sampling.suited_to(vw.sine_burst(2e6, 2, DT, 1300)).interval
     usual, equal = (theirs("gradient", *max(rates, key=rates.get), n) for n in (4, interval))
     gradient = own("gradient", "ours('gradient')")

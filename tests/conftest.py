@@ -31,3 +31,8 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the collection of files from other software is not here")
     return folder
+
+
+def pytest_collection_modifyitems(items):
+    """The longest test starts first, so that no worker is left with it at the end."""
+    items.sort(key=lambda item: item.name != "test_both_targets_through_the_command")

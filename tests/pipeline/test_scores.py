@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import pyvista as pv
 import tifffile
 from runs import STAGES, dataset, run_stages, tiny_run, write_config
 from scipy.optimize import minimize
@@ -85,6 +86,10 @@ def test_a_speck_stays_away_at_any_threshold(scored, threshold):
     gamma = picture(*BOXES, np.s_[10, 2, 14:16])
     gamma[10, 6, 12:16] = 0.6
     assert scored(gamma, threshold)["false_alarms"] == (threshold > 0.6)
+    surface, image = (pv.read(PART / name) for name in ("voids.vtp", "gamma.vti"))
+    listed = read_table(PART / "voids.csv")
+    assert len(surface.split_bodies()) == len(listed)
+    assert image.threshold(threshold, invert=True).n_cells == sum(int(row["cells"]) for row in listed)
 
 
 def test_the_cleaned_gamma_of_an_older_file_keeps_its_specks_away(inverted, here):

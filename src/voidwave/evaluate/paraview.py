@@ -1,6 +1,7 @@
 """The files that ParaView opens."""
 
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,12 +21,19 @@ def write_for_paraview(
     paths: dict[str, Path], frame: Frame, gamma: Any, voids: Mask, threshold: float
 ) -> None:
     field = partial(void_field, gamma, voids, threshold)
+
+    def image(slab: slice) -> np.ndarray:
+        """Specks lie on the threshold, and ParaView's filter would keep them there."""
+        values = gamma[slab]
+        values[values == np.float32(threshold)] = np.nextafter(np.float32(threshold), np.float32(2))
+        return np.asarray(values if values.ndim == 3 else values[:, None])
+
     if frame.grid.ndim == 2:  # a section is one cell thick
         (z, x), cell, flat = frame.grid.shape, frame.grid.spacing, field(slice(None))
         frame = Frame(Grid((z, 1, x), cell), (frame.origin[0], -cell / 2, frame.origin[1]))
-        gamma, field = gamma[:][:, None], flat[:, None].__getitem__  # type: ignore[assignment]
+        field = flat[:, None].__getitem__  # type: ignore[assignment]
     write_surface(paths["surface"], frame, *surface(frame.grid.shape, field, threshold))
-    write_image(paths["image"], frame, gamma)
+    write_image(paths["image"], frame, image)
 
 
 def write_surface(path: Path, frame: Frame, points: np.ndarray, triangles: np.ndarray) -> None:
@@ -37,7 +45,7 @@ def write_surface(path: Path, frame: Frame, points: np.ndarray, triangles: np.nd
     save_vtk(mesh, path)
 
 
-def write_image(path: Path, frame: Frame, gamma: Any) -> None:
+def write_image(path: Path, frame: Frame, gamma: Callable[[slice], np.ndarray]) -> None:
     """Save gamma as cell data, in millimetres, in the scan's frame."""
     grid = frame.grid
     order = [frame.axes.index(name) for name in "zyx"]  # VTK wants x fastest
@@ -45,7 +53,7 @@ def write_image(path: Path, frame: Frame, gamma: Any) -> None:
     with tempfile.TemporaryFile(dir=path.parent) as scratch:
         values = np.memmap(scratch, np.float32, "w+", shape=shape)
         for slab in slabs(grid.shape):
-            values.transpose(np.argsort(order))[slab] = gamma[slab]
+            values.transpose(np.argsort(order))[slab] = gamma(slab)
         image = pv.ImageData(
             dimensions=[count + 1 for count in shape[::-1]],
             spacing=[grid.spacing * 1e3] * 3,

@@ -30,6 +30,7 @@ def surface(
 
 
 def void_field(gamma: Any, voids: Mask, threshold: float, slab: slice) -> np.ndarray:
-    """Return gamma, made to be below the threshold in `voids` and nowhere else."""
+    """Return gamma, made to be below the threshold in `voids` and above it elsewhere."""
     values, void = gamma[slab], voids[slab]
-    return np.where(void == (values < threshold), values, ~void).astype(np.float32)
+    agrees = np.where(void, values < threshold, values > np.float32(threshold))
+    return np.where(agrees, values, ~void).astype(np.float32)
