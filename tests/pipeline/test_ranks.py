@@ -24,7 +24,10 @@ needs_mpi = pytest.mark.skipif(not importlib.util.find_spec("mpi4py"), reason="n
 @needs_mpi
 @pytest.mark.parametrize(
     ("ranks", "backend"),
-    [(2, "cpu"), *(pytest.param(*each, marks=pytest.mark.slow) for each in ((3, "cpu"), (2, "cuda")))],
+    [
+        (2, "cpu"),
+        *(pytest.param(*each, marks=pytest.mark.slow) for each in ((3, "cpu"), (2, "cuda"))),
+    ],
 )
 def test_both_splits_give_the_traces_and_gradient_of_one_rank(ranks, backend, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(STANDIN))

@@ -89,7 +89,9 @@ def test_a_speck_stays_away_at_any_threshold(scored, threshold):
     surface, image = (pv.read(PART / name) for name in ("voids.vtp", "gamma.vti"))
     listed = read_table(PART / "voids.csv")
     assert len(surface.split_bodies()) == len(listed)
-    assert image.threshold(threshold, invert=True).n_cells == sum(int(row["cells"]) for row in listed)
+    assert image.threshold(threshold, invert=True).n_cells == sum(
+        int(row["cells"]) for row in listed
+    )
 
 
 def test_the_cleaned_gamma_of_an_older_file_keeps_its_specks_away(inverted, here):

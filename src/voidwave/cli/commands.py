@@ -39,7 +39,7 @@ def _options(
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path()) -> None:
-    """Write a starter config.yaml, its elastic twin and the example scan."""
+    """Write a starter config.yaml, the example scan, and elastic.yaml."""
     from voidwave.cli.starter import write_starter
 
     write_starter(folder)

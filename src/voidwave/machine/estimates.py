@@ -17,6 +17,8 @@ from voidwave.store.scan import PLANES
 LIBRARIES, WITH_PLOTS = 120e6, 370e6
 START_UP = 1.0
 """Seconds."""
+USUAL_SHARE = 0.6
+"""Of its budget: about what a run with a coarse start spends before its fit levels off."""
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def evaluate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
 
 def report(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells = math.prod(sizes.shape)
-    memory = WITH_PLOTS + 25 * (min(cells, 1 << 21) + min(cells, 4e6)) + 2 * cells
+    memory = 265e6 + 25 * (min(cells, 1 << 21) + min(cells, 4e6)) + 5 * cells
     return Estimate(cells, 0, memory, 12e6, 10 + cells * 3e-7)
 
 
@@ -129,8 +131,10 @@ def _work(settings: Settings, sizes: Sizes) -> float:
         return budget
     factor = coarsening(sizes.shape, settings.wavelength / settings.spacing)
     coarse, fine = budgets_with_coarse_start(budget)
+    if factor == 1:
+        return budget
     # A coarser grid sums the gradient more often, so a cell-step there costs more.
-    return budget if factor == 1 else fine + 1.5 * coarse / factor**4
+    return USUAL_SHARE * (fine + 1.5 * coarse / factor**4)
 
 
 def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
