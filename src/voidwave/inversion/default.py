@@ -21,6 +21,7 @@ from voidwave.optimize.plateau import has_levelled
 from voidwave.optimize.variation import smooth, variation_gradient, with_neighbours
 from voidwave.solver.arrays import Array, moved, namespace, slabs
 from voidwave.solver.materials import Elastic
+from voidwave.solver.survey import centre_frequency
 
 
 class DefaultRecipe(Recipe):
@@ -73,7 +74,9 @@ class DefaultRecipe(Recipe):
     def tuning(self) -> Tuning:
         if isinstance(self.problem.material, Elastic):
             return tunings.ELASTIC
-        return tunings.CAREFUL if self._learner else tunings.BRISK
+        survey = self.problem.survey
+        is_long = survey.steps * survey.dt * centre_frequency(survey) > tunings.BRISK_PERIODS
+        return tunings.CAREFUL if self._learner or is_long else tunings.BRISK
 
     @property
     def _batch(self) -> int:

@@ -56,7 +56,7 @@ def ingest(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     voxels, smooth = math.prod(sizes.voxels), settings.scan.smooth or 0
     slab = (PLANES + 8 * smooth) * math.prod(sizes.voxels[1:])
     outline, sample = voxels / reduction_for(sizes.voxels) ** 3, min(voxels, 4e6)
-    memory = max(14 * slab + outline, 20 * outline, 60 * sample) + 8 * sample
+    memory = max(14 * slab + outline, 20 * outline, 30 * sample) + 8 * sample
     seconds = voxels * (8e-9 + 25e-9 * (smooth > 0)) + (outline + sample) * 4e-7
     return Estimate(voxels, 0, LIBRARIES + memory, voxels / 20, START_UP + seconds)
 
