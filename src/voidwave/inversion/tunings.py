@@ -29,7 +29,7 @@ class Tuning:
 
 
 CAREFUL = Tuning()
-"""For long, recorded or troubled signals, in which large steps turn the model's errors into specks."""
+"""For long, recorded or troubled signals, where large steps turn errors into specks."""
 
 BRISK = Tuning(
     # The gradient shrinks fast, and a long memory of its size would shrink the steps with it.
@@ -44,7 +44,7 @@ BRISK = Tuning(
 )
 """For simulated signals from a known instrument. It takes about half the work."""
 BRISK_PERIODS = 24
-"""The longest such recording. On a longer path, the ripples of large steps add up to false voids."""
+"""The longest such recording. On a longer path, large steps' ripples add up to false voids."""
 
 ELASTIC = Tuning(pull=2.7, variation=3.3, sharpening=0.5, smooth_gradient=True)
 """One void cell cuts the shear on twelve edges, so a few specks can mimic a whole void."""
