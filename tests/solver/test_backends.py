@@ -83,7 +83,7 @@ def test_indices_past_two_to_the_31():
         for stride in layout.strides:
             layout.interior(arrays[0], stride)[-14:, -14:, -48:] += 0.5
         equation = ScalarEquation.scaled(STEEL, vw.Grid(shape, SPACING), DT)
-        shortcuts = Shortcuts(layout.full_spans(), np.zeros(layout.size // 16, np.int8))
+        shortcuts = Shortcuts(layout.full_spans(), np.full(layout.size // 16, -1, np.int8))
         state = State(layout, equation, arrays[0], shortcuts, *arrays[1:])
         boxes = layout.line_boxes(np.tile(corner - 11, (steps, 1)), np.tile(shape, (steps, 1)))
         one = (np.array([0, 1]), np.array([0]), np.ones(1, "f4"))
