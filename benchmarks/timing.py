@@ -11,12 +11,12 @@ from pathlib import Path
 
 import psutil
 
-from voidwave.machine.hardware import usable_cores
-
 FAILED = []
 
 
 def hardware():
+    from voidwave.machine.hardware import usable_cores  # release 0.1 runs this file without it
+
     info = Path("/proc/cpuinfo")
     name = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
     return f"{name[1] if name else platform.processor()}, {usable_cores()} cores"
