@@ -13,7 +13,7 @@ from cases import scores
 from scipy import ndimage
 from timing import hardware
 
-from voidwave.evaluate.tfm import total_focusing
+from voidwave.inspection.plate.tfm import total_focusing
 from voidwave.signals.capture import THICKNESS, simulate_capture, write_capture
 from voidwave.store.atomic import read_table
 from voidwave.store.measurements import read_measurements

@@ -58,7 +58,7 @@ def invert(name, seed, entries, changes=()):
     if seed is not None:
         with h5py.File(f"results/{name}/1-1/inversion.h5") as result:
             found = result["gamma"][...] < 0.5
-        true = voids(seed).reshape(48, 2, 48, 2, 48, 2).mean(axis=(1, 3, 5)) >= 0.5
+        true = ladder.halved(voids(seed)) >= 0.5
         labels, count = ndimage.label(true, np.ones((3, 3, 3)))
         metrics["missed"] = sum(ndimage.mean(found, labels, range(1, count + 1)) < 0.25)
         print(f"    {count - metrics['missed']} of {count} voids found")

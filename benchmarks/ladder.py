@@ -1,6 +1,6 @@
 """The ladder: a cylinder with seven voids, whose signals gain a laboratory's troubles in turn.
 
-    python benchmarks/ladder.py [rungs] [pairs] [trust] [limits] [tall]
+    python benchmarks/ladder.py [rungs] [script] [pairs] [trust] [limits] [tall]
 
 The signals come from the solver in this file, on a twice finer grid, and enter as a file. Seeds
 below 10 were used to choose the recipe's constants; those here played no part.
@@ -112,6 +112,15 @@ def recorded(response, frequency, duration, sources, sensors, noise, draw, troub
     return entries | dict(zip(("sources", "sensors"), places, strict=True))
 
 
+def halved(values):
+    return values.reshape(48, 2, 48, 2, 48, 2).mean(axis=(1, 3, 5))
+
+
+def dice_of(found, seed):
+    true = halved(voids(seed)) >= 0.5
+    return 2 * (found & true).sum() / (found.sum() + true.sum())
+
+
 def invert(name, seed, entries, changes=()):
     np.savez(f"{name}.npz", **entries)
     config = {"scan": {}, "specimen": {"shape": "cylinder", "size": SIZE}, "substructures": None}
@@ -123,8 +132,7 @@ def invert(name, seed, entries, changes=()):
             found = (result["gamma"][...] < 0.5) & domain["inside"][...]
         metrics["excess"] = json.loads(result.attrs["facts"])["fit"]["excess"]
     if seed is not None and found.shape == (48,) * 3:
-        true = voids(seed).reshape(48, 2, 48, 2, 48, 2).mean(axis=(1, 3, 5)) >= 0.5
-        metrics["dice"] = 2 * (found & true).sum() / (found.sum() + true.sum())
+        metrics["dice"] = dice_of(found, seed)
     figures = {
         key: metrics.get(key) for key in ("dice", "voids", "unexplained", "excess", "seconds")
     }
@@ -153,6 +161,21 @@ def rungs():
     target("Dice that fitting costs clean signals", max(losses), most=0.02)
     ours, theirs = (min(each["seconds"] for each in runs) for runs in (clean, plain))
     target("time with fitting against without", ours / theirs, most=1.2)
+
+
+def script():
+    """`vw.invert` with its defaults, on the signals with nothing unusual."""
+    y, x = np.indices((CELLS, CELLS)) + 0.5 - CELLS / 2
+    outline, dices = np.clip([CELLS / 2 - np.hypot(y, x) + 0.5] * CELLS, 0, 1), []
+    inside = halved(outline) >= 0.5
+    for seed in SEEDS:
+        entries = record(seed)
+        traces = entries.pop("traces")
+        grid, material = vw.Grid((48,) * 3, SIZE / 48), vw.DensityScaling(2700, SPEED)
+        result = vw.invert(grid, vw.Survey(**entries), material, traces, outline)
+        dices.append(dice_of((result.gamma < 0.5) & inside, seed))
+        print(f"  script {seed}: {result.trust}, dice {dices[-1]:.4g}, voids {len(result.voids)}")
+    target("lowest Dice of vw.invert", min(dices), least=0.9)
 
 
 def pairs():
@@ -211,7 +234,7 @@ def tall():
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (rungs, pairs, trust, limits, tall):
+        for study in (rungs, script, pairs, trust, limits, tall):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()
     finish()

@@ -1,5 +1,6 @@
 """Small runs of the pipeline, in the working directory."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -72,6 +73,22 @@ def tiny_run(changes=None, stages=("voxelize", "measure")):
     settings = prepared(changes)
     run_stages(settings, *["ingest"] * settings.scanned, *stages)
     return settings
+
+
+def copy_release(release):
+    """Copy a release's runs to the working directory, with their files dated as they were made."""
+    shutil.copytree(Path(__file__).parent / f"fixtures/release-{release}", ".", dirs_exist_ok=True)
+    order = ["scan", "segmentation", "domain", "truth", "measurements", "inversion"]
+    for path in Path("results").rglob("*.*"):
+        os.utime(path, (1.75e9 + (order.index(path.stem) if path.stem in order else 9),) * 2)
+    for path in (*Path().glob("*.tif"), *Path().glob("*.npz")):
+        os.utime(path, (1_700_000_000,) * 2)
+
+
+def released(name, release="0.2"):
+    """Return the settings of one of a release's runs, which is copied here."""
+    copy_release(release)
+    return prepare(load_settings([Path(f"{name}.yaml")]), [])[0].settings
 
 
 def dataset(name, key="gamma", part="1-1", run="tiny"):

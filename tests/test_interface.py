@@ -103,12 +103,40 @@ def test_the_docs_examples_run_and_their_links_lead_somewhere(page, here):
         assert name in commands
 
 
-def test_the_solver_and_the_optimisers_stand_alone():
-    for path in [
-        *(ROOT / "src/voidwave/solver").rglob("*.py"),
-        *(ROOT / "src/voidwave/optimize").rglob("*.py"),
-    ]:
-        assert set(re.findall(r"from voidwave\.(\w+)", path.read_text())) <= {
-            "solver",
-            "optimize",
-        }, path
+LAYERS = [
+    "errors",
+    "findings",
+    "bundle",
+    "solver",
+    "optimize",
+    "config",
+    "store",
+    "machine",
+    "job",
+    "cleaning",
+    "scan",
+    "traces",
+    "signals",
+    "inversion",
+    "design",
+    "studies",
+    "evaluate",
+    "report",
+    "inspection",
+    "stages",
+    "api",
+    "pipeline",
+    "cli",
+    "__main__",
+    "__init__",
+]
+
+
+def test_imports_run_one_way():
+    """Each part imports only those before it. The solver and the optimisers stand alone."""
+    for path in (package := ROOT / "src/voidwave").rglob("*.py"):
+        own = path.relative_to(package).parts[0].removesuffix(".py")
+        allowed = LAYERS[
+            LAYERS.index("solver") * (own in ("solver", "optimize")) : LAYERS.index(own) + 1
+        ]
+        assert set(re.findall(r"from voidwave\.(\w+)", path.read_text())) <= set(allowed), path

@@ -1,9 +1,14 @@
 """Small wave problems that several test modules use."""
 
+from dataclasses import replace
+
 import numpy as np
 
 import voidwave as vw
 from voidwave.solver.arrays import to_host
+from voidwave.solver.backends import open_backend
+from voidwave.solver.problem import Problem
+from voidwave.store.measurements import Measurements
 
 STEEL = vw.DensityScaling(density=2700, wave_speed=6000)
 ALUMINIUM = vw.Elastic(density=2700, wave_speed=6000, shear_speed=3100)
@@ -37,3 +42,15 @@ def block_with_void(shape, steps=300):
     truth = np.ones(shape)
     truth[tuple(slice(n // 2 - 2, n // 2 + 2) for n in shape)] = 1e-5
     return grid, vw.Survey(sources, sensors, vw.sine_burst(4e5, 2, DT, steps), DT), truth
+
+
+def plane(material=STEEL, **changes):
+    """A 2D problem in double precision, with random data."""
+    rng = np.random.default_rng(0)
+    grid, wavelet = vw.Grid((14, 18), 0.8e-3), vw.sine_burst(5e5, 2, 7e-8, 160)
+    survey = vw.Survey(*(rng.uniform(0, grid.extent, (n, 2)) for n in (3, 6)), wavelet, 7e-8)
+    survey = replace(survey, source_directions=[(1, 0)] * 3, sensor_directions=[(1, 1)] * 6)
+    traces = vw.Solver(grid, survey, material).simulate(rng.uniform(0.3, 1, grid.shape))
+    data = Measurements(survey, traces.astype(float), np.ones((3, 6), bool), calibrated=True)
+    problem = Problem(grid, survey, material, open_backend("cpu"), "double")
+    return problem, replace(data, **changes)

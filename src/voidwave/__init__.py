@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from voidwave.api import Result, invert
     from voidwave.design.design import Design
     from voidwave.solver.grid import Grid
     from voidwave.solver.materials import Acoustic, DensityScaling, Elastic
@@ -20,9 +21,11 @@ __all__ = [
     "Design",
     "Elastic",
     "Grid",
+    "Result",
     "Solver",
     "Survey",
     "__version__",
+    "invert",
     "sine_burst",
 ]
 
@@ -33,8 +36,10 @@ _HOMES = {
     "DensityScaling": "solver.materials",
     "Elastic": "solver.materials",
     "Grid": "solver.grid",
+    "Result": "api",
     "Solver": "solver.solver",
     "Survey": "solver.survey",
+    "invert": "api",
     "sine_burst": "solver.survey",
 }
 

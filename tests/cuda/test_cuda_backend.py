@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from runs import invert_directly, tiny_run
+from runs import dataset, invert_directly, released, tiny_run
 from test_design import small_design
 from waves import ALUMINIUM, ODD_SHAPES, STEEL, block_with_void, random_problem, relative
 
@@ -92,13 +92,49 @@ def test_transducers_in_one_cell_give_the_same_bits_in_any_order(cupy):
     np.testing.assert_array_equal(*results)
 
 
-@pytest.mark.parametrize("recipe", ["default", "paper"])
-def test_a_small_inversion_equals_the_cpus(cupy, here, recipe):
-    settings = tiny_run({"inversion.recipe": recipe, "solver.precision": "double"})
+ELASTIC = {"physics": "elastic", "material.shear_speed": 3100, "acquisition.frequency": "350 kHz"}
+SMALL_INVERSIONS = {
+    "default": {},
+    "paper": {"inversion.recipe": "paper"},
+    "fitted": {"measurements.gains": 0.2, "measurements.quality": 40, "inversion.iterations": 5},
+    "elastic": ELASTIC
+    | {
+        "acquisition.duration": "9 us",
+        "inversion.fit": ["speed", "gains"],
+        "inversion.iterations": 5,
+    },
+}
+
+
+@pytest.mark.parametrize("name", SMALL_INVERSIONS)
+def test_a_small_inversion_equals_the_cpus(cupy, here, name):
+    settings = tiny_run(SMALL_INVERSIONS[name] | {"solver.precision": "double"})
     on_cpu = invert_directly(settings)
     on_gpu = invert_directly(settings.changed({"solver.backend": "cuda"}))
     assert on_cpu[on_cpu > 1e-4].min() < 0.9
     assert np.abs(on_gpu - on_cpu).max() < 1e-3
+
+
+def test_a_plates_inversion_equals_the_cpus(cupy, here):
+    """Its 28 updates reach the second calibration."""
+    changes = {"solver.precision": "double", "inversion.iterations": 5}
+    settings = released("plate").changed(changes)
+    on_cpu = invert_directly(settings)
+    on_gpu = invert_directly(settings.changed({"solver.backend": "cuda"}))
+    assert len(dataset("inversion.h5", "misfit", run="plate")) > 25
+    assert on_cpu.min() < 0.9
+    assert np.abs(on_gpu - on_cpu).max() < 1e-3
+
+
+def test_a_script_inverts_device_arrays(cupy):
+    grid, survey, truth = block_with_void((12, 14, 16), steps=110)
+    observed, outline = vw.Solver(grid, survey, STEEL, "cpu").simulate(truth), np.ones(grid.shape)
+    given = {"iterations": 3, "precision": "double"}
+    on_cpu = vw.invert(grid, survey, STEEL, observed, outline, backend="cpu", **given)
+    on_gpu = vw.invert(grid, survey, STEEL, *map(cupy.asarray, (observed, outline)), **given)
+    assert isinstance(on_gpu.gamma, cupy.ndarray)
+    assert on_cpu.gamma.min() < 0.9
+    assert np.abs(on_gpu.gamma.get() - on_cpu.gamma).max() < 1e-3
 
 
 @pytest.mark.parametrize("method", ["superposition", "exact"])

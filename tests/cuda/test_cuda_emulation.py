@@ -102,9 +102,9 @@ def test_what_cannot_fit_is_refused_before_it_is_allocated(emulated):
 
 
 def test_the_optimiser_stays_on_the_device_unless_it_does_not_fit(emulated, here, monkeypatch):
-    from voidwave.inversion.default import DefaultRecipe
+    from voidwave.inversion.descent import Descent
 
-    homes, update = [], DefaultRecipe.update
+    homes, update = [], Descent.update
 
     def watched(recipe, progress, trial):
         before = emulated.device.uploaded + emulated.device.downloaded
@@ -112,7 +112,7 @@ def test_the_optimiser_stays_on_the_device_unless_it_does_not_fit(emulated, here
         traffic = emulated.device.uploaded + emulated.device.downloaded - before
         homes.append((isinstance(progress.arrays["second"], emulated.ndarray), traffic > 0))
 
-    monkeypatch.setattr(DefaultRecipe, "update", watched)
+    monkeypatch.setattr(Descent, "update", watched)
     settings = tiny_run({"solver.backend": "cuda"})
     roomy = invert_directly(settings)
     assert set(homes) == {(True, False)}
@@ -123,9 +123,9 @@ def test_the_optimiser_stays_on_the_device_unless_it_does_not_fit(emulated, here
 
 
 def test_an_update_waits_no_more_for_many_slabs_and_keeps_the_pool(emulated, here, monkeypatch):
-    from voidwave.inversion.default import DefaultRecipe
+    from voidwave.inversion.descent import Descent
 
-    seen, evaluate = [], DefaultRecipe.evaluate
+    seen, evaluate = [], Descent.evaluate
 
     def watched(recipe, progress):
         emulated.device.events.clear()
@@ -133,7 +133,7 @@ def test_an_update_waits_no_more_for_many_slabs_and_keeps_the_pool(emulated, her
         seen.append(list(emulated.device.events))
         return trial
 
-    monkeypatch.setattr(DefaultRecipe, "evaluate", watched)
+    monkeypatch.setattr(Descent, "evaluate", watched)
     settings = tiny_run({"solver.backend": "cuda", "inversion.iterations": 1})
     invert_directly(settings)
     whole = seen[-1].count("sync")

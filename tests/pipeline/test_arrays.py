@@ -17,7 +17,7 @@ from waves import STEEL, relative
 import voidwave as vw
 from voidwave.config.signals import Measurements
 from voidwave.errors import InputError
-from voidwave.scan.embedding import section_of
+from voidwave.inspection.plate import section_of
 from voidwave.signals import capture
 from voidwave.signals.readers import read_recording
 from voidwave.store.atomic import read_table

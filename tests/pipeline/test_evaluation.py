@@ -11,7 +11,7 @@ from runs import STAGES, run_stages, tiny_run
 from scipy import ndimage
 
 from voidwave.cleaning.regions import Components, Mask
-from voidwave.evaluate.trust import trust_in, verdict
+from voidwave.inspection.volume import Volume
 from voidwave.optimize.variation import variation_gradient
 from voidwave.solver.arrays import slabs
 from voidwave.store.atomic import read_table, write_table
@@ -95,5 +95,5 @@ def test_a_slightly_wrong_size_or_loud_noise_is_doubted(excess, noise, trust):
     """The figures are those of the cases in docs/limits.md, where all but the first mislead."""
     fit = {"excess": excess, "noise": noise, "at_limit": False, "of": []}
     metrics = {"fit": fit, "unexplained": 0.02}
-    assert trust_in(metrics) == trust
-    assert ("average more shots" in verdict(metrics | {"trust": trust})) == (noise > 0.07)
+    assert Volume().trust(metrics) == trust
+    assert ("average more shots" in Volume().doubt(metrics | {"trust": trust})) == (noise > 0.07)

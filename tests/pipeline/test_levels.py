@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 from runs import tiny_run
 from waves import STEEL
 
 from voidwave.inversion.levels import level_of, refined
+from voidwave.inversion.recipes import BRISK
 from voidwave.machine.workers import Workers
 from voidwave.solver.backends import open_backend
 from voidwave.store.measurements import read_measurements
@@ -14,7 +17,9 @@ def test_refining_doubts_a_flat_void_along_the_wall_keeps_a_deep_one_and_drops_r
     part, workers = here / "results/tiny/1-1", Workers(settings.solver, open_backend("cpu"))
     data = read_measurements(part / "measurements.h5")
     with read_domain(part / "domain.h5") as domain:
-        fine, coarse = (level_of(domain, data, STEEL, workers, factor=f) for f in (1, 2))
+        fine, coarse = (
+            level_of(domain, data, STEEL, workers, None, replace(BRISK, coarser=f)) for f in (1, 2)
+        )
     solid = np.ones(coarse.problem.shape, np.float32)
     solid[3:5, 6:9, 0] = 0
     solid[2, 5:9, 5:9] = 0.9

@@ -23,8 +23,9 @@ from runs import (
 )
 
 from voidwave.errors import InputError
-from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.descent import Descent
 from voidwave.signals import simulate as measure
+from voidwave.traces.misfit import Misfit
 
 PART = Path("results/tiny/1-1")
 CHECKPOINTS = PART / "checkpoints"
@@ -34,11 +35,9 @@ ALWAYS = {"inversion.checkpoint_every": "1 ns"}
 @pytest.fixture
 def evaluations(monkeypatch):
     """The update that each evaluation was for."""
-    seen, evaluate = [], Recipe._differentiated
+    seen, evaluate = [], Descent.evaluate
     monkeypatch.setattr(
-        Recipe,
-        "_differentiated",
-        lambda own, state, *more: seen.append(state.updates) or evaluate(own, state, *more),
+        Descent, "evaluate", lambda own, state: seen.append(state.updates) or evaluate(own, state)
     )
     return seen
 
@@ -152,15 +151,13 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(here, evaluations, da
 
 
 def test_a_nan_stops_the_run_and_keeps_the_last_good_state(here, monkeypatch):
-    from voidwave.inversion.weighted_misfit import WeightedMisfit
+    settings, calls, judge = tiny_run(), [], Misfit.of
 
-    settings, calls, judge = tiny_run(), [], WeightedMisfit._cost_of
-
-    def failing(misfit, strengths, how, traces):
+    def failing(misfit, traces):
         calls.append(1)
-        return judge(misfit, strengths, how, traces * (np.nan if len(calls) == 3 else 1))
+        return judge(misfit, traces * (np.nan if len(calls) == 3 else 1))
 
-    monkeypatch.setattr(WeightedMisfit, "_cost_of", failing)
+    monkeypatch.setattr(Misfit, "of", failing)
     with pytest.raises(FloatingPointError, match="NaN"):
         invert_directly(settings)
     assert latest() == 2

@@ -11,9 +11,9 @@ import tifffile
 from runs import STAGES, dataset, run_stages, tiny_run
 from scipy.io import savemat
 
-from voidwave.signals.conditioning import clipped_samples, resampled
 from voidwave.signals.troubles import with_loss
 from voidwave.store.measurements import read_measurements
+from voidwave.traces.conditioning import clipped_samples, resampled
 
 PART = Path("results/tiny/1-1")
 BLOCK = dict.fromkeys(("scan.path", "scan.voxel_size", "acquisition.frequency"))

@@ -1,15 +1,13 @@
 """The table of stages, what follows from it, and folders that an earlier release left."""
 
-import os
 import re
-import shutil
 import subprocess
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from runs import dataset, prepared, run_stages, tiny_run, voidwave, write_config
+from runs import copy_release, dataset, prepared, run_stages, tiny_run, voidwave, write_config
 
 from voidwave.config.fields import UndeclaredSettingError
 from voidwave.config.load import dotted_keys
@@ -37,9 +35,7 @@ def test_a_stage_that_reads_what_it_did_not_declare_fails(here, monkeypatch):
         lambda own: own.measurements.noise,
         lambda own: own.changed({"name": "a"}).grid.spacing,
     ):
-        monkeypatch.setattr(
-            "voidwave.inversion.invert.run", lambda job, read=read: read(job.settings)
-        )
+        monkeypatch.setattr("voidwave.stages.invert.run", lambda job, read=read: read(job.settings))
         with pytest.raises(UndeclaredSettingError):
             run_stages(settings, "invert")
 
@@ -74,12 +70,8 @@ def test_without_its_receipt_a_file_speaks_for_itself(here):
 @pytest.fixture
 def released(here):
     """A finished run and a stopped one, as commit 9dbdc5d left them, less pages and logs."""
-    shutil.copytree(ROOT / "tests/fixtures/release-0.1", here, dirs_exist_ok=True)
+    copy_release("0.1")
     Path("snakemake").rename(".snakemake")
-    order = ["scan", "segmentation", "domain", "truth", "measurements", "inversion"]
-    for path in Path("results").rglob("*.*"):
-        os.utime(path, (1.75e9 + (order.index(path.stem) if path.stem in order else 9),) * 2)
-    os.utime("scan.tif", (1_700_000_000,) * 2)
 
 
 def test_a_finished_run_of_the_first_release_is_not_repeated(released):

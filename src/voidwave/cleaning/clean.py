@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from voidwave.cleaning.regions import Components, Mask
 from voidwave.solver.arrays import slabs
@@ -31,6 +30,7 @@ class Cleaned:
 
     def __init__(self, gamma: Any, inside: Mask, threshold: float, fewest_cells: float) -> None:
         self.shape, self._gamma, self._threshold = inside.shape, gamma, np.float32(threshold)
+        self._inside = inside
         self._all = self.voids = with_islands(inside, lambda slab: gamma[slab] < self._threshold)
         if fewest_cells > 1:
             regions = Components(self._all, diagonal=True)
@@ -38,24 +38,16 @@ class Cleaned:
             self.voids = Mask(self.shape, lambda s: self._all[s] & (regions[s] <= resolved))
 
     def __getitem__(self, slab: slice) -> np.ndarray:
-        """Specks are left undecided: at the threshold, and so not below it."""
-        values, marked = np.array(self._gamma[slab]), self._all[slab]
-        values[marked & (values >= self._threshold)] = VOID
-        values[marked & ~self.voids[slab]] = self._threshold
-        return values
+        """Within the part, the voids lie below the threshold and all else lies above it."""
+        values, void = np.array(self._gamma[slab]), self.voids[slab]
+        values[void & (values >= self._threshold)] = VOID
+        above = np.nextafter(self._threshold, np.float32(2))
+        return np.maximum(values, above, out=values, where=self._inside[slab] & ~void)
 
+    def enclosed(self, slab: slice) -> np.ndarray:
+        """Return it with solid around the part, so that only the voids have a surface."""
+        return np.where(self._inside[slab], self[slab], np.float32(1))
 
-class Indications(Components):
-    """The voids of a section, with the layers that one flaw comes back as counted together."""
-
-    def __init__(self, voids: Mask, wavelength: float) -> None:
-        """`wavelength` is in cells."""
-        whole = voids[slice(None)]
-        joined = ndimage.maximum_filter(whole, (round(wavelength) | 1, round(wavelength / 6) | 1))
-        labels = ndimage.label(joined, np.ones((3, 3)))[0] * whole
-        cells = np.bincount(labels.ravel())[1:]
-        order = np.argsort(-cells, kind="stable")
-        self._labels, self.cells = np.r_[0, np.argsort(order) + 1][labels], cells[order]
-
-    def __getitem__(self, slab: slice) -> np.ndarray:
-        return np.asarray(self._labels[slab])
+    def stored(self, slab: slice) -> np.ndarray:
+        """Return it as results hold it, where a speck is undecided: at the threshold."""
+        return np.where(self._all[slab] & ~self.voids[slab], self._threshold, self[slab])

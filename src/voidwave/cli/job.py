@@ -20,6 +20,7 @@ from voidwave.pipeline.stages import STAGES
 def run_stage(name: str, config: Path | None, part: str | None) -> None:
     """Run a stage by hand, on the files that the stages before it have left."""
     from voidwave.config.load import blamed_on, check_inputs, chosen_config, load_settings
+    from voidwave.inspection import inspection_for
     from voidwave.pipeline.case import Case
     from voidwave.pipeline.preflight import prepare
 
@@ -36,9 +37,8 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
             log.warning("%s", error)
         run_call(cases[0].call("preview"))
         return
-    if (
-        name in ("invert", "evaluate") and not settings.sweep and not settings.plate
-    ):  # no scan needed
+    self_contained = not (settings.sweep or inspection_for(settings).reads_settings_from_signals)
+    if name in ("invert", "evaluate") and self_contained:  # no scan needed
         with blamed_on(configs):
             if settings.scanned or settings.recorded:
                 check_inputs(settings)

@@ -6,10 +6,10 @@ from voidwave.cli.scores import show_table
 from voidwave.config.load import chosen_config, load_settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.machine.estimates import Estimate
 from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.optimize.progress import show_duration
 from voidwave.pipeline.case import Case
+from voidwave.pipeline.estimates import Estimate
 from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.signals.checks import check_positions_on_part
 from voidwave.solver.backends import open_backend

@@ -60,15 +60,21 @@ class Inversion(Section):
     """Of the default recipe's source encoding."""
     fit: Annotated[tuple[Fitted, ...], BeforeValidator(listed)] | None = None
     """What the default recipe fits beside the voids; `[]` fits one amplitude. Default: all four for
-    recorded signals, and for simulated ones with another speed, loss, pulse or gains."""
+    recorded signals, and for simulated ones with another speed, loss, pulse or gains; on a plate
+    all but the loss."""
     rate: Annotated[Number, Field(gt=0, le=1)] = 0.08
-    """Sets how far the default recipe moves γ in an update. Like the next three, it does not
-    affect the paper's recipes."""
+    """How far the default recipe moves γ in an update. It is multiplied by 2.8 for scalar records
+    of up to 24 periods with nothing fitted, or by 1.5 after a coarse start, but never to above 0.3.
+    The paper's recipes ignore it, as they do `seed`, `fit`, `pull`, `total_variation` and
+    `batch`."""
     pull: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward solid. A larger value gives fewer false alarms, and misses more small
-    voids."""
+    voids. It is multiplied by 1.3 for scalar records of up to 24 periods with nothing fitted, by
+    2.7 with elastic waves in a volume, and by 5 on a plate."""
     total_variation: Annotated[Number, Field(ge=0, le=1)] = 0.03
-    """The pull toward compact voids. A larger value gives smoother voids, and loses thin ones."""
+    """The pull toward compact voids. A larger value gives smoother voids, and loses thin ones. It
+    is multiplied by 1.6 for scalar records of up to 24 periods with nothing fitted, and by 3.3 with
+    elastic waves in a volume."""
     batch: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     """Encoded shots for each update. Default: one, or one for each rank if they split the shots; a
     change in their number then reruns the inversion."""

@@ -2,38 +2,25 @@
 
 import tempfile
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyvista as pv
 
-from voidwave.cleaning.regions import Mask
-from voidwave.evaluate.surfaces import surface, void_field
+from voidwave.cleaning.clean import Cleaned
+from voidwave.evaluate.surfaces import surface
 from voidwave.solver.arrays import slabs
-from voidwave.solver.grid import Grid
 from voidwave.store.atomic import replacing
 from voidwave.store.specimen import Frame
 
 
 def write_for_paraview(
-    paths: dict[str, Path], frame: Frame, gamma: Any, voids: Mask, threshold: float
+    paths: dict[str, Path], frame: Frame, gamma: Cleaned, threshold: float
 ) -> None:
-    field = partial(void_field, gamma, voids, threshold)
-
-    def image(slab: slice) -> np.ndarray:
-        """Specks lie on the threshold, and ParaView's filter would keep them there."""
-        values = gamma[slab]
-        values[values == np.float32(threshold)] = np.nextafter(np.float32(threshold), np.float32(2))
-        return np.asarray(values if values.ndim == 3 else values[:, None])
-
-    if frame.grid.ndim == 2:  # a section is one cell thick
-        (z, x), cell, flat = frame.grid.shape, frame.grid.spacing, field(slice(None))
-        frame = Frame(Grid((z, 1, x), cell), (frame.origin[0], -cell / 2, frame.origin[1]))
-        field = flat[:, None].__getitem__  # type: ignore[assignment]
-    write_surface(paths["surface"], frame, *surface(frame.grid.shape, field, threshold))
-    write_image(paths["image"], frame, image)
+    whole = frame.with_three_axes()
+    voids = surface(whole.grid.shape, lambda s: frame.spatial(gamma.enclosed(s)), threshold)
+    write_surface(paths["surface"], whole, *voids)
+    write_image(paths["image"], whole, lambda slab: frame.spatial(gamma[slab]))
 
 
 def write_surface(path: Path, frame: Frame, points: np.ndarray, triangles: np.ndarray) -> None:

@@ -1,12 +1,10 @@
 """Voids as surfaces."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from skimage.measure import marching_cubes
 
-from voidwave.cleaning.regions import Mask
 from voidwave.solver.arrays import slabs
 
 
@@ -27,10 +25,3 @@ def surface(
             count += len(corners)
     merged, index = np.unique(np.concatenate(points).round(4), axis=0, return_inverse=True)
     return merged, index[np.concatenate(triangles)]
-
-
-def void_field(gamma: Any, voids: Mask, threshold: float, slab: slice) -> np.ndarray:
-    """Return gamma, made to be below the threshold in `voids` and above it elsewhere."""
-    values, void = gamma[slab], voids[slab]
-    agrees = np.where(void, values < threshold, values > np.float32(threshold))
-    return np.where(agrees, values, ~void).astype(np.float32)

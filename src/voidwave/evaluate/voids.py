@@ -25,8 +25,11 @@ class Voids:
     rows: list[Row]
 
     @classmethod
-    def measured(cls, regions: Components, frame: Frame) -> "Voids":
-        """Give each void its centroid, volume, bounding box and the diameter of an equal ball."""
+    def measured(cls, regions: Components, frame: Frame, surface: float) -> "Voids":
+        """Give each void its centroid, volume, bounding box and the diameter of an equal ball.
+
+        Depths count from the height `surface` on the grid.
+        """
         grid, count = frame.grid, len(regions)
         sums, high = np.zeros((2, count, grid.ndim))
         low = np.full((count, grid.ndim), np.inf)
@@ -41,15 +44,15 @@ class Voids:
         centres = sums / regions.cells[:, None] * grid.spacing
         volumes = regions.cells * (grid.spacing * 1e3) ** grid.ndim
         low, high = (frame.to_scan(corner * grid.spacing) * 1e3 for corner in (low, high))
-        # A section's z is the depth, its volumes are for each millimetre along y, and it has discs.
-        flat = grid.ndim == 2
+        # On two axes a volume is that of one millimetre along the third, and a ball is a disc.
+        root = {2: np.sqrt, 3: np.cbrt}[grid.ndim]
         columns = (
             np.arange(1, count + 1),
             *frame.to_scan(centres).T * 1e3,
-            (centres[:, 0] if flat else grid.extent[0] - centres[:, 0]) * 1e3,
+            np.abs(surface - centres[:, 0]) * 1e3,
             regions.cells,
             volumes,
-            np.sqrt(4 / np.pi * volumes) if flat else np.cbrt(6 / np.pi * volumes),
+            root(2 * grid.ndim / np.pi * volumes),
             *(high - low).T,
             low[:, 2],
             high[:, 2],

@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.inversion.comparison import Comparison
-from voidwave.inversion.fitted_misfit import EVEN, FittedMisfit
-from voidwave.inversion.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
-from voidwave.solver.materials import Elastic, Material, top_speed
-from voidwave.store.measurements import Measurements, shown_source
+from voidwave.inversion.descent import Descent
+from voidwave.solver.materials import Elastic, top_speed
+from voidwave.solver.survey import centre_frequency
+from voidwave.store.measurements import Measurements
+from voidwave.traces.band import MOST_PERIODS
+from voidwave.traces.instrument import FASTEST, MOST_LOSS, SLOWEST, Dispersion, Instrument
+from voidwave.traces.observed import EVEN, Observed
+from voidwave.traces.sampling import InBand
 
 GRID_ERROR = 0.03
 
@@ -19,43 +22,80 @@ class Assessment:
     facts: dict[str, Any]
     curves: dict[str, np.ndarray]
     """What the report draws."""
+    first_shot: np.ndarray
+    """``(sensor, step)``: the first source's traces as the instrument would record them."""
 
 
 def assess(
-    misfit: FittedMisfit,
-    data: Measurements,
-    simulated: np.ndarray,
-    instrument: Instrument | None,
-    fit: tuple[str, ...],
-    material: Material,
+    descent: Descent, simulated: np.ndarray, instrument: Instrument, shown: int
 ) -> Assessment:
-    """`simulated` is ``(source, step, sensor)`` in the result, and `material` the stated one."""
-    band, model = misfit.band, misfit.model
-    if instrument is None:
-        matrix, instrument = band.sampling, _amplitudes(misfit, simulated)
+    """`simulated` is ``(source, step, sensor)`` in the result."""
+    recipe, problem, data = descent.recipe, descent.level.problem, descent.level.data
+    sampling, first_shot = recipe.steps.sampling, simulated[0]
+    if not isinstance(sampling, InBand):  # the start of a very long record is enough to judge
+        steps = round(MOST_PERIODS / 2 / centre_frequency(data.survey) / data.survey.dt)
+        data, simulated = replace(data, traces=data.traces[..., :steps]), simulated[:, :steps]
+        sampling = InBand()
+    observed = Observed(data, sampling.axis(problem, data), np.dtype(np.float64))
+    model, band = observed.model, observed.model.band
+    if descent.calibrator:
+        spectrum = model.spectrum(instrument.medium) @ first_shot
+        spectrum *= model.response(instrument.taps)[:, None]
+        first_shot = (band.synthesis(np.arange(band.steps) * band.dt) @ spectrum).real
     else:
-        matrix = model.through(instrument)
-    # By weighting: the data's energy, what is left of it, and the noise in it.
-    sums, shots = np.zeros((2, 3)), []
-    for source, observed in enumerate(misfit.observed):
-        gains = instrument.source_gains[source] * instrument.sensor_gains
-        predicted, firing = matrix @ simulated[source] * gains, np.array([source])
-        for row, how in enumerate((Comparison(), EVEN)):
-            weights = np.square(misfit.weights(firing, how, instrument.medium[0]))
-            powers = (np.square(observed), np.square(predicted - observed), misfit.noise[source])
-            sums[row] += [(weights * power).sum() for power in powers]
-        if source == shown_source(data.survey):
-            usable = misfit.usable(firing, instrument.medium[0])
-            shots = [(usable * observed).T, (usable * predicted).T]
-    (energy, left, _), (even_energy, even_left, even_noise) = np.maximum(sums, 1e-300)
+        instrument = replace(instrument, source_gains=_amplitudes(observed, simulated, instrument))
+
+    (energy, left, _), (even_energy, even_left, even_noise) = _sums(observed, simulated, instrument)
     noise_share = min(even_noise, even_left) / even_energy
     excess = (even_left / even_energy - noise_share) / max(1 - noise_share, 1e-9)
     # Even on a sound part the grid errs, by the square of the phase that its waves lose on the way.
-    lost = 2 * np.pi * model.lag * band.times[-1] / band.period
-    excess = max(0.0, excess - min(GRID_ERROR * lost**2, 0.02))
+    lost = (
+        2
+        * np.pi
+        * Dispersion().lag(problem.equation, band.dt / band.period)
+        * band.times[-1]
+        / band.period
+    )
+    fit = {
+        "excess": max(0.0, excess - min(GRID_ERROR * lost**2, 0.02)),
+        "noise": noise_share,
+        "at_limit": _is_at_limit(instrument, model.pressures),
+        "of": list(recipe.fit),
+        "band": list(band.edges),
+        "gate": [data.gate[0], min(data.gate[1], band.times[-1])],
+    }
+    fitted, curves = _fitted(observed, data, instrument, recipe.fit)
+    facts = {"unexplained": left / energy, "fitted": fitted, "fit": fit}
+    facts["pulse_peak"] = model.middle + model.delay(instrument.taps)
+    if descent.calibrator and descent.calibrator.sound is not None:
+        own = _sums(observed, descent.calibrator.sound, descent.calibrator.of_sound_part())
+        facts["unexplained_intact"] = own[0, 1] / own[0, 0]
 
-    (stretch, loss), fitted = instrument.medium.tolist(), dict[str, float | None]()
-    curves = {"band_times": band.times, "band_measured": shots[0], "band_fitted": shots[1]}
+    usable = observed.usable(np.array([shown]), instrument.medium[0])
+    predicted = model.through(instrument) @ simulated[shown] * instrument.gains(shown)
+    curves |= {"band_measured": (usable * observed.traces[shown]).T}
+    curves |= {"band_fitted": (usable * predicted).T, "band_times": band.times}
+    return Assessment(facts, curves, (first_shot * instrument.gains(0) * observed.unit).T)
+
+
+def _sums(observed: Observed, simulated: np.ndarray, instrument: Instrument) -> np.ndarray:
+    """Return the data's energy, what is left of it, and its noise: plain, and weighted evenly."""
+    sums, matrix = np.zeros((2, 3)), observed.model.through(instrument)
+    for source, measured in enumerate(observed.traces):
+        residual = matrix @ simulated[source] * instrument.gains(source) - measured
+        usable = observed.usable(np.array([source]), instrument.medium[0])
+        powers = (np.square(measured), np.square(residual), observed.noise[source])
+        for row, window in enumerate((1, observed.window(EVEN))):
+            sums[row] += [(np.square(window * usable) * power).sum() for power in powers]
+    return np.maximum(sums, 1e-300)
+
+
+def _fitted(
+    observed: Observed, data: Measurements, instrument: Instrument, fit: tuple[str, ...]
+) -> tuple[dict[str, float | None], dict[str, np.ndarray]]:
+    """Return what was fitted: as numbers in SI units, and as curves."""
+    model, (stretch, loss) = observed.model, instrument.medium.tolist()
+    material, fitted, curves = model.problem.material, dict[str, float | None](), {}
     if "speed" in fit:
         fitted["wave_speed"] = top_speed(material) * float(instrument.pressure) / stretch
         if isinstance(material, Elastic):
@@ -64,46 +104,26 @@ def assess(
         fitted["quality"] = 1 / loss if loss > 1e-4 else None
     if "pulse" in fit:
         fitted["delay"] = data.delay + model.delay(instrument.taps)
-        times = model.middle + band.period * np.linspace(-3, 6, 300)
-        pulses = [
-            model.pulse(taps, times).real for taps in (1.0 * (band.lags == 0), instrument.taps)
-        ]
+        times = model.middle + model.band.period * np.linspace(-3, 6, 300)
+        pulses = [model.pulse(taps, times).real for taps in (np.ones(1), instrument.taps)]
         curves["pulse"] = np.array([times, *(each / (np.abs(each).max() or 1) for each in pulses)])
     if "gains" in fit:
         curves["source_gains"] = instrument.source_gains
         curves["sensor_gains"] = instrument.sensor_gains * data.recorded.any(axis=0)
-    at_limit = not FASTEST + 0.005 < stretch < SLOWEST - 0.005 or loss > 0.95 * MOST_LOSS
-    if instrument.pressure != 1:
-        at_limit |= not model.pressures[0] < instrument.pressure < model.pressures[1]
-    fit_facts = {"excess": excess, "noise": noise_share, "at_limit": at_limit, "of": list(fit)}
-    fit_facts |= {
-        "band": list(band.edges),
-        "gate": [data.gate[0], min(data.gate[1], band.times[-1])],
-    }
-    return Assessment({"unexplained": left / energy, "fitted": fitted, "fit": fit_facts}, curves)
+    return fitted, curves
 
 
-def in_data_units(
-    misfit: FittedMisfit, simulated: np.ndarray, instrument: Instrument | None
-) -> np.ndarray:
-    """Return the first source's traces as the instrument would record them, at every step."""
-    band = misfit.band
-    if instrument is None:
-        return np.asarray(
-            simulated[0] * _amplitudes(misfit, simulated).source_gains[0] * misfit.unit
-        )
-    spectrum = misfit.model.spectrum(instrument.medium) @ simulated[0]
-    spectrum *= misfit.model.response(instrument.taps)[:, None]
-    traces = (band.synthesis(np.arange(band.steps) * band.dt) @ spectrum).real
-    return np.asarray(traces * instrument.source_gains[0] * instrument.sensor_gains * misfit.unit)
+def _is_at_limit(instrument: Instrument, pressures: tuple[float, float]) -> bool:
+    (stretch, loss), pressure = instrument.medium.tolist(), float(instrument.pressure)
+    within = FASTEST + 0.005 < stretch < SLOWEST - 0.005 and loss <= 0.95 * MOST_LOSS
+    return not (within and (pressure == 1 or pressures[0] < pressure < pressures[1]))
 
 
-def _amplitudes(misfit: FittedMisfit, simulated: np.ndarray) -> Instrument:
-    """Return the instrument of a recipe that fits none: each source's best amplitude."""
-    gains = []
-    for source, observed in enumerate(misfit.observed):
-        weights = misfit.weights(np.array([source]), Comparison(balance=1.0), 1.0)
-        own = weights * (misfit.band.sampling @ simulated[source])
-        gains.append(np.vdot(own, weights * observed) / (np.vdot(own, own) or 1))
-    ideal = Instrument.ideal(misfit.band, *misfit.recorded.shape)
-    return replace(ideal, source_gains=np.array(gains))
+def _amplitudes(observed: Observed, simulated: np.ndarray, ideal: Instrument) -> np.ndarray:
+    """Return each source's best amplitude, for a recipe that fits no instrument."""
+    amplitudes, matrix = [], observed.model.through(ideal)
+    for source, measured in enumerate(observed.traces):
+        weights = observed.window(1.0) * observed.usable(np.array([source]))
+        own = weights * (matrix @ simulated[source])
+        amplitudes.append(np.vdot(own, weights * measured) / (np.vdot(own, own) or 1))
+    return np.array(amplitudes)

@@ -1,22 +1,27 @@
 """The grids that an inversion works on: the user's, and before it perhaps a coarser one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
+from voidwave.inversion.recipe import Recipe
 from voidwave.machine.workers import Workers
+from voidwave.optimize.loop import Progress
 from voidwave.scan.masks import block_mean
-from voidwave.signals.conditioning import resampled
 from voidwave.signals.material import Solid
-from voidwave.solver.arrays import Array, moved, slabs, to_host
+from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.grid import Grid
-from voidwave.solver.materials import Elastic
+from voidwave.solver.materials import VOID, Elastic
 from voidwave.solver.normals import with_directions
 from voidwave.solver.problem import Problem
+from voidwave.solver.shots import record
 from voidwave.solver.transducers import footprints_of
+from voidwave.solver.wave import Wave
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import FULL_CELL, Domain
+from voidwave.traces.conditioning import resampled
 
 COARSE_CELLS_PER_WAVELENGTH = 12
 COARSE_CELLS = 8
@@ -28,15 +33,73 @@ SUSPECT = 0.75
 
 
 @dataclass(frozen=True)
+class Gamma:
+    """The solid's share of whole cells, computed a slab at a time."""
+
+    solid: Array
+    outline: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.solid.shape)
+
+    def __getitem__(self, slab: slice) -> Array:
+        solid = self.solid[slab]
+        xp = namespace(solid)
+        share = moved(self.outline[slab], xp).astype(solid.dtype) / FULL_CELL
+        return xp.maximum(solid * share, VOID)
+
+
+@dataclass(frozen=True)
 class Level:
     """The inverse problem on one grid. Its arrays are this rank's planes."""
 
     problem: Problem
     data: Measurements
+    workers: Workers
     outline: Array
     """How much of each cell is within the specimen, where FULL_CELL is all."""
     free: Array
     """The cells that may become void."""
+
+    def gamma(self, progress: Progress) -> Gamma:
+        return Gamma(progress.arrays["solid"], self.outline)
+
+    @property
+    def sound(self) -> Gamma:
+        """The specimen with no voids."""
+        return Gamma(np.broadcast_to(self.problem.dtype.type(1), self.problem.shape), self.outline)
+
+    def faster(self, pressure: float) -> Problem:
+        """Return the problem with a factor on an elastic solid's pressure speed."""
+        material = self.problem.material
+        if pressure == 1 or not isinstance(material, Elastic):
+            return self.problem
+        faster = replace(material, wave_speed=pressure * material.wave_speed)
+        return self.problem.with_material(faster)
+
+    def simulated(self, gamma: Gamma, pressure: float = 1.0) -> np.ndarray:
+        """Fire each source alone, and return ``(source, step, sensor)`` in the solver's units."""
+        team, survey = self.workers.shots, self.problem.survey
+        wave, sources = Wave(self.faster(pressure), gamma), len(survey.sources)
+        traces = np.zeros((sources, survey.steps, len(survey.sensors)), self.problem.dtype)
+        for source in range(team.rank, sources, team.size):
+            traces[source] = to_host(record(wave, np.eye(1, sources, source)[0]))
+        return np.asarray(team.sum(traces))
+
+    def move_to_device(self, arrays: dict[str, Array], names: Sequence[str]) -> None:
+        """Move to the device as many of the named arrays as fit beside the solver's fields."""
+        problem = self.problem
+        spare = problem.backend.free_bytes()
+        if spare is None:
+            return
+        spare -= problem.field_bytes(summing=True)
+        spare -= 16 * arrays[names[0]][next(slabs(problem.shape))].nbytes
+        spare -= 4 * problem.survey.steps * len(problem.survey.sensors) * problem.dtype.itemsize
+        for name in names:
+            spare -= arrays[name].nbytes
+            if spare >= 0:
+                arrays[name] = moved(arrays[name], problem.backend.xp)
 
 
 def coarsening(shape: tuple[int, ...], cells_per_wavelength: float) -> int:
@@ -59,12 +122,11 @@ def level_of(
     data: Measurements,
     material: Solid,
     workers: Workers,
-    *,
-    factor: int = 1,
-    cut_cells: bool = True,
+    searched: tuple[slice, ...] | None,
+    recipe: Recipe,
 ) -> Level:
-    """Without `cut_cells`, a cell is wholly inside or outside the specimen, as in the paper."""
-    fine = domain.frame.grid
+    """Return the problem on the recipe's grid. Only the box of cells `searched` is free in it."""
+    fine, factor, cut_cells = domain.frame.grid, recipe.coarser, recipe.cut_cells
     grid = Grid(tuple(-(-count // factor) for count in fine.shape), fine.spacing * factor)
     if isinstance(material, Elastic):
         data = replace(data, survey=with_directions(data.survey, fine, domain.share))
@@ -83,6 +145,10 @@ def level_of(
     for footprints in footprints_of(grid, survey):
         _, cells, _ = footprints.entries(planes)
         free[(cells[:, 0] - planes.start, *cells[:, 1:].T)] = False
+    if searched:
+        within = np.zeros(fine.shape, bool)
+        within[searched] = True
+        free &= _coarser(within, factor)[planes] > 0
 
     problem = workers.problem(grid, survey, material, outline)
     spare = workers.backend.free_bytes()
@@ -90,7 +156,7 @@ def level_of(
     if spare is not None and spare > 1.1 * needed:
         outline, free = (moved(mask, workers.backend.xp) for mask in (outline, free))
         problem = workers.problem(grid, survey, material, outline)
-    return Level(problem, data, outline, free)
+    return Level(problem, data, workers, outline, free)
 
 
 def _decimated(data: Measurements, factor: int) -> Measurements:
@@ -125,12 +191,13 @@ def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
     problem.team.shift(own[:1], above, -1)
     wider, result = np.concatenate([below, own, above]), np.empty(problem.shape, problem.dtype)
     z = np.arange(problem.grid.shape[0])[problem.slab.owned] // factor - coarse.slab.owned.start + 1
-    y, x = (np.arange(count) // factor for count in problem.shape[1:])
+    across = [np.arange(count) // factor for count in problem.shape[1:]]
+    sideways = tuple(range(1, problem.grid.ndim))
     for slab in slabs(problem.shape):
         whole = to_host(level.outline[slab]) == FULL_CELL
-        values, window = wider[np.ix_(z[slab], y, x)], 4 * factor + 1
-        inner = minimum_filter(whole, window, mode="constant", axes=(1, 2))
-        kept = inner | maximum_filter(inner & (values < 0.5), window, axes=(1, 2))
+        values, window = wider[np.ix_(z[slab], *across)], 4 * factor + 1
+        inner = minimum_filter(whole, window, mode="constant", axes=sideways)
+        kept = inner | maximum_filter(inner & (values < 0.5), window, axes=sideways)
         is_void = to_host(level.free[slab]) & (values < RIPPLE)
         result[slab] = np.where(is_void, np.where(kept, values, SUSPECT), 1)
     return result

@@ -1,151 +1,70 @@
-"""What each update of an inversion does, knowing only the data and the outer shape."""
+"""A recipe: all that decides what an inversion's updates do. `recipes.py` has the values."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any
 
-import numpy as np
-
-from voidwave.config.model import Inversion
-from voidwave.inversion.instrument import Instrument
-from voidwave.inversion.levels import Level
-from voidwave.machine.workers import Workers
-from voidwave.optimize.loop import Progress, Scheme, Trial
-from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
-from voidwave.solver.gradient import differentiate
-from voidwave.solver.materials import VOID, Elastic
-from voidwave.solver.problem import Problem
-from voidwave.solver.shots import Shot, record
-from voidwave.solver.wave import Wave
-from voidwave.store.specimen import FULL_CELL
-
-ARRAYS = ("solid", "first", "second")
-"""The solid's share of what the outline leaves of each cell, and Adam's two moments."""
+from voidwave.inversion.firing import Firing
+from voidwave.inversion.priors import Prior
+from voidwave.inversion.schedule import Cooling, Steady
+from voidwave.optimize.adam import Adam
+from voidwave.traces.steps import Steps
 
 
 @dataclass(frozen=True)
-class Gamma:
-    """The solid's share of whole cells, computed a slab at a time."""
+class Calibration:
+    """How the instrument is fitted: first to the sound part, and then as the voids appear."""
 
-    solid: Array
-    outline: Array
-    """The share of each cell, where FULL_CELL is all."""
+    fit: tuple[str, ...]
+    """Any of speed, loss, pulse and gains. One amplitude is fitted in any case."""
+    known: tuple[str, ...] = ()
+    """Those of them that were found before the inversion, and stay as they are."""
+    rates: tuple[float, float] | None = None
+    """How far each update moves the speed, loss and pulse toward its best; and the gains."""
+    pressure_runs: int = 0
+    """The most runs of the sound part that look for an elastic solid's ratio of speeds."""
+    again_after: int | None = None
+    """The updates after which it is calibrated anew, on a run of each source."""
+    fills_in: bool = False
+    """Whether those runs stand in for what is muted, clipped or missing."""
+    inherited: bool = False
+    """Whether a coarse start has calibrated it, which saves a run of each source."""
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.solid.shape)
 
-    def __getitem__(self, slab: slice) -> Array:
-        solid = self.solid[slab]
-        xp = namespace(solid)
-        return xp.maximum(
-            solid * (moved(self.outline[slab], xp).astype(solid.dtype) / FULL_CELL), VOID
-        )
+@dataclass(frozen=True)
+class Recipe:
+    steps: Steps
+    firing: Firing
+    adam: Adam
+    priors: tuple[Prior, ...]
+    schedule: Cooling | Steady
+    calibration: Calibration | None = None
+    smooth_gradient: bool = False
+    dim_share: float = 0.0
+    """Of Adam's largest second moment, added to all: cells that are hardly lit then stay solid."""
+    only_at_voids: bool = False
+    """Cells with no void beside them stay exactly solid, which the solver sweeps faster."""
+    cut_cells: bool = True
+    """Whether cells that the outline cuts keep their share of it, or are wholly in or out."""
+    finest: float = 1 / 12
+    """Of a wavelength. No void is reported that is smaller than a cube with this edge."""
+    may_start_coarse: bool = False
 
-
-class Recipe(Scheme):
-    def __init__(self, settings: Inversion, workers: Workers, level: Level, budget: int) -> None:
-        self.settings, self.workers, self.budget = settings, workers, budget
-        self.problem, self.data = level.problem, level.data
-        self.sources = len(level.data.traces)
-        self.outline, self.free = level.outline, level.free
-
-    def gamma(self, progress: Progress) -> Gamma:
-        return Gamma(progress.arrays["solid"], self.outline)
-
-    def start(self) -> Progress:
-        shape, dtype = self.problem.shape, self.problem.dtype
-        return Progress({name: np.full(shape, float(name == "solid"), dtype) for name in ARRAYS})
-
-    @property
-    def sound(self) -> Gamma:
-        """The specimen with no voids."""
-        return Gamma(np.broadcast_to(self.problem.dtype.type(1), self.problem.shape), self.outline)
-
-    @property
-    def recorded(self) -> np.ndarray:
-        return self.data.recorded
-
-    def settle(self, progress: Progress) -> None:
-        """Make ready to go on from a state, be it the start or a checkpoint."""
-        self.move_to_device(progress)
-
-    def move_to_device(self, progress: Progress) -> None:
-        """Move to the device as many of the arrays as fit beside the solver's fields."""
-        problem = self.problem
-        spare = problem.backend.free_bytes()
-        if spare is None:
-            return
-        spare -= problem.field_bytes(summing=True)
-        spare -= 16 * progress.arrays["solid"][next(slabs(problem.shape))].nbytes
-        spare -= 4 * problem.survey.steps * len(problem.survey.sensors) * problem.dtype.itemsize
-        for name in ARRAYS:
-            spare -= progress.arrays[name].nbytes
-            if spare >= 0:
-                progress.arrays[name] = moved(progress.arrays[name], problem.backend.xp)
-
-    def ends_at(self, progress: Progress) -> float:
-        """Return the work by which the recipe will have finished."""
-        return self.budget
+    # These follow from the settings and the grid.
+    work: int = 1
+    """The most, in gradients over all sources."""
+    batch: int = 1
+    seed: int = 0
+    coarser: int = 1
+    """How many times coarser its grid is than the user's."""
 
     @property
     def fit(self) -> tuple[str, ...]:
-        """What is fitted beside the voids."""
-        return ()
+        return self.calibration.fit if self.calibration else ()
 
-    def instrument(self, progress: Progress) -> Instrument | None:
-        return None
 
-    def problem_at(self, progress: Progress) -> Problem:
-        """Return the problem with the pressure speed that has been fitted so far."""
-        return self.faster(float(progress.small.get("pressure", 1)))
-
-    def faster(self, factor: float) -> Problem:
-        material = self.problem.material
-        if factor == 1 or not isinstance(material, Elastic):
-            return self.problem
-        return self.problem.with_material(
-            replace(material, wave_speed=factor * material.wave_speed)
-        )
-
-    def simulated(self, gamma: Gamma, problem: Problem | None = None) -> np.ndarray:
-        """Fire each source alone, and return ``(source, step, sensor)`` in the solver's units."""
-        team, survey = self.workers.shots, self.problem.survey
-        wave = Wave(problem or self.problem, gamma)
-        traces = np.zeros((self.sources, survey.steps, len(survey.sensors)), self.problem.dtype)
-        for source in range(team.rank, self.sources, team.size):
-            traces[source] = to_host(record(wave, np.eye(1, self.sources, source)[0]))
-        return np.asarray(team.sum(traces))
-
-    def _differentiated(
-        self,
-        progress: Progress,
-        strengths: np.ndarray,
-        shot: Callable[[np.ndarray], Shot],
-        energy: float,
-    ) -> Trial:
-        """Return the misfit as a share of the data's energy, and its gradient times the cells.
-
-        That makes the gradient of order 1 whatever the amplitude, the units and the grid.
-        """
-        team, method = self.workers.shots, self.workers.settings.gradient
-        shots = map(shot, strengths[team.rank :: team.size])
-        cells, recorded = math.prod(self.problem.grid.shape), self.recorded
-        # A shot of some sources and some sensors has that share of the energy.
-        heard = np.array([recorded[each != 0].all(axis=0).sum() for each in strengths])
-        weight = (strengths**2 * (heard / recorded.sum(axis=1).mean())[:, None]).sum()
-        scale = cells * self.sources / weight / energy
-        result = differentiate(
-            self.problem_at(progress), self.gamma(progress), shots, method, scale=scale
-        )
-        gradient = team.sum(result.gradient)
-        total = float(sum(gradient[slab].sum() for slab in slabs(gradient.shape)))
-        if not math.isfinite(self.workers.domain.total(total)):
-            raise FloatingPointError("the gradient holds NaN or infinity")
-        work = team.total(result.passes) / (3 if method == "exact" else 2) / self.sources
-        return Trial(team.total(result.cost) / cells, gradient, work)
-
-    def _move(self, progress: Progress, slab: slice, step: Array) -> None:
-        solid, xp = progress.arrays["solid"], namespace(step)
-        stepped = moved(solid[slab], xp) - step * moved(self.free[slab], xp)
-        solid[slab] = moved(xp.clip(stepped, VOID, 1), namespace(solid))
+def described(value: Any) -> Any:
+    """Return a recipe, or a part of one, as plain values that name each part's kind."""
+    if is_dataclass(value):
+        own = {each.name: described(getattr(value, each.name)) for each in fields(value)}
+        return {"kind": type(value).__name__, **own}
+    return list(map(described, value)) if isinstance(value, tuple) else value

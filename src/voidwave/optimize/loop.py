@@ -96,6 +96,15 @@ def take_step(scheme: Scheme, progress: Progress, trial: Trial) -> None:
     progress.costs.append(trial.cost)
 
 
+def run_to_end(scheme: Scheme, progress: Progress, show: Callable[[Progress], None]) -> None:
+    """Update `progress` until the scheme has finished. Nothing is kept, and no signal is caught."""
+    while not scheme.finished(progress):
+        started = time.monotonic()
+        take_step(scheme, progress, scheme.evaluate(progress))
+        progress.seconds += time.monotonic() - started
+        show(progress)
+
+
 def optimise(
     scheme: Scheme, progress: Progress, keep: Keeper, clock: Clock, show: Callable[[Progress], None]
 ) -> None:

@@ -15,8 +15,10 @@ def show_duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"
 
 
-def progress_lines(ends_at: Callable[[Progress], float], cost: str) -> Callable[[Progress], None]:
-    """Log each tenth of the way, but neither more than every 2 s nor less than every minute."""
+def progress_lines(
+    ends_at: Callable[[Progress], float], cost: str, say: Callable[[str], None] = log.info
+) -> Callable[[Progress], None]:
+    """Tell of each tenth of the way, but neither more than every 2 s nor less than every minute."""
     shown_at, shown_tenth = time.monotonic(), -1
 
     def show(progress: Progress) -> None:
@@ -29,6 +31,6 @@ def progress_lines(ends_at: Callable[[Progress], float], cost: str) -> Callable[
             shown_at, shown_tenth = time.monotonic(), int(10 * share)
             left = f"up to {show_duration(progress.seconds * (1 - share) / share)} left"
             when = left if share < 1 else f"done in {show_duration(progress.seconds)}"
-            log.info("%3.0f%%  %s %.2e  %s", 100 * share, cost, progress.costs[-1], when)
+            say(f"{share:4.0%}  {cost} {progress.costs[-1]:.2e}  {when}")
 
     return show

@@ -26,6 +26,17 @@ def variation_gradient(values: Array, softness: float) -> Array:
     return gradient
 
 
+def beside_less(values: Array, level: float) -> Array:
+    """Return the cells that are below `level`, or share a face with one that is."""
+    less = values < level
+    near = less.copy()
+    for axis in range(values.ndim):
+        lower, upper = _sides(axis)
+        near[lower] |= less[upper]
+        near[upper] |= less[lower]
+    return near
+
+
 def smooth(values: Array, team: Team) -> None:
     """Blur in place, with the weights 1/4, 1/2 and 1/4 along each axis."""
     for slab, block in with_neighbours(values, team, values):

@@ -80,8 +80,8 @@ class Call:
         settings, workers = Settings.of(self.values), None
         with ExitStack() as stack:
             if self.solves:
-                from voidwave.machine.room import require_room_for
                 from voidwave.machine.workers import open_workers
+                from voidwave.pipeline.room import require_room_for
 
                 seconds = 60 * self.minutes - SPARE_SECONDS if self.minutes else math.inf
                 workers = stack.enter_context(

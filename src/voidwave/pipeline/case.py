@@ -7,9 +7,9 @@ from typing import Any
 
 from voidwave.config.model import Settings
 from voidwave.config.sweep import Variant
-from voidwave.machine import estimates
-from voidwave.machine.estimates import Estimate, Sizes
+from voidwave.pipeline import estimates
 from voidwave.pipeline.call import Call
+from voidwave.pipeline.estimates import Estimate, Sizes
 from voidwave.pipeline.stages import MAKERS, STAGES, TUNING, Stage
 from voidwave.solver.calibration import Speed
 
@@ -31,9 +31,8 @@ class Case:
     def has(self, role: str) -> bool:
         """Whether the run has a file in this role."""
         absent = ("truth", "true_voids", "shots") if self.settings.recorded else ()
-        return role not in absent + (
-            ("scan", "segmentation") if self.settings.specimen.size or self.settings.plate else ()
-        )
+        unscanned = self.settings.recorded and not self.settings.scanned
+        return role not in absent + ("scan", "segmentation") * unscanned
 
     def path(self, role: str, part: str = "", source: str = "") -> Path:
         stage = MAKERS[role]

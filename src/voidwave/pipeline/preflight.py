@@ -12,21 +12,21 @@ from voidwave.config.sweep import variants_of
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import unheard
-from voidwave.inversion.band import MOST_PERIODS
-from voidwave.machine.estimates import Sizes
+from voidwave.inspection import inspection_for
 from voidwave.machine.ranks import mpi_launcher
-from voidwave.machine.room import require_room
 from voidwave.pipeline.case import Case, in_folders
-from voidwave.scan.embedding import FEWEST_CELLS, Bounds, cell_counts, embed
+from voidwave.pipeline.estimates import Sizes
+from voidwave.pipeline.room import require_room
+from voidwave.scan.embedding import FEWEST_CELLS, Bounds, cell_counts
 from voidwave.scan.readers import open_scan, voxel_size_of
 from voidwave.scan.view import View
 from voidwave.signals.checks import check_positions
 from voidwave.signals.layout import step_count, transducer_count
-from voidwave.signals.plate import plate_defaults
 from voidwave.signals.readers import read_recording
 from voidwave.signals.recorded import frequency_of, steps_of
 from voidwave.signals.recording import Recording
 from voidwave.solver.calibration import Speed
+from voidwave.traces.band import MOST_PERIODS
 
 MOST_STEPS = 10_000_000
 AIR_ALLOWANCE = 8
@@ -49,7 +49,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
     ):
         with blamed_on(configs):
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
-        check_positions(own, bounds, recording)
+        check_positions(own, bounds, recording, inspection_for(own).frame)
         cases.append(Case(own, sizes, variant))
     return in_folders(cases)
 
@@ -94,10 +94,9 @@ def check_machine(cases: Sequence[Case], gpus: list[int]) -> None:
 
 def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
     """Return a box that holds the specimen, and the shape of its scan."""
-    if settings.plate:
-        return Bounds(np.zeros(3), np.zeros(3)), (0, 0, 0)
-    if settings.specimen.size:
-        return Bounds(np.zeros(3), np.array(settings.specimen.size.zyx)), (0, 0, 0)
+    if not settings.scanned:
+        given = settings.specimen.size
+        return Bounds(np.zeros(3), np.array(given.zyx) if given else np.zeros(3)), (0, 0, 0)
     with unheard(), open_scan(settings.scan) as volume:
         view = View.of(volume, settings.scan)
         size = np.array(voxel_size_of(volume, settings.scan)) * view.shape
@@ -109,13 +108,7 @@ def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) 
     if recording:
         frequency = frequency_of(recording, settings)
         settings = settings.changed({"acquisition.frequency": float(f"{frequency:.4g}")})
-        if recording.is_array and not settings.plate:
-            raise InputError(
-                f"{recording.path} is from a linear array. Give specimen.shape: plate, and "
-                "specimen.thickness."
-            )
-        if settings.plate:
-            settings = settings.changed(plate_defaults(settings, recording))
+        settings = inspection_for(settings).completed(settings, recording)
     check_resolution(settings)
     parts = settings.parts
     if settings.substructures is None and len(parts) > 1:
@@ -128,9 +121,10 @@ def _sizes(
     settings: Settings, bounds: Bounds, voxels: tuple[int, ...], recording: Recording | None
 ) -> Sizes:
     (part,) = settings.parts
-    grid, acquisition = embed(bounds, settings, part).grid, settings.acquisition
+    inspection = inspection_for(settings)
+    grid, acquisition = inspection.frame(bounds, settings, part).grid, settings.acquisition
     if recording:
-        steps = steps_of(recording, settings)
+        steps = steps_of(recording, settings, inspection.speed_margin)
         sources, sensors = len(recording.sources), len(recording.sensors)
     else:
         steps = step_count(settings, grid)

@@ -22,7 +22,7 @@ class Stage:
     user_files: tuple[str, ...] = ()
     """The keys that name files of the user's. A change to such a file reruns it."""
     cost: str = "small"
-    """The function in machine/estimates.py that gives its memory, disk and time."""
+    """The function in estimates.py that gives its memory, disk and time."""
     solves: bool = False
     """Whether it runs waves, and so takes threads, GPUs and ranks."""
     in_sweep: Literal["once", "shared", "each"] = "shared"
@@ -73,7 +73,7 @@ _TABLE = (
     ),
     Stage(
         "voxelize",
-        "scan.voxelize:run",
+        "stages.voxelize:run",
         settings=_OUTLINE,
         reads=("scan",),
         writes={"domain": "{part}/domain.h5", "truth": "{part}/truth.h5"},
@@ -82,7 +82,7 @@ _TABLE = (
     ),
     Stage(
         "shot",
-        "signals.measure:run_shot",
+        "stages.measure:run_shot",
         settings=_SHOTS,
         reads=("domain", "truth"),
         writes={"shot": "{part}/shots/{source}.done"},
@@ -93,7 +93,7 @@ _TABLE = (
     ),
     Stage(
         "measure",
-        "signals.measure:run",
+        "stages.measure:run",
         settings=(*_SHOTS, "measurements", "specimen.thickness"),
         reads=("domain", "truth", "shots"),
         writes={"measurements": "{part}/measurements.h5"},
@@ -104,7 +104,7 @@ _TABLE = (
     ),
     Stage(
         "invert",
-        "inversion.invert:run",
+        "stages.invert:run",
         settings=("inversion", "physics", "material", *_SOLVER, "solver.gradient"),
         reads=("domain", "measurements"),
         writes={"inversion": "{part}/inversion.h5"},
@@ -115,7 +115,7 @@ _TABLE = (
     ),
     Stage(
         "evaluate",
-        "evaluate.evaluate:run",
+        "stages.evaluate:run",
         settings=("evaluation", *_OUTLINE),
         reads=("scan", "domain", "truth", "inversion"),
         writes={
@@ -131,7 +131,7 @@ _TABLE = (
     ),
     Stage(
         "report",
-        "report.report:run",
+        "stages.report:run",
         settings=_EVERYTHING,
         reads=(
             *("scan", "segmentation", "domain", "truth", "measurements", "inversion"),

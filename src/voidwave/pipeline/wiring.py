@@ -15,11 +15,11 @@ from voidwave.config.design import check_design
 from voidwave.config.load import blamed_on, load_settings
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
-from voidwave.machine.estimates import Estimate
 from voidwave.machine.hardware import gpus_for, host_memory
 from voidwave.pipeline import receipts
 from voidwave.pipeline.call import Call
 from voidwave.pipeline.case import Case
+from voidwave.pipeline.estimates import Estimate
 from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.pipeline.stages import MAKERS, STAGES
 from voidwave.solver.calibration import Speed

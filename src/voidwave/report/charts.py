@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from voidwave.evaluate.detection import Detection
 from voidwave.report.figure import BLUE, GREY, MARKERS, ORANGE, RED, line_style, panels
 from voidwave.report.outcome import Outcome
-from voidwave.signals.conditioning import resampled
+from voidwave.traces.conditioning import resampled
 
 
 def layout_figure(outcome: Outcome) -> Figure:

@@ -10,7 +10,7 @@ import numpy as np
 
 from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
-from voidwave.evaluate.surfaces import surface, void_field
+from voidwave.evaluate.surfaces import surface
 from voidwave.scan.masks import block_mean
 from voidwave.solver.arrays import slabs
 from voidwave.solver.survey import Survey
@@ -107,23 +107,20 @@ def _reduced(shape: tuple[int, ...], planes: Any, factor: int) -> np.ndarray:
 def _model(
     gamma: Cleaned, inside: Mask, threshold: float, frame: Frame, reduction: int, triangles: int
 ) -> Model:
-    shape = frame.grid.shape
+    whole = frame.with_three_axes()
+    shape = whole.grid.shape
 
     def shown(slab: slice) -> np.ndarray:
-        return np.where(inside[slab], gamma[slab], np.float32("nan"))
+        return frame.spatial(np.where(inside[slab], gamma[slab], np.float32("nan")))
 
-    if len(shape) == 2:
-        section = shown(slice(None))
-        return Model(section, section, section, (np.zeros((0, 3)), np.zeros((0, 3), int)))
     vertical = np.concatenate([shown(slab)[:, shape[1] // 2].copy() for slab in slabs(shape)])
     horizontal = shown(slice(shape[0] // 2, shape[0] // 2 + 1))[0]
-    voids = gamma.voids
     factor = _reduction(shape, MESHED_CELLS)
     while True:  # a page cannot hold every pore of a foam; the finest go first
-        field = _reduced(shape, lambda slab: void_field(gamma, voids, threshold, slab), factor)
+        field = _reduced(shape, lambda slab: frame.spatial(gamma.enclosed(slab)), factor)
         points, faces = surface(field.shape, field.__getitem__, threshold)
         if len(faces) <= triangles:
             break
         factor = math.ceil(1.25 * factor)
-    mesh = ((points * factor * frame.grid.spacing + frame.origin) * 1e3, faces)
+    mesh = ((points * factor * frame.grid.spacing + whole.origin) * 1e3, faces)
     return Model(vertical, horizontal, _reduced(shape, shown, reduction), mesh)

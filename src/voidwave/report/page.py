@@ -20,14 +20,18 @@ def number(value: Any, form: str = ".2f") -> str:
     return "–" if value is None or value == "" else format(float(value), form)
 
 
-def write_page(path: Path, template: str, **context: Any) -> None:
+def write_page(path: Path, template: str | Path, **context: Any) -> None:
+    """`template` is the name of one in templates/, or the path of one that extends those."""
+    own = Path(__file__).parent / "templates"
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.FileSystemLoader([own, (own / template).parent]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
-    page = environment.get_template(template).render(version=voidwave.__version__, **context)
+    page = environment.get_template(Path(template).name).render(
+        version=voidwave.__version__, **context
+    )
     write_text(path, page)

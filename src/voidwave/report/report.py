@@ -1,33 +1,26 @@
-"""The report stage: one page for a run, its figures, and summary.csv."""
+"""One page for a run, its figures, and summary.csv."""
 
 import platform
 from collections.abc import Callable, Sequence
-from fractions import Fraction
+from dataclasses import dataclass
 from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import yaml
-from plotly.offline import get_plotlyjs
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
-from voidwave.evaluate.detection import detection_of
-from voidwave.evaluate.trust import verdict
-from voidwave.job import Job
 from voidwave.optimize.progress import show_duration
-from voidwave.report import charts, volumes
+from voidwave.report import charts
 from voidwave.report.figure import Drawing, Picture, all_published
-from voidwave.report.instrument import fit_facts, instrument_figure
-from voidwave.report.outcome import Outcome, load_outcome
-from voidwave.report.page import packed, write_page
-from voidwave.report.plate import largest_indication, plate_note, section_figure, shots_figure
-from voidwave.report.scene import scene_of
-from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, answer, summary_row
+from voidwave.report.instrument import GainPanels, fit_facts, instrument_figure
+from voidwave.report.outcome import Outcome
+from voidwave.report.page import write_page
+from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, summary_row
 from voidwave.store.atomic import write_table
 from voidwave.store.hdf5 import read_findings
-from voidwave.store.measurements import read_measurements
 from voidwave.store.scan import read_scan
 
 MOST_ROWS = 1200
@@ -41,46 +34,59 @@ PHYSICS = {
 LIBRARIES = ("numpy", "scipy", "h5py", "scikit-image", "snakemake")
 
 
-def run(job: Job) -> None:
-    settings, paths = job.settings, job.paths
-    parts = {
-        part: {role: files[index % len(files)] for role, files in job.files.items() if files}
-        for index, part in enumerate(settings.parts)
-    }
-    whole = sum(map(Fraction, parts))
-    outcomes = [load_outcome(p, files, float(Fraction(p) / whole)) for p, files in parts.items()]
-    main = max(outcomes, key=lambda outcome: outcome.frame.grid.shape[0])
-    rows = [summary_row(outcome.metrics) for outcome in outcomes]
-    write_table(paths["summary"], SUMMARY_COLUMNS, rows)
-    roles = ("scan", "domain", "truth", "measurements")
-    findings = [read_findings(path) for role, path in parts[main.part].items() if role in roles]
+@dataclass(frozen=True)
+class Page:
+    """An inspection's part of the report."""
+
+    template: Path
+    """It extends report.html."""
+    answer: str
+    """What an inspector wants to know first."""
+    left: Callable[[dict[str, Any]], str]
+    """Says from the metrics how much of the signals is unexplained."""
+    sections: dict[str, dict[str, Drawing]]
+    """The figures of each section, by name."""
+    gains: GainPanels
+    context: dict[str, Any]
+    """Whatever else the template needs."""
+
+
+def write_report(
+    settings: Settings,
+    paths: dict[str, Path],
+    outcomes: Sequence[Outcome],
+    main: Outcome,
+    page: Page,
+    doubt: str,
+) -> None:
+    """`paths` has the files of the `main` substructure."""
+    write_table(paths["summary"], SUMMARY_COLUMNS, [summary_row(each.metrics) for each in outcomes])
+    roles = ("scan", "domain", "truth", "measurements", "inversion")
+    findings = [read_findings(path) for role, path in paths.items() if role in roles]
     write_page(
         paths["report"],
-        "report.html",
+        page.template,
         name=settings.name,
-        answer=answer(main.metrics, detection_of(main.true_voids))
-        + (largest_indication(main) if settings.plate else ""),
+        answer=page.answer,
         notes=_notes(settings),
         warnings=list(dict.fromkeys(text for each in findings for text in each.warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},
-        doubt=verdict(main.metrics),
-        fit=fit_facts(main),
+        doubt=doubt,
+        fit=fit_facts(main, page.left),
         main=main,
         outcomes=outcomes,
         scored=main.true is not None,
-        pictures=_pictures(settings, outcomes, main, paths),
+        pictures=_pictures(page, outcomes, main, paths),
         tables=[_void_rows(outcome, MOST_ROWS // len(outcomes)) for outcome in outcomes],
         facts=_facts(settings, outcomes, paths),
-        settings=yaml.safe_dump(
-            settings.model_dump(mode="json", exclude_none=True),
-            sort_keys=False,
-            allow_unicode=True,
-            default_flow_style=None,
-        ),
-        plate=plate_note(main) if settings.plate else "",
-        plotly="" if settings.plate else packed(get_plotlyjs().encode()),
-        scene="" if settings.plate else scene_of(outcomes),
+        settings=_as_yaml(settings.model_dump(mode="json", exclude_none=True)),
+        constants=_as_yaml(main.metrics["constants"]) if "constants" in main.metrics else "",
+        **page.context,
     )
+
+
+def _as_yaml(values: Any) -> str:
+    return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
 def _notes(settings: Settings) -> list[str]:
@@ -116,14 +122,14 @@ def _notes(settings: Settings) -> list[str]:
 
 
 def _pictures(
-    settings: Settings, outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]
+    page: Page, outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]
 ) -> dict[str, list[Picture]]:
-    sections = _of_plate(main, paths) if settings.plate else _of_volumes(outcomes, main)
+    sections = page.sections
     caption = "Each update's weighted misfit, as a share of the signals' energy."
     sections["fit"]["convergence"] = (partial(charts.convergence_figure, outcomes), caption)
     if {"pulse", "sensor_gains"} & set(main.history.curves):
         caption = "What was fitted beside the voids. A dead or loose transducer has a low gain."
-        sections["fit"]["instrument"] = (partial(instrument_figure, main), caption)
+        sections["fit"]["instrument"] = (partial(instrument_figure, main, page.gains), caption)
     drawings = {name: each for section in sections.values() for name, each in section.items()}
     drawn = all_published(drawings, paths["picture"].parent)
     pictures = {title: [drawn[name] for name in section] for title, section in sections.items()}
@@ -134,63 +140,6 @@ def _pictures(
         )
         pictures["setup"].append(Picture.from_file(paths["segmentation"], caption))
     return pictures
-
-
-def _of_plate(outcome: Outcome, paths: dict[str, Path]) -> dict[str, dict[str, Drawing]]:
-    data = read_measurements(paths["measurements"])
-    section = (
-        "The inversion, with its indications numbered, and the total focusing method on the same "
-        "signals. 0 dB is the brightest point searched, or 30 dB below the wall if that is more."
-    )
-    shots = "The middle element's shot, shown up to a quarter of its peak. Blank is left out."
-    return {
-        "answer": {"voids": (partial(section_figure, outcome, data), section)},
-        "parts": {},
-        "fit": {"traces": (partial(shots_figure, outcome), shots)},
-        "setup": {},
-    }
-
-
-def _of_volumes(outcomes: Sequence[Outcome], main: Outcome) -> dict[str, dict[str, Drawing]]:
-    beside = " beside the true ones" if main.true else ""
-    threshold = f"γ < {main.metrics['threshold']:g}"
-    caption = f"Voids in the reconstruction of {main.part} ({threshold}){beside}."
-    sections: dict[str, dict[str, Drawing]] = {
-        "answer": {"voids": (partial(volumes.voids_figure, [main]), caption)},
-        "parts": {},
-    }
-    if main.true_voids:
-        caption = (
-            f"Probability of detection in {main.part}, from hits and misses as in MIL-HDBK-1823A. "
-            "It is model-assisted: the signals were simulated, so it replaces no real trial."
-        )
-        drawing: Drawing = (
-            partial(charts.probability_figure, detection_of(main.true_voids)),
-            caption,
-        )
-        sections["answer"] = {"probability": drawing, **sections["answer"]}
-    views: list[tuple[str, Callable[..., Any], str]] = [
-        ("vertical", partial(volumes.slices_figure, vertical=True), "Vertical central slices of γ"),
-        ("horizontal", partial(volumes.slices_figure, vertical=False), "Slices at half height"),
-        ("voids", volumes.voids_figure, f"Voids ({threshold})"),
-    ]
-    for start in range(0, len(outcomes), 4):
-        for name, draw, what in views[: 3 if len(outcomes) > 1 else 2]:
-            caption = f"{what}: the inversion{', and the truth' if main.true else ''}."
-            drawing = (partial(draw, outcomes[start : start + 4]), caption)
-            sections["parts"][f"parts-{name}-{start // 4 + 1}"] = drawing
-    if any(outcome.true_voids for outcome in outcomes):
-        caption = "The share of true voids found, by size and by depth. The line marks 90%."
-        sections["detection"] = {"detection": (partial(charts.detection_figure, outcomes), caption)}
-    sections["fit"] = {
-        "traces": (
-            partial(charts.traces_figure, main),
-            f"Measured signals, and those of the reconstruction of {main.part}, within the band.",
-        ),
-    }
-    caption = f"Sources and sensors on {main.part}, with the specimen in grey."
-    sections["setup"] = {"layout": (partial(charts.layout_figure, main), caption)}
-    return sections
 
 
 def _void_rows(outcome: Outcome, most: int) -> dict[str, Any]:

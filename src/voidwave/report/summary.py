@@ -39,17 +39,17 @@ def answer(metrics: dict[str, Any], detection: Detection) -> str:
     """Say what an inspector wants to know first."""
     if "dice" not in metrics:
         if not metrics["voids"]:
-            return "No voids were found" + " in the zone searched" * ("searched" in metrics) + "."
-        if "searched" in metrics:
-            return f"Found {_count(metrics['voids'], 'indication')}."
-        return f"Found {_count(metrics['voids'], 'void')}, {metrics['porosity']:.2%} of the volume."
-    alarms = _count(metrics["false_alarms"], "false alarm")
+            return "No voids were found."
+        return (
+            f"Found {counted(metrics['voids'], 'void')}, {metrics['porosity']:.2%} of the volume."
+        )
+    alarms = counted(metrics["false_alarms"], "false alarm")
     if not metrics["true_voids"]:
         return f"The specimen has no voids, and the inversion raised {alarms}."
     merged = f" ({metrics['merged']} of them merged with another)" * bool(metrics["merged"])
     return (
         f"{size_found(detection)} Found {metrics['found']} of "
-        f"{_count(metrics['true_voids'], 'void')}, missed {metrics['missed'] or 'none'}{merged}, "
+        f"{counted(metrics['true_voids'], 'void')}, missed {metrics['missed'] or 'none'}{merged}, "
         f"and raised {alarms}."
     )
 
@@ -78,5 +78,5 @@ def size_found(detection: Detection) -> str:
     )
 
 
-def _count(count: int, noun: str) -> str:
+def counted(count: int, noun: str) -> str:
     return f"{count or 'no'} {noun}{'s' * (count != 1)}"

@@ -68,8 +68,6 @@ def cell_counts(bounds: Bounds, settings: Settings, part: str) -> tuple[int, ...
 
 def embed(bounds: Bounds, settings: Settings, part: str, *, thicken: bool = False) -> Frame:
     """Return the grid of the upper `part` of the specimen, or with `thicken` a usable one."""
-    if settings.plate:
-        return section_of(settings)
     shape, spacing = cell_counts(bounds, settings, part), settings.spacing
     if thicken and shape[0] < FEWEST_CELLS <= cell_counts(bounds, settings, "1/1")[0]:
         log.warning("%s of the outline is %d cells high; taking %d.", part, shape[0], FEWEST_CELLS)
@@ -94,15 +92,3 @@ def embed(bounds: Bounds, settings: Settings, part: str, *, thicken: bool = Fals
         if spare > spacing / 2 and spacing - spare > 2 * ROUNDING * bounds.size[0]:
             origin[0] += spare / 2  # or the lowest layer, under half full, would count as outside
     return Frame(Grid(shape, spacing), tuple(origin.round(14).tolist()), bounds.axes)
-
-
-def section_of(settings: Settings) -> Frame:
-    """Return a plate's grid: z is the depth below the probe's face, and x is the array's own."""
-    thickness, sides, spacing = (
-        settings.specimen.thickness,
-        settings.specimen.sides,
-        settings.spacing,
-    )
-    assert thickness and sides, "settings are completed before use"
-    shape = (round(thickness / spacing), max(1, round((sides[1] - sides[0]) / spacing)))
-    return Frame(Grid(shape, spacing), (0.0, (sum(sides) - shape[1] * spacing) / 2), "zx")

@@ -1,4 +1,4 @@
-"""The voxelize stage: one substructure on the grids, and what that has cost of the part."""
+"""One substructure on the grids, and what that has cost of the part."""
 
 import logging
 from collections.abc import Mapping
@@ -12,8 +12,7 @@ from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting, unheard
-from voidwave.job import Job
-from voidwave.scan.embedding import Bounds, embed, section_of
+from voidwave.scan.embedding import Bounds, embed
 from voidwave.scan.outline import Outline
 from voidwave.scan.resampling import Sampler
 from voidwave.scan.surface import down_to_seats, seats
@@ -35,16 +34,6 @@ log = logging.getLogger(__name__)
 
 NOTABLE = 0.04
 """A share of the part whose loss is warned of."""
-
-
-def run(job: Job) -> None:
-    if not job.settings.plate:
-        voxelize(job.settings, job.part, job.paths, job.provenance)
-        return
-    frame = section_of(job.settings)
-    with write_domain(job.paths["domain"], job.provenance, frame) as domain:
-        domain.inside[...], domain.share[...] = True, FULL_CELL
-    log.info("%d x %d cells of %s", *frame.grid.shape[::-1], show(frame.grid.spacing, "m"))
 
 
 def voxelize(

@@ -6,13 +6,13 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from voidwave.signals.conditioning import resampled
 from voidwave.signals.readers.mfmc import SIMULATED
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import VOID, DensityScaling
 from voidwave.solver.solver import Solver
 from voidwave.solver.survey import Survey, sine_burst
 from voidwave.store.atomic import replacing
+from voidwave.traces.conditioning import resampled
 
 THICKNESS, SPEED, FREQUENCY = 20e-3, 5900.0, 4e6
 ELEMENTS, PITCH, WIDTH = 24, 0.7e-3, 0.6e-3

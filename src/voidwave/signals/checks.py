@@ -1,7 +1,7 @@
 """Checking a user's own positions before any long work: against the scan's box, then the part."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ from voidwave.config.model import Settings
 from voidwave.config.positions import read_positions
 from voidwave.config.text import located
 from voidwave.findings import unheard
-from voidwave.scan.embedding import Bounds, embed
+from voidwave.scan.embedding import Bounds
 from voidwave.scan.outline import Outline
 from voidwave.scan.voxelize import bounds_of, frame_of
 from voidwave.signals.placing import NEAR, in_a_void, off_the_specimen
@@ -20,8 +20,13 @@ from voidwave.store.scan import StoredScan, read_scan
 from voidwave.store.specimen import Frame
 
 
-def check_positions(settings: Settings, bounds: Bounds, recording: Recording | None) -> None:
-    """Refuse positions outside `bounds`, a box that holds the specimen."""
+def check_positions(
+    settings: Settings,
+    bounds: Bounds,
+    recording: Recording | None,
+    embed: Callable[[Bounds, Settings, str], Frame],
+) -> None:
+    """Refuse positions outside `bounds`, a box that holds the specimen and that `embed` grids."""
     # Where the part's top lies in the scan is not known yet, and so neither are its substructures.
     for part in ["1/1"] if settings.specimen.shape == "scan" else settings.parts:
         for label, given in _given(settings, recording):

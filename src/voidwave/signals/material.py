@@ -6,6 +6,10 @@ from voidwave.solver.materials import DensityScaling, Elastic
 Solid = DensityScaling | Elastic
 
 
+def slowest_speed(material: Solid) -> float:
+    return material.shear_speed if isinstance(material, Elastic) else material.wave_speed
+
+
 def material_of(settings: Settings, *, true: bool = False) -> Solid:
     """Return the solid that the inversion starts from, or the `true` one of a simulation."""
     stated = settings.material

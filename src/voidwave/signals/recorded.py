@@ -3,26 +3,41 @@
 import itertools
 import logging
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.signals import conditioning
 from voidwave.signals.placing import onto_solid
-from voidwave.signals.plate import Echoes, muted_until
 from voidwave.signals.recording import Recording
-from voidwave.signals.spectrum import WIDEST, WIDEST_ON_A_PLATE, band_of, centre_of
 from voidwave.solver.normals import with_directions
 from voidwave.solver.survey import Survey, centre_frequency, sine_burst
 from voidwave.store.measurements import DIRECTIONS, SIZES, WHOLE, Measurements
 from voidwave.store.specimen import Domain
+from voidwave.traces import conditioning
+from voidwave.traces.spectrum import WIDEST, band_of, centre_of
 
 log = logging.getLogger(__name__)
 
 BESIDE = 0.25
 """In shear wavelengths: this near a point force, the displacement differs from grid to grid."""
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """What an inspection asks to be done to its recordings."""
+
+    speed_margin: float
+    """How much longer than the gate is simulated."""
+    muted_until: Callable[[np.ndarray, float], np.ndarray] | None = None
+    """Gives the time from which pairs are used, from their distances and the grid's spacing."""
+    delay: float = 0.0
+    """By which the nominal pulse is put off."""
+    widest: tuple[float, float] = WIDEST
+    """Of the centre frequency: the limits of the band."""
 
 
 def frequency_of(recording: Recording, settings: Settings) -> float:
@@ -55,20 +70,21 @@ def frequency_of(recording: Recording, settings: Settings) -> float:
     return frequency
 
 
-def steps_of(recording: Recording, settings: Settings) -> int:
+def steps_of(recording: Recording, settings: Settings, speed_margin: float) -> int:
     """No time is simulated after the record's end, nor long after the gate's."""
     ends = [recording.end, *(settings.acquisition.duration or [])]
     if gate := settings.measurements.gate:
-        faster = 1 if settings.specimen.thickness else 1.06  # a plate's speed is known by now
-        ends.append(faster * gate[1] + 1 / settings.frequency)
+        ends.append(speed_margin * gate[1] + 1 / settings.frequency)
     return math.floor(min(ends) / settings.time_step + 1e-6) + 1
 
 
-def import_recording(recording: Recording, settings: Settings, domain: Domain) -> Measurements:
+def import_recording(
+    recording: Recording, settings: Settings, domain: Domain, treatment: Treatment
+) -> Measurements:
     path, dt, period = recording.path, settings.time_step, 1 / settings.frequency
     sources = onto_solid(recording.sources, domain, f"{path}: source")
     sensors = onto_solid(recording.sensors, domain, f"{path}: sensor")
-    times = np.arange(steps_of(recording, settings)) * dt
+    times = np.arange(steps_of(recording, settings, treatment.speed_margin)) * dt
     limits = _limits(recording)
     traces = np.zeros((len(sources), len(sensors), len(times)), np.float32)
     recorded, clipped = np.zeros(traces.shape[:2], dtype=bool), np.zeros(traces.shape, dtype=bool)
@@ -86,17 +102,12 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         shot = (shot - conditioning.offsets_of(shot, silent)[:, None]) / np.ptp(limits)
         traces[source, heard] = conditioning.resampled(shot, recording.dt, since, dt)
 
-    masked, delay, widest = clipped, 0.0, WIDEST
-    if thickness := settings.specimen.thickness:
-        since = (
-            times
-            - muted_until(
-                settings, np.abs(sources[:, None, 1] - sensors[:, 1]), domain.frame.grid.spacing
-            )[..., None]
-        )
+    masked = clipped
+    if treatment.muted_until:
+        gaps = np.linalg.norm(sources[:, None] - sensors, axis=2)
+        since = times - treatment.muted_until(gaps, domain.frame.grid.spacing)[..., None]
         masked, clipped = masked | (since < 0), clipped & (since >= 0)
         traces *= conditioning.ramp(since / period + 2)
-        delay, widest = _delay(recording, settings, thickness), WIDEST_ON_A_PLATE
     start, end = settings.measurements.gate or WHOLE
     if recording.t0 > 0:  # nothing is known before the record, and a filter needs time to settle
         start = max(start, recording.t0 + period / 2)
@@ -107,14 +118,16 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         )
     traces *= conditioning.ramp((times - start) / period + 2.5).astype(np.float32)
     within = (times >= start) & (times <= end)
-    apart = _apart(recording, settings, recorded)
+    # A mute covers the time in which a sensor beside a source is modelled badly.
+    near_matters = settings.elastic and not treatment.muted_until
+    apart = _apart(recording, settings, recorded) if near_matters else np.ones_like(recorded)
     _tell(recording, recorded, apart, clipped & within)
     recorded &= apart
     traces[~recorded] = 0
     gated = traces[recorded][:, within]
 
     fired = np.asarray(recorded.any(axis=1))
-    wavelet = _wavelet(recording, settings, times - delay)
+    wavelet = _wavelet(recording, settings, times - treatment.delay)
     options = _options(recording, settings, domain, fired)
     survey = Survey(sources[fired], sensors, wavelet, dt, **options)
     return Measurements(
@@ -123,10 +136,10 @@ def import_recording(recording: Recording, settings: Settings, domain: Domain) -
         recorded[fired],
         calibrated=False,
         troubled=True,
-        band=settings.measurements.band or band_of(gated, dt, settings.frequency, widest),
+        band=settings.measurements.band or band_of(gated, dt, settings.frequency, treatment.widest),
         gate=(start, end),
         masked=masked[fired] if masked.any() else None,
-        delay=delay,
+        delay=treatment.delay,
     )
 
 
@@ -141,11 +154,6 @@ def _options(
         if given[name] is not None and not settings.elastic:
             log.warning("%s: has %s, which only physics: elastic uses.", recording.path, name)
             given[name] = None
-        if given[name] is not None and settings.specimen.thickness and given[name][:, 1].any():
-            raise InputError(
-                f"{recording.path}: on a plate, {kind} must push and listen within the section, "
-                "along x and z. Waves polarised along y are not modelled."
-            )
     return {
         name: domain.frame.along_axes(values)[fired if name.startswith("source") else ...]
         for name, values in given.items()
@@ -155,8 +163,6 @@ def _options(
 
 def _apart(recording: Recording, settings: Settings, recorded: np.ndarray) -> np.ndarray:
     """Return the pairs that are not so near a point force that no grid gets their signal right."""
-    if not settings.elastic or settings.specimen.thickness:  # on a plate that time is muted
-        return np.ones_like(recorded)
     sizes, least = recording.source_sizes, BESIDE * settings.wavelength
     is_point = np.ones(len(recorded), bool) if sizes is None else sizes.max(axis=1) == 0
     gaps = np.linalg.norm(recording.sources[:, None] - recording.sensors, axis=2)
@@ -173,22 +179,6 @@ def _apart(recording: Recording, settings: Settings, recorded: np.ndarray) -> np
             *(recording.path, (recorded & ~apart).sum(), show(least, "m")),
         )
     return np.asarray(apart)
-
-
-def _delay(recording: Recording, settings: Settings, thickness: float) -> float:
-    """Return how long after the firing a nominal burst must start, to meet the wall's echo."""
-    speed, echoes = settings.material.wave_speed, Echoes(recording, thickness, settings.frequency)
-    lag, likeness = echoes.wall(speed)
-    if likeness < 0.5:
-        log.warning(
-            "%s: shows no clear echo of a wall at %s, so speed and pulse are uncertain. Check "
-            "specimen.thickness and material.wave_speed.",
-            *(recording.path, show(thickness, "m")),
-        )
-        return 0.0
-    log.info("the wall's echo peaks %s after it is due at %.0f m/s", show(lag, "s"), speed)
-    late = lag - settings.acquisition.cycles / settings.frequency / 2
-    return max(0.0, late) * (recording.wavelet is None)
 
 
 def _limits(recording: Recording) -> tuple[float, float]:

@@ -15,7 +15,6 @@ from voidwave.machine.workers import Workers
 from voidwave.optimize.progress import show_duration
 from voidwave.signals.layout import lay_out, survey_of
 from voidwave.signals.material import material_of
-from voidwave.signals.spectrum import band_of
 from voidwave.signals.troubles import add_troubles, true_pulse
 from voidwave.solver.arrays import to_host
 from voidwave.solver.grid import Grid
@@ -96,11 +95,8 @@ class Simulation:
         traces = np.stack([self._shot(source) for source in range(len(self.survey.sources))])
         settings, own = self._settings, self._settings.measurements
         add_troubles(traces, settings)
-        band = own.band or (
-            band_of(traces, self.survey.dt, settings.frequency) if own.troubled else None
-        )
         everything, gate = np.ones(traces.shape[:2], dtype=bool), own.gate or WHOLE
-        data = Measurements(self.survey, traces, everything, True, own.troubled, band, gate)
+        data = Measurements(self.survey, traces, everything, True, own.troubled, own.band, gate)
         write_measurements(self._paths["measurements"], self._provenance, data, self._findings)
 
     def _wave(self, truth: Truth, workers: Workers) -> Wave:

@@ -11,7 +11,10 @@ import h5py
 import numpy as np
 
 from voidwave.store.hdf5 import create_volume, reading, writing
+from voidwave.store.specimen import Planes
 
+STORED_THRESHOLD = 0.5
+"""What the dataset `gamma` is cleaned for."""
 CURVES = ("band_times", "band_measured", "band_fitted", "pulse", "source_gains", "sensor_gains")
 
 
@@ -58,15 +61,10 @@ def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
         if "raw_gamma" in file or history.facts["recipe"] == "paper":
             yield file.get("raw_gamma", file["gamma"]), history
         else:
-            yield _WithoutSpecks(file["gamma"]), history
+            cleaned = file["gamma"]
+            yield Planes(cleaned, _specks_as_solid, slice(0, len(cleaned))), history
 
 
-@dataclass(frozen=True)
-class _WithoutSpecks:
-    """Older files have only the cleaned gamma, whose specks are exactly 0.5."""
-
-    gamma: h5py.Dataset
-
-    def __getitem__(self, slab: slice) -> np.ndarray:
-        values = self.gamma[slab]
-        return np.where(values == 0.5, np.float32(1), values)
+def _specks_as_solid(cleaned: np.ndarray) -> np.ndarray:
+    """The files of release 0.1 have only the cleaned gamma."""
+    return np.where(cleaned == STORED_THRESHOLD, np.float32(1), cleaned)

@@ -36,17 +36,7 @@ class Measurements:
     masked: np.ndarray | None = None
     """``(source, sensor, step)``: true where a sample is not to be used: clipped, or muted."""
     delay: float = 0.0
-    """By which the wavelet was put off, to meet a plate's echo."""
-
-    @property
-    def conditioned(self) -> bool:
-        """Whether less than all of the traces is to be compared."""
-        return self.band is not None or self.gate != WHOLE
-
-
-def shown_source(survey: Survey) -> int:
-    """Return the source whose shot the report draws: the first, or the middle one of an array."""
-    return len(survey.sources) // 2 if survey.sources.shape[1] == 2 else 0
+    """By which the wavelet was put off, to meet a known echo."""
 
 
 def write_measurements(

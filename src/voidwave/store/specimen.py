@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import h5py
 import numpy as np
@@ -12,6 +12,9 @@ import numpy as np
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import VOID
 from voidwave.store.hdf5 import create_volume, reading, writing
+
+Cells: TypeAlias = Any
+"""A dataset of a file, or an array."""
 
 FULL_CELL = 240
 """A share of a cell is kept in a byte, as this many parts: halves, thirds and eighths are exact."""
@@ -40,6 +43,20 @@ class Frame:
     def along_axes(self, vectors: np.ndarray) -> np.ndarray:
         return vectors[:, ["zyx".index(name) for name in self.axes]]
 
+    def with_three_axes(self) -> "Frame":
+        """Return this frame with one cell along any axis that it lacks, after its first."""
+        lacking, cell = "".join(sorted(set("zyx") - set(self.axes))), self.grid.spacing
+        (height, *across), (low, *corner) = self.grid.shape, self.origin
+        return Frame(
+            Grid((height, *[1] * len(lacking), *across), cell),
+            (low, *[-cell / 2] * len(lacking), *corner),
+            self.axes[0] + lacking + self.axes[1:],
+        )
+
+    def spatial(self, planes: np.ndarray) -> np.ndarray:
+        """Return planes of this grid as planes of that with three axes."""
+        return planes.reshape(len(planes), -1, self.grid.shape[-1])
+
 
 @dataclass(frozen=True)
 class Planes:
@@ -54,18 +71,18 @@ class Planes:
         return (self.within.stop - self.within.start, *self.dataset.shape[1:])
 
     def __getitem__(self, slab: slice) -> np.ndarray:
-        first = self.within.start
-        return self.convert(self.dataset[first + slab.start : first + slab.stop])
+        planes = range(self.within.start, self.within.stop)[slab]
+        return self.convert(self.dataset[planes.start : planes.stop])
 
 
 @dataclass(frozen=True)
 class Domain:
     frame: Frame
-    inside: h5py.Dataset
+    inside: Cells
     """Cells whose centre is within the outline."""
-    share: h5py.Dataset
+    share: Cells
     """How much of each cell is within the outline, where FULL_CELL is all."""
-    held: h5py.Dataset
+    held: Cells
     """The first layer of each face with transducers, known to be solid."""
 
 

@@ -9,13 +9,17 @@ import numpy as np
 
 from voidwave.config.design import Design, Studies
 from voidwave.design.stage import design_from
-from voidwave.inversion.misfit import Misfit
+from voidwave.inversion.recipes import PAPER
 from voidwave.solver.arrays import to_host
 from voidwave.solver.backends.base import Backend
 from voidwave.solver.gradient import RATIO, differentiate
+from voidwave.solver.shots import TraceShot
 from voidwave.store.atomic import write_table
 from voidwave.store.design import write_fields
 from voidwave.studies.cases import SIDE, FwiCase, tato_case
+from voidwave.traces.instrument import Instrument
+from voidwave.traces.linear import Chain
+from voidwave.traces.steps import Situation
 
 log = logging.getLogger(__name__)
 
@@ -89,9 +93,12 @@ def effects_study(
 def _fwi_gradient(case: FwiCase, backend: Backend) -> Gradient:
     def gradient(precision: str, method: str, k: float | None) -> np.ndarray:
         problem = case.problem(backend, precision)
-        misfit = Misfit(problem, case.data)
-        shots = (misfit.shot(strengths) for strengths in np.eye(misfit.sources))
-        gamma, scale = np.ones(case.grid.shape), 1 / misfit.energy
+        observed, shots = PAPER.steps.observed(problem, case.data), []
+        for strengths in np.eye(observed.sources):
+            at = Situation(observed, strengths, Instrument.ideal(*observed.recorded.shape))
+            misfit = PAPER.steps.misfit(at, Chain(), problem.field_unit)
+            shots.append(TraceShot(strengths, misfit.cost_and_derivative))
+        gamma, scale = np.ones(case.grid.shape), 1 / observed.energy
         with np.errstate(all="ignore"):  # the ends of the range are meant to overflow
             return to_host(
                 differentiate(problem, gamma, shots, method, scale=scale, ratio=k).gradient

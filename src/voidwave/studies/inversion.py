@@ -9,16 +9,16 @@ import numpy as np
 
 from voidwave.config.design import Studies
 from voidwave.config.model import Inversion, Solver
-from voidwave.inversion.default import DefaultRecipe
+from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
-from voidwave.inversion.paper import PaperRecipe
+from voidwave.inversion.recipes import choose
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import take_step
 from voidwave.solver.backends.base import Backend
 from voidwave.store.atomic import write_table
 from voidwave.store.design import write_fields
 from voidwave.store.specimen import FULL_CELL
-from voidwave.studies.cases import FwiCase, fwi_truth
+from voidwave.studies.cases import MATERIAL, FwiCase, fwi_truth
 
 log = logging.getLogger(__name__)
 
@@ -33,14 +33,17 @@ def inversion_study(
     )
     free = np.ones(truth.shape, bool)
     free[[0, -1]] = False  # the edges that carry transducers
-    level = Level(problem, case.data, np.full(truth.shape, FULL_CELL, np.uint8), free)
+    workers = Workers(Solver(), backend)
+    level = Level(problem, case.data, workers, np.full(truth.shape, FULL_CELL, np.uint8), free)
     rows, fields = [], {"truth": truth}
-    for name, kind in (("paper", PaperRecipe), ("default", DefaultRecipe)):
+    for name in ("paper", "default"):
         log.info("the %s recipe", name)
-        recipe = kind(Inversion(), Workers(Solver(), backend), level, settings.iterations)
-        progress = recipe.start()
-        while not recipe.finished(progress):
-            take_step(recipe, progress, recipe.evaluate(progress))
+        own = Inversion.model_validate({"recipe": name, "iterations": settings.iterations})
+        (recipe,) = choose(own, case.grid, MATERIAL, case.data, coarsest=1)
+        descent = Descent(recipe, level)
+        progress = descent.start()
+        while not descent.finished(progress):
+            take_step(descent, progress, descent.evaluate(progress))
             found, true = progress.arrays["solid"] < 0.5, truth < 0.5
             dice = float(2 * (found & true).sum() / (found.sum() + true.sum()))
             rows.append(

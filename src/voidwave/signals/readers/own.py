@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from voidwave.errors import InputError
-from voidwave.signals.conditioning import bare_pulse
 from voidwave.signals.readers.arrays import Arrays, check_size, open_arrays
 from voidwave.signals.recording import Recording
 from voidwave.solver.survey import Survey
 from voidwave.store.measurements import DIRECTIONS, SIZES
+from voidwave.traces.conditioning import bare_pulse
 
 _LAYOUT = (
     "It needs traces (source, sensor, sample), sources and sensors (count, 3) in metres as "

@@ -1,0 +1,218 @@
+"""The inversion as scripts see it: arrays in, a Result out."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from voidwave.cleaning.clean import Cleaned
+from voidwave.cleaning.regions import Mask
+from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
+from voidwave.config.model import Settings
+from voidwave.evaluate.voids import FOUND_COLUMNS
+from voidwave.inspection import inspection_on
+from voidwave.inspection.inverting import inverted
+from voidwave.inversion.descent import Descent
+from voidwave.machine.workers import Workers
+from voidwave.optimize.loop import Progress, run_to_end
+from voidwave.optimize.progress import progress_lines
+from voidwave.scan.masks import block_mean
+from voidwave.signals.material import slowest_speed
+from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
+from voidwave.solver.backends import open_backend
+from voidwave.solver.grid import Grid
+from voidwave.solver.materials import DensityScaling, Elastic
+from voidwave.solver.survey import Survey, centre_frequency
+from voidwave.store.measurements import Measurements
+from voidwave.store.specimen import Domain, Frame, quantised
+from voidwave.traces.band import MOST_PERIODS
+from voidwave.traces.conditioning import is_alive
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """What `invert` found.
+
+    Attributes
+    ----------
+    gamma
+        Of the grid's shape: 1 is solid, and 1e-5 is void or outside the part. Specks that no wave
+        resolves are set to the threshold. It is a CuPy array if `observed` was one.
+    voids
+        One dict for each void, largest first, with the columns of ``voids.csv``. Places are in
+        millimetres from the grid's corner.
+    trust
+        ``"good"``, ``"doubtful"`` or ``"poor"``: whether the picture explains the signals.
+    unexplained
+        The share of the signals' energy that it does not explain.
+    fitted
+        The speeds, the ``quality`` and the pulse's ``delay``, as far as they were fitted.
+    """
+
+    gamma: Array
+    voids: list[dict[str, Any]]
+    trust: str
+    unexplained: float
+    fitted: dict[str, float | None]
+
+
+def invert(
+    grid: Grid,
+    survey: Survey,
+    material: DensityScaling | Elastic,
+    observed: Array,
+    outline: Array | None = None,
+    iterations: int = 40,
+    fit: Iterable[str] = (),
+    *,
+    backend: str = "auto",
+    precision: str = "single",
+    threshold: float = 0.5,
+    seed: int = 0,
+    progress: bool = False,
+) -> Result:
+    """Find the voids that explain a survey's signals, just as ``voidwave run`` does.
+
+    Parameters
+    ----------
+    grid, survey, material
+        As for `Solver`, with two or three axes.
+    observed
+        Traces ``(source, sensor, step)`` in any unit, as `Solver.simulate` returns them. A trace
+        that is flat or all NaN is a missing pair.
+    outline
+        Each cell's share of the part, from 0 to 1: on this grid, or on one that is a whole number
+        of times finer. By default the part fills the grid.
+    iterations
+        The most work, in gradients over all sources.
+    fit
+        What is fitted beside the voids: any of ``"speed"``, ``"loss"``, ``"pulse"`` and
+        ``"gains"``. Measured signals need all four.
+    backend, precision
+        As for `Solver`.
+    threshold
+        A cell is void below this gamma.
+    seed
+        Of the random strengths with which the sources fire together.
+    progress
+        Whether to say on standard error how far it has come.
+    """
+    settings = _settings(
+        {
+            "inversion.iterations": [iterations],
+            "inversion.fit": [fit] if isinstance(fit, str) else list(fit),
+            "inversion.seed": seed,
+            "solver.backend": backend,
+            "solver.precision": precision,
+            "evaluation.threshold": threshold,
+        }
+    )
+    _check(grid, survey, material, settings)
+    domain, data = _domain(grid, outline), _measurements(survey, observed)
+    workers = Workers(settings.solver, open_backend(settings.solver.backend))
+    result = inverted(settings.inversion, domain, data, material, workers, _Shown(progress))
+    assert result, "there is one rank"
+    gamma, facts = np.empty(grid.shape, np.float32), result.history.facts
+    result.fill(gamma, domain)
+    inside = Mask(grid.shape, domain.inside.__getitem__)
+    cleaned = Cleaned(gamma, inside, settings.evaluation.threshold, result.history.fewest_cells)
+    for slab in slabs(grid.shape):
+        gamma[slab] = cleaned.stored(slab)
+    inspection = inspection_on(domain.frame)
+    rows = inspection.indications(cleaned.voids, domain.frame, facts).rows
+    return Result(
+        moved(gamma, namespace(observed)),
+        [{column: row.get(column) for column in FOUND_COLUMNS} for row in rows],
+        inspection.trust(facts),
+        float(facts["unexplained"]),
+        facts["fitted"],
+    )
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """Runs descents with no checkpoints."""
+
+    shows: bool
+
+    def resumed(self, descent: Descent) -> None:
+        return None
+
+    def run(self, descent: Descent, progress: Progress) -> None:
+        coarser = descent.recipe.coarser
+        lead = f"on a grid {coarser} times coarser: " * (coarser > 1)
+
+        def say(line: str) -> None:
+            if self.shows:
+                print(lead + line, file=sys.stderr, flush=True)
+
+        run_to_end(descent, progress, progress_lines(descent.ends_at, "misfit", say))
+
+
+def _settings(values: dict[str, Any]) -> Settings:
+    try:
+        return Settings.of(values)
+    except ValidationError as error:
+        first = error.errors()[0]
+        rule = first["msg"].replace("Input should", "it must").removeprefix("Value error, ")
+        raise ValueError(f"{first['loc'][1]} is {first['input']!r}, but {rule}") from None
+
+
+def _check(grid: Grid, survey: Survey, material: Any, settings: Settings) -> None:
+    if not isinstance(material, DensityScaling | Elastic):
+        raise ValueError(f"material must be DensityScaling or Elastic, not {material!r}")
+    if grid.ndim == 1:
+        raise ValueError("the grid must have two or three axes, not one")
+    if not np.ptp(survey.wavelet):
+        raise ValueError("the survey's wavelet is flat. Give the pulse, as sine_burst makes one.")
+    frequency = centre_frequency(survey)
+    cells, periods = slowest_speed(material) / frequency / grid.spacing, survey.steps * survey.dt
+    if cells < 0.9 * FEWEST_CELLS_PER_WAVELENGTH:  # a short burst's centre is not quite its own
+        raise ValueError(
+            f"the grid has {cells:.2g} cells per wavelength at the wavelet's {frequency:.3g} Hz, "
+            f"and needs {FEWEST_CELLS_PER_WAVELENGTH} or more. Use a smaller spacing."
+        )
+    if periods * frequency < 2 or (settings.inversion.fit and periods * frequency > MOST_PERIODS):
+        raise ValueError(
+            f"the record is {periods * frequency:.3g} periods long. It must have 2 or more, and "
+            f"with fit at most {MOST_PERIODS}."
+        )
+
+
+def _domain(grid: Grid, outline: Array | None) -> Domain:
+    share = np.ones(grid.shape, np.float32) if outline is None else to_host(outline)
+    finer = share.shape[0] // grid.shape[0] if share.ndim else 0
+    if not finer or share.shape != tuple(finer * count for count in grid.shape):
+        raise ValueError(
+            f"outline has shape {share.shape}. It must have the grid's, {grid.shape}, or one "
+            "whole multiple of that along all axes."
+        )
+    if not 0 <= share.min() <= share.max() <= 1 + 1e-6:
+        raise ValueError("outline must hold each cell's share of the part, from 0 to 1")
+    share = block_mean(share, finer)
+    if not (share >= 0.5).any():
+        raise ValueError("outline has no cell that is at least half within the part")
+    frame = Frame(grid, (0.0,) * grid.ndim, "zyx"[-grid.ndim :])
+    return Domain(frame, share >= 0.5, quantised(share), np.zeros(grid.shape, bool))
+
+
+def _measurements(survey: Survey, observed: Array) -> Measurements:
+    traces, shape = to_host(observed), (len(survey.sources), len(survey.sensors), survey.steps)
+    if traces.shape != shape or np.iscomplexobj(traces):
+        raise ValueError(
+            f"observed has shape {traces.shape} and type {traces.dtype}. It must be real, with the "
+            f"survey's (source, sensor, step), which is {shape}."
+        )
+    finite, recorded = np.isfinite(traces), is_alive(traces)
+    for source, sensor in np.argwhere(finite.any(axis=2) & ~finite.all(axis=2))[:1].tolist():
+        raise ValueError(
+            f"observed[{source}, {sensor}] is partly NaN or infinite. Mend it, or make it all NaN "
+            "to leave the pair out."
+        )
+    for source in np.flatnonzero(~recorded.any(axis=1))[:1]:
+        raise ValueError(f"observed[{source}] has no signal. Leave that source out of the survey.")
+    traces = np.where(recorded[..., None], traces, 0).astype(np.result_type(traces, np.float32))
+    return Measurements(survey, traces, recorded, calibrated=False)

@@ -1,0 +1,80 @@
+"""The questions that an inspection answers, in the order in which a run asks them."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # a job imports only what its own stage needs
+    from voidwave.cleaning.regions import Mask
+    from voidwave.config.model import Settings
+    from voidwave.evaluate.voids import Voids
+    from voidwave.inversion.recipe import Recipe
+    from voidwave.job import Job
+    from voidwave.report.outcome import Outcome
+    from voidwave.report.report import Page
+    from voidwave.scan.embedding import Bounds
+    from voidwave.signals.material import Solid
+    from voidwave.signals.recorded import Treatment
+    from voidwave.signals.recording import Recording
+    from voidwave.solver.grid import Grid
+    from voidwave.store.measurements import Measurements
+    from voidwave.store.specimen import Frame
+
+Facts = dict[str, Any]
+
+
+class Inspection(ABC):
+    reads_settings_from_signals: bool
+    """Whether even `invert` and `evaluate` need the recording, to know their settings."""
+    speed_margin: float
+    """How much longer than the gate is simulated, in case the solid is faster than stated."""
+
+    @abstractmethod
+    def completed(self, settings: "Settings", recording: "Recording") -> "Settings":
+        """Return the settings with what a recording decides, or refuse it."""
+
+    @abstractmethod
+    def frame(self, bounds: "Bounds", settings: "Settings", part: str) -> "Frame":
+        """Return the grid, for a specimen within `bounds`."""
+
+    @abstractmethod
+    def voxelize(self, job: "Job") -> None:
+        """Write domain.h5, and truth.h5 if there is a truth."""
+
+    @abstractmethod
+    def treatment(self, recording: "Recording", settings: "Settings") -> "Treatment":
+        """Return what is muted in a recording, and how its pulse and band are found."""
+
+    @abstractmethod
+    def recipe(self) -> "Recipe | None":
+        """Return its own default recipe, which says which sources fire together; or None."""
+
+    @abstractmethod
+    def searched(
+        self, grid: "Grid", material: "Solid", data: "Measurements"
+    ) -> tuple[slice, ...] | None:
+        """Return the box of cells in which voids are looked for; None is all."""
+
+    @abstractmethod
+    def shown_source(self, sources: int) -> int:
+        """Return the source whose shot the report draws."""
+
+    @abstractmethod
+    def facts(self, grid: "Grid", material: "Solid", data: "Measurements") -> Facts:
+        """Return what its answers below need to find among an inversion's facts."""
+
+    @abstractmethod
+    def indications(self, voids: "Mask", frame: "Frame", facts: Facts) -> "Voids":
+        """Join void cells into what is listed, and measure that."""
+
+    @abstractmethod
+    def trust(self, facts: Facts) -> str:
+        """Return good, doubtful or poor."""
+
+    @abstractmethod
+    def doubt(self, metrics: Facts) -> str:
+        """Return what must be said before any count of voids; nothing if the fit is good."""
+
+    @abstractmethod
+    def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
+        """Return its part of the report."""

@@ -1,0 +1,112 @@
+"""A linear array on one face of a plate, which sees the section under it: z is the depth."""
+
+import logging
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from voidwave.cleaning.regions import Mask
+from voidwave.config.model import Settings
+from voidwave.config.units import show
+from voidwave.evaluate.trust import verdict
+from voidwave.evaluate.voids import Voids
+from voidwave.inspection.base import Facts, Inspection
+from voidwave.inspection.plate import trust
+from voidwave.inspection.plate.echoes import muted_until, plate_defaults, pulse_delay
+from voidwave.inspection.plate.indications import Indications
+from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.recipes import FROM_ONE_SIDE
+from voidwave.job import Job
+from voidwave.scan.embedding import Bounds
+from voidwave.signals.material import Solid
+from voidwave.signals.recorded import Treatment
+from voidwave.signals.recording import Recording
+from voidwave.solver.grid import Grid
+from voidwave.solver.survey import centre_frequency
+from voidwave.store.measurements import Measurements
+from voidwave.store.specimen import FULL_CELL, Frame, write_domain
+
+if TYPE_CHECKING:
+    from voidwave.report.outcome import Outcome
+    from voidwave.report.report import Page
+
+log = logging.getLogger(__name__)
+
+BESIDE = 0.2
+"""Of the thickness: how far beside the array flaws are searched for."""
+WIDEST_BAND = (0.3, 1.4)
+"""Of the centre frequency. A plate's grid is coarser than a volume's, and its paths are longer."""
+
+
+class Plate(Inspection):
+    reads_settings_from_signals = True
+    speed_margin = 1.0  # the wall's echoes have given the speed
+
+    def completed(self, settings: Settings, recording: Recording) -> Settings:
+        return settings.changed(plate_defaults(settings, recording))
+
+    def frame(self, bounds: Bounds, settings: Settings, part: str) -> Frame:
+        return section_of(settings)
+
+    def voxelize(self, job: Job) -> None:
+        frame = section_of(job.settings)
+        with write_domain(job.paths["domain"], job.provenance, frame) as domain:
+            domain.inside[...], domain.share[...] = True, FULL_CELL
+        log.info("%d x %d cells of %s", *frame.grid.shape[::-1], show(frame.grid.spacing, "m"))
+
+    def treatment(self, recording: Recording, settings: Settings) -> Treatment:
+        delay = pulse_delay(recording, settings)
+        return Treatment(self.speed_margin, partial(muted_until, settings), delay, WIDEST_BAND)
+
+    def recipe(self) -> Recipe:
+        return FROM_ONE_SIDE
+
+    def searched(self, grid: Grid, material: Solid, data: Measurements) -> tuple[slice, slice]:
+        """These are the cells whose echoes fall within the gate, and apart from the wall's."""
+        (depth, width), speed = grid.shape, material.wave_speed / grid.spacing
+        wavelength = speed / centre_frequency(data.survey)
+        top = speed * max(0, data.gate[0] - data.delay) / 2
+        bottom = min(depth, speed * (data.gate[1] - data.delay) / 2) - wavelength
+        across = np.r_[data.survey.sources[:, 1], data.survey.sensors[:, 1]] / grid.spacing
+        left, right = across.min() - BESIDE * depth, across.max() + BESIDE * depth
+        return (
+            slice(max(1, round(top)), round(bottom)),
+            slice(max(0, round(left)), min(width, round(right))),
+        )
+
+    def shown_source(self, sources: int) -> int:
+        return sources // 2
+
+    def facts(self, grid: Grid, material: Solid, data: Measurements) -> Facts:
+        spans = self.searched(grid, material, data)
+        return {
+            "searched": [[span.start * grid.spacing, span.stop * grid.spacing] for span in spans],
+            "wave_speed": material.wave_speed,
+            "wavelength": material.wave_speed / centre_frequency(data.survey),
+        }
+
+    def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:
+        layers = Indications(voids, facts["wavelength"] / frame.grid.spacing)
+        return Voids.measured(layers, frame, surface=0.0)
+
+    def trust(self, facts: Facts) -> str:
+        return trust.trust_in(facts)
+
+    def doubt(self, metrics: Facts) -> str:
+        return verdict(metrics, trust.what_is_left, trust.likely_causes)
+
+    def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
+        from voidwave.inspection.plate.page import page
+
+        return page(main, paths)
+
+
+def section_of(settings: Settings) -> Frame:
+    """Return the grid: z is the depth below the probe's face, and x is the array's own."""
+    specimen, spacing = settings.specimen, settings.spacing
+    assert specimen.thickness and specimen.sides, "settings are completed before use"
+    left, right = specimen.sides
+    shape = (round(specimen.thickness / spacing), max(1, round((right - left) / spacing)))
+    return Frame(Grid(shape, spacing), (0.0, (left + right - shape[1] * spacing) / 2), "zx")

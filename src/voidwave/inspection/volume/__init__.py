@@ -1,0 +1,72 @@
+"""A whole part, with transducers anywhere on its surface."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from voidwave.cleaning.regions import Components, Mask
+from voidwave.config.model import Settings
+from voidwave.errors import InputError
+from voidwave.evaluate import trust
+from voidwave.evaluate.voids import Voids
+from voidwave.inspection.base import Facts, Inspection
+from voidwave.job import Job
+from voidwave.scan.embedding import Bounds, embed
+from voidwave.scan.voxelize import voxelize
+from voidwave.signals.material import Solid
+from voidwave.signals.recorded import Treatment
+from voidwave.signals.recording import Recording
+from voidwave.solver.grid import Grid
+from voidwave.store.measurements import Measurements
+from voidwave.store.specimen import Frame
+
+if TYPE_CHECKING:
+    from voidwave.report.outcome import Outcome
+    from voidwave.report.report import Page
+
+
+class Volume(Inspection):
+    reads_settings_from_signals = False
+    speed_margin = 1.06
+
+    def completed(self, settings: Settings, recording: Recording) -> Settings:
+        if recording.is_array:
+            raise InputError(
+                f"{recording.path} is from a linear array. Give specimen.shape: plate, and "
+                "specimen.thickness."
+            )
+        return settings
+
+    def frame(self, bounds: Bounds, settings: Settings, part: str) -> Frame:
+        return embed(bounds, settings, part)
+
+    def voxelize(self, job: Job) -> None:
+        voxelize(job.settings, job.part, job.paths, job.provenance)
+
+    def treatment(self, recording: Recording, settings: Settings) -> Treatment:
+        return Treatment(self.speed_margin)
+
+    def recipe(self) -> None:
+        return None
+
+    def searched(self, grid: Grid, material: Solid, data: Measurements) -> None:
+        return None
+
+    def shown_source(self, sources: int) -> int:
+        return 0
+
+    def facts(self, grid: Grid, material: Solid, data: Measurements) -> Facts:
+        return {}
+
+    def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:
+        return Voids.measured(Components(voids, diagonal=True), frame, frame.grid.extent[0])
+
+    def trust(self, facts: Facts) -> str:
+        return trust.trust_in(facts)
+
+    def doubt(self, metrics: Facts) -> str:
+        return trust.verdict(metrics, trust.what_is_left, trust.likely_causes)
+
+    def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
+        from voidwave.inspection.volume.page import page
+
+        return page(outcomes, main)

@@ -1,0 +1,91 @@
+"""Fitting the instrument in the course of a run. Its state is among the run's small arrays."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+
+import numpy as np
+
+from voidwave.inversion.levels import Level
+from voidwave.inversion.recipe import Calibration
+from voidwave.optimize.loop import Progress
+from voidwave.solver.materials import Elastic
+from voidwave.traces.instrument import Instrument
+from voidwave.traces.learning import Learner
+from voidwave.traces.observed import Observed
+from voidwave.traces.steps import Steps
+
+RUN_OF_EACH_SOURCE = 0.5
+"""Its work, in gradients."""
+SAME_PRESSURE = 0.012
+"""Within this share of the pressure speed, traces follow it in a straight line."""
+
+State = dict[str, np.ndarray]
+
+
+class Calibrator:
+    def __init__(self, rule: Calibration, level: Level, observed: Observed, steps: Steps) -> None:
+        self._rule, self._level, self._observed = rule, level, observed
+        self._fit = set(rule.fit) - set(rule.known)
+        self._learner = Learner(observed, steps, self._fit)
+        self.sound: np.ndarray | None = None
+        """The traces of the sound part, once the fit has needed them."""
+        self._pressure, self._runs = 1.0, 0
+
+    def settle(self, progress: Progress) -> None:
+        """Run the sound part, and start a new run's instrument as the one that suits it best."""
+        if self._rule.inherited and "taps" in progress.small:
+            return
+        self.sound, self._runs = self._level.simulated(self._level.sound), 1
+        self._learner.remember(self.sound)
+        if isinstance(self._level.problem.material, Elastic) and "speed" in self._fit:
+            self._find_pressure_speed()
+        if "taps" not in progress.small:
+            progress.small |= asdict(self.of_sound_part())
+
+    def of_sound_part(self) -> Instrument:
+        assert self.sound is not None
+        return self._learner.calibrated(self.sound, self._pressure)
+
+    def compared(self, progress: Progress) -> Observed:
+        """Return the traces that updates are to match."""
+        if not self._rule.fills_in:
+            return self._observed
+        simulated = np.asarray(progress.small.get("simulated", self.sound))
+        return self._observed.filled_in(simulated, Instrument.of(progress.small))
+
+    @property
+    def learns_from_shots(self) -> bool:
+        return self._rule.rates is not None
+
+    def following(
+        self, progress: Progress, shots: Iterable[tuple[np.ndarray, np.ndarray]], late: float
+    ) -> tuple[State, float]:
+        """Return the state after an update, and the work that it took beyond the update's.
+
+        `shots` has the strengths and the simulated traces of each of this rank's shots.
+        """
+        work = RUN_OF_EACH_SOURCE * self._runs * (not progress.updates)
+        if progress.updates == self._rule.again_after:
+            simulated = self._level.simulated(self._level.gamma(progress))
+            self._learner.remember(simulated)
+            state = asdict(self._learner.calibrated(simulated)) | {"simulated": simulated}
+            self._learner.remember(np.asarray(self.sound))
+            return state, work + RUN_OF_EACH_SOURCE
+        if self._rule.rates is None:
+            return {}, work
+        now = Instrument.of(progress.small)
+        fired = (self._learner.fired(strengths, traces, now) for strengths, traces in shots)
+        evidence = self._level.workers.shots.sum(self._learner.evidence(now, fired))
+        rates = (each * (1.1 - late) for each in self._rule.rates)
+        return asdict(self._learner.improved(now, evidence, *rates)), work
+
+    def _find_pressure_speed(self) -> None:
+        """A stretch of time moves both speeds together. Their ratio needs runs of its own."""
+        factor = 0.99 if self._observed.model.pressures[0] < 0.99 else 1.01
+        for _ in range(self._rule.pressure_runs):
+            sound = self._level.simulated(self._level.sound, factor)
+            self._learner.remember(sound, (sound - self.sound) / (factor - self._pressure))
+            self.sound, self._pressure, self._runs = sound, factor, self._runs + 1
+            factor = float(self.of_sound_part().pressure)
+            if abs(factor - self._pressure) < SAME_PRESSURE:
+                break

@@ -1,0 +1,169 @@
+"""One update of an inversion, for any recipe.
+
+`evaluate` fires a few shots in the present picture, compares their traces with the measured ones,
+and returns the misfit's gradient. `update` turns that into Adam's step, adds the priors, and moves
+the cells that are free.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from voidwave.inversion.calibrating import Calibrator, State
+from voidwave.inversion.levels import Level
+from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.schedule import Budget
+from voidwave.optimize.adam import Adam
+from voidwave.optimize.loop import Progress, Scheme, Trial
+from voidwave.optimize.variation import beside_less, smooth, with_neighbours
+from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
+from voidwave.solver.gradient import differentiate
+from voidwave.solver.materials import VOID
+from voidwave.solver.shots import TraceShot
+from voidwave.traces.instrument import Instrument
+from voidwave.traces.misfit import Misfit
+from voidwave.traces.steps import Situation, chain
+
+ARRAYS = ("solid", "first", "second")
+"""The solid's share of what the outline leaves of each cell, and Adam's two moments."""
+
+
+class Descent(Scheme):
+    def __init__(self, recipe: Recipe, level: Level) -> None:
+        self.recipe, self.level, self._schedule = recipe, level, recipe.schedule
+        self.observed = recipe.steps.observed(level.problem, level.data)
+        self._budget = Budget(recipe.work, self.observed.sources, recipe.batch)
+        self.calibrator = recipe.calibration and Calibrator(
+            recipe.calibration, level, self.observed, recipe.steps
+        )
+
+    def start(self) -> Progress:
+        shape, dtype = self.level.problem.shape, self.level.problem.dtype
+        return Progress({name: np.full(shape, float(name == "solid"), dtype) for name in ARRAYS})
+
+    def settle(self, progress: Progress) -> None:
+        """Make ready to go on from a state, be it the start or a checkpoint."""
+        self.level.move_to_device(progress.arrays, ARRAYS)
+        if self.calibrator:
+            self.calibrator.settle(progress)
+            self.observed = self.calibrator.compared(progress)
+
+    def instrument(self, progress: Progress) -> Instrument:
+        if self.calibrator:
+            return Instrument.of(progress.small)
+        return Instrument.ideal(*self.observed.recorded.shape)
+
+    def misfits(self, progress: Progress) -> list[tuple[np.ndarray, "partial[Misfit]"]]:
+        """Return the strengths of the next update's shots, each with what builds its misfit."""
+        steps, survey, seed = self.recipe.steps, self.level.problem.survey, self.recipe.seed
+        instrument, early = self.instrument(progress), self._schedule.early(progress, self._budget)
+        situations = [
+            Situation(
+                self.observed,
+                self.recipe.firing.strengths(shot, seed, survey.sources, self.observed.recorded),
+                instrument,
+                early,
+            )
+            for shot in self._schedule.shots(progress, self._budget)
+        ]
+        shaping, unit = chain(steps.shaping, situations[0]), self.level.problem.field_unit
+        return [(at.strengths, partial(steps.misfit, at, shaping, unit)) for at in situations]
+
+    def evaluate(self, progress: Progress) -> Trial:
+        """The cost is a share of the data's energy, and the gradient is that times the cells.
+
+        That makes the gradient of order 1 whatever the amplitude, the units and the grid.
+        """
+        level, instrument, shots = self.level, self.instrument(progress), self.misfits(progress)
+        team, method = level.workers.shots, level.workers.settings.gradient
+        costs: dict[int, float] = {}  # by shot, since one may be fired twice
+        fired: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+
+        def compared(shot: int, traces: Array) -> tuple[float, Array]:
+            strengths, misfit = shots[shot]
+            evaluation = misfit().of(traces)
+            costs[shot] = evaluation.unshaped_cost
+            if self.calibrator and self.calibrator.learns_from_shots:
+                fired[shot] = strengths, to_host(traces).astype(np.float64)
+            return evaluation.cost, evaluation.derivative
+
+        mine = (
+            TraceShot(shots[shot][0] * instrument.source_gains, partial(compared, shot))
+            for shot in range(team.rank, len(shots), team.size)
+        )
+        energy = self.energy_of([strengths for strengths, _ in shots])
+        scale = math.prod(level.problem.grid.shape) / energy
+        problem = level.faster(float(instrument.pressure))
+        result = differentiate(problem, level.gamma(progress), mine, method, scale=scale)
+        gradient = team.sum(result.gradient)
+        total = float(sum(gradient[slab].sum() for slab in slabs(gradient.shape)))
+        if not math.isfinite(level.workers.domain.total(total)):
+            raise FloatingPointError("the gradient holds NaN or infinity")
+        work = team.total(result.passes) / (3 if method == "exact" else 2) / self.observed.sources
+        state, more = State(), 0.0
+        if self.calibrator:
+            late = self._schedule.late(progress, self._budget)
+            state, more = self.calibrator.following(progress, fired.values(), late)
+        return Trial(team.total(sum(costs.values())) / energy, gradient, work + more, state)
+
+    def update(self, progress: Progress, trial: Trial) -> None:
+        recipe, arrays, gradient = self.recipe, progress.arrays, trial.gradient
+        free, team, xp = self.level.free, self.level.workers.domain, namespace(gradient)
+        late = self._schedule.late(progress, self._budget)
+        rate = self._schedule.rate_at(progress, self._budget)
+        if recipe.smooth_gradient:
+            for slab in slabs(gradient.shape):  # the strong gradient under a transducer stays
+                gradient[slab] *= moved(free[slab], xp)
+            smooth(gradient, team)
+        adam = self._adam(progress, gradient)
+        for slab, block in with_neighbours(arrays["solid"], team, gradient):
+            moments = (arrays["first"][slab], arrays["second"][slab])
+            step = adam.direction(gradient[slab], *moments, progress.updates)
+            for prior in recipe.priors:
+                step += prior.weight * prior.push(block, late)
+            if recipe.only_at_voids:
+                step *= beside_less(block, 1)[1:-1]
+            stepped = block[1:-1] - rate * step * moved(free[slab], xp)
+            arrays["solid"][slab] = moved(xp.clip(stepped, VOID, 1), namespace(arrays["solid"]))
+
+        progress.small |= trial.evidence
+        if self.calibrator and trial.evidence:
+            self.observed = self.calibrator.compared(progress)
+        costs, spent = [*progress.costs, trial.cost], progress.spent + trial.work
+        if math.isinf(progress.levelled_at) and self._schedule.levels_off(
+            costs, spent, self._budget
+        ):
+            progress.levelled_at = spent
+
+    def finished(self, progress: Progress) -> bool:
+        return self._schedule.finished(progress, self._budget)
+
+    def ends_at(self, progress: Progress) -> float:
+        """Return the work by which the run will have finished."""
+        if self.finished(progress):
+            return progress.spent
+        return self._schedule.ends_at(progress, self._budget)
+
+    def budget_tag(self, progress: Progress) -> str:
+        return self._schedule.tag(progress, self._budget)
+
+    def forks_at(self, progress: Progress) -> bool:
+        return self._schedule.forks_at(progress, self._budget)
+
+    def energy_of(self, shots: list[np.ndarray]) -> float:
+        """A shot of some sources and some sensors has that share of the data's energy."""
+        recorded = self.observed.recorded
+        pairs = sum(np.square(each).sum() * recorded[each != 0].all(axis=0).sum() for each in shots)
+        return float(self.observed.energy * pairs / recorded.sum())
+
+    def _adam(self, progress: Progress, gradient: Array) -> Adam:
+        adam = self.recipe.adam
+        if not self.recipe.dim_share:
+            return adam
+        power = progress.arrays["second"] if progress.updates else gradient * gradient
+        largest = float((power * moved(self.level.free, namespace(power))).max())
+        largest /= 1 - adam.beta2**progress.updates or 1
+        largest = max(self.level.workers.domain.gather(largest))
+        return replace(adam, floor=self.recipe.dim_share * largest)

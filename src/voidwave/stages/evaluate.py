@@ -1,0 +1,107 @@
+"""The evaluate stage: threshold a reconstruction, list its voids, and score them if we can."""
+
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from voidwave.cleaning.clean import Cleaned, with_islands
+from voidwave.cleaning.regions import Components, Mask
+from voidwave.evaluate.matching import match
+from voidwave.evaluate.paraview import write_for_paraview
+from voidwave.evaluate.scores import detection_scores, overlap_scores
+from voidwave.evaluate.truth import TrueVoids, scans_own, whole
+from voidwave.evaluate.untested import MOST_LISTED, open_flaws
+from voidwave.evaluate.voids import FOUND_COLUMNS, TRUE_COLUMNS, Voids
+from voidwave.inspection import inspection_on
+from voidwave.job import Job
+from voidwave.scan.outline import Outline
+from voidwave.store.atomic import write_json, write_table
+from voidwave.store.hdf5 import FORMAT_VERSION
+from voidwave.store.inversion import read_inversion
+from voidwave.store.scan import read_scan
+from voidwave.store.specimen import Frame, read_domain, read_truth
+
+log = logging.getLogger(__name__)
+
+PAPER_THRESHOLD = 0.1
+
+
+def run(job: Job) -> None:
+    """Scores need a truth; without one the voids are only listed."""
+    part, threshold, paths = job.part, job.settings.evaluation.threshold, job.paths
+    with read_domain(paths["domain"]) as domain:
+        frame = domain.frame
+        inside = Mask(frame.grid.shape, domain.inside.__getitem__)
+    inspection = inspection_on(frame)
+    with read_inversion(paths["inversion"]) as (raw, history):
+        gamma = Cleaned(raw, inside, threshold, history.fewest_cells)
+        found, strict = (
+            gamma.voids,
+            Cleaned(raw, inside, PAPER_THRESHOLD, history.fewest_cells).voids,
+        )
+        write_for_paraview(paths, frame, gamma, threshold)
+    seen = inspection.indications(found, frame, history.facts)
+    metrics: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "part": part,
+        "cells": inside.count(),
+        "threshold": threshold,
+        "voids": len(seen.rows),
+        "porosity": found.count() / inside.count(),
+        **history.facts,
+    }
+    if "fit" in metrics:  # release 0.1 did not assess it
+        metrics["trust"] = inspection.trust(metrics)
+    if "truth" in paths:
+        metrics |= _scores(job, frame, inside, seen, found, strict)
+    write_table(paths["voids"], FOUND_COLUMNS, seen.rows)
+    write_json(paths["metrics"], metrics)
+    if doubt := inspection.doubt(metrics):
+        log.warning("%s", doubt)
+    else:
+        log.info("%d void(s)", len(seen.rows))
+
+
+def _scores(
+    job: Job, frame: Frame, inside: Mask, seen: Voids, found: Mask, strict: Mask
+) -> dict[str, Any]:
+    settings, paths, scores = job.settings, job.paths, dict[str, Any]()
+    if settings.evaluation.truth == "scan":
+        with read_scan(paths["scan"]) as scan:
+            true = scans_own(settings, scan, Outline(scan), job.part)
+        shape = true.frame.grid.shape
+        labels: Callable[[slice], np.ndarray] = partial(
+            true.sampled, whole(seen.regions, frame.grid.shape), frame
+        )
+        found = Mask(shape, lambda slab: labels(slab) > 0)
+        strict = Mask(shape, partial(true.sampled, strict[:], frame))
+    else:
+        with read_truth(paths["truth"]) as truth:
+            voids = with_islands(inside, lambda slab: truth.gamma[slab] <= 0.5)
+        true, labels = TrueVoids(frame, inside, voids), seen.regions.__getitem__
+    if settings.specimen.shape == "scan":
+        with read_scan(paths["scan"]) as scan:
+            flaws = open_flaws(scan, frame)
+        scores = {"not_tested": len(flaws), "open_flaws": flaws[:MOST_LISTED]}
+    real = Voids.measured(
+        Components(true.voids, diagonal=True), true.frame, true.frame.grid.extent[0]
+    )
+    for row in real.rows:  # the scored part may end below the top face
+        row["depth_mm"] += 1e3 * (_top(frame) - _top(true.frame))
+    match(real, seen.rows, labels, true.frame.grid.shape)
+    write_table(paths["true_voids"], TRUE_COLUMNS, real.rows)
+    return {
+        **overlap_scores(true.voids, found),
+        "truth": settings.evaluation.truth or "grid",
+        "true_porosity": true.voids.count() / max(1, true.inside.count()),
+        "paper_threshold": {"threshold": PAPER_THRESHOLD, **overlap_scores(true.voids, strict)},
+        **detection_scores(real.rows, seen.rows, frame.grid),
+        **scores,
+    }
+
+
+def _top(frame: Frame) -> float:
+    return frame.origin[0] + frame.grid.extent[0]

@@ -1,0 +1,96 @@
+"""The invert stage: gamma from domain.h5 and measurements.h5, and nothing else."""
+
+import logging
+from typing import Any
+
+from voidwave.cleaning.clean import Cleaned
+from voidwave.cleaning.regions import Mask
+from voidwave.findings import noting
+from voidwave.inspection.inverting import inverted
+from voidwave.inversion.descent import Descent
+from voidwave.job import Job
+from voidwave.optimize.loop import Clock, Progress, optimise
+from voidwave.optimize.progress import progress_lines
+from voidwave.signals.material import material_of
+from voidwave.solver.arrays import slabs
+from voidwave.store.checkpoint import Checkpoints
+from voidwave.store.hdf5 import digest, keep_findings
+from voidwave.store.inversion import STORED_THRESHOLD, write_inversion
+from voidwave.store.measurements import read_measurements
+from voidwave.store.specimen import read_domain
+
+log = logging.getLogger(__name__)
+
+NOT_IN_THE_KEY = ("inversion.iterations", "solver.backend")
+"""A checkpoint stays good when these change."""
+
+
+def run(job: Job) -> None:
+    settings, paths, workers = job.settings.inversion, job.paths, job.workers
+    inputs = digest([paths["domain"], paths["measurements"]], {})
+    data, material = read_measurements(paths["measurements"]), material_of(job.settings)
+    if workers.shots.size > 1 and settings.recipe == "default":
+        log.info("%d encoded shot(s) in each update; inversion.batch sets that", settings.batch)
+    with read_domain(paths["domain"]) as domain:
+        with noting() as findings:
+            result = inverted(settings, domain, data, material, workers, _Kept(job, inputs))
+        if result is None:
+            return
+        history, shape = result.history, domain.frame.grid.shape
+        history.facts.update(recipe=settings.recipe, budget=settings.iterations[0])
+        history.facts.update(inputs=inputs, troubled=data.troubled)
+        with write_inversion(paths["inversion"], job.provenance, shape, history) as (raw, stored):
+            keep_findings(raw.file, findings)
+            result.fill(raw, domain)
+            inside = Mask(shape, domain.inside.__getitem__)
+            cleaned = Cleaned(raw, inside, STORED_THRESHOLD, history.fewest_cells)
+            for slab in slabs(shape):
+                stored[slab] = cleaned.stored(slab) if history.fewest_cells else raw[slab]
+
+
+class _Kept:
+    """Runs descents from their checkpoints, and leaves new ones."""
+
+    def __init__(self, job: Job, inputs: str) -> None:
+        self._job, team = job, job.workers.team
+        self._keys = [inputs + digest([], each) for each in _deciding(job)]
+        every, agree = job.settings.inversion.checkpoint_every, team.size > 1
+        self._clock = Clock(every, job.workers.deadline, team.gather if agree else None)
+
+    def resumed(self, descent: Descent) -> Progress | None:
+        progress = self._checkpoints(descent).load()
+        if progress:
+            log.info("carrying on from the checkpoint after update %d", progress.updates)
+        return progress
+
+    def run(self, descent: Descent, progress: Progress) -> None:
+        workers, checkpoints = self._job.workers, self._checkpoints(descent)
+
+        def keep(progress: Progress, *, fork: bool) -> None:
+            if workers.shots.rank == 0:
+                checkpoints.save(progress, fork=fork)
+            workers.team.gather(0)
+
+        optimise(descent, progress, keep, self._clock, progress_lines(descent.ends_at, "misfit"))
+
+    def _checkpoints(self, descent: Descent) -> Checkpoints:
+        job, grid = self._job, f" {descent.level.problem.grid.shape} "
+        return Checkpoints(
+            job.paths["checkpoints"] / ("coarse" if descent.recipe.coarser > 1 else ""),
+            lambda state: [key + grid + descent.budget_tag(state) for key in self._keys],
+            job.provenance,
+            job.workers.domain,
+        )
+
+
+def _deciding(job: Job) -> list[dict[str, Any]]:
+    """Return the settings that a checkpoint depends on; and then as earlier releases wrote them."""
+    settings = job.settings.inversion
+    deciding = {key: value for key, value in job.provenance.items() if key not in NOT_IN_THE_KEY}
+    if not job.settings.elastic:  # as in the releases that had no other physics
+        del deciding["physics"], deciding["material.shear_speed"]
+    if settings.fit is not None:
+        return [deciding]
+    first = {key: value for key, value in deciding.items() if key != "inversion.fit"}
+    usual = settings.batch == (job.workers.shots.size if settings.recipe == "default" else 1)
+    return [deciding, first, *[first | {"inversion.batch": None}] * usual]

@@ -1,0 +1,1 @@
+"""What is done to traces before they are compared, the misfit, and the instrument."""

@@ -1,0 +1,52 @@
+"""The misfit of one shot: half the squared difference of its traces, after a list of steps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from voidwave.solver.arrays import Array, inner
+from voidwave.traces.linear import Linear, beside
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    cost: float
+    derivative: Array
+    """Of the cost, by the simulated traces."""
+    unshaped_cost: float
+    """Without the shaping, which changes from update to update. A run's history shows this one."""
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """``|shaping(weighting(amplitude * recording(simulated) - observed))|^2 / 2``"""
+
+    recording: Linear
+    """From the solver's steps to what the instrument would record."""
+    observed: np.ndarray
+    weighting: Linear
+    shaping: Linear
+    amplitude: float | None
+    """None takes the one that fits best."""
+
+    def of(self, simulated: Array) -> Evaluation:
+        own = self.weighting.applied(self.recording.applied(simulated))
+        wanted = self.weighting.applied(beside(self.observed, simulated))
+        amplitude = self._best_amplitude(own, wanted) if self.amplitude is None else self.amplitude
+        residual = amplitude * own - wanted
+        shaped = self.shaping.applied(residual)
+        # The cost is stationary at the best amplitude, which so adds no term to the derivative.
+        back = self.weighting.transposed(self.shaping.transposed(amplitude * shaped))
+        return Evaluation(
+            inner(shaped, shaped) / 2,
+            self.recording.transposed(back),
+            inner(residual, residual) / 2,
+        )
+
+    def cost_and_derivative(self, simulated: Array) -> tuple[float, Array]:
+        evaluation = self.of(simulated)
+        return evaluation.cost, evaluation.derivative
+
+    def _best_amplitude(self, own: Array, wanted: Array) -> float:
+        own, wanted = self.shaping.applied(own), self.shaping.applied(wanted)
+        return inner(own, wanted) / (inner(own, own) or 1)

@@ -1,0 +1,148 @@
+"""Every step against its transpose, and every recipe's misfit against finite differences."""
+
+import inspect
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from waves import ALUMINIUM, STEEL, plane
+
+from voidwave.config.model import Inversion, Solver
+from voidwave.inversion import recipes
+from voidwave.inversion.descent import Descent
+from voidwave.inversion.levels import Level
+from voidwave.machine.workers import Workers
+from voidwave.optimize.loop import Progress
+from voidwave.traces import steps
+from voidwave.traces.instrument import Dispersion, Instrument
+from voidwave.traces.sampling import InBand, Sample
+from voidwave.traces.steps import Situation
+
+MISSING = {"recorded": ~np.eye(3, 6, dtype=bool)}
+MASKED = {"masked": np.random.default_rng(0).random((3, 6, 160)) < 0.01}
+GATED = {"gate": (2e-6, 9e-6)}
+STEPS = [steps.Record(), steps.Gate(), steps.Balance(1.5, 2), steps.Whiten(3, 0.015)]
+STEPS += [steps.Blur(0.17)]
+
+
+def situation(sampling, **changes):
+    problem, data = plane(**changes)
+    observed, rng = steps.Steps(sampling, ()).observed(problem, data), np.random.default_rng(2)
+    taps = rng.normal(size=len(observed.axis.model.band.lags) if observed.axis.model else 1)
+    instrument = Instrument(np.array([1.02, 0.03]), taps, rng.normal(size=3), rng.normal(size=6))
+    return Situation(observed, np.array([1.0, 0, -0.5]), instrument, early=0.7)
+
+
+def assert_transposes(linear, samples):
+    rng = np.random.default_rng(0)
+    traces = rng.normal(size=(samples, 6))
+    image = linear.applied(traces)
+    other = rng.normal(size=image.shape)
+    assert np.abs(image).max() > 0
+    assert np.vdot(image, other) == pytest.approx(np.vdot(traces, linear.transposed(other)), 1e-11)
+
+
+def test_no_step_is_left_out_here():
+    defined = {kind for _, kind in inspect.getmembers(steps) if hasattr(kind, "linear")}
+    assert defined - {steps.Step} == set(map(type, STEPS))
+
+
+@pytest.mark.parametrize("step", STEPS, ids=repr)
+def test_each_step_has_its_transpose(step):
+    at = situation(InBand(Dispersion()), **MISSING, **MASKED, **GATED)
+    samples = 160 if isinstance(step, steps.Record) else len(at.observed.axis.times)
+    assert_transposes(step.linear(at), samples)
+
+
+@pytest.mark.parametrize("sampling", [InBand(), Sample(), Sample(5)], ids=repr)
+def test_each_sampling_has_its_transpose(sampling):
+    at = situation(sampling)
+    assert_transposes(at.observed.axis.of_measured, 160)
+    assert_transposes(steps.Record().linear(at), 160)
+
+
+def chosen(material=STEEL, own=None, data=(), **settings):
+    problem, data = plane(material, **dict(data))
+    (recipe,) = recipes.choose(Inversion(batch=2, **settings), problem.grid, material, data, own)
+    return recipe, problem, data
+
+
+def changed(case, change):
+    return change(case[0]), *case[1:]
+
+
+CASES = {
+    "brisk": chosen,
+    "brisk, with pairs missing": lambda: chosen(data=MISSING),
+    "brisk, in a band": lambda: chosen(data={"band": (2e5, 8e5)}),
+    "careful": lambda: changed(chosen(), lambda _: replace(recipes.CAREFUL, work=40)),
+    "very long": lambda: changed(
+        chosen(), lambda own: replace(own, steps=replace(own.steps, sampling=Sample(5)))
+    ),
+    "speed": lambda: chosen(fit=["speed"], data=GATED),
+    "loss": lambda: chosen(fit=["loss"], data={"calibrated": False}),
+    "pulse": lambda: chosen(fit=["pulse"], data=MASKED),
+    "gains": lambda: chosen(fit=["gains"], data=MISSING),
+    "all four": lambda: chosen(data={"troubled": True}),
+    "refinement": lambda: changed(chosen(fit=["pulse"]), lambda r: recipes.refining(r, 160, 40)),
+    "elastic": lambda: chosen(ALUMINIUM),
+    "elastic, fitted": lambda: chosen(ALUMINIUM, data={"troubled": True}),
+    "plate": lambda: chosen(own=recipes.FROM_ONE_SIDE, data={"troubled": True} | MISSING | MASKED),
+    "paper": lambda: chosen(recipe="paper", data=GATED | MASKED),
+    "paper, in any unit": lambda: chosen(recipe="paper-cleaned", data={"calibrated": False}),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("spent", [0, 12], ids=["blurred", "sharp"])
+def test_each_recipes_gradient_agrees_with_finite_differences(name, spent):
+    recipe, problem, data = CASES[name]()
+    shape, rng = problem.shape, np.random.default_rng(1)
+    workers = Workers(Solver(gradient="exact"), problem.backend)
+    level = Level(problem, data, workers, np.full(shape, 240, np.uint8), np.ones(shape, bool))
+    descent, solid = Descent(recipe, level), rng.uniform(0.5, 0.9, shape)
+    progress = Progress({"solid": solid}, work=[spent])
+    descent.settle(progress)
+    if progress.small:
+        progress.small["medium"] = np.array([1.02, 0.03])
+    instrument, shots = descent.instrument(progress), descent.misfits(progress)
+
+    def cost(step):
+        """The one that is minimised, from each source's own traces."""
+        gamma = level.gamma(Progress({"solid": solid + step}))
+        traces = level.simulated(gamma, float(instrument.pressure))
+        mixed = ((np.tensordot(s * instrument.source_gains, traces, 1), own) for s, own in shots)
+        return sum(misfit().of(shot).cost for shot, misfit in mixed)
+
+    gradient = descent.evaluate(progress).gradient / solid.size
+    gradient *= descent.energy_of([strengths for strengths, _ in shots])
+    step = 1e-5 * rng.normal(size=shape)
+    expected = (cost(step) - cost(-step)) / 2
+    assert expected != 0
+    assert np.vdot(gradient, step) == pytest.approx(expected, rel=1e-5, abs=0)
+
+
+def test_the_gate_hides_what_lies_outside_it_and_nothing_else():
+    problem, data = plane(gate=(4e-6, 9e-6))
+    traces, costs = data.traces[0].T / problem.field_unit, []
+    observed = recipes.PAPER.steps.observed(problem, data)
+    at = Situation(observed, np.eye(3)[0], Instrument.ideal(3, 6))
+    misfit = recipes.PAPER.steps.misfit(at, steps.chain((), at), problem.field_unit)
+    for step in (57, 58, 128, 129):
+        costs.append(misfit.of(traces + (np.arange(160) == step)[:, None]).cost)
+    assert [cost > 1e-12 * max(costs) for cost in costs] == [False, True, True, False]
+
+
+def test_noisy_signals_are_whitened_less():
+    data = plane()[1]
+    noise = data.traces.std() * np.random.default_rng(0).normal(size=data.traces.shape)
+
+    def largest_gain(level):
+        at = situation(InBand(), traces=data.traces + level * noise)
+        ringing = np.zeros_like(at.instrument.taps)
+        ringing[0:20:5] = 1
+        at = replace(at, instrument=replace(at.instrument, taps=ringing))
+        return np.linalg.norm(steps.Whiten(3, 0.015).linear(at).values, 2)
+
+    assert 2 < largest_gain(0.005) <= 3
+    assert largest_gain(0.5) <= 1
