@@ -1,9 +1,9 @@
 """The inversion as scripts see it: arrays in, a Result out."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import ValidationError
@@ -19,7 +19,9 @@ from voidwave.inversion.descent import Descent
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress, run_to_end
 from voidwave.optimize.progress import progress_lines
+from voidwave.scan.embedding import finer_grid
 from voidwave.scan.masks import block_mean
+from voidwave.scan.regridding import regridded
 from voidwave.signals.material import slowest_speed
 from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.backends import open_backend
@@ -27,7 +29,7 @@ from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling, Elastic
 from voidwave.solver.survey import Survey, centre_frequency
 from voidwave.store.measurements import Measurements
-from voidwave.store.specimen import Domain, Frame, quantised
+from voidwave.store.specimen import Domain, FinerOutline, Frame, quantised
 from voidwave.traces.band import MOST_PERIODS
 from voidwave.traces.conditioning import is_alive
 
@@ -70,6 +72,7 @@ def invert(
     *,
     backend: str = "auto",
     precision: str = "single",
+    grid_correction: bool | Literal["auto"] = "auto",
     threshold: float = 0.5,
     seed: int = 0,
     progress: bool = False,
@@ -93,6 +96,9 @@ def invert(
         ``"gains"``. Measured signals need all four.
     backend, precision
         As for `Solver`.
+    grid_correction
+        Whether to correct for the grid's own error, which would pass for voids; ``"auto"`` does
+        where it pays. A curved part needs an `outline` two or more times finer for the best result.
     threshold
         A cell is void below this gamma.
     seed
@@ -105,13 +111,15 @@ def invert(
             "inversion.iterations": [iterations],
             "inversion.fit": [fit] if isinstance(fit, str) else list(fit),
             "inversion.seed": seed,
+            "inversion.grid_correction": grid_correction,
             "solver.backend": backend,
             "solver.precision": precision,
             "evaluation.threshold": threshold,
         }
     )
     _check(grid, survey, material, settings)
-    domain, data = _domain(grid, outline), _measurements(survey, observed)
+    data = _measurements(survey, observed)
+    domain = _domain(grid, outline, corrects=bool(settings.inversion.grid_correction))
     workers = Workers(settings.solver, open_backend(settings.solver.backend))
     result = inverted(settings.inversion, domain, data, material, workers, _Shown(progress))
     assert result, "there is one rank"
@@ -140,6 +148,9 @@ class _Shown:
 
     def resumed(self, descent: Descent) -> None:
         return None
+
+    def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        return compute()
 
     def run(self, descent: Descent, progress: Progress) -> None:
         coarser = descent.recipe.coarser
@@ -182,7 +193,7 @@ def _check(grid: Grid, survey: Survey, material: Any, settings: Settings) -> Non
         )
 
 
-def _domain(grid: Grid, outline: Array | None) -> Domain:
+def _domain(grid: Grid, outline: Array | None, corrects: bool) -> Domain:
     share = np.ones(grid.shape, np.float32) if outline is None else to_host(outline)
     finer = share.shape[0] // grid.shape[0] if share.ndim else 0
     if not finer or share.shape != tuple(finer * count for count in grid.shape):
@@ -192,11 +203,16 @@ def _domain(grid: Grid, outline: Array | None) -> Domain:
         )
     if not 0 <= share.min() <= share.max() <= 1 + 1e-6:
         raise ValueError("outline must hold each cell's share of the part, from 0 to 1")
+    given = FinerOutline(Grid(share.shape, grid.spacing / finer), quantised(share))
     share = block_mean(share, finer)
     if not (share >= 0.5).any():
         raise ValueError("outline has no cell that is at least half within the part")
     frame = Frame(grid, (0.0,) * grid.ndim, "zyx"[-grid.ndim :])
-    return Domain(frame, share >= 0.5, quantised(share), np.zeros(grid.shape, bool))
+    held, fine = (
+        np.zeros(grid.shape, bool),
+        regridded(given, finer_grid(grid)) if corrects else None,
+    )
+    return Domain(frame, share >= 0.5, quantised(share), held, fine)
 
 
 def _measurements(survey: Survey, observed: Array) -> Measurements:

@@ -80,6 +80,8 @@ def check_inputs(settings: Settings) -> None:
         raise InputError("substructures: recorded signals belong to the whole specimen. Remove it.")
     if settings.recorded and specimen.central_void:
         raise InputError("specimen.central_void cannot be added to recorded signals. Remove it.")
+    if settings.recorded and settings.measurements.outline_error:
+        raise InputError("measurements.outline_error is for simulated signals only. Remove it.")
     if not settings.recorded and settings.acquisition.frequency is None:
         raise InputError("acquisition.frequency is missing. Give the burst's, such as 500 kHz.")
     if len(set(settings.parts)) < len(settings.parts):
@@ -146,6 +148,11 @@ def check_resolution(settings: Settings) -> None:
         raise InputError(
             f"grid.time_step {show(settings.time_step, 's')} is unstable at a spacing of "
             f"{show(spacing, 'm')}. Use {show(limit, 's', 'down')} or less."
+        )
+    if abs(error := settings.measurements.outline_error) > spacing:
+        raise InputError(
+            f"measurements.outline_error is {show(error, 'm')}, and may be at most a cell, "
+            f"{show(spacing, 'm', 'down')}, either way. Give its unit, as in -0.15 mm."
         )
     band, frequency = settings.measurements.band, settings.frequency
     if band and (band[0] > 2 * frequency or band[1] < 0.3 * frequency):

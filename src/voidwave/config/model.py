@@ -60,8 +60,8 @@ class Inversion(Section):
     """Of the default recipe's source encoding."""
     fit: Annotated[tuple[Fitted, ...], BeforeValidator(listed)] | None = None
     """What the default recipe fits beside the voids; `[]` fits one amplitude. Default: all four for
-    recorded signals, and for simulated ones with another speed, loss, pulse or gains; on a plate
-    all but the loss."""
+    recorded signals, and for simulated ones with another speed, loss, pulse, gains or outline;
+    on a plate all but the loss."""
     rate: Annotated[Number, Field(gt=0, le=1)] = 0.08
     """How far the default recipe moves γ in an update. It is multiplied by 2.8 for scalar records
     of up to 24 periods with nothing fitted, or by 1.5 after a coarse start, but never to above 0.3.
@@ -78,6 +78,10 @@ class Inversion(Section):
     batch: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     """Encoded shots for each update. Default: one, or one for each rank if they split the shots; a
     change in their number then reruns the inversion."""
+    grid_correction: Annotated[bool | Literal["auto"], Word] = "auto"
+    """Whether the default recipe corrects for the grid's own error, which would pass for voids.
+    That takes one run of each source on a grid 2.5 times finer. `auto` does so where it pays and
+    fits in memory."""
     checkpoint_every: Time = 300.0
     """Elapsed time between checkpoints."""
 

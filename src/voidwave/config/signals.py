@@ -12,6 +12,7 @@ from voidwave.config.fields import (
     Length,
     Number,
     Offset,
+    Place,
     Section,
     Seed,
     Speed,
@@ -160,6 +161,9 @@ class Measurements(Section):
     gains: Annotated[Number, Field(ge=0, le=2)] = 0.0
     """The log-normal spread of the simulated sources' and sensors' gains, such as `25%`."""
     pulse: Pulse = Pulse()
+    outline_error: Place = 0.0
+    """How far the simulated part's real surface lies outside the outline that the inversion is
+    given; negative is inside. At most a cell."""
     band: Annotated[tuple[Frequency, Frequency], AfterValidator(rising)] | None = None
     """The frequencies to compare, as `[2 MHz, 8 MHz]`. Default: from the signals' spectrum."""
     gate: Annotated[tuple[Instant, Time], AfterValidator(rising)] | None = None
@@ -174,5 +178,6 @@ class Measurements(Section):
             or self.shear_speed
             or self.quality
             or self.gains
+            or self.outline_error
             or any(value for _, value in self.pulse)
         )

@@ -4,6 +4,7 @@ from functools import partial
 
 from voidwave.config.model import Inversion
 from voidwave.inspection import inspection_on
+from voidwave.inversion.correction import Corrector
 from voidwave.inversion.levels import level_of
 from voidwave.inversion.recipes import choose
 from voidwave.inversion.reconstruct import Reconstruction, Runner, reconstruct
@@ -27,7 +28,11 @@ def inverted(
     recipes = choose(settings, grid, material, data, inspection.recipe(), coarsest=planes)
     searched = inspection.searched(grid, material, data)
     level_for = partial(level_of, domain, data, material, workers, searched)
-    result = reconstruct(recipes, level_for, runner, inspection.shown_source(len(data.traces)))
+    corrector, shown = (
+        Corrector(domain, data.survey, runner.kept),
+        inspection.shown_source(len(data.traces)),
+    )
+    result = reconstruct(recipes, level_for, corrector, runner, shown)
     if result:
         result.history.facts.update(inspection.facts(grid, material, data))
     return result

@@ -10,11 +10,9 @@ from voidwave.solver.materials import Elastic, top_speed
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
 from voidwave.traces.band import MOST_PERIODS
-from voidwave.traces.instrument import FASTEST, MOST_LOSS, SLOWEST, Dispersion, Instrument
+from voidwave.traces.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
 from voidwave.traces.observed import EVEN, Observed
 from voidwave.traces.sampling import InBand
-
-GRID_ERROR = 0.03
 
 
 @dataclass(frozen=True)
@@ -42,34 +40,33 @@ def assess(
         spectrum = model.spectrum(instrument.medium) @ first_shot
         spectrum *= model.response(instrument.taps)[:, None]
         first_shot = (band.synthesis(np.arange(band.steps) * band.dt) @ spectrum).real
+    sound, own = descent.level.sound_traces[:, : band.steps], instrument
+    if descent.calibrator:
+        own = descent.calibrator.of_sound_part()
     else:
-        instrument = replace(instrument, source_gains=_amplitudes(observed, simulated, instrument))
+        instrument, own = (
+            replace(instrument, source_gains=_amplitudes(observed, each, instrument))
+            for each in (simulated, sound)
+        )
 
-    (energy, left, _), (even_energy, even_left, even_noise) = _sums(observed, simulated, instrument)
-    noise_share = min(even_noise, even_left) / even_energy
-    excess = (even_left / even_energy - noise_share) / max(1 - noise_share, 1e-9)
-    # Even on a sound part the grid errs, by the square of the phase that its waves lose on the way.
-    lost = (
-        2
-        * np.pi
-        * Dispersion().lag(problem.equation, band.dt / band.period)
-        * band.times[-1]
-        / band.period
-    )
+    left, sound_left = _left(observed, simulated, instrument), _left(observed, sound, own)
     fit = {
-        "excess": max(0.0, excess - min(GRID_ERROR * lost**2, 0.02)),
-        "noise": noise_share,
+        "excess": left.excess,
+        "excess_intact": sound_left.excess,
+        "noise": left.noise,
         "at_limit": _is_at_limit(instrument, model.pressures),
         "of": list(recipe.fit),
         "band": list(band.edges),
         "gate": [data.gate[0], min(data.gate[1], band.times[-1])],
     }
     fitted, curves = _fitted(observed, data, instrument, recipe.fit)
-    facts = {"unexplained": left / energy, "fitted": fitted, "fit": fit}
+    facts: dict[str, Any] = {
+        "unexplained": left.plain,
+        "unexplained_intact": sound_left.plain,
+        "fitted": fitted,
+        "fit": fit,
+    }
     facts["pulse_peak"] = model.middle + model.delay(instrument.taps)
-    if descent.calibrator and descent.calibrator.sound is not None:
-        own = _sums(observed, descent.calibrator.sound, descent.calibrator.of_sound_part())
-        facts["unexplained_intact"] = own[0, 1] / own[0, 0]
 
     usable = observed.usable(np.array([shown]), instrument.medium[0])
     predicted = model.through(instrument) @ simulated[shown] * instrument.gains(shown)
@@ -78,8 +75,18 @@ def assess(
     return Assessment(facts, curves, (first_shot * instrument.gains(0) * observed.unit).T)
 
 
-def _sums(observed: Observed, simulated: np.ndarray, instrument: Instrument) -> np.ndarray:
-    """Return the data's energy, what is left of it, and its noise: plain, and weighted evenly."""
+@dataclass(frozen=True)
+class _Left:
+    """Shares of the signals' energy. All but the first count faint echoes in full."""
+
+    plain: float
+    noise: float
+    excess: float
+    """What is unexplained beyond the noise."""
+
+
+def _left(observed: Observed, simulated: np.ndarray, instrument: Instrument) -> _Left:
+    # Plain and weighted evenly: the data's energy, what is left of it, and the noise in it.
     sums, matrix = np.zeros((2, 3)), observed.model.through(instrument)
     for source, measured in enumerate(observed.traces):
         residual = matrix @ simulated[source] * instrument.gains(source) - measured
@@ -87,7 +94,9 @@ def _sums(observed: Observed, simulated: np.ndarray, instrument: Instrument) -> 
         powers = (np.square(measured), np.square(residual), observed.noise[source])
         for row, window in enumerate((1, observed.window(EVEN))):
             sums[row] += [(np.square(window * usable) * power).sum() for power in powers]
-    return np.maximum(sums, 1e-300)
+    (energy, left, _), (even_energy, even_left, even_noise) = np.maximum(sums, 1e-300).tolist()
+    noise = min(even_noise, even_left) / even_energy
+    return _Left(left / energy, noise, (even_left / even_energy - noise) / max(1 - noise, 1e-9))
 
 
 def _fitted(

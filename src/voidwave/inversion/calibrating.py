@@ -27,30 +27,32 @@ class Calibrator:
         self._rule, self._level, self._observed = rule, level, observed
         self._fit = set(rule.fit) - set(rule.known)
         self._learner = Learner(observed, steps, self._fit)
-        self.sound: np.ndarray | None = None
-        """The traces of the sound part, once the fit has needed them."""
+        self._sound: np.ndarray | None = None
+        """The sound part's traces at the pressure speed that was last tried."""
         self._pressure, self._runs = 1.0, 0
 
     def settle(self, progress: Progress) -> None:
         """Run the sound part, and start a new run's instrument as the one that suits it best."""
         if self._rule.inherited and "taps" in progress.small:
             return
-        self.sound, self._runs = self._level.simulated(self._level.sound), 1
-        self._learner.remember(self.sound)
+        self._sound, self._runs = self._level.sound_traces, 1
+        self._learner.remember(self._sound)
         if isinstance(self._level.problem.material, Elastic) and "speed" in self._fit:
             self._find_pressure_speed()
         if "taps" not in progress.small:
             progress.small |= asdict(self.of_sound_part())
 
     def of_sound_part(self) -> Instrument:
-        assert self.sound is not None
-        return self._learner.calibrated(self.sound, self._pressure)
+        if self._sound is None:
+            self._sound = self._level.sound_traces
+            self._learner.remember(self._sound)
+        return self._learner.calibrated(self._sound, self._pressure)
 
     def compared(self, progress: Progress) -> Observed:
         """Return the traces that updates are to match."""
         if not self._rule.fills_in:
             return self._observed
-        simulated = np.asarray(progress.small.get("simulated", self.sound))
+        simulated = np.asarray(progress.small.get("simulated", self._sound))
         return self._observed.filled_in(simulated, Instrument.of(progress.small))
 
     @property
@@ -69,7 +71,7 @@ class Calibrator:
             simulated = self._level.simulated(self._level.gamma(progress))
             self._learner.remember(simulated)
             state = asdict(self._learner.calibrated(simulated)) | {"simulated": simulated}
-            self._learner.remember(np.asarray(self.sound))
+            self._learner.remember(np.asarray(self._sound))
             return state, work + RUN_OF_EACH_SOURCE
         if self._rule.rates is None:
             return {}, work
@@ -84,8 +86,8 @@ class Calibrator:
         factor = 0.99 if self._observed.model.pressures[0] < 0.99 else 1.01
         for _ in range(self._rule.pressure_runs):
             sound = self._level.simulated(self._level.sound, factor)
-            self._learner.remember(sound, (sound - self.sound) / (factor - self._pressure))
-            self.sound, self._pressure, self._runs = sound, factor, self._runs + 1
+            self._learner.remember(sound, (sound - self._sound) / (factor - self._pressure))
+            self._sound, self._pressure, self._runs = sound, factor, self._runs + 1
             factor = float(self.of_sound_part().pressure)
             if abs(factor - self._pressure) < SAME_PRESSURE:
                 break

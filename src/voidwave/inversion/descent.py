@@ -2,7 +2,7 @@
 
 `evaluate` fires a few shots in the present picture, compares their traces with the measured ones,
 and returns the misfit's gradient. `update` turns that into Adam's step, adds the priors, and moves
-the cells that are free.
+the cells that are free. A recipe that fits the instrument also moves that, and the surface.
 """
 
 import math
@@ -46,6 +46,8 @@ class Descent(Scheme):
     def settle(self, progress: Progress) -> None:
         """Make ready to go on from a state, be it the start or a checkpoint."""
         self.level.move_to_device(progress.arrays, ARRAYS)
+        if self.level.surface:
+            progress.small.setdefault("surface", self.level.surface.start())
         if self.calibrator:
             self.calibrator.settle(progress)
             self.observed = self.calibrator.compared(progress)
@@ -83,6 +85,7 @@ class Descent(Scheme):
 
         def compared(shot: int, traces: Array) -> tuple[float, Array]:
             strengths, misfit = shots[shot]
+            traces = level.corrected(strengths * instrument.source_gains, traces)
             evaluation = misfit().of(traces)
             costs[shot] = evaluation.unshaped_cost
             if self.calibrator and self.calibrator.learns_from_shots:
@@ -113,6 +116,9 @@ class Descent(Scheme):
         free, team, xp = self.level.free, self.level.workers.domain, namespace(gradient)
         late = self._schedule.late(progress, self._budget)
         rate = self._schedule.rate_at(progress, self._budget)
+        if surface := self.level.surface:
+            state, slope = progress.small["surface"], surface.slope(gradient, arrays["solid"])
+            progress.small["surface"] = surface.following(state, slope, progress.updates, 1 - late)
         if recipe.smooth_gradient:
             for slab in slabs(gradient.shape):  # the strong gradient under a transducer stays
                 gradient[slab] *= moved(free[slab], xp)

@@ -1,27 +1,32 @@
 """The grids that an inversion works on: the user's, and before it perhaps a coarser one."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.surface import Surface
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress
 from voidwave.scan.masks import block_mean
-from voidwave.signals.material import Solid
+from voidwave.signals.material import Solid, slowest_speed
 from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import VOID, Elastic
 from voidwave.solver.normals import with_directions
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import record
+from voidwave.solver.survey import centre_frequency
 from voidwave.solver.transducers import footprints_of
 from voidwave.solver.wave import Wave
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import FULL_CELL, Domain
 from voidwave.traces.conditioning import resampled
+from voidwave.traces.linear import beside
 
 COARSE_CELLS_PER_WAVELENGTH = 12
 COARSE_CELLS = 8
@@ -38,6 +43,8 @@ class Gamma:
 
     solid: Array
     outline: Array
+    gains: tuple[np.ndarray, np.ndarray] | None = None
+    """The flat indices of some cells, ascending, and the share that each gains on the outline's."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -47,6 +54,11 @@ class Gamma:
         solid = self.solid[slab]
         xp = namespace(solid)
         share = moved(self.outline[slab], xp).astype(solid.dtype) / FULL_CELL
+        if self.gains:
+            cells, gains = self.gains
+            first = slab.start * math.prod(self.shape[1:])
+            own = slice(*np.searchsorted(cells, (first, first + share.size)))
+            share.reshape(-1)[moved(cells[own] - first, xp)] += beside(gains[own], share)
         return xp.maximum(solid * share, VOID)
 
 
@@ -61,9 +73,41 @@ class Level:
     """How much of each cell is within the specimen, where FULL_CELL is all."""
     free: Array
     """The cells that may become void."""
+    surface: Surface | None = None
+    """If it may move."""
+    correction: np.ndarray | None = None
+    """``(source, step, sensor)``: what is added to each source's simulated traces."""
 
     def gamma(self, progress: Progress) -> Gamma:
-        return Gamma(progress.arrays["solid"], self.outline)
+        if self.surface is None:
+            return Gamma(progress.arrays["solid"], self.outline)
+        gains = (self.surface.cells, self.surface.added(progress.small["surface"]))
+        return Gamma(progress.arrays["solid"], self.outline, gains)
+
+    @cached_property
+    def sound_traces(self) -> np.ndarray:
+        return self.simulated(self.sound)
+
+    def in_own_terms(self, shots: np.ndarray, dt: float) -> np.ndarray:
+        """Turn ``(..., sensor, step)`` in SI units into the solver's traces on this grid."""
+        survey = self.problem.survey
+        if survey.dt != dt:
+            shots = resampled(shots, dt, np.arange(survey.steps) * survey.dt, survey.dt)
+        return (shots.swapaxes(-1, -2) / self.problem.field_unit).astype(self.problem.dtype, "C")
+
+    def corrected_to(self, shots: np.ndarray, dt: float) -> "Level":
+        """Return this level, with the sound part's traces made to be a finer grid's `shots`."""
+        finer = self.in_own_terms(shots, dt)
+        level = replace(self, correction=finer - self.sound_traces)
+        vars(level)["sound_traces"] = finer
+        return level
+
+    def corrected(self, strengths: np.ndarray, traces: Array) -> Array:
+        """Return a shot's traces with the grid's correction, which is linear in the sources."""
+        if self.correction is None:
+            return traces
+        mix = np.tensordot(strengths.astype(self.correction.dtype), self.correction, 1)
+        return traces + beside(mix, traces)
 
     @property
     def sound(self) -> Gamma:
@@ -84,7 +128,8 @@ class Level:
         wave, sources = Wave(self.faster(pressure), gamma), len(survey.sources)
         traces = np.zeros((sources, survey.steps, len(survey.sensors)), self.problem.dtype)
         for source in range(team.rank, sources, team.size):
-            traces[source] = to_host(record(wave, np.eye(1, sources, source)[0]))
+            strengths = np.eye(1, sources, source)[0]
+            traces[source] = self.corrected(strengths, to_host(record(wave, strengths)))
         return np.asarray(team.sum(traces))
 
     def move_to_device(self, arrays: dict[str, Array], names: Sequence[str]) -> None:
@@ -130,6 +175,7 @@ def level_of(
     grid = Grid(tuple(-(-count // factor) for count in fine.shape), fine.spacing * factor)
     if isinstance(material, Elastic):
         data = replace(data, survey=with_directions(data.survey, fine, domain.share))
+    wavelength = slowest_speed(material) / centre_frequency(data.survey)
     data = _decimated(data, factor) if factor > 1 else data
     survey = data.survey
     planes = workers.planes(grid)
@@ -156,7 +202,9 @@ def level_of(
     if spare is not None and spare > 1.1 * needed:
         outline, free = (moved(mask, workers.backend.xp) for mask in (outline, free))
         problem = workers.problem(grid, survey, material, outline)
-    return Level(problem, data, workers, outline, free)
+    rule = recipe.shifting
+    surface = Surface(rule, problem, outline, fine, wavelength) if rule else None
+    return Level(problem, data, workers, outline, free, surface)
 
 
 def _decimated(data: Measurements, factor: int) -> Measurements:

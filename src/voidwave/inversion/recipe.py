@@ -1,11 +1,12 @@
 """A recipe: all that decides what an inversion's updates do. `recipes.py` has the values."""
 
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any
+from typing import Any, Literal
 
 from voidwave.inversion.firing import Firing
 from voidwave.inversion.priors import Prior
 from voidwave.inversion.schedule import Cooling, Steady
+from voidwave.inversion.surface import Shifting
 from voidwave.optimize.adam import Adam
 from voidwave.traces.steps import Steps
 
@@ -38,6 +39,8 @@ class Recipe:
     priors: tuple[Prior, ...]
     schedule: Cooling | Steady
     calibration: Calibration | None = None
+    shifting: Shifting | None = None
+    """If the surface may move."""
     smooth_gradient: bool = False
     dim_share: float = 0.0
     """Of Adam's largest second moment, added to all: cells that are hardly lit then stay solid."""
@@ -48,6 +51,8 @@ class Recipe:
     finest: float = 1 / 12
     """Of a wavelength. No void is reported that is smaller than a cube with this edge."""
     may_start_coarse: bool = False
+    correction: bool | Literal["auto"] = False
+    """Of the grid's error. False stays so whatever the settings say."""
 
     # These follow from the settings and the grid.
     work: int = 1

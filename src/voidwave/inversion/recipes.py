@@ -13,6 +13,7 @@ from voidwave.inversion.levels import budgets_with_coarse_start, coarsening
 from voidwave.inversion.priors import Pull, Sharpening, Variation
 from voidwave.inversion.recipe import Calibration, Recipe
 from voidwave.inversion.schedule import Cooling, Steady
+from voidwave.inversion.surface import Shifting
 from voidwave.optimize.adam import Adam
 from voidwave.signals.material import Solid, slowest_speed
 from voidwave.solver.grid import Grid
@@ -49,6 +50,7 @@ CAREFUL = Recipe(
     (Variation(0.03), Sharpening(0.2), Pull(0.03)),
     _COOLING,
     may_start_coarse=True,
+    correction="auto",
 )
 """For long records and fitted instruments, where large steps turn errors into specks."""
 
@@ -84,6 +86,11 @@ FROM_ONE_SIDE = Recipe(
 )
 """For an array on one face, which lights only part of the section, and has a wall's echo."""
 
+SHIFTING = Shifting(
+    pitch=1.0, rates=(2.7e-4, 2.7e-4, 2.7e-4), reach=0.033, adam=Adam(beta1=0.8, beta2=0.99)
+)
+"""How the surface moves where the instrument is fitted, since a real outline is never exact."""
+
 FASTEST_RATE = 0.3
 """No recipe lifts `inversion.rate` above this."""
 ALL_FOUR = ("speed", "loss", "pulse", "gains")
@@ -102,7 +109,16 @@ def fitting(recipe: Recipe) -> Recipe:
         # Adam's first steps move every cell, and the instrument would be fitted to that.
         schedule=_changed(recipe.schedule, gentle_updates=8),
         calibration=Calibration(ALL_FOUR, rates=(0.3, 0.15), pressure_runs=4),
+        shifting=SHIFTING,
     )
+
+
+def corrected(recipe: Recipe, finer: float) -> Recipe:
+    """Return a recipe for traces that are corrected to a grid so many times `finer`."""
+    sampling = recipe.steps.sampling
+    if isinstance(sampling, InBand) and sampling.dispersion:
+        sampling = InBand(replace(sampling.dispersion, finer=finer))
+    return replace(recipe, steps=replace(recipe.steps, sampling=sampling))
 
 
 def refining(recipe: Recipe, iterations: int, work: int) -> Recipe:
@@ -149,7 +165,10 @@ def choose(
         work=iterations,
         batch=settings.batch or 1,
         seed=settings.seed,
+        correction=recipe.correction and settings.grid_correction,
     )
+    if settings.grid_correction is True and not recipe.correction:
+        log.warning("inversion.grid_correction has no effect on a section. Remove it.")
     if recipe.batch > iterations * sources:
         log.warning(
             "inversion.batch is %d, but inversion.iterations allows only %d shots in all, which "
@@ -209,8 +228,10 @@ def _with_settings(recipe: Recipe, settings: Inversion) -> Recipe:
 
 
 def _warn_of_no_effect(settings: Inversion) -> None:
-    for key in ("seed", "fit", "rate", "pull", "total_variation", "batch"):
-        if getattr(settings, key) != _default(key) and (key, settings.batch) != ("batch", 1):
+    for key in ("seed", "fit", "rate", "pull", "total_variation", "batch", "grid_correction"):
+        # Neither one shot at a time nor no correction asks for anything else than is done.
+        given = (key, getattr(settings, key))
+        if given not in ((key, _default(key)), ("batch", 1), ("grid_correction", False)):
             log.warning(
                 "inversion.%s has no effect with inversion.recipe: %s. Remove it, or use the "
                 "default recipe.",

@@ -10,9 +10,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from voidwave.inversion.assessment import assess
+from voidwave.inversion.correction import WHY_NOT, Choice, Corrector
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level, refined
 from voidwave.inversion.recipe import Recipe, described
+from voidwave.inversion.recipes import corrected
 from voidwave.optimize.loop import Progress
 from voidwave.solver.arrays import slabs, to_host
 from voidwave.solver.materials import VOID
@@ -28,6 +30,9 @@ class Runner(Protocol):
 
     def resumed(self, descent: Descent) -> Progress | None:
         """Return the state that an earlier run of this descent has left, if there is one."""
+
+    def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        """Return a shot of the grid's correction: as an earlier run has left it, or computed."""
 
     def run(self, descent: Descent, progress: Progress) -> None:
         """Update until the descent has finished."""
@@ -51,24 +56,35 @@ class Reconstruction:
 
 
 def reconstruct(
-    recipes: Sequence[Recipe], level_for: Callable[[Recipe], Level], runner: Runner, shown: int = 0
+    recipes: Sequence[Recipe],
+    level_for: Callable[[Recipe], Level],
+    corrector: Corrector,
+    runner: Runner,
+    shown: int = 0,
 ) -> Reconstruction | None:
     """Every rank takes part, and the first gets the result. It has the traces of source `shown`."""
-    *coarse, last = recipes
-    whole, start = Progress({}), None
-    for recipe in coarse:
-        log.info("starting on a grid %d times coarser", recipe.coarser)
-        descent = Descent(recipe, level_for(recipe))
-        progress = _descend(descent, runner, start, whole)
+    whole, used, corrections = Progress({}), [], []
+    start: Callable[[Descent], Progress] = Descent.start
+    for recipe in recipes:
+        if len(recipes) > 1:
+            coarser = f"starting on a grid {recipe.coarser} times coarser"
+            log.info("%s", coarser if recipe.coarser > 1 else "refining on the full grid")
+        descent, progress, correction = _settled(
+            recipe, level_for(recipe), corrector, runner, start
+        )
+        runner.run(descent, progress)
+        cheaper = recipe.coarser ** (progress.arrays["solid"].ndim + 1)
+        whole.work += [whole.spent + work / cheaper for work in progress.work]
+        whole.costs += progress.costs
+        whole.seconds += progress.seconds
+        used.append(described(descent.recipe))
+        corrections.append(correction)
         start = partial(_refined, progress, descent.level.problem)
-        del descent
-        log.info("refining on the full grid")
-    level = level_for(last)
-    descent = Descent(last, level)
-    progress = _descend(descent, runner, start, whole)
 
+    last, level = descent.recipe, descent.level
     workers, instrument = level.workers, descent.instrument(progress)
     simulated = level.simulated(level.gamma(progress), float(instrument.pressure))
+    shift = level.surface.summary(progress.small["surface"]) if level.surface else None
     if workers.shots.rank:
         return None
     solid = progress.arrays["solid"]
@@ -88,27 +104,40 @@ def reconstruct(
         "ranks": workers.team.size,
         "fewest_cells": (last.finest * level.problem.cells_per_wavelength) ** solid.ndim,
         **assessment.facts,
-        "constants": [described(recipe) for recipe in recipes],
+        "constants": used,
+        "grid_correction": level.correction is not None,
+        "corrections": corrections,
+        "surface_shift": shift,
     }
     costs, work = np.array(whole.costs), np.array(whole.work)
     history = History(costs, work, assessment.first_shot, facts, assessment.curves)
     return Reconstruction(last, pieces, history)
 
 
-def _descend(
-    descent: Descent, runner: Runner, start: Callable[[Descent], Progress] | None, whole: Progress
-) -> Progress:
-    """Run a descent, and add its history to the `whole` run's."""
-    progress = runner.resumed(descent) or (start(descent) if start else descent.start())
-    started, fresh = time.monotonic(), not progress.updates
+def _settled(
+    recipe: Recipe,
+    level: Level,
+    corrector: Corrector,
+    runner: Runner,
+    start: Callable[[Descent], Progress],
+) -> tuple[Descent, Progress, dict[str, Any]]:
+    """Return a descent that is ready to go on, its state, and what came of the correction."""
+    started, descent = time.monotonic(), Descent(recipe, level)
+    progress, finer = runner.resumed(descent), None
+    if progress:  # what was decided then stands, whatever this machine's memory
+        choice = Choice(int(progress.small.get("correction", Choice.OLDER_RUN)))
+    else:
+        choice = corrector.choose(recipe, level)
+    if choice is Choice.CORRECTED:
+        level, finer = corrector.corrected(recipe, level)
+        descent = Descent(corrected(recipe, finer), level)
+    elif recipe.correction:
+        log.info("the grid's error is not corrected: %s", WHY_NOT[choice])
+    progress = progress or start(descent)
+    progress.small["correction"] = np.array(choice)
     descent.settle(progress)
-    progress.seconds += (time.monotonic() - started) * fresh
-    runner.run(descent, progress)
-    cheaper = descent.recipe.coarser ** (descent.level.problem.grid.ndim + 1)
-    whole.work += [whole.spent + work / cheaper for work in progress.work]
-    whole.costs += progress.costs
-    whole.seconds += progress.seconds
-    return progress
+    progress.seconds += (time.monotonic() - started) * (not progress.updates)
+    return descent, progress, {"finer": finer, "why_not": WHY_NOT.get(choice)}
 
 
 def _refined(earlier: Progress, coarse: Problem, descent: Descent) -> Progress:

@@ -25,6 +25,11 @@ def host_memory() -> float:
     return min(limits + [soft] * (soft != resource.RLIM_INFINITY))
 
 
+def fits_on_host(optional: float) -> bool:
+    """Whether there is room for so many bytes of work that could also be left out."""
+    return optional < host_memory() / 2
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

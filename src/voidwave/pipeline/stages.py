@@ -74,7 +74,7 @@ _TABLE = (
     Stage(
         "voxelize",
         "stages.voxelize:run",
-        settings=_OUTLINE,
+        settings=(*_OUTLINE, "measurements.outline_error"),
         reads=("scan",),
         writes={"domain": "{part}/domain.h5", "truth": "{part}/truth.h5"},
         cost="voxelize",

@@ -16,6 +16,9 @@ from voidwave.store.specimen import Frame
 log = logging.getLogger(__name__)
 
 FEWEST_CELLS = 4
+FINER = 2.5
+"""The grid's correction comes from one this much finer. Simulated signals come from whole ratios,
+and correcting from the very grid that made them would remove its error as no real part allows."""
 SLACK = 0.02
 """A size this share of a cell from a whole number of cells is taken to be that number."""
 ROUNDING = 0.015
@@ -92,3 +95,12 @@ def embed(bounds: Bounds, settings: Settings, part: str, *, thicken: bool = Fals
         if spare > spacing / 2 and spacing - spare > 2 * ROUNDING * bounds.size[0]:
             origin[0] += spare / 2  # or the lowest layer, under half full, would count as outside
     return Frame(Grid(shape, spacing), tuple(origin.round(14).tolist()), bounds.axes)
+
+
+def finer_grid(grid: Grid, ratio: float = FINER) -> Grid:
+    """Return a grid about `ratio` times finer, whose first axis ends exactly where this one's does.
+
+    That axis usually ends in the faces that carry the transducers.
+    """
+    ratio = math.ceil(ratio * grid.shape[0]) / grid.shape[0]
+    return Grid(tuple(math.ceil(n * ratio - 1e-9) for n in grid.shape), grid.spacing / ratio)

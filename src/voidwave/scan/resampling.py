@@ -49,7 +49,7 @@ class Sampler:
     outline: Outline | None
     bounds: Bounds
     frame: Frame
-    refinement: int
+    refinement: float
     common: Frame
     """The frame in whose cells the caps and the marker are laid out."""
     capped: bool = True
@@ -61,21 +61,38 @@ class Sampler:
     @cached_property
     def edges(self) -> list[np.ndarray]:
         pairs = zip(self.frame.origin, self.frame.grid.shape, strict=True)
-        return [start + self.cell * np.arange(n * self.refinement + 1) for start, n in pairs]
+        counts = ((start, n * self.refinement) for start, n in pairs)
+        return [
+            start + self.cell * np.minimum(np.arange(math.ceil(count - 1e-9) + 1), count)
+            for start, count in counts
+        ]
 
     def slabs(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray, np.ndarray]]:
         """Yield planes, their cells inside, the outline's share of each, and the voids' share."""
-        shape = [len(edges) - 1 for edges in self.edges]
-        per_plane = shape[1] * shape[2]
-        if self.scan:
-            thickness = self.cell / self.scan.facts.voxel_size[0]
-            per_plane = max(per_plane, math.ceil(thickness * math.prod(self.scan.solid.shape[1:])))
-        for slab in slabs((shape[0], per_plane), SLAB_VOXELS):
+        for slab in self._slabs():
             share, voids = self._from_scan(slab)
             inside, share = self._ideal(slab) if share is None else (share >= 0.5, share)
             voids = np.zeros(share.shape, np.float32) if voids is None else voids
             self._add_marker(voids, slab)
             yield slab, inside, share, voids
+
+    def shares(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield planes, and the outline's share of their cells. No void is looked at."""
+        for slab in self._slabs():
+            if self.settings.specimen.shape != "scan":
+                yield slab, self._ideal(slab)[1]
+                continue
+            assert self.scan and self.outline
+            planes, matrices = self._covering(slab)
+            yield slab, _resampled(self.outline.planes(planes, self.scan.solid[planes]), matrices)
+
+    def _slabs(self) -> Iterator[slice]:
+        shape = [len(edges) - 1 for edges in self.edges]
+        per_plane = shape[1] * shape[2]
+        if self.scan:
+            thickness = self.cell / self.scan.facts.voxel_size[0]
+            per_plane = max(per_plane, math.ceil(thickness * math.prod(self.scan.solid.shape[1:])))
+        return slabs((shape[0], per_plane), SLAB_VOXELS)
 
     def _uncapped(self, axis: int) -> np.ndarray:
         """Return the edges along an axis, with the capped layers squeezed to nothing."""
@@ -89,32 +106,35 @@ class Sampler:
             high = min(high - CAP * self.frame.grid.spacing, end - cap)
         return np.asarray(np.clip(edges, low, high))
 
+    def _matrix(self, axis: int, edges: np.ndarray) -> csr_array:
+        assert self.scan
+        facts, count = self.scan.facts, self.scan.solid.shape[axis]
+        return overlaps(edges - facts.origin[axis], self.cell, facts.voxel_size[axis], count)
+
+    def _covering(self, slab: slice) -> tuple[slice, list[csr_array]]:
+        """Return the scan's planes that a slab covers, and the matrices that resample those."""
+        whole = self._matrix(0, self.edges[0][slab.start : slab.stop + 1])
+        planes = slice(*((whole.indices.min(), whole.indices.max() + 1) if whole.nnz else (0, 1)))
+        return planes, [whole[:, planes], *(self._matrix(a, self.edges[a]) for a in (1, 2))]
+
     def _from_scan(self, slab: slice) -> tuple[np.ndarray | None, np.ndarray | None]:
         if self.scan is None or self.outline is None:
             return None, None
         facts, counts = self.scan.facts, self.scan.solid.shape
-
-        def matrix(axis: int, edges: np.ndarray) -> csr_array:
-            return overlaps(
-                edges - facts.origin[axis], self.cell, facts.voxel_size[axis], counts[axis]
-            )
-
-        whole = matrix(0, self.edges[0][slab.start : slab.stop + 1])
-        across = [matrix(axis, self.edges[axis]) for axis in (1, 2)]
-        planes = slice(*((whole.indices.min(), whole.indices.max() + 1) if whole.nnz else (0, 1)))
+        planes, matrices = self._covering(slab)
         solid = self.scan.solid[planes]
         share, voids = None, ~solid
         if self.settings.specimen.shape == "scan":
             within = self.outline.planes(planes, solid)
-            share, voids = _resampled(within, [whole[:, planes], *across]), voids & within
+            share, voids = _resampled(within, matrices), voids & within
         elif self.settings.specimen.shape == "cylinder":
             # Air around a scanned cylinder reaches into the cells on its wall, and is no void.
             y, x = (
                 facts.origin[a] + (np.arange(counts[a]) + 0.5) * facts.voxel_size[a] for a in (1, 2)
             )
             voids &= (self.bounds.within_wall(y, x) >= 0) | self.outline.planes(planes, solid)
-        uncapped = [matrix(axis, self._uncapped(axis)) for axis in (1, 2)]
-        along = matrix(0, self._uncapped(0)[slab.start : slab.stop + 1])[:, planes]
+        uncapped = [self._matrix(axis, self._uncapped(axis)) for axis in (1, 2)]
+        along = self._matrix(0, self._uncapped(0)[slab.start : slab.stop + 1])[:, planes]
         return share, _resampled(voids, [along, *uncapped])
 
     def _ideal(self, slab: slice) -> tuple[np.ndarray, np.ndarray]:
@@ -137,7 +157,9 @@ class Sampler:
             self.bounds.within_wall(*(self.edges[a][:-1] + self.cell / 2 for a in (1, 2)))
             / self.cell
         )
-        return depth >= 0, np.clip(depth + 0.5, 0, 1).astype(np.float32)
+        # The last cells of a grid that is no whole number of times finer end with the frame.
+        within = np.outer(*((np.diff(self.edges[a]) / self.cell).round(5) for a in (1, 2)))
+        return depth >= 0, np.minimum(np.clip(depth + 0.5, 0, 1), within).astype(np.float32)
 
     def _add_marker(self, voids: np.ndarray, slab: slice) -> None:
         edge, grid, shares = self.settings.specimen.central_void, self.common.grid, []

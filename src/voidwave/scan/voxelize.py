@@ -1,6 +1,7 @@
 """One substructure on the grids, and what that has cost of the part."""
 
 import logging
+import math
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,9 +13,10 @@ from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting, unheard
-from voidwave.scan.embedding import Bounds, embed
+from voidwave.scan.embedding import Bounds, embed, finer_grid
 from voidwave.scan.outline import Outline
 from voidwave.scan.resampling import Sampler
+from voidwave.scan.shifting import gained
 from voidwave.scan.surface import down_to_seats, seats
 from voidwave.solver.arrays import slabs
 from voidwave.solver.materials import VOID
@@ -34,6 +36,8 @@ log = logging.getLogger(__name__)
 
 NOTABLE = 0.04
 """A share of the part whose loss is warned of."""
+MOST_FINER_CELLS = 2**33
+"""Beyond this the finer outline takes minutes to write, and no correction would be affordable."""
 
 
 def voxelize(
@@ -51,16 +55,25 @@ def voxelize(
             if settings.specimen.common.spacing
             else frame
         )
-        domain = stack.enter_context(write_domain(paths["domain"], provenance, frame))
+        finer = finer_grid(frame.grid)
+        kept_finer = finer if math.prod(finer.shape) <= MOST_FINER_CELLS else None
+        domain = stack.enter_context(write_domain(paths["domain"], provenance, frame, kept_finer))
         truth, refinement = None, settings.measurements.refinement
         if not settings.recorded:
+            error = settings.measurements.outline_error * refinement / frame.grid.spacing
+            margin = max(0, math.ceil(error)) if error else None
             truth = stack.enter_context(
-                write_truth(paths["truth"], provenance, frame.grid, refinement)
+                write_truth(paths["truth"], provenance, frame.grid, refinement, margin)
             )
 
         _fill(Sampler(settings, scan, outline, bounds, frame, 1, common), domain, truth, part)
         by_face = {face: seats(domain, face) for face in settings.capped_faces}
         _cap(by_face, domain, truth)
+        if domain.finer:
+            ratio = frame.grid.spacing / finer.spacing
+            sampler = Sampler(settings, scan, outline, bounds, frame, ratio, common)
+            for slab, share in sampler.shares():
+                domain.finer.share[slab] = quantised(share)
         if truth and truth.fine is not None:
             _fill_fine(
                 Sampler(settings, scan, outline, bounds, frame, refinement, common), by_face, truth
@@ -148,12 +161,21 @@ def _cap(by_face: dict[str, np.ndarray], domain: Domain, truth: Truth | None) ->
 
 
 def _fill_fine(sampler: Sampler, by_face: dict[str, np.ndarray], truth: Truth) -> None:
-    scale, ideal = sampler.refinement, sampler.settings.specimen.shape != "scan"
+    assert truth.fine is not None
+    scale, ideal = truth.refinement, sampler.settings.specimen.shape != "scan"
+    margin, error = truth.margin, sampler.settings.measurements.outline_error
+    across = [slice(margin, count - margin) for count in truth.fine.shape[1:]]
+    outline = np.zeros(truth.fine.shape, np.uint8) if error else None
     for slab, _, share, voids in sampler.slabs():
         planes = np.arange(slab.start, slab.stop) // scale
         capped = down_to_seats(by_face, sampler.frame.grid.shape, planes)
         voids[capped.repeat(scale, 1).repeat(scale, 2)] = 0
-        truth.fine[slab] = quantised(share * (1 - voids) if ideal else share - voids)  # type: ignore[index]
+        box = (slice(slab.start + margin, slab.stop + margin), *across)
+        truth.fine[box] = quantised(share * (1 - voids) if ideal else share - voids)
+        if outline is not None:
+            outline[box] = quantised(share)
+    for slab, gain in gained(outline, error / sampler.cell) if outline is not None else ():
+        truth.fine[slab] = quantised(truth.fine[slab] / np.float32(FULL_CELL) + gain)
 
 
 def _kept(settings: Settings, scan: StoredScan, outline: Outline, bounds: Bounds) -> float:

@@ -12,19 +12,16 @@ from voidwave.config.signals import Transducers
 from voidwave.config.text import located
 from voidwave.errors import InputError
 from voidwave.scan.surface import FACES, seats
-from voidwave.signals.placing import in_a_void, onto_solid
+from voidwave.signals.placing import in_a_void, onto_finer_solid, onto_solid
 from voidwave.solver.grid import Grid
 from voidwave.solver.normals import with_directions
 from voidwave.solver.survey import Survey, sine_burst
-from voidwave.solver.transducers import Footprints
 from voidwave.store.specimen import Domain, Truth
 
 log = logging.getLogger(__name__)
 
 USUAL_SIZE = 0.25
 """Of an elastic transducer, in shear wavelengths: beside a point force no grid is right."""
-FIRM = 0.25
-"""A transducer needs this share of solid under it on the grid that it is simulated on."""
 
 
 def step_count(settings: Settings, grid: Grid) -> int:
@@ -169,21 +166,13 @@ def _on_simulated_solid(
 
     Returns the positions, and which of them are now on solid in both.
     """
-    scale, coarse = truth.refinement, domain.frame.grid
-    grid = Grid(tuple(count * scale for count in coarse.shape), coarse.spacing / scale)
-    gamma, _ = truth.simulated(slice(0, grid.shape[0]))
-    footprints, under = Footprints.on(grid, positions, "transducer"), np.zeros(len(positions))
-    for plane in np.unique(footprints.cells[..., 0]).tolist():
-        owners, cells, weights = footprints.entries(slice(plane, plane + 1))
-        np.add.at(under, owners, weights * gamma[plane : plane + 1][0][tuple(cells[:, 1:].T)])
-    positions, firm = positions.copy(), under >= FIRM
-    for index in np.flatnonzero(~firm):
-        at = positions[index] / grid.spacing
-        low = np.clip(np.floor(at - scale).astype(int), 0, np.array(grid.shape) - 1)
-        z, y, x = map(slice, low, np.minimum(np.ceil(at + scale).astype(int), grid.shape))
-        near = low + np.argwhere(gamma[z][:, y, x] >= 0.5)
-        for cell in near[np.argsort(np.square(near + 0.5 - at).sum(axis=1))]:
-            if domain.inside[tuple(cell // scale)]:
-                positions[index], firm[index] = (cell + 0.5) * grid.spacing, True
-                break
-    return positions, firm
+    grid = truth.grid(domain.frame.grid)
+    gamma, scale = truth.simulated(slice(0, grid.shape[0]))[0], truth.refinement
+
+    def is_inside(cell: np.ndarray) -> bool:
+        within = np.clip((cell - truth.margin) // scale, 0, np.array(domain.inside.shape) - 1)
+        return bool(domain.inside[tuple(within)])
+
+    shift = truth.margin * grid.spacing
+    moved, firm = onto_finer_solid(positions + shift, grid, gamma, scale, is_inside)
+    return np.clip(moved - shift, 0, domain.frame.grid.extent) if shift else moved, firm

@@ -1,15 +1,20 @@
 """A user's own positions: brought onto the specimen's cells."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.solver.arrays import slabs
+from voidwave.solver.grid import Grid
 from voidwave.solver.transducers import Footprints
-from voidwave.store.specimen import Domain, Frame
+from voidwave.store.specimen import Domain, Frame, Planes
 
 NEAR = 2
 """A given position may lie this many cells off the specimen, whose surface the grid roughens."""
+FIRM = 0.25
+"""A transducer needs this share of solid under it on the grid that it is simulated on."""
 
 
 def off_the_specimen(label: str, index: int, position: np.ndarray, frame: Frame) -> InputError:
@@ -57,3 +62,30 @@ def onto_solid(given: np.ndarray, domain: Domain, label: str) -> np.ndarray:
         centres = (low + near + 0.5) * grid.spacing
         positions[index] = centres[np.linalg.norm(centres - wanted[index], axis=1).argmin()]
     return positions
+
+
+def onto_finer_solid(
+    positions: np.ndarray,
+    grid: Grid,
+    gamma: Planes,
+    reach: float,
+    allowed: Callable[[np.ndarray], bool] = lambda cell: True,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move what has too little solid under it to the nearest `allowed` cell within `reach` cells.
+
+    Returns the positions, and which of them are now on solid.
+    """
+    footprints, under = Footprints.on(grid, positions, "transducer"), np.zeros(len(positions))
+    for plane in np.unique(footprints.cells[..., 0]).tolist():
+        owners, cells, weights = footprints.entries(slice(plane, plane + 1))
+        np.add.at(under, owners, weights * gamma[plane : plane + 1][0][tuple(cells[:, 1:].T)])
+    positions, firm = positions.copy(), under >= FIRM
+    for index in np.flatnonzero(~firm):
+        at = positions[index] / grid.spacing
+        low = np.clip(np.floor(at - reach).astype(int), 0, np.array(grid.shape) - 1)
+        z, *across = map(slice, low, np.minimum(np.ceil(at + reach).astype(int), grid.shape))
+        near = low + np.argwhere(gamma[z][:, *across] >= 0.5)
+        for cell in filter(allowed, near[np.argsort(np.square(near + 0.5 - at).sum(axis=1))]):
+            positions[index], firm[index] = (cell + 0.5) * grid.spacing, True
+            break
+    return positions, firm

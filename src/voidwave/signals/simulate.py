@@ -17,7 +17,6 @@ from voidwave.signals.layout import lay_out, survey_of
 from voidwave.signals.material import material_of
 from voidwave.signals.troubles import add_troubles, true_pulse
 from voidwave.solver.arrays import to_host
-from voidwave.solver.grid import Grid
 from voidwave.solver.shots import record
 from voidwave.solver.survey import Survey
 from voidwave.solver.wave import Watch, Wave
@@ -101,11 +100,16 @@ class Simulation:
 
     def _wave(self, truth: Truth, workers: Workers) -> Wave:
         refinement, coarse, settings = truth.refinement, self.survey, self._settings
-        grid = Grid(
-            tuple(n * refinement for n in self._grid.shape), self._grid.spacing / refinement
-        )
+        grid = truth.grid(self._grid)
         dt, steps = coarse.dt / refinement, coarse.steps * refinement
-        survey: Survey = replace(coarse, wavelet=true_pulse(settings, dt, steps), dt=dt)
+        shift = truth.margin * grid.spacing
+        survey: Survey = replace(
+            coarse,
+            sources=coarse.sources + shift,
+            sensors=coarse.sensors + shift,
+            wavelet=true_pulse(settings, dt, steps),
+            dt=dt,
+        )
         gamma, matter = truth.simulated(workers.planes(grid))
         problem = workers.problem(grid, survey, self._material, matter)
         return Wave(problem, gamma, compact=refinement > 1)

@@ -1,7 +1,10 @@
 """The invert stage: gamma from domain.h5 and measurements.h5, and nothing else."""
 
 import logging
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
@@ -16,13 +19,15 @@ from voidwave.solver.arrays import slabs
 from voidwave.store.checkpoint import Checkpoints
 from voidwave.store.hdf5 import digest, keep_findings
 from voidwave.store.inversion import STORED_THRESHOLD, write_inversion
-from voidwave.store.measurements import read_measurements
+from voidwave.store.measurements import read_measurements, read_shot, write_shot
 from voidwave.store.specimen import read_domain
 
 log = logging.getLogger(__name__)
 
 NOT_IN_THE_KEY = ("inversion.iterations", "solver.backend")
 """A checkpoint stays good when these change."""
+NOT_IN_A_SHOT = ("inversion.", "solver.backend", "solver.gradient")
+"""The shots of the grid's correction stay good when these change."""
 
 
 def run(job: Job) -> None:
@@ -54,6 +59,8 @@ class _Kept:
     def __init__(self, job: Job, inputs: str) -> None:
         self._job, team = job, job.workers.team
         self._keys = [inputs + digest([], each) for each in _deciding(job)]
+        solving = {key: v for key, v in job.provenance.items() if not key.startswith(NOT_IN_A_SHOT)}
+        self._sound_key = inputs + digest([], solving)
         every, agree = job.settings.inversion.checkpoint_every, team.size > 1
         self._clock = Clock(every, job.workers.deadline, team.gather if agree else None)
 
@@ -62,6 +69,18 @@ class _Kept:
         if progress:
             log.info("carrying on from the checkpoint after update %d", progress.updates)
         return progress
+
+    def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        job, team = self._job, self._job.workers.domain
+        path = job.paths["checkpoints"] / "correction" / f"{name}.h5"
+        key = f"{self._sound_key}/{name}"
+        shot = read_shot(path, key)
+        if all(team.gather(shot is not None)):
+            return np.asarray(shot)
+        shot = compute()
+        if team.rank == 0:
+            write_shot(path, job.provenance, key, shot)
+        return shot
 
     def run(self, descent: Descent, progress: Progress) -> None:
         workers, checkpoints = self._job.workers, self._checkpoints(descent)
@@ -89,6 +108,8 @@ def _deciding(job: Job) -> list[dict[str, Any]]:
     deciding = {key: value for key, value in job.provenance.items() if key not in NOT_IN_THE_KEY}
     if not job.settings.elastic:  # as in the releases that had no other physics
         del deciding["physics"], deciding["material.shear_speed"]
+    if settings.grid_correction == "auto":  # a checkpoint says itself what came of that
+        del deciding["inversion.grid_correction"]
     if settings.fit is not None:
         return [deciding]
     first = {key: value for key, value in deciding.items() if key != "inversion.fit"}

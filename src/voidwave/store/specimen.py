@@ -62,7 +62,7 @@ class Frame:
 class Planes:
     """Some planes of a dataset, read and converted only when they are sliced."""
 
-    dataset: h5py.Dataset
+    dataset: Cells
     convert: Callable[[np.ndarray], np.ndarray]
     within: slice
 
@@ -76,6 +76,21 @@ class Planes:
 
 
 @dataclass(frozen=True)
+class FinerOutline:
+    """The outline on a finer grid with the same corner, which may end a part of a cell later."""
+
+    grid: Grid
+    share: Cells
+    """How much of each cell is within the outline, where FULL_CELL is all."""
+
+    def gamma(self, planes: slice) -> Planes:
+        return Planes(self.share, share_to_gamma, planes)
+
+    def matter(self, planes: slice) -> Planes:
+        return Planes(self.share, _is_matter, planes)
+
+
+@dataclass(frozen=True)
 class Domain:
     frame: Frame
     inside: Cells
@@ -84,6 +99,8 @@ class Domain:
     """How much of each cell is within the outline, where FULL_CELL is all."""
     held: Cells
     """The first layer of each face with transducers, known to be solid."""
+    finer: FinerOutline | None = None
+    """For the grid's correction."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +111,19 @@ class Truth:
 
     @property
     def refinement(self) -> int:
-        return 1 if self.fine is None else int(self.fine.shape[0] // self.gamma.shape[0])
+        if self.fine is None:
+            return 1
+        return int((self.fine.shape[0] - 2 * self.margin) // self.gamma.shape[0])
+
+    @property
+    def margin(self) -> int:
+        """The finer grid's cells beyond each wall, for a part that is larger than its outline."""
+        return 0 if self.fine is None else int(self.fine.attrs.get("margin", 0))
+
+    def grid(self, coarse: Grid) -> Grid:
+        """Return the one that measurements are simulated on."""
+        shape = self.gamma.shape if self.fine is None else self.fine.shape
+        return Grid(shape, coarse.spacing / self.refinement)
 
     def simulated(self, planes: slice) -> tuple[Planes, Planes]:
         """Return the gamma that measurements are simulated in, and where it is not void."""
@@ -116,13 +145,20 @@ def quantised(share: np.ndarray) -> np.ndarray:
 
 
 @contextmanager
-def write_domain(path: Path, provenance: Mapping[str, Any], frame: Frame) -> Iterator[Domain]:
+def write_domain(
+    path: Path, provenance: Mapping[str, Any], frame: Frame, finer: Grid | None = None
+) -> Iterator[Domain]:
     with writing(path, provenance) as file:
         file.attrs.update(spacing=frame.grid.spacing, origin=frame.origin, axes=frame.axes)
         kinds = {"inside": bool, "share": np.uint8, "held": bool}
-        yield Domain(
-            frame, *(create_volume(file, n, frame.grid.shape, t) for n, t in kinds.items())
+        inside, share, held = (
+            create_volume(file, n, frame.grid.shape, t) for n, t in kinds.items()
         )
+        outline = None
+        if finer:
+            outline = FinerOutline(finer, create_volume(file, "finer_share", finer.shape, np.uint8))
+            outline.share.attrs["spacing"] = finer.spacing
+        yield Domain(frame, inside, share, held, outline)
 
 
 @contextmanager
@@ -130,17 +166,27 @@ def read_domain(path: Path) -> Iterator[Domain]:
     with reading(path) as file:
         grid = Grid(file["inside"].shape, float(file.attrs["spacing"]))
         frame = Frame(grid, tuple(file.attrs["origin"].tolist()), file.attrs["axes"])
-        yield Domain(frame, file["inside"], file["share"], file["held"])
+        outline = None
+        if (share := file.get("finer_share")) is not None:
+            outline = FinerOutline(Grid(share.shape, float(share.attrs["spacing"])), share)
+        yield Domain(frame, file["inside"], file["share"], file["held"], outline)
 
 
 @contextmanager
 def write_truth(
-    path: Path, provenance: Mapping[str, Any], grid: Grid, refinement: int
+    path: Path,
+    provenance: Mapping[str, Any],
+    grid: Grid,
+    refinement: int,
+    margin: int | None = None,
 ) -> Iterator[Truth]:
+    """With a `margin`, even of 0, the signals come from `fine` whatever the refinement."""
     with writing(path, provenance) as file:
-        file.attrs["spacing"] = grid.spacing
-        finer = [count * refinement for count in grid.shape]
-        fine = create_volume(file, "fine", finer, np.uint8) if refinement > 1 else None
+        file.attrs["spacing"], fine = grid.spacing, None
+        if refinement > 1 or margin is not None:
+            finer = [count * refinement + 2 * (margin or 0) for count in grid.shape]
+            fine = create_volume(file, "fine", finer, np.uint8)
+            fine.attrs.update({"margin": margin} if margin else {})
         yield Truth(create_volume(file, "gamma", grid.shape, np.float32), fine)
 
 

@@ -63,12 +63,14 @@ class Dispersion:
     """The one that carries most of the signal."""
     slant: float | None = None
     """The mean sum of the fourth powers of a path's cosines. None takes all directions alike."""
+    finer: float = 1.0
+    """How many times finer the grid is that the traces have been corrected to."""
 
     def lag(self, equation: Equation, periods_per_step: float) -> float:
         """Return the share of its speed that a wave of the centre frequency loses."""
         cells_per_step = getattr(equation, self.wave)
         slant = self.slant or 3 / (equation.dimensions + 2)
-        phase_per_cell = 2 * np.pi * periods_per_step / cells_per_step
+        phase_per_cell = 2 * np.pi * periods_per_step / cells_per_step / self.finer
         return float((slant - cells_per_step**2) * phase_per_cell**2 / 24)
 
 

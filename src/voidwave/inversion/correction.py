@@ -1,0 +1,143 @@
+"""The grid's correction: what a finer grid gives on the sound part, less what this one gives.
+
+A grid draws a curved surface as steps, and slows short waves. An inversion would explain both by
+voids. The difference between two grids needs no truth, and is added to every simulated trace.
+"""
+
+import logging
+from dataclasses import replace
+from enum import IntEnum
+from functools import cache
+
+import numpy as np
+
+from voidwave.inversion.levels import Level
+from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.sound_part import Keeping, SoundPart
+from voidwave.machine.hardware import fits_on_host
+from voidwave.scan.embedding import finer_grid
+from voidwave.scan.regridding import regridded
+from voidwave.solver.arrays import inner
+from voidwave.solver.survey import Survey
+from voidwave.store.specimen import Domain, FinerOutline
+from voidwave.traces.instrument import Instrument
+from voidwave.traces.learning import Learner
+from voidwave.traces.linear import Chain
+from voidwave.traces.steps import Situation
+
+log = logging.getLogger(__name__)
+
+PROBED_AT = 1.5
+"""One shot on a grid this much finer tells the size of the error, at an eighth of a shot's cost."""
+WORTHWHILE = 0.05
+"""The least that this error must be, as a share of what the sound part leaves unexplained. Among
+many voids it is less. The sound part's error is then not the real one, and correcting does harm."""
+
+
+class Choice(IntEnum):
+    """Whether a grid was corrected, or why not. Checkpoints keep the numbers."""
+
+    OLDER_RUN = 0
+    CORRECTED = 1
+    TURNED_OFF = 2
+    OUTWEIGHED = 3
+    NO_ROOM = 4
+    NO_OUTLINE = 5
+    FINE_ENOUGH = 6
+
+
+WHY_NOT = {
+    Choice.OLDER_RUN: "the run was begun by a release that had none",
+    Choice.TURNED_OFF: "this recipe or inversion.grid_correction leaves it out",
+    Choice.OUTWEIGHED: "the voids' echoes are far stronger than the grid's error",
+    Choice.NO_ROOM: "the finer grid does not fit in memory",
+    Choice.NO_OUTLINE: "domain.h5 has no finer outline",
+    Choice.FINE_ENOUGH: "this grid only refines the voids that a coarser one found",
+}
+
+
+class Corrector:
+    """Decides and makes the correction of each of a run's grids."""
+
+    def __init__(self, domain: Domain, survey: Survey, keeping: Keeping) -> None:
+        self._domain, self._grid, self._survey = domain, domain.frame.grid, survey
+        self._own, self._keeping = FinerOutline(self._grid, domain.share), keeping
+        self._shots: dict[float, np.ndarray] = {}
+        self._finer = cache(self._given_or_guessed)
+
+    def choose(self, recipe: Recipe, level: Level) -> Choice:
+        """`auto` goes by the outline, the signals and the memory. Every rank gets one answer."""
+        if recipe.correction != "auto":
+            return Choice.CORRECTED if recipe.correction else Choice.TURNED_OFF
+        probed = self._own
+        if recipe.only_at_voids:
+            return Choice.FINE_ENOUGH
+        if recipe.coarser == 1:
+            if self._domain.finer is None:
+                return Choice.NO_OUTLINE
+            if not all(level.workers.team.gather(self._fits(level))):
+                return Choice.NO_ROOM
+            probed = regridded(self._domain.finer, finer_grid(self._grid, PROBED_AT), sharp=False)
+        error, left = _error_and_left(recipe, level, self._sound_part(probed, level))
+        log.info(
+            "the grid's error is %.2g%% of the signals; a sound part leaves %.2g%%",
+            100 * error,
+            100 * left,
+        )
+        worthwhile = level.workers.team.gather(error > WORTHWHILE * left)[0]
+        return Choice.CORRECTED if worthwhile else Choice.OUTWEIGHED
+
+    def corrected(self, recipe: Recipe, level: Level) -> tuple[Level, float]:
+        """Return the level with its correction, and how many times finer that one's grid is."""
+        full_grid_will_do = recipe.coarser > 1 and recipe.correction == "auto"
+        outline = self._own if full_grid_will_do else self._finer()
+        finer = level.problem.grid.spacing / outline.grid.spacing
+        log.info("correcting for the grid's error, from a grid %.2g times finer", finer)
+        if outline.grid.spacing not in self._shots:
+            shots = self._sound_part(outline, level).shots(self._keeping)
+            self._shots[outline.grid.spacing] = shots
+        return level.corrected_to(self._shots[outline.grid.spacing], self._survey.dt), finer
+
+    def _sound_part(self, outline: FinerOutline, level: Level) -> SoundPart:
+        own = level.problem.survey  # it has the directions, if they were left to be found
+        survey = replace(own, wavelet=self._survey.wavelet, dt=self._survey.dt)
+        return SoundPart(outline, self._grid, survey, level.problem.material, level.workers)
+
+    def _given_or_guessed(self) -> FinerOutline:
+        if self._domain.finer:
+            return self._domain.finer
+        log.warning(
+            "domain.h5 has no finer outline, so the grid's correction guesses one from the cells' "
+            "shares. That serves smooth parts. For others, delete domain.h5 and run again."
+        )
+        return regridded(self._own, finer_grid(self._grid))
+
+    def _fits(self, level: Level) -> bool:
+        grid, problem, workers = self._finer().grid, level.problem, level.workers
+        planes = workers.planes(grid)
+        shape, compact = (
+            (planes.stop - planes.start, *grid.shape[1:]),
+            problem.precision == "single",
+        )
+        needed = problem.equation.field_bytes(shape, problem.dtype, summing=False, compact=compact)
+        free = workers.backend.free_bytes()
+        return fits_on_host(needed * workers.team.size) if free is None else 1.2 * needed < free
+
+
+def _error_and_left(recipe: Recipe, level: Level, probe: SoundPart) -> tuple[float, float]:
+    """Return two shares of the signals: the grids' difference, and the sound part's misfit."""
+    steps, sound = recipe.steps, level.sound_traces
+    observed = steps.observed(level.problem, level.data)
+    instrument = Instrument.ideal(*observed.recorded.shape)
+    if recipe.calibration:
+        instrument = Learner(observed, steps, recipe.fit).calibrated(sound)
+    misfits = [
+        steps.misfit(Situation(observed, strengths, instrument), Chain(), level.problem.field_unit)
+        for strengths in np.eye(len(sound))
+    ]
+    shots = zip(misfits, sound, instrument.source_gains, strict=True)
+    left = sum(misfit.of(traces * gain).cost for misfit, traces, gain in shots) / observed.energy
+    finer = level.in_own_terms(probe.shot(np.eye(len(sound))[0]), probe.dt)
+    weighted = Chain([misfits[0].recording, misfits[0].weighting])
+    own, difference = weighted.applied(sound[0]), weighted.applied(finer - sound[0])
+    return inner(difference, difference) / (inner(own, own) or 1), left
