@@ -40,6 +40,8 @@ def assess(
         spectrum = model.spectrum(instrument.medium) @ first_shot
         spectrum *= model.response(instrument.taps)[:, None]
         first_shot = (band.synthesis(np.arange(band.steps) * band.dt) @ spectrum).real
+    elif sampling.dispersion:
+        first_shot = model.in_steps(first_shot)
     sound, own = descent.level.sound_traces[:, : band.steps], instrument
     if descent.calibrator:
         own = descent.calibrator.of_sound_part()

@@ -20,9 +20,10 @@ from voidwave.scan.regridding import regridded
 from voidwave.solver.arrays import inner
 from voidwave.solver.survey import Survey
 from voidwave.store.specimen import Domain, FinerOutline
-from voidwave.traces.instrument import Instrument
+from voidwave.traces.instrument import Dispersion, Instrument
 from voidwave.traces.learning import Learner
 from voidwave.traces.linear import Chain
+from voidwave.traces.sampling import InBand
 from voidwave.traces.steps import Situation
 
 log = logging.getLogger(__name__)
@@ -96,7 +97,15 @@ class Corrector:
         if outline.grid.spacing not in self._shots:
             shots = self._sound_part(outline, level).shots(self._keeping)
             self._shots[outline.grid.spacing] = shots
-        return level.corrected_to(self._shots[outline.grid.spacing], self._survey.dt), finer
+        traces = level.in_own_terms(self._shots[outline.grid.spacing], self._survey.dt)
+        if isinstance(recipe.steps.sampling, InBand):
+            # The voids' echoes lag as this grid makes them, and the recipe undoes that in the sum.
+            # So the sound part's share of the sum must lag alike.
+            lagging = Dispersion(share=-Dispersion.beyond(finer).share)
+            model = InBand(lagging).axis(level.problem, level.data).model
+            assert model
+            traces = model.in_steps(traces)
+        return level.corrected_to(traces), finer
 
     def _sound_part(self, outline: FinerOutline, level: Level) -> SoundPart:
         own = level.problem.survey  # it has the directions, if they were left to be found

@@ -95,9 +95,8 @@ class Level:
             shots = resampled(shots, dt, np.arange(survey.steps) * survey.dt, survey.dt)
         return (shots.swapaxes(-1, -2) / self.problem.field_unit).astype(self.problem.dtype, "C")
 
-    def corrected_to(self, shots: np.ndarray, dt: float) -> "Level":
-        """Return this level, with the sound part's traces made to be a finer grid's `shots`."""
-        finer = self.in_own_terms(shots, dt)
+    def corrected_to(self, finer: np.ndarray) -> "Level":
+        """Return this level, with the sound part's traces made to be those of a `finer` grid."""
         level = replace(self, correction=finer - self.sound_traces)
         vars(level)["sound_traces"] = finer
         return level

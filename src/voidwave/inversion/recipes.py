@@ -116,8 +116,8 @@ def fitting(recipe: Recipe) -> Recipe:
 def corrected(recipe: Recipe, finer: float) -> Recipe:
     """Return a recipe for traces that are corrected to a grid so many times `finer`."""
     sampling = recipe.steps.sampling
-    if isinstance(sampling, InBand) and sampling.dispersion:
-        sampling = InBand(replace(sampling.dispersion, finer=finer))
+    if sampling == InBand():
+        sampling = InBand(Dispersion.beyond(finer))
     return replace(recipe, steps=replace(recipe.steps, sampling=sampling))
 
 

@@ -63,15 +63,20 @@ class Dispersion:
     """The one that carries most of the signal."""
     slant: float | None = None
     """The mean sum of the fourth powers of a path's cosines. None takes all directions alike."""
-    finer: float = 1.0
-    """How many times finer the grid is that the traces have been corrected to."""
+    share: float = 1.0
+    """Of that lag. A negative share adds to it."""
+
+    @classmethod
+    def beyond(cls, finer: float) -> "Dispersion":
+        """Return what a grid lags more than one that is so many times `finer`."""
+        return cls(share=1 - finer**-2)
 
     def lag(self, equation: Equation, periods_per_step: float) -> float:
         """Return the share of its speed that a wave of the centre frequency loses."""
         cells_per_step = getattr(equation, self.wave)
         slant = self.slant or 3 / (equation.dimensions + 2)
-        phase_per_cell = 2 * np.pi * periods_per_step / cells_per_step / self.finer
-        return float((slant - cells_per_step**2) * phase_per_cell**2 / 24)
+        phase_per_cell = 2 * np.pi * periods_per_step / cells_per_step
+        return float(self.share * (slant - cells_per_step**2) * phase_per_cell**2 / 24)
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,13 @@ class Model:
         # The pulse itself is not stretched, so time counts from its middle.
         shift = np.exp(1j * (omega - band.omega) * self.middle)[:, None]
         return np.asarray(shift * band.analysis(omega))
+
+    def in_steps(self, traces: np.ndarray) -> np.ndarray:
+        """Return ``(..., step, sensor)`` with only the lag undone, at the solver's own steps."""
+        band = self.band
+        change = self.spectrum(np.array([1.0, 0.0])) - band.analysis(band.omega)
+        matrix = (band.synthesis(np.arange(band.steps) * band.dt) @ change).real
+        return np.asarray(traces + matrix.astype(traces.dtype) @ traces)
 
     def response(self, taps: np.ndarray) -> np.ndarray:
         delays = np.outer(self.band.omega, self._lags(taps) * self.band.interval)
