@@ -12,6 +12,7 @@ from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
 from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
 from voidwave.config.model import Settings
+from voidwave.evaluate.looks import looks
 from voidwave.evaluate.voids import FOUND_COLUMNS
 from voidwave.inspection import inspection_on
 from voidwave.inspection.inverting import inverted
@@ -119,7 +120,7 @@ def invert(
     )
     _check(grid, survey, material, settings)
     data = _measurements(survey, observed)
-    domain = _domain(grid, outline, corrects=bool(settings.inversion.grid_correction))
+    domain = _domain(grid, outline)
     workers = Workers(settings.solver, open_backend(settings.solver.backend))
     result = inverted(settings.inversion, domain, data, material, workers, _Shown(progress))
     assert result, "there is one rank"
@@ -127,10 +128,11 @@ def invert(
     result.fill(gamma, domain)
     inside = Mask(grid.shape, domain.inside.__getitem__)
     cleaned = Cleaned(gamma, inside, settings.evaluation.threshold, result.history.fewest_cells)
-    for slab in slabs(grid.shape):
-        gamma[slab] = cleaned.stored(slab)
     inspection = inspection_on(domain.frame)
     rows = inspection.indications(cleaned.voids, domain.frame, facts).rows
+    facts |= {"voids": len(rows), **looks(gamma, inside, rows, facts)}
+    for slab in slabs(grid.shape):
+        gamma[slab] = cleaned.stored(slab)
     return Result(
         moved(gamma, namespace(observed)),
         [{column: row.get(column) for column in FOUND_COLUMNS} for row in rows],
@@ -193,7 +195,7 @@ def _check(grid: Grid, survey: Survey, material: Any, settings: Settings) -> Non
         )
 
 
-def _domain(grid: Grid, outline: Array | None, corrects: bool) -> Domain:
+def _domain(grid: Grid, outline: Array | None) -> Domain:
     share = np.ones(grid.shape, np.float32) if outline is None else to_host(outline)
     finer = share.shape[0] // grid.shape[0] if share.ndim else 0
     if not finer or share.shape != tuple(finer * count for count in grid.shape):
@@ -208,10 +210,7 @@ def _domain(grid: Grid, outline: Array | None, corrects: bool) -> Domain:
     if not (share >= 0.5).any():
         raise ValueError("outline has no cell that is at least half within the part")
     frame = Frame(grid, (0.0,) * grid.ndim, "zyx"[-grid.ndim :])
-    held, fine = (
-        np.zeros(grid.shape, bool),
-        regridded(given, finer_grid(grid)) if corrects else None,
-    )
+    held, fine = np.zeros(grid.shape, bool), regridded(given, finer_grid(grid))
     return Domain(frame, share >= 0.5, quantised(share), held, fine)
 
 

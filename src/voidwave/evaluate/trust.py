@@ -1,15 +1,34 @@
-"""Whether the model explains the signals well enough for its picture to be believed."""
+"""Whether a picture can be believed, judged without the truth.
 
-from collections.abc import Callable
+An inversion can explain much of a wrong model by voids, so a small residual is not enough. But real
+voids are empty and compact, and errors come back as specks and as a haze of half-empty cells.
+The limits were chosen on one half of benchmarks/trust.py. docs/limits.md has the other.
+"""
+
+from collections.abc import Callable, Iterator
 from typing import Any
 
 Facts = dict[str, Any]
 
-GOOD, DOUBTFUL = 0.007, 0.05
-"""The most that may be left unexplained, beyond the noise and with faint signals counted in full.
-docs/limits.md has the measurements behind them."""
-NOISY, NOISIEST = 0.1, 0.35
-"""The noise's share of the signals, from which it makes some false voids, and mostly false ones."""
+ALWAYS_LEFT, OF_THE_ECHOES = 0.004, 0.04
+"""What may be left beyond the noise: of the signals, and of what a sound part leaves. The grid errs
+on the voids' echoes too, and that is not corrected."""
+WHOLE_ERROR = 3.2
+"""The grid's error, over its difference from a grid 1.5 times finer: (1 - 1.5**-2)**-2."""
+MOST_GRID_ERROR = 0.01
+"""Of that difference, where it is not corrected."""
+POOR = 0.05
+"""With more than this left, the picture is not to be believed at all."""
+NOISY, NOISIEST = 0.3, 0.35
+"""The noise's share of the signals, from which it may hide voids, and makes mostly false ones."""
+MOST_HAZE = 0.008
+MOST_SPECKS, MOST_SPECKS_SHARE = 3, 0.2
+"""Specks raise doubt if they are more than both."""
+MOST_ODD_SHARE = 0.05
+"""Of the sensors. What so few odd ones leave is not held against the picture."""
+FEWEST_UPDATES = 48
+GOOD_IN_RELEASE_0_2, NOISY_IN_RELEASE_0_2 = 0.007, 0.1
+"""Its files hold less evidence, and keep its limits."""
 
 NO_SHEAR = "shear or surface waves, which need physics: elastic"
 AT_LIMIT = "a speed in material is over 7% off, or the loss is too high to model"
@@ -18,11 +37,49 @@ TOO_LITTLE_WORK = "too few inversion.iterations"
 
 
 def trust_in(facts: Facts) -> str:
-    fit = facts["fit"]
-    if fit["excess"] > DOUBTFUL or fit["noise"] > NOISIEST:
+    if _left(facts) > POOR or facts["fit"]["noise"] > NOISIEST:
         return "poor"
-    doubted = fit["excess"] > GOOD or fit["noise"] > NOISY or fit["at_limit"]
-    return "doubtful" if doubted else "good"
+    return "doubtful" if any(_reasons(facts)) else "good"
+
+
+def _left(facts: Facts) -> float:
+    fit = facts["fit"]
+    few = len(fit.get("odd_sensors", ())) <= MOST_ODD_SHARE * fit.get("sensors", 0)
+    return float(fit["excess"] - few * fit.get("excess_odd", 0))
+
+
+def allowed(facts: Facts) -> float:
+    """Return the most that a good picture may leave unexplained."""
+    if "excess_intact" not in facts["fit"]:
+        return GOOD_IN_RELEASE_0_2
+    own = WHOLE_ERROR * min(_uncorrected(facts), MOST_GRID_ERROR)
+    return float(min(POOR, ALWAYS_LEFT + OF_THE_ECHOES * facts["fit"]["excess_intact"] + own))
+
+
+def _uncorrected(facts: Facts) -> float:
+    """Return the grid's error where a correction would have paid, and there was none."""
+    grids = facts.get("corrections", ())
+    errors = [each["grid_error"] for each in grids if each["choice"] in ("turned_off", "no_room")]
+    return float(max(filter(None, errors), default=0))
+
+
+def _reasons(facts: Facts) -> Iterator[str]:
+    fit = facts["fit"]
+    noisy = NOISY if "excess_intact" in fit else NOISY_IN_RELEASE_0_2
+    if _left(facts) > allowed(facts):
+        yield f"more is unexplained than the {allowed(facts):.1%} that a right picture leaves"
+    if fit["noise"] > noisy:
+        yield f"{fit['noise']:.0%} of the signals is noise"
+    if fit["at_limit"]:
+        yield "a fitted speed or loss is at the end of its range"
+    if _uncorrected(facts) > MOST_GRID_ERROR:
+        yield "the grid's own error is large on this part, and is not corrected"
+    if "excess_intact" not in fit:
+        return
+    if facts["specks"] > max(MOST_SPECKS, MOST_SPECKS_SHARE * facts["voids"]):
+        yield f"{facts['specks']} of the {facts['voids']} voids are specks"
+    if facts["haze"] > MOST_HAZE:
+        yield f"the solid between the voids is {facts['haze']:.1%} empty"
 
 
 def what_is_left(metrics: Facts) -> str:
@@ -33,28 +90,59 @@ def what_is_left(metrics: Facts) -> str:
     )
 
 
+def why_doubted(metrics: Facts) -> str:
+    reasons = "; ".join(_reasons(metrics))
+    return f"{what_is_left(metrics)}. {reasons[:1].upper()}{reasons[1:]}"
+
+
 def likely_causes(metrics: Facts) -> list[str]:
-    fit, simulated, causes = metrics["fit"], "dice" in metrics, []
-    if fit["noise"] > NOISY:
-        causes.append(f"noise, which is {fit['noise']:.0%} of the signals (average more shots)")
+    """Name only what something in the result points to."""
+    fit, first = metrics["fit"], metrics["fit"].get("first_arrivals")
+    if fit["noise"] > NOISIEST:
+        return ["noise (average more shots)"]
+    if metrics.get("updates", FEWEST_UPDATES) < FEWEST_UPDATES and metrics["recipe"] == "default":
+        return [TOO_LITTLE_WORK]
+    # Either of the next two throws off all that is fitted, which then tells nothing more.
+    if first is not None and first < 0.4:
+        return [
+            "wrong positions or order of transducers, a wrong size or a wrong t0, since not even "
+            "the first arrivals match"
+        ]
+    if (
+        first
+        and fit.get("excess_if_fitted", fit["excess"]) > 0.5
+        and metrics["physics"] == "scalar"
+    ):
+        return [f"{NO_SHEAR}, since the first arrivals match and little else does"]
+
+    shift, causes = metrics.get("surface_shift"), []
+    if fit["noise"] > NOISY_IN_RELEASE_0_2:
+        causes.append("noise (average more shots)")
     if fit["at_limit"]:
         causes.append(AT_LIMIT)
-    if len(fit["of"]) < 4 and (not simulated or fit["of"] or metrics["troubled"]):
-        causes.append(LEFT_OUT)
-    if not simulated:
-        scalar = metrics.get("physics") != "elastic"
-        causes.append("a wrong size of the specimen, or wrong positions or order of transducers")
-        causes.append("a wrong t0 or material.wave_speed")
-        causes.append(NO_SHEAR if scalar else "wrong directions or sizes of transducers")
-    return [*causes, "too many voids, or walls too thin for the cells", TOO_LITTLE_WORK]
+    elif shift and shift["rms"] > metrics["wavelength"] / 150:
+        causes.append(f"a wrong outline, since the surface moved by {shift['rms'] * 1e3:.2g} mm")
+    if fit.get("excess_if_fitted", 1) < 0.7 * fit.get("excess_intact", 0):
+        causes.append(f"{LEFT_OUT}, or a wrong outline, since fitting them explains much more")
+    if _uncorrected(metrics):
+        causes.append("the grid's own error (see inversion.grid_correction)")
+    if odd := fit.get("odd_sensors"):
+        causes.append(f"{len(odd)} sensors that are swapped, misplaced or loose")
+    if metrics.get("recipe", "default") != "default":
+        causes.append("inversion.recipe, which has no correction for the grid's error")
+    if not causes and metrics.get("porosity", 0) > 0.03:
+        causes.append("so many voids that echoes of echoes swamp the first ones")
+    return causes
 
 
 def verdict(
-    metrics: Facts, left: Callable[[Facts], str], causes: Callable[[Facts], list[str]]
+    metrics: Facts, why: Callable[[Facts], str], causes: Callable[[Facts], list[str]]
 ) -> str:
     """Return what must be said before any count of voids; nothing if the fit is good."""
     if metrics.get("trust", "good") == "good":
         return ""
     lead = "Do not believe this picture" if metrics["trust"] == "poor" else "Doubt this picture"
-    told = f"{lead}: the fit is {metrics['trust']}. {left(metrics)}."
-    return f"{told} Likely causes: {'; '.join(causes(metrics))}."
+    told, likely = f"{lead}: the fit is {metrics['trust']}. {why(metrics)}.", causes(metrics)
+    return told + (
+        f" Likely causes: {'; '.join(likely)}." if likely else " No one cause stands out."
+    )

@@ -28,10 +28,8 @@ def inverted(
     recipes = choose(settings, grid, material, data, inspection.recipe(), coarsest=planes)
     searched = inspection.searched(grid, material, data)
     level_for = partial(level_of, domain, data, material, workers, searched)
-    corrector, shown = (
-        Corrector(domain, data.survey, runner.kept),
-        inspection.shown_source(len(data.traces)),
-    )
+    corrector = Corrector(domain, data.survey, runner.kept)
+    shown = inspection.shown_source(len(data.traces))
     result = reconstruct(recipes, level_for, corrector, runner, shown)
     if result:
         result.history.facts.update(inspection.facts(grid, material, data))

@@ -5,14 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from voidwave.inversion.clues import clues
 from voidwave.inversion.descent import Descent
+from voidwave.inversion.recipes import ALL_FOUR
 from voidwave.solver.materials import Elastic, top_speed
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
 from voidwave.traces.band import MOST_PERIODS
 from voidwave.traces.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
+from voidwave.traces.learning import Learner
 from voidwave.traces.observed import EVEN, Observed
 from voidwave.traces.sampling import InBand
+
+WORTH_A_TRIAL = 0.004
+"""With more than this left, all of the instrument is fitted to the sound part, as a trial."""
 
 
 @dataclass(frozen=True)
@@ -58,9 +64,14 @@ def assess(
         "noise": left.noise,
         "at_limit": _is_at_limit(instrument, model.pressures),
         "of": list(recipe.fit),
+        **clues(observed, simulated, instrument),
         "band": list(band.edges),
         "gate": [data.gate[0], min(data.gate[1], band.times[-1])],
     }
+    if left.excess > WORTH_A_TRIAL and len(recipe.fit) < len(ALL_FOUR):
+        learner = Learner(observed, recipe.steps, ALL_FOUR)
+        learner.remember(sound)
+        fit["excess_if_fitted"] = _left(observed, sound, learner.calibrated(sound)).excess
     fitted, curves = _fitted(observed, data, instrument, recipe.fit)
     facts: dict[str, Any] = {
         "unexplained": left.plain,

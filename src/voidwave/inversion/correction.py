@@ -5,6 +5,7 @@ voids. The difference between two grids needs no truth, and is added to every si
 """
 
 import logging
+import math
 from dataclasses import replace
 from enum import IntEnum
 from functools import cache
@@ -18,6 +19,7 @@ from voidwave.machine.hardware import fits_on_host
 from voidwave.scan.embedding import finer_grid
 from voidwave.scan.regridding import regridded
 from voidwave.solver.arrays import inner
+from voidwave.solver.grid import Grid
 from voidwave.solver.survey import Survey
 from voidwave.store.specimen import Domain, FinerOutline
 from voidwave.traces.instrument import Dispersion, Instrument
@@ -45,11 +47,13 @@ class Choice(IntEnum):
     NO_ROOM = 4
     NO_OUTLINE = 5
     FINE_ENOUGH = 6
+    NOT_IN_RECIPE = 7
 
 
 WHY_NOT = {
     Choice.OLDER_RUN: "the run was begun by a release that had none",
-    Choice.TURNED_OFF: "this recipe or inversion.grid_correction leaves it out",
+    Choice.TURNED_OFF: "inversion.grid_correction is false",
+    Choice.NOT_IN_RECIPE: "this recipe has none",
     Choice.OUTWEIGHED: "the voids' echoes are far stronger than the grid's error",
     Choice.NO_ROOM: "the finer grid does not fit in memory",
     Choice.NO_OUTLINE: "domain.h5 has no finer outline",
@@ -66,27 +70,41 @@ class Corrector:
         self._shots: dict[float, np.ndarray] = {}
         self._finer = cache(self._given_or_guessed)
 
-    def choose(self, recipe: Recipe, level: Level) -> Choice:
-        """`auto` goes by the outline, the signals and the memory. Every rank gets one answer."""
-        if recipe.correction != "auto":
-            return Choice.CORRECTED if recipe.correction else Choice.TURNED_OFF
-        probed = self._own
+    def choose(self, recipe: Recipe, level: Level) -> tuple[Choice, float]:
+        """Return the choice, and the grid's error as a share of the signals, or else NaN.
+
+        `auto` goes by the outline, the signals and the memory. Every rank gets one answer. The
+        error is measured also where the correction is turned off, since the verdict needs it.
+        """
+        if recipe.correction is None:
+            return Choice.NOT_IN_RECIPE, math.nan
+        if recipe.correction is True:
+            return Choice.CORRECTED, math.nan
         if recipe.only_at_voids:
-            return Choice.FINE_ENOUGH
+            return Choice.FINE_ENOUGH, math.nan
+        probed, room = self._own, True
         if recipe.coarser == 1:
             if self._domain.finer is None:
-                return Choice.NO_OUTLINE
-            if not all(level.workers.team.gather(self._fits(level))):
-                return Choice.NO_ROOM
-            probed = regridded(self._domain.finer, finer_grid(self._grid, PROBED_AT), sharp=False)
-        error, left = _error_and_left(recipe, level, self._sound_part(probed, level))
+                return Choice.NO_OUTLINE, math.nan
+            room, grid = (
+                self._fits(self._domain.finer.grid, level),
+                finer_grid(self._grid, PROBED_AT),
+            )
+            if not self._fits(grid, level):
+                return Choice.NO_ROOM, math.nan
+            probed = regridded(self._domain.finer, grid, sharp=False)
+        found = _error_and_left(recipe, level, self._sound_part(probed, level))
+        error, left = (level.workers.team.gather(each)[0] for each in found)
         log.info(
             "the grid's error is %.2g%% of the signals; a sound part leaves %.2g%%",
             100 * error,
             100 * left,
         )
-        worthwhile = level.workers.team.gather(error > WORTHWHILE * left)[0]
-        return Choice.CORRECTED if worthwhile else Choice.OUTWEIGHED
+        if error <= WORTHWHILE * left:
+            return Choice.OUTWEIGHED, error
+        if not recipe.correction:
+            return Choice.TURNED_OFF, error
+        return (Choice.CORRECTED if room else Choice.NO_ROOM), error
 
     def corrected(self, recipe: Recipe, level: Level) -> tuple[Level, float]:
         """Return the level with its correction, and how many times finer that one's grid is."""
@@ -121,20 +139,19 @@ class Corrector:
         )
         return regridded(self._own, finer_grid(self._grid))
 
-    def _fits(self, level: Level) -> bool:
-        grid, problem, workers = self._finer().grid, level.problem, level.workers
+    def _fits(self, grid: Grid, level: Level) -> bool:
+        problem, workers = level.problem, level.workers
         planes = workers.planes(grid)
-        shape, compact = (
-            (planes.stop - planes.start, *grid.shape[1:]),
-            problem.precision == "single",
-        )
+        shape = (planes.stop - planes.start, *grid.shape[1:])
+        compact = problem.precision == "single"
         needed = problem.equation.field_bytes(shape, problem.dtype, summing=False, compact=compact)
         free = workers.backend.free_bytes()
-        return fits_on_host(needed * workers.team.size) if free is None else 1.2 * needed < free
+        fits = fits_on_host(needed * workers.team.size) if free is None else 1.2 * needed < free
+        return all(workers.team.gather(fits))
 
 
 def _error_and_left(recipe: Recipe, level: Level, probe: SoundPart) -> tuple[float, float]:
-    """Return two shares of the signals: the grids' difference, and the sound part's misfit."""
+    """Return two shares of the signals: the grids' difference, and the voids' echoes."""
     steps, sound = recipe.steps, level.sound_traces
     observed = steps.observed(level.problem, level.data)
     instrument = Instrument.ideal(*observed.recorded.shape)
@@ -146,6 +163,7 @@ def _error_and_left(recipe: Recipe, level: Level, probe: SoundPart) -> tuple[flo
     ]
     shots = zip(misfits, sound, instrument.source_gains, strict=True)
     left = sum(misfit.of(traces * gain).cost for misfit, traces, gain in shots) / observed.energy
+    left -= observed.noise_share if observed.axis.model else 0
     finer = level.in_own_terms(probe.shot(np.eye(len(sound))[0]), probe.dt)
     weighted = Chain([misfits[0].recording, misfits[0].weighting])
     own, difference = weighted.applied(sound[0]), weighted.applied(finer - sound[0])

@@ -51,8 +51,8 @@ class Recipe:
     finest: float = 1 / 12
     """Of a wavelength. No void is reported that is smaller than a cube with this edge."""
     may_start_coarse: bool = False
-    correction: bool | Literal["auto"] = False
-    """Of the grid's error. False stays so whatever the settings say."""
+    correction: bool | Literal["auto"] | None = None
+    """Of the grid's error. None stays so whatever the settings say."""
 
     # These follow from the settings and the grid.
     work: int = 1

@@ -167,7 +167,7 @@ def choose(
         seed=settings.seed,
         correction=recipe.correction and settings.grid_correction,
     )
-    if settings.grid_correction is True and not recipe.correction:
+    if settings.grid_correction is True and recipe.correction is None:
         log.warning("inversion.grid_correction has no effect on a section. Remove it.")
     if recipe.batch > iterations * sources:
         log.warning(

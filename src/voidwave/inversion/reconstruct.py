@@ -1,6 +1,7 @@
 """A whole inversion: each recipe on its grid, and then the picture and how well it fits."""
 
 import logging
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -125,19 +126,21 @@ def _settled(
     started, descent = time.monotonic(), Descent(recipe, level)
     progress, finer = runner.resumed(descent), None
     if progress:  # what was decided then stands, whatever this machine's memory
-        choice = Choice(int(progress.small.get("correction", Choice.OLDER_RUN)))
+        number, error = progress.small.get("correction", (Choice.OLDER_RUN, math.nan))
+        choice = Choice(int(number))
     else:
-        choice = corrector.choose(recipe, level)
+        choice, error = corrector.choose(recipe, level)
     if choice is Choice.CORRECTED:
         level, finer = corrector.corrected(recipe, level)
         descent = Descent(corrected(recipe, finer), level)
     elif recipe.correction:
         log.info("the grid's error is not corrected: %s", WHY_NOT[choice])
     progress = progress or start(descent)
-    progress.small["correction"] = np.array(choice)
+    progress.small["correction"] = np.array([choice, error])
     descent.settle(progress)
     progress.seconds += (time.monotonic() - started) * (not progress.updates)
-    return descent, progress, {"finer": finer, "why_not": WHY_NOT.get(choice)}
+    told = {"choice": choice.name.lower(), "why_not": WHY_NOT.get(choice), "finer": finer}
+    return descent, progress, told | {"grid_error": None if math.isnan(error) else float(error)}
 
 
 def _refined(earlier: Progress, coarse: Problem, descent: Descent) -> Progress:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from voidwave.config.model import Settings
 from voidwave.inversion.descent import ARRAYS
 from voidwave.inversion.levels import budgets_with_coarse_start, coarsening
+from voidwave.machine.hardware import fits_on_host
+from voidwave.scan.embedding import FINER
 from voidwave.scan.outline import reduction_for
 from voidwave.solver.calibration import Speed
 from voidwave.solver.problem import EQUATIONS, HALO, PRECISIONS
@@ -45,6 +47,8 @@ class Estimate:
     """The bytes of `memory` that must be on the GPU, if one is used."""
 
 
+NOTHING = Estimate(0, 0, 0, 0, 0)
+
 # Each function takes settings narrowed to one substructure.
 
 
@@ -70,8 +74,8 @@ def preview(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
 def voxelize(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells, voxels = math.prod(sizes.shape), math.prod(sizes.voxels)
     fine = 0 if settings.recorded else cells * settings.measurements.refinement**3
-    memory = 20 * min(max(fine, cells, voxels), 1 << 24)
-    seconds = (fine + 3 * cells) * 2e-8 + voxels * 6e-9
+    memory = 20 * min(max(fine, FINER**3 * cells, voxels), 1 << 24)
+    seconds = (fine + 3 * cells) * 2e-8 + FINER**3 * cells * 1e-8 + voxels * 6e-9
     return Estimate(cells, 0, LIBRARIES + memory, cells / 2, START_UP + seconds)
 
 
@@ -137,6 +141,30 @@ def _work(settings: Settings, sizes: Sizes) -> float:
     return USUAL_SHARE * (fine + 1.5 * coarse / factor**4)
 
 
+def _correction(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    """Return what the grid's correction adds to an inversion, if it may be made."""
+    solver, asked = settings.solver, settings.inversion.grid_correction
+    if not asked or settings.inversion.recipe != "default" or len(sizes.shape) < 3:
+        return NOTHING
+    coarse_start = (
+        settings.acquisition.frequency
+        and coarsening(sizes.shape, settings.wavelength / settings.spacing) > 1
+    )
+    finer = 1 if coarse_start and asked == "auto" else FINER
+    own = _share_of_rank(settings, tuple(math.ceil(finer * count) for count in sizes.shape))
+    fields = EQUATIONS[settings.physics].field_bytes(
+        own, PRECISIONS[solver.precision], summing=False, compact=solver.precision == "single"
+    )
+    if asked == "auto" and not fits_on_host(fields * solver.ranks):
+        return NOTHING
+    shots = -(-sizes.sources // solver.ranks) if solver.split == "shots" else sizes.sources
+    steps = math.ceil(finer * sizes.steps)
+    seconds = shots * _swept(settings, own, steps) / speed.solid + 2e-8 * math.prod(own)
+    disk = 8 * sizes.sources * sizes.sensors * sizes.steps
+    # `auto` leaves it out where the GPU is too small.
+    return Estimate(math.prod(own), steps, fields, disk, seconds, fields * (asked is True))
+
+
 def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     solver, own = settings.solver, _share_of_rank(settings, sizes.shape)
     dtype, cells = PRECISIONS[solver.precision], math.prod(own)
@@ -162,8 +190,15 @@ def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     )
     seconds = START_UP + shots * per_shot * (2 / 3 if solver.gradient == "exact" else 1)
     disk = (3 * len(ARRAYS) * dtype.itemsize + 4) * math.prod(sizes.shape)
-    memory = LIBRARIES + fields + state + traces
-    return Estimate(math.prod(sizes.shape), sizes.steps, memory, disk, seconds, fields)
+    added = _correction(settings, sizes, speed)  # it is made before the inversion's own arrays
+    return Estimate(
+        math.prod(sizes.shape),
+        sizes.steps,
+        LIBRARIES + max(fields + state, added.memory + 2 * cells) + traces,
+        disk + added.disk,
+        seconds + added.seconds,
+        max(fields, added.fields),
+    )
 
 
 def shape(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:

@@ -37,6 +37,8 @@ def _too_large(
         "acquisition.frequency; or use a smaller substructure, or solver.ranks on a cluster. Check "
         "the unit of scan.voxel_size too."
     )
+    if settings.inversion.grid_correction is True and job.startswith("invert"):
+        advice = f"Use inversion.grid_correction: auto, or else: {advice[0].lower()}{advice[1:]}"
     return InputError(
         f"{job} needs {show(needed, 'byte')} of memory, and {where} has {show(available, 'byte')}. "
         + ("Use solver.gradient: superposition, which keeps no time steps." if stored else advice)

@@ -28,6 +28,13 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
         "Compared": f"{show(low, 'Hz')} to {show(high, 'Hz')}, from {start * 1e6:.3g} µs to "
         f"{end * 1e6:.3g} µs",
     }
+    if grids := metrics.get("corrections"):
+        facts["The grid's error"] = "; then ".join(map(_correction, grids))
+    if shift := metrics.get("surface_shift"):
+        facts["Fitted surface"] = (
+            f"{abs(shift['mean']) * 1e3:.2g} mm {'outside' if shift['mean'] > 0 else 'inside'} the "
+            f"outline on average; its root mean square shift is {shift['rms'] * 1e3:.2g} mm"
+        )
     if "wave_speed" in fitted:
         facts["Fitted speed"] = f"{fitted['wave_speed']:.0f} m/s"
     if "shear_speed" in fitted:
@@ -39,14 +46,25 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
     for kind in ("source", "sensor"):
         if (gains := curves.get(f"{kind}_gains")) is not None:
             odd = {"dead or loose": np.abs(gains) < WEAK, "reversed": gains <= -WEAK}
-            named = [f"{what}: {_numbers(which)}" for what, which in odd.items() if which.any()]
+            named = [
+                f"{what}: {_numbers((np.flatnonzero(which) + 1).tolist())}"
+                for what, which in odd.items()
+                if which.any()
+            ]
             spread = f"{np.abs(gains).min():.2f} to {np.abs(gains).max():.2f} of the typical one"
             facts[f"Gains of the {kind}s"] = "; ".join([spread, *named])
+    if odd_sensors := fit.get("odd_sensors"):
+        facts["Sensors that do not fit"] = f"{_numbers(odd_sensors)}: swapped, misplaced or loose?"
     return facts
 
 
-def _numbers(which: np.ndarray) -> str:
-    numbers = np.flatnonzero(which) + 1
+def _correction(grid: dict[str, Any]) -> str:
+    if grid["finer"]:
+        return f"corrected, from a grid {grid['finer']:.2g} times finer"
+    return f"not corrected, since {grid['why_not']}"
+
+
+def _numbers(numbers: list[int]) -> str:
     return "number " + ", ".join(map(str, numbers[:20])) + " and more" * (len(numbers) > 20)
 
 

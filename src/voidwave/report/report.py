@@ -105,6 +105,8 @@ def _notes(settings: Settings) -> list[str]:
         f"a shear speed of {own.shear_speed or 0:g} m/s": own.shear_speed,
         f"a loss of Q = {own.quality or 0:g}": own.quality,
         f"gains spread by {own.gains:.0%}": own.gains,
+        f"a surface {abs(own.outline_error) * 1e3:g} mm "
+        f"{'outside' if own.outline_error > 0 else 'inside'} its outline": own.outline_error,
         "another pulse than the nominal one": any(value for _, value in own.pulse),
     }
     added = "".join(f", {text}" for text, present in troubles.items() if present)

@@ -144,8 +144,8 @@ def _fill(sampler: Sampler, domain: Domain, truth: Truth | None, part: str) -> N
         )
     elif sampler.settings.specimen.shape == "scan" and cut_cells > cells / 4:
         log.warning(
-            "the surface of %s cuts %.0f%% of its cells, so expect false alarms along it. A lower "
-            "grid.spacing follows thin walls better.",
+            "the surface of %s cuts %.0f%% of its cells, so voids near it are less certain. A "
+            "lower grid.spacing follows thin walls better.",
             *(part, 100 * cut_cells / cells),
         )
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from voidwave.cleaning.clean import Cleaned, with_islands
 from voidwave.cleaning.regions import Components, Mask
+from voidwave.evaluate.looks import looks
 from voidwave.evaluate.matching import match
 from voidwave.evaluate.paraview import write_for_paraview
 from voidwave.evaluate.scores import detection_scores, overlap_scores
@@ -43,7 +44,8 @@ def run(job: Job) -> None:
             Cleaned(raw, inside, PAPER_THRESHOLD, history.fewest_cells).voids,
         )
         write_for_paraview(paths, frame, gamma, threshold)
-    seen = inspection.indications(found, frame, history.facts)
+        seen = inspection.indications(found, frame, history.facts)
+        signs = looks(raw, inside, seen.rows, history.facts)
     metrics: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "part": part,
@@ -51,7 +53,9 @@ def run(job: Job) -> None:
         "threshold": threshold,
         "voids": len(seen.rows),
         "porosity": found.count() / inside.count(),
+        "unsearched_depth_mm": 0.0,
         **history.facts,
+        **signs,
     }
     if "fit" in metrics:  # release 0.1 did not assess it
         metrics["trust"] = inspection.trust(metrics)

@@ -83,6 +83,7 @@ class Plate(Inspection):
         spans = self.searched(grid, material, data)
         return {
             "searched": [[span.start * grid.spacing, span.stop * grid.spacing] for span in spans],
+            "unsearched_depth_mm": 1e3 * spans[0].start * grid.spacing,
             "wave_speed": material.wave_speed,
             "wavelength": material.wave_speed / centre_frequency(data.survey),
         }

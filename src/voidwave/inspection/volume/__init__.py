@@ -12,10 +12,11 @@ from voidwave.inspection.base import Facts, Inspection
 from voidwave.job import Job
 from voidwave.scan.embedding import Bounds, embed
 from voidwave.scan.voxelize import voxelize
-from voidwave.signals.material import Solid
+from voidwave.signals.material import Solid, slowest_speed
 from voidwave.signals.recorded import Treatment
 from voidwave.signals.recording import Recording
 from voidwave.solver.grid import Grid
+from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import Frame
 
@@ -55,7 +56,7 @@ class Volume(Inspection):
         return 0
 
     def facts(self, grid: Grid, material: Solid, data: Measurements) -> Facts:
-        return {}
+        return {"wavelength": slowest_speed(material) / centre_frequency(data.survey)}
 
     def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:
         return Voids.measured(Components(voids, diagonal=True), frame, frame.grid.extent[0])
@@ -64,7 +65,7 @@ class Volume(Inspection):
         return trust.trust_in(facts)
 
     def doubt(self, metrics: Facts) -> str:
-        return trust.verdict(metrics, trust.what_is_left, trust.likely_causes)
+        return trust.verdict(metrics, trust.why_doubted, trust.likely_causes)
 
     def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
         from voidwave.inspection.volume.page import page

@@ -1,0 +1,29 @@
+"""The signs in a picture itself that it explains errors, and not voids."""
+
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.voids import Row
+from voidwave.solver.arrays import slabs
+
+SPECK = 1 / 8
+"""Of a wavelength. Real voids of a smaller diameter are hardly ever found."""
+
+
+def looks(gamma: Any, inside: Mask, voids: list[Row], facts: dict[str, Any]) -> dict[str, float]:
+    """Return the count of specks, and the haze: how empty the cells are that touch no void."""
+    if "wavelength" not in facts:  # an older release's file
+        return {}
+    empty = cells = 0.0
+    for slab in slabs(inside.shape):
+        wider = slice(max(0, slab.start - 1), min(inside.shape[0], slab.stop + 1))
+        values, within = np.asarray(gamma[wider]), inside[wider]
+        apart = within & ~ndimage.maximum_filter(within & (values < 0.5), 3)
+        own = slice(slab.start - wider.start, slab.stop - wider.start)
+        empty += float((1 - values[own][apart[own]]).sum(dtype=np.float64))
+        cells += int(apart[own].sum())
+    specks = sum(row["diameter_mm"] < 1e3 * SPECK * facts["wavelength"] for row in voids)
+    return {"specks": specks, "haze": empty / (cells or 1)}
