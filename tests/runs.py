@@ -97,8 +97,8 @@ def dataset(name, key="gamma", part="1-1", run="tiny"):
 
 
 def invert_directly(settings, resume=False):
-    if not resume:
-        shutil.rmtree(f"results/{settings.name}/1-1/checkpoints", ignore_errors=True)
+    for kept in () if resume else ("checkpoints", "correction"):
+        shutil.rmtree(f"results/{settings.name}/1-1/{kept}", ignore_errors=True)
     run_stages(settings, "invert")
     return dataset("inversion.h5", run=settings.name)
 

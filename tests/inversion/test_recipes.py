@@ -76,12 +76,13 @@ def test_a_run_records_its_constants_and_the_report_repeats_its_warning(here):
 
 @pytest.mark.parametrize("fit", [[], ["speed", "loss", "pulse", "gains"]], ids=["plain", "fitted"])
 def test_the_same_traces_give_the_same_voids_simulated_recorded_or_in_a_script(here, fit):
-    """The corner of the example's cement has enough small pores to tell recipes apart."""
+    """The middle of the example's cement has enough small pores to tell recipes apart."""
     cement = tifffile.imread(Path(__file__).parents[2] / "resources/cement_128.tif")
-    tifffile.imwrite("scan.tif", cement[:32, :64, :64].astype("u1"))
+    tifffile.imwrite("scan.tif", cement[40:88, 32:96, 32:96].astype("u1"))
     changes = {"scan.smooth": 1, "scan.threshold": 50, "measurements.noise": 0.01}
     changes |= {"scan.voxel_size": "0.4 mm", "grid.spacing": "0.8 mm", "inversion.fit": fit}
-    changes |= {"acquisition.sensors.grid": [9, 9], "inversion.iterations": 30}
+    changes |= {"acquisition.sources.grid": [2, 2], "acquisition.sensors.grid": [11, 11]}
+    changes |= {"inversion.iterations": 30}
     tiny_run(changes, STAGES)
     true, data = dataset("truth.h5") <= 0.5, read_measurements(PART / "measurements.h5")
 

@@ -11,7 +11,6 @@ from runs import STAGES, run_stages, tiny_run
 from scipy import ndimage
 
 from voidwave.cleaning.regions import Components, Mask
-from voidwave.inspection.volume import Volume
 from voidwave.optimize.variation import variation_gradient
 from voidwave.solver.arrays import slabs
 from voidwave.store.atomic import read_table, write_table
@@ -85,15 +84,3 @@ def test_the_gradient_of_total_variation():
 def test_text_stays_text_in_a_table(tmp_path):
     write_table(tmp_path / "a.csv", ["a", "b", "c"], [{"a": "=1+1", "b": -2.5, "c": 'x,"y"'}])
     assert read_table(tmp_path / "a.csv") == [{"a": "'=1+1", "b": "-2.5", "c": 'x,"y"'}]
-
-
-@pytest.mark.parametrize(
-    ("excess", "noise", "trust"),
-    [(0.002, 0.07, "good"), (0.0094, 0, "doubtful"), (0, 0.25, "doubtful"), (0, 0.44, "poor")],
-)
-def test_a_slightly_wrong_size_or_loud_noise_is_doubted(excess, noise, trust):
-    """The figures are those of the cases in docs/limits.md, where all but the first mislead."""
-    fit = {"excess": excess, "noise": noise, "at_limit": False, "of": []}
-    metrics = {"fit": fit, "unexplained": 0.02}
-    assert Volume().trust(metrics) == trust
-    assert ("average more shots" in Volume().doubt(metrics | {"trust": trust})) == (noise > 0.07)

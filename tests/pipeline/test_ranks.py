@@ -69,8 +69,8 @@ def test_measure_and_invert_on_ranks_equal_one(here, changes, monkeypatch):
     changes |= {"solver.precision": "double"}
     gamma = invert_directly(tiny_run(changes | {"solver.ranks": 1, "solver.backend": "cpu"}))
     traces = dataset("measurements.h5", "traces")
-    for folder in ("shots", "checkpoints"):
-        shutil.rmtree(PART / folder)
+    for folder in ("shots", "checkpoints", "correction"):
+        shutil.rmtree(PART / folder, ignore_errors=True)
     write_config(changes)
     for stage in ("measure", "invert"):
         assert f"each of {changes['solver.ranks']} ranks" in voidwave(stage, "my.yaml")

@@ -11,19 +11,21 @@ from voidwave.solver.arrays import slabs
 
 SPECK = 1 / 8
 """Of a wavelength. Real voids of a smaller diameter are hardly ever found."""
+GREY = 0.85
+"""A cell with less solid than this is not plainly solid."""
 
 
 def looks(gamma: Any, inside: Mask, voids: list[Row], facts: dict[str, Any]) -> dict[str, float]:
-    """Return the count of specks, and the haze: how empty the cells are that touch no void."""
+    """Return the count of specks, and the haze: the grey share of the cells that touch no void."""
     if "wavelength" not in facts:  # an older release's file
         return {}
-    empty = cells = 0.0
+    grey = cells = 0
     for slab in slabs(inside.shape):
         wider = slice(max(0, slab.start - 1), min(inside.shape[0], slab.stop + 1))
         values, within = np.asarray(gamma[wider]), inside[wider]
         apart = within & ~ndimage.maximum_filter(within & (values < 0.5), 3)
         own = slice(slab.start - wider.start, slab.stop - wider.start)
-        empty += float((1 - values[own][apart[own]]).sum(dtype=np.float64))
+        grey += int((values[own][apart[own]] < GREY).sum())
         cells += int(apart[own].sum())
     specks = sum(row["diameter_mm"] < 1e3 * SPECK * facts["wavelength"] for row in voids)
-    return {"specks": specks, "haze": empty / (cells or 1)}
+    return {"specks": specks, "haze": grey / (cells or 1)}

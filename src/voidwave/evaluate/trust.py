@@ -21,7 +21,7 @@ POOR = 0.05
 """With more than this left, the picture is not to be believed at all."""
 NOISY, NOISIEST = 0.3, 0.35
 """The noise's share of the signals, from which it may hide voids, and makes mostly false ones."""
-MOST_HAZE = 0.008
+MOST_HAZE = 0.015
 MOST_SPECKS, MOST_SPECKS_SHARE = 3, 0.2
 """Specks raise doubt if they are more than both."""
 MOST_ODD_SHARE = 0.05
@@ -45,7 +45,10 @@ def trust_in(facts: Facts) -> str:
 def _left(facts: Facts) -> float:
     fit = facts["fit"]
     few = len(fit.get("odd_sensors", ())) <= MOST_ODD_SHARE * fit.get("sensors", 0)
-    return float(fit["excess"] - few * fit.get("excess_odd", 0))
+    left = fit["excess"]
+    if not facts.get("voids"):  # what is reported is the sound part
+        left = min(left, fit.get("excess_intact", left))
+    return float(left - few * fit.get("excess_odd", 0))
 
 
 def allowed(facts: Facts) -> float:
@@ -78,8 +81,9 @@ def _reasons(facts: Facts) -> Iterator[str]:
         return
     if facts["specks"] > max(MOST_SPECKS, MOST_SPECKS_SHARE * facts["voids"]):
         yield f"{facts['specks']} of the {facts['voids']} voids are specks"
-    if facts["haze"] > MOST_HAZE:
-        yield f"the solid between the voids is {facts['haze']:.1%} empty"
+    is_sound = not facts["voids"] and fit["excess_intact"] <= ALWAYS_LEFT
+    if facts["haze"] > MOST_HAZE and not is_sound:
+        yield f"{facts['haze']:.1%} of the solid between the voids is a haze of part-empty cells"
 
 
 def what_is_left(metrics: Facts) -> str:

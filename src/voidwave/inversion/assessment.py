@@ -31,9 +31,9 @@ class Assessment:
 
 
 def assess(
-    descent: Descent, simulated: np.ndarray, instrument: Instrument, shown: int
+    descent: Descent, simulated: np.ndarray, sound: np.ndarray, instrument: Instrument, shown: int
 ) -> Assessment:
-    """`simulated` is ``(source, step, sensor)`` in the result."""
+    """`simulated` is ``(source, step, sensor)`` in the result, and `sound` in the sound part."""
     recipe, problem, data = descent.recipe, descent.level.problem, descent.level.data
     sampling, first_shot = recipe.steps.sampling, simulated[0]
     if not isinstance(sampling, InBand):  # the start of a very long record is enough to judge
@@ -48,9 +48,9 @@ def assess(
         first_shot = (band.synthesis(np.arange(band.steps) * band.dt) @ spectrum).real
     elif sampling.dispersion:
         first_shot = model.in_steps(first_shot)
-    sound, own = descent.level.sound_traces[:, : band.steps], instrument
+    sound, own = sound[:, : band.steps], instrument
     if descent.calibrator:
-        own = descent.calibrator.of_sound_part()
+        own = descent.calibrator.of_sound_part(sound)
     else:
         instrument, own = (
             replace(instrument, source_gains=_amplitudes(observed, each, instrument))

@@ -40,11 +40,12 @@ class Calibrator:
         if isinstance(self._level.problem.material, Elastic) and "speed" in self._fit:
             self._find_pressure_speed()
         if "taps" not in progress.small:
-            progress.small |= asdict(self.of_sound_part())
+            progress.small |= asdict(self.of_sound_part(self._sound))
 
-    def of_sound_part(self) -> Instrument:
+    def of_sound_part(self, traces: np.ndarray) -> Instrument:
+        """`traces` are that part's, and serve unless it has been run at another pressure speed."""
         if self._sound is None:
-            self._sound = self._level.sound_traces
+            self._sound = traces
             self._learner.remember(self._sound)
         return self._learner.calibrated(self._sound, self._pressure)
 
@@ -88,6 +89,6 @@ class Calibrator:
             sound = self._level.simulated(self._level.sound, factor)
             self._learner.remember(sound, (sound - self._sound) / (factor - self._pressure))
             self._sound, self._pressure, self._runs = sound, factor, self._runs + 1
-            factor = float(self.of_sound_part().pressure)
+            factor = float(self.of_sound_part(sound).pressure)
             if abs(factor - self._pressure) < SAME_PRESSURE:
                 break

@@ -54,7 +54,7 @@ WHY_NOT = {
     Choice.OLDER_RUN: "the run was begun by a release that had none",
     Choice.TURNED_OFF: "inversion.grid_correction is false",
     Choice.NOT_IN_RECIPE: "this recipe has none",
-    Choice.OUTWEIGHED: "the voids' echoes are far stronger than the grid's error",
+    Choice.OUTWEIGHED: "what a sound part leaves unexplained is far more than the grid's error",
     Choice.NO_ROOM: "the finer grid does not fit in memory",
     Choice.NO_OUTLINE: "domain.h5 has no finer outline",
     Choice.FINE_ENOUGH: "this grid only refines the voids that a coarser one found",
@@ -124,6 +124,11 @@ class Corrector:
             assert model
             traces = model.in_steps(traces)
         return level.corrected_to(traces), finer
+
+    def sound_traces(self, level: Level) -> np.ndarray:
+        """Return those on the user's grid. Correcting a coarse start may have run them already."""
+        shots = self._shots.get(self._grid.spacing)
+        return level.sound_traces if shots is None else level.in_own_terms(shots, self._survey.dt)
 
     def _sound_part(self, outline: FinerOutline, level: Level) -> SoundPart:
         own = level.problem.survey  # it has the directions, if they were left to be found

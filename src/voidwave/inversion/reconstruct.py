@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol
 
@@ -85,6 +85,7 @@ def reconstruct(
     last, level = descent.recipe, descent.level
     workers, instrument = level.workers, descent.instrument(progress)
     simulated = level.simulated(level.gamma(progress), float(instrument.pressure))
+    sound = corrector.sound_traces(level)
     shift = level.surface.summary(progress.small["surface"]) if level.surface else None
     if workers.shots.rank:
         return None
@@ -93,7 +94,7 @@ def reconstruct(
     if workers.domain.rank:
         list(pieces)
         return None
-    assessment = assess(descent, simulated, instrument, shown)
+    assessment = assess(descent, simulated, sound, instrument, shown)
     last_round = -(-descent.observed.sources // last.batch)
     facts = {
         "physics": level.problem.equation.name,
@@ -133,7 +134,9 @@ def _settled(
     if choice is Choice.CORRECTED:
         level, finer = corrector.corrected(recipe, level)
         descent = Descent(corrected(recipe, finer), level)
-    elif recipe.correction:
+    elif choice is Choice.OLDER_RUN:  # it ends as it would have, with the surface in its place
+        descent = Descent(replace(recipe, shifting=None), replace(level, surface=None))
+    if recipe.correction and not finer:
         log.info("the grid's error is not corrected: %s", WHY_NOT[choice])
     progress = progress or start(descent)
     progress.small["correction"] = np.array([choice, error])

@@ -73,6 +73,7 @@ def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
         {
             "grid.spacing": settings.spacing * coarser,
             "measurements.refinement": min(settings.measurements.refinement, 2),
+            "measurements.outline_error": 0,
             "specimen.central_void": -(-settings.specimen.central_void // coarser),
         }
     )
@@ -80,7 +81,7 @@ def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
         if math.prod(frame_of(bounds, own, part).grid.shape) > 20 * MOST_CELLS:
             raise InputError("it has too many cells. Check scan.voxel_size.")
         paths = {"scan": path} | {name: Path(folder, name) for name in ("domain", "truth")}
-        voxelize(own, part, paths, {})
+        voxelize(own, part, paths, {}, with_finer=False)
         (told,) = read_findings(paths["domain"]).facts.values()
         told = f"specimen {part}{f' (drawn {coarser} times coarser)' * (coarser > 1)}: {told}"
         places = [np.zeros((0, 3))] * 2

@@ -41,7 +41,11 @@ MOST_FINER_CELLS = 2**33
 
 
 def voxelize(
-    settings: Settings, part: str, paths: Mapping[str, Path], provenance: Mapping[str, Any]
+    settings: Settings,
+    part: str,
+    paths: Mapping[str, Path],
+    provenance: Mapping[str, Any],
+    with_finer: bool = True,
 ) -> None:
     """Write `paths["domain"]`, and `paths["truth"]` unless the signals are recorded ones."""
     with ExitStack() as stack:
@@ -56,7 +60,7 @@ def voxelize(
             else frame
         )
         finer = finer_grid(frame.grid)
-        kept_finer = finer if math.prod(finer.shape) <= MOST_FINER_CELLS else None
+        kept_finer = finer if with_finer and math.prod(finer.shape) <= MOST_FINER_CELLS else None
         domain = stack.enter_context(write_domain(paths["domain"], provenance, frame, kept_finer))
         truth, refinement = None, settings.measurements.refinement
         if not settings.recorded:

@@ -72,7 +72,7 @@ class _Kept:
 
     def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
         job, team = self._job, self._job.workers.domain
-        path = job.paths["checkpoints"] / "correction" / f"{name}.h5"
+        path = job.paths["checkpoints"].with_name("correction") / f"{name}.h5"
         key = f"{self._sound_key}/{name}"
         shot = read_shot(path, key)
         if all(team.gather(shot is not None)):
