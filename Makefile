@@ -38,7 +38,7 @@ test-slurm: .venv/.dev
 
 # Devito and the Slurm plugin ask for different versions of NumPy, so benchmarks have their own.
 bench: .venv-bench/.installed
-	for name in speed elastic_speed scale ranks quality recorded ladder elastic_ladder arrays; do .venv-bench/bin/python benchmarks/$$name.py || missed=1; done; test -z "$$missed"
+	for name in speed elastic_speed scale ranks quality trust recorded ladder elastic_ladder arrays; do .venv-bench/bin/python benchmarks/$$name.py || missed=1; done; test -z "$$missed"
 
 %/bin/python:
 	$(PYTHON) -m venv $*

@@ -1,6 +1,6 @@
 """The ladder: a cylinder with seven voids, whose signals gain a laboratory's troubles in turn.
 
-    python benchmarks/ladder.py [rungs] [script] [pairs] [trust] [limits] [tall]
+    python benchmarks/ladder.py [rungs] [script] [pairs] [limits] [tall]
 
 The signals come from the solver in this file, on a twice finer grid, and enter as a file. Seeds
 below 10 were used to choose the recipe's constants; those here played no part.
@@ -189,25 +189,6 @@ def pairs():
         target(f"{name}: Dice lost with the diagonal", whole["dice"] - rest["dice"], most=0.02)
 
 
-def trust():
-    signals = (record(None, noise=0.05, draw=draw, **ALL_FOUR) for draw in SEEDS)
-    sound = [invert(f"sound {index}", None, each) for index, each in enumerate(signals)]
-    target("false alarms in sound parts", sum(each["voids"] for each in sound), most=0)
-    target("share that is trusted", np.mean([each["trust"] == "good" for each in sound]), least=1)
-    seed, rng = SEEDS[0], np.random.default_rng(0)
-    entries = record(seed, **ALL_FOUR)
-    wider = {"specimen.size": {"x": 1.05 * SIZE, "y": 1.05 * SIZE, "z": SIZE}}
-    shift = {key: entries[key] + (0, 0.025 * SIZE, 0.025 * SIZE) for key in ("sources", "sensors")}
-    wrong = [
-        invert("a twentieth too wide", None, entries | shift, wider),
-        invert("shuffled", seed, entries | {"sensors": rng.permutation(entries["sensors"])}),
-        invert("noise", None, entries | {"traces": rng.normal(size=entries["traces"].shape)}),
-        invert("all four, not fitted", seed, entries, {"inversion.fit": []}),
-        invert("speed, not fitted", seed, record(seed, speed=0.98 * SPEED), {"inversion.fit": []}),
-    ]
-    target("wrong signals that are trusted", sum(each["trust"] == "good" for each in wrong), most=0)
-
-
 def limits():
     seed = SEEDS[1]
     for key, value in (
@@ -234,7 +215,7 @@ def tall():
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (rungs, script, pairs, trust, limits, tall):
+        for study in (rungs, script, pairs, limits, tall):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()
     finish()

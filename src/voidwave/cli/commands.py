@@ -79,8 +79,9 @@ def plan(config: Config = None, cores: Cores = None) -> None:
 def doctor() -> None:
     """Check each backend against the reference, and measure its speed."""
     from voidwave.machine.doctor import examine
+    from voidwave.report.rendering import NO_RENDERER, can_render
 
-    examine()
+    examine("The 3D figures are rendered by PyVista." if can_render() else NO_RENDERER)
 
 
 @app.command()

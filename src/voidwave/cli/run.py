@@ -76,7 +76,7 @@ def run_workflow(
     for root in roots:
         if (root / "report.html").exists():  # Snakemake may have been asked for less
             if not targets:
-                show_scores(root)
+                show_scores(root, cases)
             print(f"Report: {root / 'report.html'}")
 
 

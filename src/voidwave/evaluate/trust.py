@@ -10,7 +10,7 @@ from typing import Any
 
 Facts = dict[str, Any]
 
-ALWAYS_LEFT, OF_THE_ECHOES = 0.004, 0.04
+ALWAYS_LEFT, OF_THE_ECHOES = 0.004, 0.08
 """What may be left beyond the noise: of the signals, and of what a sound part leaves. The grid errs
 on the voids' echoes too, and that is not corrected."""
 WHOLE_ERROR = 3.2

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:  # a job imports only what its own stage needs
     from voidwave.cleaning.regions import Mask
@@ -28,6 +28,8 @@ class Inspection(ABC):
     """Whether even `invert` and `evaluate` need the recording, to know their settings."""
     speed_margin: float
     """How much longer than the gate is simulated, in case the solid is faster than stated."""
+    listed: ClassVar[dict[str, str]]
+    """The columns of voids.csv that end a run on the console, with headings. Empty: only counts."""
 
     @abstractmethod
     def completed(self, settings: "Settings", recording: "Recording") -> "Settings":
@@ -44,6 +46,12 @@ class Inspection(ABC):
     @abstractmethod
     def treatment(self, recording: "Recording", settings: "Settings") -> "Treatment":
         """Return what is muted in a recording, and how its pulse and band are found."""
+
+    @abstractmethod
+    def first_look(
+        self, frame: "Frame", material: "Solid", data: "Measurements", folder: Path
+    ) -> None:
+        """Write a picture of a recording, if it has one that needs no inversion."""
 
     @abstractmethod
     def recipe(self) -> "Recipe | None":

@@ -21,7 +21,8 @@ STREAMED_BYTES = 16
 """A scalar step reads three float32 arrays and writes one."""
 
 
-def examine() -> None:
+def examine(figures: str) -> None:
+    """`figures` says how the report's will be drawn."""
     print(
         f"voidwave {voidwave.__version__}, Python {platform.python_version()}, "
         f"{platform.platform()}"
@@ -29,6 +30,7 @@ def examine() -> None:
     print(f"{usable_cores()} cores, {show(host_memory(), 'byte')} of memory")
     print(", ".join(f"{name} {_version(name)}" for name in PACKAGES))
     print(", ".join(f"{name}={os.environ.get(name, '(not set)')}" for name in VARIABLES))
+    print(figures)
     sound = True
     for name in ("numpy", "cpu", "cuda"):
         try:

@@ -16,7 +16,7 @@ from voidwave.solver.survey import sine_burst
 from voidwave.store.scan import PLANES
 
 # Measured on the stages as they run: the interpreter with its libraries, and slab temporaries.
-LIBRARIES, WITH_PLOTS = 120e6, 370e6
+LIBRARIES, WITH_PLOTS, RENDERER = 120e6, 370e6, 500e6
 START_UP = 1.0
 """Seconds."""
 USUAL_SHARE = 0.6
@@ -87,8 +87,8 @@ def evaluate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
 
 def report(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells = math.prod(sizes.shape)
-    memory = 265e6 + 25 * (min(cells, 1 << 21) + min(cells, 4e6)) + 5 * cells
-    return Estimate(cells, 0, memory, 12e6, 10 + cells * 3e-7)
+    memory = 265e6 + RENDERER + 25 * (min(cells, 1 << 21) + min(cells, 4e6)) + 5 * cells
+    return Estimate(cells, 0, memory, 12e6, 12 + cells * 6e-7)
 
 
 def _share_of_rank(settings: Settings, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -115,7 +115,7 @@ def measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     samples = sizes.sensors * sizes.steps
     traces = 4 * sizes.sources * samples
     if settings.recorded:
-        return Estimate(0, sizes.steps, LIBRARIES + 8 * traces, traces, 3 + traces * 3e-7)
+        return Estimate(0, sizes.steps, WITH_PLOTS + 8 * traces, traces, 5 + traces * 3e-7)
     refinement, solver = settings.measurements.refinement, settings.solver
     fine, steps = tuple(n * refinement for n in sizes.shape), sizes.steps * refinement
     own, compact = _share_of_rank(settings, fine), refinement > 1 and solver.precision == "single"

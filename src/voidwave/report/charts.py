@@ -13,26 +13,6 @@ from voidwave.report.outcome import Outcome
 from voidwave.traces.conditioning import resampled
 
 
-def layout_figure(outcome: Outcome) -> Figure:
-    figure, axes = panels(1, 3, (10.5, 3.9))
-    sensors, sources = outcome.in_mm(outcome.survey.sensors), outcome.in_mm(outcome.survey.sources)
-    inside = np.isfinite(outcome.found.volume)
-    for normal, axis in enumerate(axes.flat):
-        up, right = (other for other in range(3) if other != normal)
-        extent = (*outcome.box[right], *outcome.box[up])
-        axis.imshow(inside.any(normal), "Greys", extent=extent, origin="lower", vmin=0, vmax=5)
-        dots = {"color": BLUE, "linewidths": 0, "s": 9 if len(sensors) < 1000 else 3}
-        axis.scatter(sensors[:, right], sensors[:, up], label=f"{len(sensors)} sensors", **dots)
-        stars = {"color": RED, "marker": "*", "s": 130, "edgecolors": "white", "linewidths": 0.5}
-        axis.scatter(sources[:, right], sources[:, up], label=f"{len(sources)} sources", **stars)
-        margin = 0.05 * np.ptp(outcome.box, axis=1).max() * np.array([-1, 1])
-        axis.set(xlim=outcome.box[right] + margin, ylim=outcome.box[up] + margin)
-        axis.set(xlabel=outcome.label(right), ylabel=outcome.label(up))
-        axis.set_title(f"seen along {outcome.frame.axes[normal]}")
-    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return figure
-
-
 def convergence_figure(outcomes: Sequence[Outcome]) -> Figure:
     figure, axes = panels(1, 1, (6.5, 3.6))
     for index, outcome in enumerate(outcomes):

@@ -12,12 +12,12 @@ from voidwave.config.sweep import variants_of
 from voidwave.evaluate.ranking import Contender, pooled, verdict
 from voidwave.job import Job
 from voidwave.report.charts import draw_detection
-from voidwave.report.figure import MARKERS, SERIES, panels, published
+from voidwave.report.figure import MARKERS, SERIES, Picture, panels, published
 from voidwave.report.page import write_page
 from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, size_found
 from voidwave.store.atomic import read_table, write_table
 
-MOST_CURVES = 12
+MOST_CURVES, MOST_PICTURED = 12, 6
 
 
 def run(job: Job) -> None:
@@ -42,6 +42,12 @@ def run(job: Job) -> None:
             caption = f"Model-assisted probability of detection in {part}, with its 95% bound."
             figure = _detection_figure(contenders[:MOST_CURVES])
             pictures.insert(0, published(figure, root / "figures", "detection", caption))
+    variants = list(zip(variants_of(settings), job.files["summary"], strict=True))
+    for variant, summary in variants[:MOST_PICTURED]:
+        label = ", ".join(f"{key} {value}" for key, value in variant.values.items())
+        found = (summary.parent / "figures" / f"{name}.png" for name in ("parts-voids-1", "voids"))
+        if path := next((each for each in found if each.exists()), None):
+            pictures.append(Picture.from_file(path, f"The voids with {label}."))
     write_page(
         job.paths["comparison"],
         "comparison.html",

@@ -94,7 +94,7 @@ def save(figure: Figure, *paths: Path) -> None:
     figure.set_layout_engine(None)
     for path in paths:
         with replacing(path) as temporary:
-            figure.savefig(temporary, dpi=150)
+            figure.savefig(temporary, dpi=300 if path.suffix == ".pdf" else 150)
 
 
 def published(figure: Figure, folder: Path, name: str, caption: str) -> Picture:

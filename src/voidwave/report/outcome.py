@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,20 +12,23 @@ import numpy as np
 from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.surfaces import surface
+from voidwave.report.views import Mesh
 from voidwave.scan.masks import block_mean
 from voidwave.solver.arrays import slabs
 from voidwave.solver.survey import Survey
 from voidwave.store.atomic import read_table
 from voidwave.store.inversion import History, read_inversion
 from voidwave.store.measurements import read_first_shot, read_survey
-from voidwave.store.specimen import Frame, read_domain, read_truth
+from voidwave.store.specimen import FULL_CELL, Frame, read_domain, read_truth
 
 # For the whole page; the substructures share them.
 MOST_VOXELS = 4_000_000
 MOST_TRIANGLES = 500_000
+OUTLINE_TRIANGLES = 200_000
 
 MESHED_CELLS = 4_000_000
-Mesh = tuple[np.ndarray, np.ndarray]
+JUST_VOID = 0.50001
+"""A true cell is void if voids take half of it or more."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,11 @@ class Outcome:
     true: Model | None
     reduction: int
     """Cells along the edge of a voxel of the models' volumes."""
+    outline: Mesh
+
+    @property
+    def models(self) -> dict[str, Model]:
+        return {"inversion": self.found} | ({"truth": self.true} if self.true else {})
 
     @property
     def box(self) -> np.ndarray:
@@ -73,6 +82,12 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
     metrics = json.loads(paths["metrics"].read_text())
     with read_domain(paths["domain"]) as domain:
         frame, inside = domain.frame, Mask(domain.frame.grid.shape, domain.inside.__getitem__)
+        outline = mesh_of(
+            lambda slab: 1 - domain.share[slab] / np.float32(FULL_CELL),
+            0.5,
+            frame,
+            int(OUTLINE_TRIANGLES * max(share, 0.25)),
+        )
     reduction = _reduction(frame.grid.shape, MOST_VOXELS * share / 2)
     triangles = int(MOST_TRIANGLES * min(share, 0.6) / 2)
     with read_inversion(paths["inversion"]) as (raw, history):
@@ -82,12 +97,23 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
     if "truth" in paths:
         true_voids = read_table(paths["true_voids"])
         with read_truth(paths["truth"]) as truth:
-            gamma = Cleaned(truth.gamma, inside, 0.50001, 0)
-            true = _model(gamma, inside, 0.50001, frame, reduction, triangles)
+            gamma = Cleaned(truth.gamma, inside, JUST_VOID, 0)
+            true = _model(gamma, inside, JUST_VOID, frame, reduction, triangles)
     survey, measured = read_survey(paths["measurements"]), read_first_shot(paths["measurements"])
     voids = read_table(paths["voids"])
     return Outcome(
-        part, frame, metrics, voids, true_voids, history, survey, measured, found, true, reduction
+        part,
+        frame,
+        metrics,
+        voids,
+        true_voids,
+        history,
+        survey,
+        measured,
+        found,
+        true,
+        reduction,
+        outline,
     )
 
 
@@ -107,20 +133,26 @@ def _reduced(shape: tuple[int, ...], planes: Any, factor: int) -> np.ndarray:
 def _model(
     gamma: Cleaned, inside: Mask, threshold: float, frame: Frame, reduction: int, triangles: int
 ) -> Model:
-    whole = frame.with_three_axes()
-    shape = whole.grid.shape
+    shape = frame.with_three_axes().grid.shape
 
     def shown(slab: slice) -> np.ndarray:
         return frame.spatial(np.where(inside[slab], gamma[slab], np.float32("nan")))
 
     vertical = np.concatenate([shown(slab)[:, shape[1] // 2].copy() for slab in slabs(shape)])
     horizontal = shown(slice(shape[0] // 2, shape[0] // 2 + 1))[0]
-    factor = _reduction(shape, MESHED_CELLS)
+    mesh = mesh_of(gamma.enclosed, threshold, frame, triangles)
+    return Model(vertical, horizontal, _reduced(shape, shown, reduction), mesh)
+
+
+def mesh_of(
+    planes: Callable[[slice], np.ndarray], threshold: float, frame: Frame, triangles: int
+) -> Mesh:
+    """Return the surface around values below the threshold, in at most so many `triangles`."""
+    whole = frame.with_three_axes()
+    factor = _reduction(whole.grid.shape, MESHED_CELLS)
     while True:  # a page cannot hold every pore of a foam; the finest go first
-        field = _reduced(shape, lambda slab: frame.spatial(gamma.enclosed(slab)), factor)
+        field = _reduced(whole.grid.shape, lambda slab: frame.spatial(planes(slab)), factor)
         points, faces = surface(field.shape, field.__getitem__, threshold)
         if len(faces) <= triangles:
-            break
+            return (points * factor * frame.grid.spacing + whole.origin) * 1e3, faces
         factor = math.ceil(1.25 * factor)
-    mesh = ((points * factor * frame.grid.spacing + whole.origin) * 1e3, faces)
-    return Model(vertical, horizontal, _reduced(shape, shown, reduction), mesh)

@@ -11,7 +11,8 @@ from matplotlib.colors import to_hex
 from voidwave.report.figure import BLUE, ORANGE, RED
 from voidwave.report.outcome import Model, Outcome
 from voidwave.report.page import packed
-from voidwave.report.volumes import GAMMA
+from voidwave.report.slices import GAMMA
+from voidwave.report.views import Mesh
 
 MOST_MARKERS = 5000
 OUTSIDE = 255
@@ -36,6 +37,7 @@ def _part(outcome: Outcome) -> dict[str, Any]:
         "shape": outcome.found.volume.shape,
         "voxel": outcome.reduction * outcome.frame.grid.spacing * 1e3,
         "models": {name: _model(model) for name, model in models.items() if model},
+        "outline": _mesh(outcome.outline),
         "transducers": {
             name: _bytes(outcome.in_mm(positions[:: 1 + len(positions) // MOST_MARKERS]).T, "<f4")
             for name, positions in transducers.items()
@@ -45,11 +47,11 @@ def _part(outcome: Outcome) -> dict[str, Any]:
 
 def _model(model: Model) -> dict[str, str]:
     levels = np.where(np.isnan(model.volume), OUTSIDE, model.volume.clip(0, 1) * (OUTSIDE - 1))
-    return {
-        "volume": _bytes(levels.round(), "u1"),
-        "points": _bytes(model.mesh[0].T, "<f4"),
-        "faces": _bytes(model.mesh[1].T, "<u4"),
-    }
+    return {"volume": _bytes(levels.round(), "u1"), **_mesh(model.mesh)}
+
+
+def _mesh(mesh: Mesh) -> dict[str, str]:
+    return {"points": _bytes(mesh[0].T, "<f4"), "faces": _bytes(mesh[1].T, "<u4")}
 
 
 def _bytes(array: np.ndarray, dtype: str) -> str:

@@ -17,7 +17,7 @@ from voidwave.report.figure import (
     line_style,
     panels,
 )
-from voidwave.report.volumes import GAMMA
+from voidwave.report.slices import GAMMA
 
 Rows = list[dict[str, str]]
 Fields = dict[str, np.ndarray]

@@ -138,3 +138,9 @@ def _frozen(name: str, values: Array) -> np.ndarray:
         raise ValueError(f"{name} holds NaN or infinity")
     array.flags.writeable = False
     return array
+
+
+def middle_of(survey: Survey) -> float:
+    """Return the time at the centre of the wavelet's energy."""
+    power = np.square(survey.wavelet / np.abs(survey.wavelet).max())
+    return float(np.average(np.arange(survey.steps) * survey.dt, weights=power))

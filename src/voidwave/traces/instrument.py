@@ -9,6 +9,7 @@ import numpy as np
 from voidwave.solver.equation import Equation
 from voidwave.solver.materials import FASTEST_SHEAR
 from voidwave.solver.problem import Problem
+from voidwave.solver.survey import middle_of
 from voidwave.traces.band import Band
 
 FASTEST, SLOWEST = 0.92, 1.08
@@ -171,9 +172,7 @@ class Model:
 
     @cached_property
     def middle(self) -> float:
-        survey = self.problem.survey
-        power = np.square(survey.wavelet / self.problem.amplitude)
-        return float(np.average(np.arange(survey.steps) * survey.dt, weights=power))
+        return middle_of(self.problem.survey)
 
     @cached_property
     def _synthesis(self) -> np.ndarray:

@@ -3,7 +3,7 @@
 import logging
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from voidwave.signals.material import Solid
 from voidwave.signals.recorded import Treatment
 from voidwave.signals.recording import Recording
 from voidwave.solver.grid import Grid
-from voidwave.solver.survey import centre_frequency
+from voidwave.solver.survey import centre_frequency, middle_of
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import FULL_CELL, Frame, write_domain
 
@@ -43,6 +43,12 @@ WIDEST_BAND = (0.3, 1.4)
 class Plate(Inspection):
     reads_settings_from_signals = True
     speed_margin = 1.0  # the wall's echoes have given the speed
+    listed: ClassVar[dict[str, str]] = {
+        "id": "indication",
+        "x_mm": "x (mm)",
+        "z_min_mm": "depth of its top (mm)",
+        "size_x_mm": "width (mm)",
+    }
 
     def completed(self, settings: Settings, recording: Recording) -> Settings:
         return settings.changed(plate_defaults(settings, recording))
@@ -59,6 +65,15 @@ class Plate(Inspection):
     def treatment(self, recording: Recording, settings: Settings) -> Treatment:
         delay = pulse_delay(recording, settings)
         return Treatment(self.speed_margin, partial(muted_until, settings), delay, WIDEST_BAND)
+
+    def first_look(self, frame: Frame, material: Solid, data: Measurements, folder: Path) -> None:
+        from voidwave.inspection.plate.section import Section, tfm_figure
+        from voidwave.report.figure import save
+
+        facts = self.facts(frame.grid, material, data)
+        peak = data.delay + middle_of(data.survey)
+        save(tfm_figure(Section(frame, facts, data), peak), folder / "tfm.png")
+        log.info("a first picture, by the total focusing method: %s", folder / "tfm.png")
 
     def recipe(self) -> Recipe:
         return FROM_ONE_SIDE

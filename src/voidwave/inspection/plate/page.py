@@ -6,24 +6,21 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
 
-from voidwave.inspection.plate.tfm import total_focusing
+from voidwave.inspection.plate.section import Section
 from voidwave.inspection.plate.trust import what_is_left
 from voidwave.report.figure import BLUE, GREY, RED, panels
 from voidwave.report.outcome import Outcome
 from voidwave.report.report import Page
+from voidwave.report.slices import GAMMA
 from voidwave.report.summary import counted
-from voidwave.report.volumes import GAMMA
-from voidwave.store.measurements import Measurements, read_measurements
+from voidwave.store.measurements import read_measurements
 from voidwave.traces.conditioning import resampled
-
-DECIBELS = 30
 
 
 def page(outcome: Outcome, paths: dict[str, Path]) -> Page:
-    data = read_measurements(paths["measurements"])
-    section = (
+    section = Section(outcome.frame, outcome.metrics, read_measurements(paths["measurements"]))
+    caption = (
         "The inversion, with its indications numbered, and the total focusing method on the same "
         "signals. 0 dB is the brightest point searched, or 30 dB below the wall if that is more."
     )
@@ -33,12 +30,12 @@ def page(outcome: Outcome, paths: dict[str, Path]) -> Page:
         _answer(outcome),
         what_is_left,
         {
-            "answer": {"voids": (partial(section_figure, outcome, data), section)},
+            "answer": {"voids": (partial(section_figure, outcome, section), caption)},
             "parts": {},
             "fit": {"traces": (partial(shots_figure, outcome), shots)},
         },
         lambda own: [partial(_gain_curve, own)],
-        {"searched": _what_was_searched(outcome)},
+        {"searched": _what_was_searched(section)},
     )
 
 
@@ -51,8 +48,8 @@ def _answer(outcome: Outcome) -> str:
     return f"{found} {whose} top {top:.1f} mm deep, at x = {x:.1f} mm."
 
 
-def _what_was_searched(outcome: Outcome) -> str:
-    (top, bottom), (left, right) = _searched(outcome)
+def _what_was_searched(section: Section) -> str:
+    (top, bottom), (left, right) = section.searched
     return (
         f"Flaws were searched for from {top:.1f} to {bottom:.1f} mm deep, and from x = {left:.1f} "
         f"to {right:.1f} mm. Above that lies the dead zone, where the probe still rings; below it, "
@@ -61,34 +58,14 @@ def _what_was_searched(outcome: Outcome) -> str:
     )
 
 
-def _searched(outcome: Outcome) -> np.ndarray:
-    return np.asarray(outcome.in_mm(np.transpose(outcome.metrics["searched"])).T)
-
-
-def section_figure(outcome: Outcome, data: Measurements) -> Figure:
-    frame, metrics, ((top, bottom), (left, right)) = (
-        outcome.frame,
-        outcome.metrics,
-        _searched(outcome),
-    )
-    thickness, pixel = outcome.box[0, 1], metrics["wavelength"] * 1e3 / 6
-    z, x = np.arange(0, 1.04 * thickness, pixel), np.arange(left, right, pixel)
-    places = (z / 1e3 - frame.origin[0], x / 1e3 - frame.origin[1])
-    image = total_focusing(data, metrics["wave_speed"], metrics["pulse_peak"], *places)
-    # The wall is far brighter than any flaw, so the scale follows what was searched.
-    peak = max(image[(z > top) & (z < bottom - 6 * pixel)].max(initial=0), 0.03 * image.max()) or 1
-    aspect = np.clip(thickness / (right - left), 0.4, 1.4)
-    figure, axes = panels(1, 2, (11, 4.3 * aspect + 1), sharex=True, sharey=True)
+def section_figure(outcome: Outcome, section: Section) -> Figure:
+    figure, axes = panels(1, 2, (11, section.inches), sharex=True, sharey=True)
     ours, theirs = axes[0]
-    extent = (*outcome.box[1], thickness, 0)
+    extent = (*outcome.box[1], section.thickness, 0)
     shown = ours.imshow(outcome.found.vertical, GAMMA, extent=extent, vmin=0, vmax=1)
     figure.colorbar(shown, ax=ours, label="γ (0 void, 1 solid)", shrink=0.7)
-    levels = 20 * np.log10(np.maximum(image / peak, 1e-6))
-    extent = (x[0] - pixel / 2, x[-1] + pixel / 2, z[-1] + pixel / 2, -pixel / 2)
-    shown = theirs.imshow(levels, "viridis", extent=extent, vmin=-DECIBELS, vmax=0)
-    figure.colorbar(shown, ax=theirs, label="dB", shrink=0.7)
-    for axis, title in ((ours, "inversion"), (theirs, "total focusing method")):
-        _frame(axis, outcome, title)
+    section.draw_frame(ours, "inversion")
+    section.draw_tfm(theirs, outcome.metrics["pulse_peak"])
     ours.set_ylabel("depth (mm)")
     for row in outcome.voids[:12]:
         place = (float(row["x_mm"]) + float(row["size_x_mm"]) / 2, float(row["z_min_mm"]))
@@ -96,19 +73,6 @@ def section_figure(outcome: Outcome, data: Measurements) -> Figure:
             row["id"], place, (3, 3), textcoords="offset points", color=RED, weight="bold"
         )
     return figure
-
-
-def _frame(axis: Any, outcome: Outcome, title: str) -> None:
-    ((top, bottom), (left, right)), thickness = _searched(outcome), outcome.box[0, 1]
-    for start, end, name in ((0, top, "dead zone"), (bottom, thickness, "")):
-        hatch: dict[str, Any] = {"fill": False, "hatch": "//", "edgecolor": GREY, "linewidth": 0}
-        axis.add_patch(Rectangle((left, start), right - left, end - start, **hatch))
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
-        axis.text((left + right) / 2, (start + end) / 2, name, ha="center", va="center", bbox=box)
-    elements = outcome.in_mm(outcome.survey.sensors)[:, 1]
-    axis.plot(elements, 0 * elements, "s", color=BLUE, markersize=3, clip_on=False)
-    axis.set(xlim=(left, right), ylim=(1.04 * thickness, 0), xlabel="x (mm)")
-    axis.set_title(title, pad=8)
 
 
 def shots_figure(outcome: Outcome) -> Figure:

@@ -1,7 +1,7 @@
 """A whole part, with transducers anywhere on its surface."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from voidwave.cleaning.regions import Components, Mask
 from voidwave.config.model import Settings
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 class Volume(Inspection):
     reads_settings_from_signals = False
     speed_margin = 1.06
+    listed: ClassVar[dict[str, str]] = {}
 
     def completed(self, settings: Settings, recording: Recording) -> Settings:
         if recording.is_array:
@@ -45,6 +46,9 @@ class Volume(Inspection):
 
     def treatment(self, recording: Recording, settings: Settings) -> Treatment:
         return Treatment(self.speed_margin)
+
+    def first_look(self, frame: Frame, material: Solid, data: Measurements, folder: Path) -> None:
+        return None
 
     def recipe(self) -> None:
         return None
@@ -70,4 +74,4 @@ class Volume(Inspection):
     def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
         from voidwave.inspection.volume.page import page
 
-        return page(outcomes, main)
+        return page(outcomes, main, paths)

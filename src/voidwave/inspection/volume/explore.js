@@ -28,14 +28,17 @@
       return;
     }
     const shown = (name) => byId(`show-${name}`).checked;
-    const traces = Object.entries(part().models).map(([name, model]) => {
-      const [z, y, x] = rows(model.points, Float32Array);
-      const [i, j, k] = rows(model.faces, Uint32Array);
-      const opacity = name === "true" && shown("found") ? 0.4 : 1;
+    const surface = (mesh, look) => {
+      const [z, y, x] = rows(mesh.points, Float32Array);
+      const [i, j, k] = rows(mesh.faces, Uint32Array);
       const lighting = { ambient: 0.55, diffuse: 0.7, specular: 0.15 };
-      const look = { color: scene.colours[name], opacity, lighting, visible: shown(name) };
-      return { type: "mesh3d", name: titles[name], x, y, z, i, j, k, ...look };
+      return { type: "mesh3d", x, y, z, i, j, k, lighting, ...look };
+    };
+    const traces = Object.entries(part().models).map(([name, model]) => {
+      const opacity = name === "true" && shown("found") ? 0.4 : 1;
+      return surface(model, { name: titles[name], color: scene.colours[name], opacity, visible: shown(name) });
     });
+    traces.push(surface(part().outline, { color: "#8894a0", opacity: 0.12, hoverinfo: "skip", visible: shown("outline") }));
     for (const [name, positions] of Object.entries(part().transducers)) {
       const [z, y, x] = rows(positions, Float32Array);
       const shape = name === "sources" ? { size: 6, symbol: "diamond" } : { size: 1.5 };

@@ -1,5 +1,7 @@
 """A volume's part of the report: its voids in 3D and in slices, and how reliably they are found."""
 
+import logging
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,52 +14,75 @@ from plotly.offline import get_plotlyjs
 
 from voidwave.evaluate.detection import detection_of
 from voidwave.evaluate.trust import what_is_left
-from voidwave.report import charts, volumes
+from voidwave.inspection.volume.figures import Figures
+from voidwave.report import charts
 from voidwave.report.figure import RED, Drawing
 from voidwave.report.instrument import WEAK
 from voidwave.report.outcome import Outcome
 from voidwave.report.page import packed
+from voidwave.report.rendering import NO_RENDERER
 from voidwave.report.report import Page
 from voidwave.report.scene import scene_of
+from voidwave.report.slices import slices_figure
 from voidwave.report.summary import answer
 
+log = logging.getLogger(__name__)
 
-def page(outcomes: Sequence[Outcome], main: Outcome) -> Page:
+
+def page(outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> Page:
+    figures = Figures(outcomes, main, paths)
+    if not figures.are_rendered:
+        log.warning("%s", NO_RENDERER)
+    # A recess that is wider than this is a bore or a pocket, and no flaw.
+    widest = 1e3 * main.metrics.get("wavelength", math.inf) / 3
+    flaws = [row for row in main.metrics.get("open_flaws", ()) if row["diameter_mm"] <= widest]
     return Page(
         Path(__file__).with_name("volume.html"),
         answer(main.metrics, detection_of(main.true_voids)),
         what_is_left,
-        _sections(outcomes, main),
+        _sections(outcomes, main, figures),
         _gain_maps,
-        {"plotly": packed(get_plotlyjs().encode()), "scene": scene_of(outcomes)},
+        {
+            "plotly": packed(get_plotlyjs().encode()),
+            "scene": scene_of(outcomes),
+            "no_renderer": "" if figures.are_rendered else NO_RENDERER,
+            "open_flaws": flaws,
+        },
     )
 
 
-def _sections(outcomes: Sequence[Outcome], main: Outcome) -> dict[str, dict[str, Drawing]]:
+def _sections(
+    outcomes: Sequence[Outcome], main: Outcome, figures: Figures
+) -> dict[str, dict[str, Drawing]]:
     beside = " beside the true ones" if main.true else ""
     threshold = f"γ < {main.metrics['threshold']:g}"
     caption = f"Voids in the reconstruction of {main.part} ({threshold}){beside}."
     sections: dict[str, dict[str, Drawing]] = {
-        "answer": {"voids": (partial(volumes.voids_figure, [main]), caption)},
+        "answer": {"voids": (partial(figures.voids, [main]), caption)},
         "parts": {},
     }
+    if main.true:
+        caption = (
+            f"What became of the voids in {main.part}. Missed ones have their true shape, and the "
+            "others the shape that was found."
+        )
+        sections["parts"]["verdicts"] = (figures.verdicts, caption)
     if main.true_voids:
         caption = (
             f"Probability of detection in {main.part}, from hits and misses as in MIL-HDBK-1823A. "
             "It is model-assisted: the signals were simulated, so it replaces no real trial."
         )
-        drawing: Drawing = (
-            partial(charts.probability_figure, detection_of(main.true_voids)),
-            caption,
-        )
-        sections["answer"] = {"probability": drawing, **sections["answer"]}
+        detection = detection_of(main.true_voids)
+        curve = {"probability": (partial(charts.probability_figure, detection), caption)}
+        picture = sections["answer"]
+        sections["answer"] = picture | curve if detection.obstacle else curve | picture
     views: list[tuple[str, Callable[..., Any], str]] = [
-        ("vertical", partial(volumes.slices_figure, vertical=True), "Vertical central slices of γ"),
-        ("horizontal", partial(volumes.slices_figure, vertical=False), "Slices at half height"),
-        ("voids", volumes.voids_figure, f"Voids ({threshold})"),
+        ("voids", figures.voids, f"Voids ({threshold})"),
+        ("vertical", partial(slices_figure, vertical=True), "Vertical central slices of γ"),
+        ("horizontal", partial(slices_figure, vertical=False), "Slices at half height"),
     ]
     for start in range(0, len(outcomes), 4):
-        for name, draw, what in views[: 3 if len(outcomes) > 1 else 2]:
+        for name, draw, what in views[len(outcomes) == 1 :]:
             caption = f"{what}: the inversion{', and the truth' if main.true else ''}."
             drawing = (partial(draw, outcomes[start : start + 4]), caption)
             sections["parts"][f"parts-{name}-{start // 4 + 1}"] = drawing
@@ -71,7 +96,7 @@ def _sections(outcomes: Sequence[Outcome], main: Outcome) -> dict[str, dict[str,
         ),
     }
     caption = f"Sources and sensors on {main.part}, with the specimen in grey."
-    sections["setup"] = {"layout": (partial(charts.layout_figure, main), caption)}
+    sections["setup"] = {"layout": (figures.layout, caption)}
     return sections
 
 

@@ -1,0 +1,108 @@
+"""A volume's figures in 3D: the voids within the translucent part, and the transducers on it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from voidwave.inspection.volume.verdicts import meshes_by_verdict
+from voidwave.report.figure import BLUE, ORANGE, RED, panels
+from voidwave.report.outcome import Outcome
+from voidwave.report.panel import Panel
+from voidwave.report.rendering import rendered
+from voidwave.report.views import Dots, Mesh, View, window_around
+
+MODELS = {"inversion": BLUE, "truth": ORANGE}
+VERDICTS = {"found": "#3D9BD9", "missed": ORANGE, "false alarms": "#1A1A1A"}
+"""They differ in lightness too, so they hold for colour-blind readers and in grey."""
+MOST_DOTS = 5000
+
+
+class Figures:
+    """Renders all views at once, with one camera and one scale."""
+
+    def __init__(self, outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> None:
+        boxes = np.array([outcome.box for outcome in outcomes])
+        whole = np.column_stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)])
+        self._main, self._window = main, window_around(whole, 0.02)
+
+        def panel(outcome: Outcome, voids: dict[str, Mesh], *dots: Dots) -> Panel:
+            view = View(outcome.outline, voids, self._window, dots)
+            return Panel(view, outcome.box, outcome.frame.axes)
+
+        self._panels = {
+            f"{name} {outcome.part}": panel(outcome, {MODELS[name]: model.mesh})
+            for outcome in outcomes
+            for name, model in outcome.models.items()
+        }
+        size, survey = np.ptp(whole, axis=1).max(), main.survey
+        sensors = main.in_mm(survey.sensors[:: 1 + len(survey.sensors) // MOST_DOTS])
+        self._panels["layout"] = panel(
+            main,
+            {},
+            Dots(sensors, BLUE, size * min(0.012, 0.17 / np.sqrt(len(sensors)))),
+            Dots(main.in_mm(survey.sources), RED, size * 0.022),
+        )
+        if main.true:
+            meshes = meshes_by_verdict(main, paths)
+            self._panels["verdicts"] = panel(main, {VERDICTS[k]: v for k, v in meshes.items()})
+        images = rendered([each.view for each in self._panels.values()])
+        self.are_rendered = images is not None
+        for (name, each), image in zip(list(self._panels.items()), images or (), strict=False):
+            self._panels[name] = replace(each, image=image)
+
+    def _figure(self, rows: int, columns: int, inches: float) -> tuple[Figure, np.ndarray]:
+        """Each panel's longer side is so many `inches`."""
+        sizes = np.ptp(self._window, axis=1)
+        width, height = inches * (sizes / sizes.max() + (0.21, 0.1)) / 1.21
+        return panels(rows, columns, (columns * width + 0.2, rows * (height + 0.35)))
+
+    def voids(self, outcomes: Sequence[Outcome]) -> Figure:
+        """One substructure has its models side by side."""
+        names = [[f"{name} {each.part}" for name in each.models] for each in outcomes]
+        grid = np.array(names) if len(outcomes) == 1 else np.transpose(names)
+        figure, axes = self._figure(len(grid), grid.shape[1], min(4.6, 11.4 / grid.shape[1]))
+        for axis, name in zip(axes.flat, grid.flat, strict=True):
+            self._panels[name].draw(axis, name)
+        return figure
+
+    def verdicts(self) -> Figure:
+        figure, axes = self._figure(1, 1, 5.4)
+        figure.set_figheight(figure.get_figheight() + 0.2)
+        figure.set_figwidth(max(5.4, figure.get_figwidth()))
+        self._panels["verdicts"].draw(axes[0, 0])
+        keys = [
+            Patch(color=colour, label=f"{self._main.metrics[name.replace(' ', '_')]} {name}")
+            for name, colour in VERDICTS.items()
+        ]
+        figure.legend(handles=keys, loc="outside lower center", ncols=3)
+        return figure
+
+    def layout(self) -> Figure:
+        """The rendered part, and beside it the same seen along each axis."""
+        main, figure = self._main, Figure(figsize=(10.5, 6.2), layout="constrained")
+        axes = figure.subplot_mosaic("r0;r1;r2", width_ratios=(2.2, 1))
+        self._panels["layout"].draw(axes["r"])
+        sensors, sources = main.in_mm(main.survey.sensors), main.in_mm(main.survey.sources)
+        inside = np.isfinite(main.found.volume)
+        for normal in range(3):
+            axis, (up, right) = axes[str(normal)], (other for other in range(3) if other != normal)
+            extent = (*main.box[right], *main.box[up])
+            axis.imshow(inside.any(normal), "Greys", extent=extent, origin="lower", vmin=0, vmax=5)
+            dots: dict[str, Any] = {
+                "color": BLUE,
+                "linewidths": 0,
+                "s": 5 if len(sensors) < 1000 else 1.5,
+            }
+            axis.scatter(*sensors[:, [right, up]].T, label=f"{len(sensors)} sensors", **dots)
+            dots = {"color": RED, "s": 45, "edgecolors": "white", "linewidths": 0.5}
+            axis.scatter(*sources[:, [right, up]].T, label=f"{len(sources)} sources", **dots)
+            margin = 0.05 * np.ptp(main.box, axis=1).max() * np.array([-1, 1])
+            axis.set(xlim=main.box[right] + margin, ylim=main.box[up] + margin)
+            axis.set(xlabel=main.label(right), ylabel=main.label(up))
+        figure.legend(*axes["0"].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        return figure
