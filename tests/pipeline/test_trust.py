@@ -16,8 +16,16 @@ from voidwave.store.measurements import read_measurements, write_measurements
 
 FIT = {"excess": 0.001, "excess_intact": 0.06, "noise": 0.0, "at_limit": False, "of": []}
 FIT |= {"sensors": 338, "odd_sensors": [], "excess_odd": 0.0, "first_arrivals": 1.0}
-RIGHT = {"unexplained": 0.01, "voids": 5, "specks": 0, "haze": 0.001, "wavelength": 0.012}
+RIGHT = {
+    "unexplained": 0.01,
+    "voids": 5,
+    "specks": 0,
+    "small_voids": 0,
+    "haze": 0.001,
+    "wavelength": 0.012,
+}
 RIGHT |= {"recipe": "default", "updates": 90, "physics": "scalar", "porosity": 0.01}
+POROUS = {"voids": 265, "specks": 25, "small_voids": 130}
 CAUSES = ("noise", "iterations", "order of", "shear", "7% off", "surface moved", "inversion.fit")
 CAUSES += ("grid_correction", "swapped", "echoes of echoes")
 
@@ -30,7 +38,8 @@ def uncorrected(error):
     ("facts", "fit", "trust", "cause"),
     [
         ({}, {}, "good", None),
-        ({"voids": 265, "specks": 25}, {"excess": 0.0077, "excess_intact": 0.68}, "good", None),
+        (POROUS, {"excess": 0.0077, "excess_intact": 0.68}, "good", None),
+        ({"voids": 10, "specks": 2, "small_voids": 6}, {"excess": 0.006}, "doubtful", None),
         (uncorrected(0.007), {"excess": 0.019}, "good", None),
         ({}, {"excess": 0.018, "excess_odd": 0.017, "odd_sensors": [4, 9]}, "good", None),
         ({"voids": 0, "haze": 0.1}, {"excess_intact": 0.001}, "good", None),
@@ -71,7 +80,11 @@ def test_a_voids_own_rim_is_no_haze():
     gamma = np.ones((10, 10, 10))
     gamma[3:6, 3:6, 3:6], gamma[4, 4, 4], gamma[8, 8, :5], gamma[0] = 0.6, 0, 0.8, 0.9
     inside, voids = Mask(gamma.shape, lambda s: gamma[s] > -1), [{"diameter_mm": d} for d in (1, 2)]
-    assert looks(gamma, inside, voids, {"wavelength": 0.012}) == {"specks": 1, "haze": 5 / 973}
+    assert looks(gamma, inside, voids, {"wavelength": 0.012}) == {
+        "specks": 1,
+        "small_voids": 2,
+        "haze": 5 / 973,
+    }
 
 
 def test_two_swapped_sensors_are_named(here):

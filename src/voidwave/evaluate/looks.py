@@ -9,14 +9,14 @@ from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.voids import Row
 from voidwave.solver.arrays import slabs
 
-SPECK = 1 / 8
-"""Of a wavelength. Real voids of a smaller diameter are hardly ever found."""
+UNDER = {"specks": 1 / 8, "small_voids": 1 / 5}
+"""Diameters, in wavelengths. Real voids as small as the first are hardly ever found."""
 GREY = 0.85
 """A cell with less solid than this is not plainly solid."""
 
 
 def looks(gamma: Any, inside: Mask, voids: list[Row], facts: dict[str, Any]) -> dict[str, float]:
-    """Return the count of specks, and the haze: the grey share of the cells that touch no void."""
+    """Return the counts of small voids, and the haze: the grey share of the cells that touch no void."""
     if "wavelength" not in facts:  # an older release's file
         return {}
     grey = cells = 0
@@ -27,5 +27,6 @@ def looks(gamma: Any, inside: Mask, voids: list[Row], facts: dict[str, Any]) -> 
         own = slice(slab.start - wider.start, slab.stop - wider.start)
         grey += int((values[own][apart[own]] < GREY).sum())
         cells += int(apart[own].sum())
-    specks = sum(row["diameter_mm"] < 1e3 * SPECK * facts["wavelength"] for row in voids)
-    return {"specks": specks, "haze": grey / (cells or 1)}
+    diameters = np.array([row["diameter_mm"] for row in voids]) / 1e3 / facts["wavelength"]
+    counts = {name: int((diameters < limit).sum()) for name, limit in UNDER.items()}
+    return {**counts, "haze": grey / (cells or 1)}

@@ -13,6 +13,8 @@ Facts = dict[str, Any]
 ALWAYS_LEFT, OF_THE_ECHOES = 0.004, 0.08
 """What may be left beyond the noise: of the signals, and of what a sound part leaves. The grid errs
 on the voids' echoes too, and that is not corrected."""
+CLOSE = 0.04
+"""A close fit leaves at most this share of what a sound part leaves."""
 WHOLE_ERROR = 3.2
 """The grid's error, over its difference from a grid 1.5 times finer: (1 - 1.5**-2)**-2."""
 MOST_GRID_ERROR = 0.01
@@ -79,8 +81,11 @@ def _reasons(facts: Facts) -> Iterator[str]:
         yield "the grid's own error is large on this part, and is not corrected"
     if "excess_intact" not in fit:
         return
-    if facts["specks"] > max(MOST_SPECKS, MOST_SPECKS_SHARE * facts["voids"]):
-        yield f"{facts['specks']} of the {facts['voids']} voids are specks"
+    # A small void's echo is faint, so only a close fit can vouch for it.
+    is_close = _left(facts) <= max(ALWAYS_LEFT, CLOSE * fit["excess_intact"])
+    specks = facts["specks" if is_close else "small_voids"]
+    if specks > max(MOST_SPECKS, MOST_SPECKS_SHARE * facts["voids"]):
+        yield f"{specks} of the {facts['voids']} voids are so small that errors could make them"
     is_sound = not facts["voids"] and fit["excess_intact"] <= ALWAYS_LEFT
     if facts["haze"] > MOST_HAZE and not is_sound:
         yield f"{facts['haze']:.1%} of the solid between the voids is a haze of part-empty cells"
@@ -112,11 +117,8 @@ def likely_causes(metrics: Facts) -> list[str]:
             "wrong positions or order of transducers, a wrong size or a wrong t0, since not even "
             "the first arrivals match"
         ]
-    if (
-        first
-        and fit.get("excess_if_fitted", fit["excess"]) > 0.5
-        and metrics["physics"] == "scalar"
-    ):
+    hopeless = min(fit["excess"], fit.get("excess_if_fitted", 1)) > 0.5
+    if first and hopeless and metrics["physics"] == "scalar":
         return [f"{NO_SHEAR}, since the first arrivals match and little else does"]
 
     shift, causes = metrics.get("surface_shift"), []
@@ -130,6 +132,8 @@ def likely_causes(metrics: Facts) -> list[str]:
         causes.append(f"{LEFT_OUT}, or a wrong outline, since fitting them explains much more")
     if _uncorrected(metrics):
         causes.append("the grid's own error (see inversion.grid_correction)")
+    elif any((grid["grid_error"] or 0) > 0.2 for grid in metrics.get("corrections", ())):
+        causes.append("walls too thin for the cells (lower grid.spacing)")
     if odd := fit.get("odd_sensors"):
         causes.append(f"{len(odd)} sensors that are swapped, misplaced or loose")
     if metrics.get("recipe", "default") != "default":

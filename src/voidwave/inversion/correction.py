@@ -30,8 +30,9 @@ from voidwave.traces.steps import Situation
 
 log = logging.getLogger(__name__)
 
-PROBED_AT = 1.5
-"""One shot on a grid this much finer tells the size of the error, at an eighth of a shot's cost."""
+A_LITTLE_FINER = 1.5
+"""A shot on such a grid costs an eighth of one on the usual finer grid. One tells the size of the
+error. And where the user's grid is fine enough for a coarse start, it serves to correct."""
 WORTHWHILE = 0.05
 """The least that this error must be, as a share of what the sound part leaves unexplained. Among
 many voids it is less. The sound part's error is then not the real one, and correcting does harm."""
@@ -48,6 +49,8 @@ class Choice(IntEnum):
     NO_OUTLINE = 5
     FINE_ENOUGH = 6
     NOT_IN_RECIPE = 7
+    TO_FULL_GRID = 8
+    """A coarse start is corrected to the user's grid, for want of a finer one."""
 
 
 WHY_NOT = {
@@ -69,6 +72,8 @@ class Corrector:
         self._own, self._keeping = FinerOutline(self._grid, domain.share), keeping
         self._shots: dict[float, np.ndarray] = {}
         self._finer = cache(self._given_or_guessed)
+        little = finer_grid(self._grid, A_LITTLE_FINER)
+        self._a_little_finer = cache(lambda: regridded(self._finer(), little, sharp=False))
 
     def choose(self, recipe: Recipe, level: Level) -> tuple[Choice, float]:
         """Return the choice, and the grid's error as a share of the signals, or else NaN.
@@ -80,36 +85,37 @@ class Corrector:
             return Choice.NOT_IN_RECIPE, math.nan
         if recipe.correction is True:
             return Choice.CORRECTED, math.nan
-        if recipe.only_at_voids:
-            return Choice.FINE_ENOUGH, math.nan
-        probed, room = self._own, True
-        if recipe.coarser == 1:
-            if self._domain.finer is None:
-                return Choice.NO_OUTLINE, math.nan
-            room, grid = (
-                self._fits(self._domain.finer.grid, level),
-                finer_grid(self._grid, PROBED_AT),
-            )
-            if not self._fits(grid, level):
-                return Choice.NO_ROOM, math.nan
-            probed = regridded(self._domain.finer, grid, sharp=False)
+        if recipe.only_at_voids:  # it follows its coarse start
+            finer_known = any(spacing < self._grid.spacing for spacing in self._shots)
+            return (Choice.CORRECTED if finer_known else Choice.FINE_ENOUGH), math.nan
+        given, little = self._domain.finer, finer_grid(self._grid, A_LITTLE_FINER)
+        at_hand = given is not None and self._fits(little, level)
+        if recipe.coarser > 1:
+            probed, best = self._own, Choice.CORRECTED if at_hand else Choice.TO_FULL_GRID
+        elif given and at_hand:
+            probed = self._a_little_finer()
+            best = Choice.CORRECTED if self._fits(given.grid, level) else Choice.NO_ROOM
+        else:
+            return (Choice.NO_ROOM if given else Choice.NO_OUTLINE), math.nan
         found = _error_and_left(recipe, level, self._sound_part(probed, level))
         error, left = (level.workers.team.gather(each)[0] for each in found)
         log.info(
-            "the grid's error is %.2g%% of the signals; a sound part leaves %.2g%%",
+            "the grid's error is %.2f%% of the signals; a sound part leaves %.2f%%",
             100 * error,
             100 * left,
         )
         if error <= WORTHWHILE * left:
             return Choice.OUTWEIGHED, error
-        if not recipe.correction:
-            return Choice.TURNED_OFF, error
-        return (Choice.CORRECTED if room else Choice.NO_ROOM), error
+        return (best if recipe.correction else Choice.TURNED_OFF), error
 
-    def corrected(self, recipe: Recipe, level: Level) -> tuple[Level, float]:
+    def corrected(self, recipe: Recipe, level: Level, choice: Choice) -> tuple[Level, float]:
         """Return the level with its correction, and how many times finer that one's grid is."""
-        full_grid_will_do = recipe.coarser > 1 and recipe.correction == "auto"
-        outline = self._own if full_grid_will_do else self._finer()
+        if choice is Choice.TO_FULL_GRID:
+            outline = self._own
+        elif recipe.correction == "auto" and (recipe.coarser > 1 or recipe.only_at_voids):
+            outline = self._a_little_finer()
+        else:
+            outline = self._finer()
         finer = level.problem.grid.spacing / outline.grid.spacing
         log.info("correcting for the grid's error, from a grid %.2g times finer", finer)
         if outline.grid.spacing not in self._shots:

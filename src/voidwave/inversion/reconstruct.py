@@ -131,8 +131,8 @@ def _settled(
         choice = Choice(int(number))
     else:
         choice, error = corrector.choose(recipe, level)
-    if choice is Choice.CORRECTED:
-        level, finer = corrector.corrected(recipe, level)
+    if choice not in WHY_NOT:
+        level, finer = corrector.corrected(recipe, level, choice)
         descent = Descent(corrected(recipe, finer), level)
     elif choice is Choice.OLDER_RUN:  # it ends as it would have, with the surface in its place
         descent = Descent(replace(recipe, shifting=None), replace(level, surface=None))

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from voidwave.config.model import Settings
+from voidwave.inversion.correction import A_LITTLE_FINER
 from voidwave.inversion.descent import ARRAYS
 from voidwave.inversion.levels import budgets_with_coarse_start, coarsening
 from voidwave.machine.hardware import fits_on_host
@@ -150,7 +151,7 @@ def _correction(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
         settings.acquisition.frequency
         and coarsening(sizes.shape, settings.wavelength / settings.spacing) > 1
     )
-    finer = 1 if coarse_start and asked == "auto" else FINER
+    finer = A_LITTLE_FINER if coarse_start and asked == "auto" else FINER
     own = _share_of_rank(settings, tuple(math.ceil(finer * count) for count in sizes.shape))
     fields = EQUATIONS[settings.physics].field_bytes(
         own, PRECISIONS[solver.precision], summing=False, compact=solver.precision == "single"

@@ -70,7 +70,7 @@ class Panel:
 
 def _ticks(low: float, high: float, size: float) -> np.ndarray:
     """Return ticks as far apart on every axis and panel, or closer where only one would fit."""
-    for count in (5, 10, 20, 40):
+    for count in (6, 12, 24, 48):
         step = np.diff(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(0, size))[0]
         ticks = step * np.arange(np.ceil(low / step - 1e-6), high / step + 1e-6)
         if len(ticks) > 1:
