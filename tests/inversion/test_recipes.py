@@ -11,7 +11,7 @@ from waves import ALUMINIUM, STEEL, plane
 
 import voidwave as vw
 from voidwave.config.model import Inversion
-from voidwave.inversion.recipes import FROM_ONE_SIDE, choose
+from voidwave.inversion.recipes import FROM_ONE_SIDE, choose, corrected
 from voidwave.store.measurements import read_measurements
 
 PART = Path("results/tiny/1-1")
@@ -45,6 +45,12 @@ def test_settings_are_multiplied_as_their_descriptions_say(case, factors, caplog
         assert used[key] == pytest.approx(factor * value)
         assert factor == 1 or any(f"{key}`" in d and f"by {factor} " in d for d in descriptions)
     assert not caplog.text
+
+
+def test_a_corrected_elastic_recipe_has_the_gentler_pulls_that_are_stated():
+    (recipe,) = chosen(ALUMINIUM)
+    weights = {each.setting: each.weight / 0.03 for each in corrected(recipe, 2.5).priors}
+    assert (weights["pull"], weights["total_variation"]) == pytest.approx((1.2, 2.3), abs=0.05)
 
 
 @pytest.mark.parametrize(

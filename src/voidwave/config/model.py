@@ -70,18 +70,18 @@ class Inversion(Section):
     pull: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward solid. A larger value gives fewer false alarms, and misses more small
     voids. It is multiplied by 1.3 for scalar records of up to 24 periods with nothing fitted, by
-    2.7 with elastic waves in a volume, and by 5 on a plate."""
+    2.7 with elastic waves in a volume (1.2 if the grid is corrected), and by 5 on a plate."""
     total_variation: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward compact voids. A larger value gives smoother voids, and loses thin ones. It
     is multiplied by 1.6 for scalar records of up to 24 periods with nothing fitted, and by 3.3 with
-    elastic waves in a volume."""
+    elastic waves in a volume (2.3 if the grid is corrected)."""
     batch: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     """Encoded shots for each update. Default: one, or one for each rank if they split the shots; a
     change in their number then reruns the inversion."""
     grid_correction: Annotated[bool | Literal["auto"], Word] = "auto"
     """Whether the default recipe corrects for the grid's own error, which would pass for voids.
     That takes one run of each source on a grid 2.5 times finer. `auto` does so where it pays and
-    fits in memory."""
+    fits in memory, and from 24 cells per wavelength on it takes a grid 1.5 times finer."""
     checkpoint_every: Time = 300.0
     """Elapsed time between checkpoints."""
 

@@ -16,7 +16,7 @@ GREY = 0.85
 
 
 def looks(gamma: Any, inside: Mask, voids: list[Row], facts: dict[str, Any]) -> dict[str, float]:
-    """Return the counts of small voids, and the haze: the grey share of the cells that touch no void."""
+    """Count small voids; and give the haze, the grey share of the cells that touch no void."""
     if "wavelength" not in facts:  # an older release's file
         return {}
     grey = cells = 0

@@ -118,7 +118,20 @@ def corrected(recipe: Recipe, finer: float) -> Recipe:
     sampling = recipe.steps.sampling
     if sampling == InBand():
         sampling = InBand(Dispersion.beyond(finer))
-    return replace(recipe, steps=replace(recipe.steps, sampling=sampling))
+    recipe = replace(recipe, steps=replace(recipe.steps, sampling=sampling))
+    return _relaxed(recipe) if recipe.smooth_gradient else recipe
+
+
+def _relaxed(recipe: Recipe) -> Recipe:
+    """Drop what only keeps an elastic grid's error from making specks, since it blurs voids too.
+
+    A thin lid over a void rings, and only low frequencies tell it from a larger, deeper void.
+    """
+    factors: dict[type, float] = {Variation: 0.7, Pull: 0.43}
+    priors = (replace(p, weight=p.weight * factors.get(type(p), 1)) for p in recipe.priors)
+    shaping = (Blur(0.4) if isinstance(step, Blur) else step for step in recipe.steps.shaping)
+    steps = replace(recipe.steps, shaping=tuple(shaping))
+    return replace(recipe, steps=steps, priors=tuple(priors), smooth_gradient=False)
 
 
 def refining(recipe: Recipe, iterations: int, work: int) -> Recipe:
