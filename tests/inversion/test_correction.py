@@ -98,14 +98,16 @@ def test_auto_says_why_it_left_the_correction_out(ball, monkeypatch, lack):
     assert lack in metrics()["corrections"][0]["why_not"]
 
 
-@pytest.mark.parametrize(("room", "finer"), [(True, [3, 1.5]), (False, [2, None])])
+@pytest.mark.parametrize(("room", "finer"), [(True, [3, 1.5]), (False, [2, 0])])
 def test_a_coarse_start_is_corrected_too(here, monkeypatch, room, finer):
     monkeypatch.setattr(correction, "fits_on_host", lambda _: room)
     monkeypatch.setattr(correction, "WORTHWHILE", 0)
     changes = {"grid.spacing": "0.48 mm", "acquisition.duration": "5 us"}
     settings = tiny_run(changes | {"inversion.iterations": 2}, STAGES)
     first = dataset("inversion.h5")
-    assert [each["finer"] for each in metrics()["corrections"]] == pytest.approx(finer, rel=0.03)
+    assert [each["finer"] or 0 for each in metrics()["corrections"]] == pytest.approx(
+        finer, rel=0.03
+    )
     monkeypatch.setattr(correction, "fits_on_host", lambda _: not room)  # another machine
     max((PART / "checkpoints").glob("*.h5")).unlink()
     np.testing.assert_array_equal(invert_directly(settings, resume=True), first)
