@@ -68,7 +68,9 @@ def assess(
         "band": list(band.edges),
         "gate": [data.gate[0], min(data.gate[1], band.times[-1])],
     }
-    if left.excess > WORTH_A_TRIAL and len(recipe.fit) < len(ALL_FOUR):
+    # An instrument that is partly known beforehand cannot be fitted freely.
+    is_free = not (recipe.calibration and recipe.calibration.known)
+    if left.excess > WORTH_A_TRIAL and len(recipe.fit) < len(ALL_FOUR) and is_free:
         learner = Learner(observed, recipe.steps, ALL_FOUR)
         learner.remember(sound)
         fit["excess_if_fitted"] = _left(observed, sound, learner.calibrated(sound)).excess
