@@ -34,7 +34,7 @@ COARSE_CELLS = 8
 RIPPLE = 0.6
 """A coarse cell with this much solid starts on the finer grid as exactly solid."""
 SUSPECT = 0.75
-"""What a flat void along a side wall starts with: solid, but free to become void again."""
+"""What a thin void starts with: solid, but free to become void again."""
 
 
 @dataclass(frozen=True)
@@ -227,8 +227,8 @@ def _coarser(values: np.ndarray, factor: int) -> np.ndarray:
 def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
     """Return the result of the `coarse` problem on the level's finer grid.
 
-    A coarse grid makes up for its rough side walls with flat voids along them. So within two coarse
-    cells of those walls the finer grid must find a void again, unless it reaches further in.
+    A coarse grid's errors come back as thin voids, most of all along its rough side walls. So the
+    finer grid must find a void again unless it is three coarse cells wide, clear of those walls.
     """
     problem, own = level.problem, to_host(solid)
     factor = round(coarse.grid.spacing / problem.grid.spacing)
@@ -244,7 +244,8 @@ def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
         whole = to_host(level.outline[slab]) == FULL_CELL
         values, window = wider[np.ix_(z[slab], *across)], 4 * factor + 1
         inner = minimum_filter(whole, window, mode="constant", axes=sideways)
-        kept = inner | maximum_filter(inner & (values < 0.5), window, axes=sideways)
+        cores = inner & minimum_filter(values < 0.5, 2 * factor + 1, axes=sideways)
+        kept = maximum_filter(cores, window, axes=sideways)
         is_void = to_host(level.free[slab]) & (values < RIPPLE)
         result[slab] = np.where(is_void, np.where(kept, values, SUSPECT), 1)
     return result

@@ -93,6 +93,9 @@ def save(figure: Figure, *paths: Path) -> None:
         layout.execute(figure)
     figure.set_layout_engine(None)
     for path in paths:
+        for axis in figure.axes if path.suffix == ".pdf" else ():
+            for image in axis.images:  # a PDF holds each image as it is, at its full resolution
+                image.set_interpolation("none")
         with replacing(path) as temporary:
             figure.savefig(temporary, dpi=300 if path.suffix == ".pdf" else 150)
 

@@ -11,8 +11,8 @@ import pyvista as pv
 
 from voidwave.report.views import RIGHT, TOWARD, UPWARD, Mesh, View
 
-PIXELS = 1100
-"""Along a view's longer side: over 300 to the inch in a figure."""
+PIXELS = 900
+"""Along a view's longer side: 300 to the inch at half a page's width."""
 SHINY = {"ambient": 0.33, "diffuse": 0.8, "specular": 0.3, "specular_power": 20}
 GLASS = {"color": "#9aa8b8", "opacity": 0.15, "ambient": 0.1, "diffuse": 0.9}
 

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,11 @@ log = logging.getLogger(__name__)
 
 
 def page(outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> Page:
-    figures = Figures(outcomes, main, paths)
+    with ThreadPoolExecutor(1) as pool:  # the renderer takes a while to start
+        rendering = pool.submit(Figures, outcomes, main, paths)
+        scripts = {"plotly": packed(get_plotlyjs().encode()), "scene": scene_of(outcomes)}
+        told = answer(main.metrics, detection_of(main.true_voids))
+        figures = rendering.result()
     if not figures.are_rendered:
         log.warning("%s", NO_RENDERER)
     # A recess that is wider than this is a bore or a pocket, and no flaw.
@@ -38,13 +43,12 @@ def page(outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> 
     flaws = [row for row in main.metrics.get("open_flaws", ()) if row["diameter_mm"] <= widest]
     return Page(
         Path(__file__).with_name("volume.html"),
-        answer(main.metrics, detection_of(main.true_voids)),
+        told,
         what_is_left,
         _sections(outcomes, main, figures),
         _gain_maps,
         {
-            "plotly": packed(get_plotlyjs().encode()),
-            "scene": scene_of(outcomes),
+            **scripts,
             "no_renderer": "" if figures.are_rendered else NO_RENDERER,
             "open_flaws": flaws,
         },
