@@ -14,6 +14,7 @@ from PIL import Image
 from runs import VOID_MM, released, run_stages, tiny_run
 
 from voidwave.cli.scores import show_scores
+from voidwave.inspection.plate import section
 from voidwave.inspection.volume.figures import VERDICTS, Figures
 from voidwave.pipeline.case import Case
 from voidwave.report.outcome import load_outcome
@@ -83,7 +84,9 @@ def test_without_a_renderer_there_is_a_report_and_a_note(here, lopsided, no_rend
     assert Path("results/tiny/figures/voids.pdf").stat().st_size > 5000
 
 
-def test_a_capture_is_pictured_at_once_and_its_indications_end_the_run(here, caplog, capsys):
+def test_a_capture_is_pictured_at_once_and_its_indications_end_the_run(
+    here, caplog, capsys, monkeypatch
+):
     caplog.set_level("INFO")
     settings, part = released("plate"), Path("results/plate/1-1")
     show_scores(part.parent, [Case(settings)])
@@ -94,6 +97,17 @@ def test_a_capture_is_pictured_at_once_and_its_indications_end_the_run(here, cap
     assert json.loads((part / "metrics.json").read_text())["voids"] == 1
 
     (part / "inversion.h5").unlink()
+    images, focused = [], section.total_focusing
+
+    def keep(data, speed, peak, z, x):
+        images.append((z, focused(data, speed, peak, z, x)))
+        return images[0][1]
+
+    monkeypatch.setattr(section, "total_focusing", keep)
     run_stages(settings, "measure")
+    ((depths, image),) = images
+    lower = depths > 0.8 * settings.specimen.thickness
+    wall = depths[lower][image[lower].sum(axis=1).argmax()]
+    assert wall == pytest.approx(settings.specimen.thickness, abs=1.1 * depths[1])
     assert str(part / "tfm.png") in caplog.text
     assert Image.open(part / "tfm.png").width > 600

@@ -71,7 +71,7 @@ class Plate(Inspection):
         from voidwave.report.figure import save
 
         facts = self.facts(frame.grid, material, data)
-        peak = data.delay + middle_of(data.survey)
+        peak = middle_of(data.survey)  # the wavelet has been delayed to suit the wall's echo
         save(tfm_figure(Section(frame, facts, data), peak), folder / "tfm.png")
         log.info("a first picture, by the total focusing method: %s", folder / "tfm.png")
 
