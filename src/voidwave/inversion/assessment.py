@@ -17,8 +17,9 @@ from voidwave.traces.learning import Learner
 from voidwave.traces.observed import EVEN, Observed
 from voidwave.traces.sampling import InBand
 
-WORTH_A_TRIAL = 0.004
-"""With more than this left, all of the instrument is fitted to the sound part, as a trial."""
+WORTH_A_TRIAL = (0.004, 0.02)
+"""Of the signals, and of what a sound part leaves. With more than both left, all of the instrument
+is fitted to the sound part, to see whether that is what is missing."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,8 @@ def assess(
     }
     # An instrument that is partly known beforehand cannot be fitted freely.
     is_free = not (recipe.calibration and recipe.calibration.known)
-    if left.excess > WORTH_A_TRIAL and len(recipe.fit) < len(ALL_FOUR) and is_free:
+    is_loose = left.excess > max(WORTH_A_TRIAL[0], WORTH_A_TRIAL[1] * sound_left.excess)
+    if is_loose and len(recipe.fit) < len(ALL_FOUR) and is_free:
         learner = Learner(observed, recipe.steps, ALL_FOUR)
         learner.remember(sound)
         fit["excess_if_fitted"] = _left(observed, sound, learner.calibrated(sound)).excess
