@@ -59,7 +59,9 @@ class Figures:
         """Each panel's longer side is so many `inches`."""
         sizes = np.ptp(self._window, axis=1)
         width, height = inches * (sizes / sizes.max() + (0.21, 0.1)) / 1.21
-        return panels(rows, columns, (columns * width + 0.2, rows * (height + 0.35)))
+        figure, axes = panels(rows, columns, (columns * width + 0.2, rows * (height + 0.35)))
+        figure.set_layout_engine("constrained", h_pad=0.12)  # or the top titles touch the edge
+        return figure, axes
 
     def voids(self, outcomes: Sequence[Outcome]) -> Figure:
         """One substructure has its models side by side."""
