@@ -113,7 +113,8 @@ def test_the_optimiser_stays_on_the_device_unless_it_does_not_fit(emulated, here
         homes.append((isinstance(progress.arrays["second"], emulated.ndarray), traffic > 0))
 
     monkeypatch.setattr(Descent, "update", watched)
-    settings = tiny_run({"solver.backend": "cuda"})
+    # `auto` would make the correction on the larger device alone.
+    settings = tiny_run({"solver.backend": "cuda", "inversion.grid_correction": False})
     roomy = invert_directly(settings)
     assert set(homes) == {(True, False)}
     homes.clear()

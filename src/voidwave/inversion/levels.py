@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import maximum_filter, minimum_filter
+from scipy.ndimage import binary_fill_holes, maximum_filter, minimum_filter
 
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.surface import Surface
@@ -244,7 +244,8 @@ def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
         whole = to_host(level.outline[slab]) == FULL_CELL
         values, window = wider[np.ix_(z[slab], *across)], 4 * factor + 1
         inner = minimum_filter(whole, window, mode="constant", axes=sideways)
-        cores = inner & minimum_filter(values < 0.5, 2 * factor + 1, axes=sideways)
+        filled = np.array([binary_fill_holes(plane) for plane in values < 0.5])  # of a shell
+        cores = inner & minimum_filter(filled, 2 * factor + 1, axes=sideways)
         kept = maximum_filter(cores, window, axes=sideways)
         is_void = to_host(level.free[slab]) & (values < RIPPLE)
         result[slab] = np.where(is_void, np.where(kept, values, SUSPECT), 1)
