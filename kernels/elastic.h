@@ -5,8 +5,8 @@
 //
 // `Around` reads the arrays at an Offset from the cell, which is a sum of stride(a). It has
 // u(a, offset), other(a, offset) for the second time level, r(offset) for the resistance 1/gamma,
-// and inverse(value). Its V is a scalar on the GPU and a SIMD vector on the CPU. Where it is
-// `plain`, gamma is 1 all round and the resistance is not read.
+// and quotient(above, below). Its V is a scalar on the GPU and a SIMD vector on the CPU. Where it
+// is `plain`, gamma is 1 all round and the resistance is not read.
 #pragma once
 
 #include "inline.h"
@@ -17,6 +17,17 @@ template <class T>
 struct Equation {
   T lame, shear;  // lambda and mu, times (dt / dx)^2 / density
   T wall;         // the resistance of what lies outside the specimen
+};
+
+// From a cell to a neighbour. It is known at compile time.
+struct Offset {
+  int z = 0, y = 0, x = 0;
+
+  VW_INLINE constexpr Offset operator+(Offset other) const {
+    return {z + other.z, y + other.y, x + other.x};
+  }
+  VW_INLINE constexpr Offset operator-() const { return {-z, -y, -x}; }
+  VW_INLINE constexpr Offset operator-(Offset other) const { return *this + -other; }
 };
 
 template <class Around>
@@ -33,7 +44,8 @@ VW_INLINE auto dilatation(const Around& at, typename Around::Offset cell) {
 
 // Without the cell's gamma.
 template <int D, class T, class Around>
-VW_INLINE auto normal_stress(const Equation<T>& equation, const Around& at, int a, typename Around::Offset cell) {
+VW_INLINE auto normal_stress(const Equation<T>& equation, const Around& at, int a,
+                             typename Around::Offset cell) {
   return equation.lame * dilatation<D>(at, cell) + (2 * equation.shear) * stretch(at, a, cell);
 }
 
@@ -45,8 +57,8 @@ VW_INLINE auto edge(const Around& at, int one, int other, typename Around::Offse
   const auto strain = (at.u(a, cell) - at.u(a, below_b)) + (at.u(b, cell) - at.u(b, below_a));
   if constexpr (Around::plain) return strain / 4;
   else
-    return strain * at.inverse((at.r(cell) + at.r(below_a)) +
-                               (at.r(below_b) + at.r(below_b - at.stride(a))));
+    return at.quotient(strain, (at.r(cell) + at.r(below_a)) +
+                                   (at.r(below_b) + at.r(below_b - at.stride(a))));
 }
 
 // Returns component a of the displacement at the next time level, from the normal stresses in the
@@ -57,9 +69,11 @@ VW_INLINE V moved(const Equation<T>& equation, const Around& at, int a, V here, 
   if constexpr (Around::plain) return u + (before + (here - there + (4 * equation.shear) * edges));
   else {
     // The face's mass is the mean gamma of its two cells; all is over that one denominator.
+    // The edges come last, since they wait for divisions of their own.
     const V r = at.r({}), r_below = at.r(-at.stride(a)), both = r * r_below;
-    const V force = here * r_below - there * r + both * ((4 * equation.shear) * edges);
-    const V next = u + (before + (force + force) * at.inverse(r + r_below));
+    const V over = at.quotient(V{} + 2, r + r_below);
+    const V pressed = before + (here * r_below - there * r) * over;
+    const V next = u + (pressed + (both * (4 * equation.shear) * over) * edges);
     return both < equation.wall * equation.wall ? next : u;  // within a wall nothing moves
   }
 }
@@ -74,24 +88,36 @@ VW_INLINE auto advance(const Equation<T>& equation, const Around& at, int a) {
                normal_stress<D>(equation, at, a, -at.stride(a)), edges);
 }
 
+// The squares of the edges that bound a face across x, and do not run along x.
+template <int D, class Around>
+VW_INLINE auto rim(const Around& at, typename Around::Offset face) {
+  typename Around::V squares = {};
+  VW_UNROLL
+  for (int a = 0; a < D - 1; ++a) {
+    const auto low = edge(at, a, D - 1, face), high = edge(at, a, D - 1, face + at.stride(a));
+    squares += low * low + high * high;
+  }
+  return squares;
+}
+
 // Returns K(u, u): the derivative by the cell's gamma of the strain energy of u, less the kinetic
-// energy of the step between the two levels.
+// energy of the step between the two levels. `edges` is the sum of the cell's two rims.
 template <int D, class T, class Around>
-VW_INLINE auto sensitivity(const Equation<T>& equation, const Around& at) {
-  typename Around::V stretches = {}, edges = {}, motion = {};
+VW_INLINE auto sensitivity(const Equation<T>& equation, const Around& at,
+                           typename Around::V edges) {
+  typename Around::V stretches = {}, motion = {};
   VW_UNROLL
   for (int a = 0; a < D; ++a) {
     const auto strain = stretch(at, a, {}), low = at.u(a, {}) - at.other(a, {});
     const auto high = at.u(a, at.stride(a)) - at.other(a, at.stride(a));
     stretches += strain * strain;
     motion += low * low + high * high;
-    VW_UNROLL
-    for (int b = a + 1; b < D; ++b) {
-      const auto one = at.stride(a), other = at.stride(b);
-      const auto first = edge(at, a, b, {}), second = edge(at, a, b, one);
-      const auto third = edge(at, a, b, other), fourth = edge(at, a, b, one + other);
-      edges += (first * first + second * second) + (third * third + fourth * fourth);
-    }
+  }
+  if constexpr (D == 3) {
+    const auto one = at.stride(0), other = at.stride(1);
+    const auto first = edge(at, 0, 1, {}), second = edge(at, 0, 1, one);
+    const auto third = edge(at, 0, 1, other), fourth = edge(at, 0, 1, one + other);
+    edges += (first * first + second * second) + (third * third + fourth * fourth);
   }
   if constexpr (!Around::plain) edges = edges * at.r({}) * at.r({});
   const auto swelling = dilatation<D>(at, {});

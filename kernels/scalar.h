@@ -35,8 +35,7 @@ struct Star {
   VW_INLINE V resistance(int face) const { return r_beside[face] + r; }
 };
 
-// The flux through two or three faces, over a common denominator. Division is the dearest
-// operation here, and this needs fewer than sharing each face's weight between its two cells.
+// The flux through two or three faces, over a common denominator, since division is dear.
 // With Squaring, the faces' squared fluxes are added to `squares`.
 template <bool Squaring, int N, int D, class V>
 VW_INLINE V flux_through(const Star<D, V>& star, int first, V& squares) {
@@ -60,23 +59,31 @@ VW_INLINE V flux_through(const Star<D, V>& star, int first, V& squares) {
   return total;
 }
 
-// Returns the field at the next time level. With Summing, weight * K(u, u) of this step is added
-// to `sum`; the field is the same to the last bit, so a model's own traces leave no residual.
+// Returns the field at the next time level, from the sum of the fluxes into the cell and the sum of
+// their squares. With Summing, weight * K(u, u) of this step is added to `sum`; the field is the
+// same to the last bit, so a model's own traces leave no residual.
 // Affine is false where the mass equals the stiffness, as in waveform inversion.
+template <bool Affine, bool Summing, class T, class V>
+VW_INLINE V moved(const Equation<T>& equation, V u, V r, V previous, V flux, V squares, T weight,
+                  V& sum) {
+  V inverse_mass = r;
+  if constexpr (Affine) inverse_mass = r / (equation.mass_offset * r + equation.mass_slope);
+  const V before = u - previous;
+  const V after = before + equation.courant * inverse_mass * flux;
+  if constexpr (Summing)
+    sum = sum - (weight * equation.kinetic) * (before * before + after * after) +
+          (weight * equation.strain * r * r) * squares;
+  return u + after;
+}
+
+// The same, with every flux formed on the spot.
 template <bool Affine, bool Summing, int D, class T, class V>
 VW_INLINE V advance(const Equation<T>& equation, const Star<D, V>& star, V previous, T weight,
                     V& sum) {
-  V squares = {}, inverse_mass = star.r;
+  V squares = {};
   V flux = flux_through<Summing, D == 3 ? 3 : 2>(star, 0, squares);
   if constexpr (D > 1) flux += flux_through<Summing, D>(star, D, squares);
-  if constexpr (Affine)
-    inverse_mass = star.r / (equation.mass_offset * star.r + equation.mass_slope);
-  const V before = star.u - previous;
-  const V after = before + equation.courant * inverse_mass * flux;
-  if constexpr (Summing)
-    sum = sum + (weight * equation.strain) * (star.r * star.r * squares) -
-          (weight * equation.kinetic) * (before * before + after * after);
-  return star.u + after;
+  return moved<Affine, Summing>(equation, star.u, star.r, previous, flux, squares, weight, sum);
 }
 
 // The same where gamma is 1 in the whole star, whose resistances are then not read.

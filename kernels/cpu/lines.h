@@ -8,8 +8,18 @@
 
 namespace voidwave {
 
-constexpr int64_t GROUP = 16;  // cells in the widest vector; rows start on a multiple of this
-constexpr int64_t SCRATCH_ROWS = 4;
+constexpr int64_t WIDEST = 16;  // cells in the widest vector; rows start on a multiple of this
+constexpr int64_t SCRATCH_ROWS = 2, HANDED_ROWS = 3;
+
+// Lines are worked through in groups of cells, of one vector or a few.
+constexpr int64_t group_cells(int64_t vector_bytes) { return vector_bytes > 32 ? 16 : 8; }
+
+enum Kind : uint8_t {
+  PLAIN,      // gamma is 1 in the group and around it; for a scalar in 3D, within the line's span
+  ROUGH,      // anything else
+  FOLLOWING,  // rough, as are the groups before it along a and b, which a sweep of 3D updates too
+};
+constexpr int KIND_BITS = 2, LONGEST_STRETCH = 255 >> KIND_BITS;
 
 // The grid as a table of lines along x. Line (a, b) is row b of plane a in 3D, and piece b
 // of row a in 1D and 2D, so that one tiling serves every dimension.
@@ -19,9 +29,8 @@ struct Lines {
   int64_t stride_y, stride_z;
   const int64_t* spans;  // [a][b]: the first x to update, and one past the last
   int64_t size;          // of a padded array; the components of a field follow one another
-  // [group]: how many groups from this one on have gamma 1 in and all round them; or, negative,
-  // how many have not
-  const int8_t* plain;
+  // [group]: its Kind; and in the upper bits, how many groups from this one on are of that kind
+  const uint8_t* kinds;
 
   int64_t start(int64_t a, int64_t b) const { return origin + a * stride_a + b * stride_b; }
 };
@@ -37,7 +46,11 @@ struct Run {
   T* sum;
   T weight;
   int64_t a, b0, b1, x0, x1;
-  T* scratch;  // the thread's own: SCRATCH_ROWS rows, each a group longer than the grid's
+  T* scratch;  // the thread's own: SCRATCH_ROWS rows, each WIDEST cells longer than the grid's
+  // In 3D, such a row for each component and for the lines b0 to b1, inclusive. If this pass
+  // `follows` one over the same lines of a - 1, it finds them as that one has left them.
+  T* handed;
+  bool follows;
 };
 
 struct Variant {

@@ -7,6 +7,7 @@
 
 #include <chrono>
 
+#include "kinds.h"
 #include "sweep.h"
 
 namespace nb = nanobind;
@@ -53,13 +54,13 @@ Kernels<T> choose_kernels(const std::string& set, const std::string& equation, V
   return VW_KERNELS(baseline);
 }
 
-Lines read_lines(nb::handle layout, const int64_t* spans, const int8_t* plain = nullptr) {
+Lines read_lines(nb::handle layout, const int64_t* spans, const uint8_t* kinds = nullptr) {
   const auto counts = value<std::array<int64_t, 2>>(layout, "line_counts");
   const auto strides = value<std::array<int64_t, 4>>(layout, "line_strides");
   return {counts[0],  counts[1],  value<int64_t>(layout, "origin"),
           strides[0], strides[1], strides[2],
           strides[3], spans,      value<int64_t>(layout, "size"),
-          plain};
+          kinds};
 }
 
 Cells read_cells(nb::handle owner) {
@@ -82,7 +83,7 @@ void sweep(nb::handle state, nb::handle task, const std::string& set, int thread
 
   Sweep<T> job;
   job.lines = read_lines(layout, array<const int64_t>(state.attr("shortcuts"), "spans").data(),
-                         array<const int8_t>(state.attr("shortcuts"), "plain").data());
+                         array<const uint8_t>(state.attr("shortcuts"), "kinds").data());
   job.components = value<int>(equation, "components");
   job.line_bytes = value<int64_t>(layout, "line_length") * sizeof(T) * job.components;
   job.kernels = choose_kernels<T>(set, value<std::string>(equation, "name"),
@@ -121,6 +122,23 @@ void sweep(nb::handle state, nb::handle task, const std::string& set, int thread
   });
 }
 
+void sort_groups(AnyArray resistance, nb::handle layout, nb::handle shortcuts, bool scalar,
+                 int threads) {
+  const auto kinds = array<uint8_t>(shortcuts, "kinds");
+  const Lines lines = read_lines(layout, array<const int64_t>(shortcuts, "spans").data());
+  const int dimensions = value<int>(layout, "dimensions");
+  const auto with = [&](auto one) {
+    using R = decltype(one);
+    const R* medium = static_cast<const R*>(resistance.data());
+    if (lines.size == WIDEST * int64_t(kinds.size()))
+      Sorter<WIDEST, R>{medium, one, lines, kinds.data()}.sort(dimensions, scalar, threads);
+    else Sorter<WIDEST / 2, R>{medium, one, lines, kinds.data()}.sort(dimensions, scalar, threads);
+  };
+  if (resistance.itemsize() == 2) with(uint16_t(0x3f80));  // the upper half of 1.0f
+  else if (resistance.itemsize() == 4) with(1.0f);
+  else with(1.0);
+}
+
 }  // namespace
 
 NB_MODULE(_sweep, module) {
@@ -135,19 +153,10 @@ NB_MODULE(_sweep, module) {
         first_touch(static_cast<char*>(array.data()), array.itemsize(), lines, line_bytes, threads);
       },
       nb::arg().noconvert(), nb::arg(), nb::arg().noconvert(), nb::arg(), nb::arg());
-  module.def(
-      "mark_plain",
-      [](AnyArray resistance, nb::handle layout, Array<int8_t> plain, int threads) {
-        const auto mark = [&](auto one) {
-          mark_plain(static_cast<const decltype(one)*>(resistance.data()), one,
-                     read_lines(layout, nullptr), value<int>(layout, "dimensions"), plain.data(),
-                     threads);
-        };
-        if (resistance.itemsize() == 2) mark(uint16_t(0x3f80));  // the upper half of 1.0f
-        else if (resistance.itemsize() == 4) mark(1.0f);
-        else mark(1.0);
-      },
-      nb::arg().noconvert(), nb::arg(), nb::arg().noconvert(), nb::arg());
+  module.def("group_cells",
+             [](const std::string& set) { return group_cells(set == "avx512" ? 64 : 32); });
+  module.def("sort_groups", sort_groups, nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(),
+             nb::arg());
   module.def("tiles", [](int64_t count_a, int64_t count_b, int64_t line_bytes, int threads) {
     const Tiling tiling(count_a, count_b, line_bytes, threads);
     return nb::make_tuple(tiling.depth, tiling.phases[0].size());

@@ -2,14 +2,21 @@
 // lines. Each is private to its build, so that the linker shares no code between processors.
 #pragma once
 
+#include <cstddef>
+#include <utility>
+
 #include "lines.h"
 
 #ifdef __AVX2__
 #include <immintrin.h>
 #endif
 
+#define VW_LAMBDA __attribute__((always_inline))
+
 namespace voidwave::VW_SET {
 namespace {
+
+constexpr int64_t GROUP = group_cells(VW_BYTES);
 
 template <class T>
 struct Simd {
@@ -32,35 +39,58 @@ struct Simd {
 #endif
   }
 
-  static VW_INLINE V inverse(V value) {
+  static VW_INLINE V quotient(V above, V below) {
 #if VW_BYTES == 64  // an estimate and one Newton step are as exact, and far quicker
     if constexpr (sizeof(T) == 4) {
-      const V estimate = (V)_mm512_maskz_rcp14_ps(0xffff, (__m512)value);
-      return estimate + estimate * (1 - value * estimate);
+      const V estimate = (V)_mm512_maskz_rcp14_ps(0xffff, (__m512)below);
+      V product = above * (estimate + estimate * (1 - below * estimate));
+      asm("" : "+v"(product));  // not to be fused with what follows: it must round as if stored
+      return product;
     }
 #endif
-    return 1 / value;
+    return above / below;
+  }
+
+  using Indices = decltype(V{} < V{});
+  static VW_INLINE Indices lanes() { return lanes(std::make_index_sequence<width>()); }
+  template <size_t... Lane>
+  static VW_INLINE Indices lanes(std::index_sequence<Lane...>) {
+    return Indices{Lane...};
+  }
+
+  // The last lane of `earlier`, and then all but the last of `later`.
+  static VW_INLINE V shifted(V earlier, V later) {
+    return shifted(earlier, later, std::make_index_sequence<width>());
+  }
+  template <size_t... Lane>
+  static VW_INLINE V shifted(V earlier, V later, std::index_sequence<Lane...>) {
+#ifdef __clang__
+    return __builtin_shufflevector(earlier, later, (width - 1 + Lane)...);
+#else
+    return __builtin_shuffle(earlier, later, Indices{(width - 1 + Lane)...});
+#endif
   }
 };
 
-// The positions in the arrays of a line's first cell, and of the whole vectors to update on it.
+// Positions in the arrays: of a line's x = 0, of the first and the last cell of its span, and of
+// the whole groups to update on it.
 struct Segment {
-  int64_t start, from, to;
+  int64_t start, first, last, from, to;
 };
 
-// For line b of a run, widened to cover the range of x that line `also` has.
+// For the span from `low` to `high` of the line at `start`.
 template <class T>
-VW_INLINE Segment segment_of(const Run<T>& run, const Lines& lines, int64_t b, int64_t also) {
-  const int64_t* spans = lines.spans + 2 * run.a * lines.count_b;
-  int64_t low = spans[2 * also], high = spans[2 * also + 1];
-  if (b != also && b >= 0 && spans[2 * b] < spans[2 * b + 1]) {
-    low = low < high && low < spans[2 * b] ? low : spans[2 * b];
-    high = high > spans[2 * b + 1] ? high : spans[2 * b + 1];
-  }
-  constexpr int64_t width = Simd<T>::width;
-  const int64_t start = lines.origin + run.a * lines.stride_a + b * lines.stride_b;
-  return {start, start + ((low > run.x0 ? low : run.x0) & -width),
-          start + (((high < run.x1 ? high : run.x1) + width - 1) & -width)};
+VW_INLINE Segment segment_of(const Run<T>& run, int64_t start, int64_t low, int64_t high) {
+  return {start, start + low, start + high - 1, start + ((low > run.x0 ? low : run.x0) & -GROUP),
+          start + (((high < run.x1 ? high : run.x1) + GROUP - 1) & -GROUP)};
+}
+
+// For line b of a run.
+template <class T>
+VW_INLINE Segment segment_of(const Run<T>& run, const Lines& lines, int64_t b) {
+  const int64_t* span = lines.spans + 2 * (run.a * lines.count_b + b);
+  return segment_of(run, lines.origin + run.a * lines.stride_a + b * lines.stride_b, span[0],
+                    span[1]);
 }
 
 template <bool Plain>
@@ -68,19 +98,33 @@ struct Medium {
   static constexpr bool plain = Plain;
 };
 
+// Calls work(kind, from, to) for each stretch of a segment whose groups are of one kind.
+template <class Work>
+VW_INLINE void for_stretches(Segment segment, const uint8_t* kinds, Work work) {
+  for (int64_t cell = segment.from; cell < segment.to;) {
+    const unsigned entry = kinds[uint64_t(cell) / GROUP];
+    const int64_t stop = cell + (entry >> KIND_BITS) * GROUP;
+    const int64_t end = stop < segment.to ? stop : segment.to;
+    work(Kind(entry % (1 << KIND_BITS)), cell, end);
+    cell = end;
+  }
+}
+
+// Calls work(cell) for each vector of a stretch, which is never empty.
+template <class T, class Work>
+VW_INLINE void for_cells(int64_t from, int64_t to, Work work) {
+  do work(from);
+  while ((from += Simd<T>::width) < to);
+}
+
 // Calls work(medium, cell) for each vector of a segment.
 template <class T, class Work>
-VW_INLINE void for_vectors(Segment segment, const int8_t* plain, Work work) {
-  constexpr int64_t width = Simd<T>::width;
-  for (int64_t cell = segment.from; cell < segment.to;) {
-    const int64_t group = uint64_t(cell) / GROUP, alike = plain[group];
-    const int64_t stop = (group + (alike < 0 ? -alike : alike)) * GROUP;
-    const int64_t end = stop < segment.to ? stop : segment.to;
-    if (alike > 0)
-      for (; cell < end; cell += width) work(Medium<true>{}, cell);
-    else
-      for (; cell < end; cell += width) work(Medium<false>{}, cell);
-  }
+VW_INLINE void for_vectors(Segment segment, const uint8_t* kinds, Work work) {
+  for_stretches(segment, kinds, [&](Kind kind, int64_t from, int64_t to) VW_LAMBDA {
+    if (kind == PLAIN)
+      for_cells<T>(from, to, [&](int64_t cell) VW_LAMBDA { work(Medium<true>{}, cell); });
+    else for_cells<T>(from, to, [&](int64_t cell) VW_LAMBDA { work(Medium<false>{}, cell); });
+  });
 }
 
 // The same for a whole run.
@@ -89,7 +133,7 @@ VW_INLINE void for_vectors(const Run<T>& run, Work work) {
   const Run<T> own = run;  // copies, which no store to a field can be suspected of changing
   const Lines lines = *run.lines;
   for (int64_t b = own.b0; b < own.b1; ++b)
-    for_vectors<T>(segment_of(own, lines, b, b), lines.plain, work);
+    for_vectors<T>(segment_of(own, lines, b), lines.kinds, work);
 }
 
 // Hides where a value came from. The compiler otherwise keeps an address for each row that is
@@ -102,5 +146,3 @@ VW_INLINE Value opaque(Value value) {
 
 }  // namespace
 }  // namespace voidwave::VW_SET
-
-#define VW_LAMBDA __attribute__((always_inline))

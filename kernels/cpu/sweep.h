@@ -104,6 +104,10 @@ struct Sweep {
   void run(int threads, Callback between_blocks) const {
     Tiling tiling(lines.count_a, lines.count_b, line_bytes, threads);
     std::vector<T> taps(tiling.depth * tapped.count);
+    std::vector<std::vector<T>> threads_rows(tiling.threads);
+    const int64_t row = lines.stride_z ? lines.stride_y + WIDEST : 0;  // only 3D has a use for them
+    const int64_t scratch_size = SCRATCH_ROWS * row;
+    const int64_t handed_size = (tiling.widest + 1) * components * row;
     std::vector<Pass> passes;
     for (int64_t step = 0; step < steps; ++step) {
       if (kernels.sum && weights[step] != 0) passes.push_back({step, true});
@@ -117,10 +121,12 @@ struct Sweep {
 #pragma omp parallel num_threads(tiling.threads)
       {
         const FlushDenormals flushing;
-        std::vector<T> rows(components < 3 ? GROUP : SCRATCH_ROWS * (lines.stride_y + 2 * GROUP));
-        T* scratch = rows.data() + (-uintptr_t(rows.data()) / sizeof(T)) % GROUP;  // aligned
-        tiling.traverse(count, [&](int64_t t, int64_t a, int64_t b0, int64_t b1) {
-          update(block[t], a, b0, b1, taps.data() + t * tapped.count, scratch);
+        std::vector<T>& rows = threads_rows[omp_get_thread_num()];
+        rows.resize(WIDEST + scratch_size + tiling.depth * handed_size);
+        T* scratch = rows.data() + (-uintptr_t(rows.data()) / sizeof(T)) % WIDEST;  // aligned
+        tiling.traverse(count, [&](int64_t t, int64_t a, int64_t b0, int64_t b1, bool follows) {
+          update(block[t], a, b0, b1, follows, taps.data() + t * tapped.count, scratch,
+                 scratch + scratch_size + t * handed_size);
         });
 #pragma omp for nowait
         for (int64_t t = 0; t < count; ++t)
@@ -140,7 +146,8 @@ struct Sweep {
     bool sums;
   };
 
-  void update(Pass pass, int64_t a, int64_t b0, int64_t b1, T* taps, T* scratch) const {
+  void update(Pass pass, int64_t a, int64_t b0, int64_t b1, bool follows, T* taps, T* scratch,
+              T* handed) const {
     const int64_t step = pass.step, *box = (pass.sums ? summed : reach) + 6 * step;
     b0 = std::max(b0, box[2]);
     b1 = std::min(b1, box[3]);
@@ -150,8 +157,9 @@ struct Sweep {
     const T* u = levels[current];
     T* next = levels[!current];
     const T weight = pass.sums || !kernels.sum ? weights[step] : 0;
-    (pass.sums ? kernels.sum : kernels.step)({&lines, terms.data(), resistance, u, next, sum, weight,
-                                              a, b0, b1, box[4], box[5], scratch});
+    const auto kernel = pass.sums ? kernels.sum : kernels.step;
+    kernel({&lines, terms.data(), resistance, u, next, sum, weight, a, b0, b1, box[4], box[5],
+            scratch, handed, follows && a > box[0]});
     if (pass.sums) return;
 
     const int64_t* spans = lines.spans + 2 * a * lines.count_b;
@@ -168,7 +176,8 @@ struct Sweep {
                                                           u[cell], next[cell], amount);
         next[cell] += amount;
       };
-      tapped.between(shift + low, shift + high, [&](int64_t i, int64_t cell) { taps[i] = u[cell]; });
+      tapped.between(shift + low, shift + high,
+                     [&](int64_t i, int64_t cell) { taps[i] = u[cell]; });
       driven.between(shift + low, shift + high, [&](int64_t i, int64_t cell) {
         push(cell, drive.dot(i, signals + step * channels));
       });
@@ -179,29 +188,6 @@ struct Sweep {
     }
   }
 };
-
-// Marks the groups of cells that hold only `one`, and have only that in the box around them.
-template <class R>
-void mark_plain(const R* resistance, R one, const Lines& lines, int dimensions, int8_t* plain,
-                int threads) {
-  const int64_t groups = lines.size / GROUP;
-#pragma omp parallel for num_threads(threads) if (groups > 1 << 14)
-  for (int64_t group = 1; group < groups - 1; ++group) {
-    const R* cells = resistance + group * GROUP;
-    int others = (cells[-1] != one) + (cells[GROUP] != one);
-    for (int64_t i = 0; i < GROUP; ++i) others += cells[i] != one;
-    plain[group] = others == 0;
-  }
-  const int64_t strides[2] = {lines.stride_y / GROUP, lines.stride_z / GROUP};
-  for (int axis = 0; axis < dimensions - 1; ++axis) {
-    const std::vector<int8_t> was(plain, plain + groups);
-    for (int64_t group = strides[axis]; group < groups - strides[axis]; ++group)
-      plain[group] &= was[group - strides[axis]] & was[group + strides[axis]];
-  }
-  for (int64_t group = groups - 1, alike = 0; group >= 0; --group)
-    plain[group] = alike = plain[group] ? std::clamp<int64_t>(alike + 1, 1, 127)
-                                        : std::clamp<int64_t>(alike - 1, -127, -1);
-}
 
 // Zeroes each tile from the thread that will update it, which puts its pages near that core.
 inline void first_touch(char* array, int64_t item_bytes, const Lines& lines, int64_t line_bytes,

@@ -47,6 +47,7 @@ class Tiling {
  public:
   int64_t depth;
   int threads;
+  int64_t widest = 0;  // the most lines of one a that a tile has at any step
   std::vector<Tile> phases[3];
 
   Tiling(int64_t count_a, int64_t count_b, int64_t line_bytes, int most_threads) {
@@ -54,9 +55,11 @@ class Tiling {
     const int64_t worthwhile = count_a * count_b * line_bytes / (32 << 10);
     threads = int(std::clamp<int64_t>(worthwhile, 1, most_threads));
 
-    // One step of a wavefront touches about eight planes of a tile: keep them in level 2.
-    const int64_t width = std::clamp<int64_t>(level2_cache_bytes() / (8 * line_bytes), 16, 128);
-    depth = std::min<int64_t>(width / 2, 16);
+    // One step of a wavefront touches about eight planes of a tile: keep them in level 2. But
+    // a full depth saves more than that does, and it needs twice as many lines.
+    depth = 16;
+    const int64_t width =
+        std::clamp<int64_t>(level2_cache_bytes() / (8 * line_bytes), 2 * depth, 128);
     int64_t parts_a, parts_b;
     for (;; depth /= 2) {
       // Cuts along a come first: a thread then owns whole planes, and so whole pages.
@@ -71,6 +74,7 @@ class Tiling {
         for (const Trapezoid& a : cut(count_a, parts_a, growing_a))
           for (const Trapezoid& b : cut(count_b, parts_b, growing_b))
             phases[growing_a + growing_b].push_back({a, b});
+    widest = std::max((count_b + parts_b - 1) / parts_b, parts_b > 1 ? 2 * depth : 0);
     for (auto& tiles : phases)
       std::stable_sort(tiles.begin(), tiles.end(), [](const Tile& one, const Tile& other) {
         return one.a.low + one.a.high < other.a.low + other.a.high;
@@ -82,7 +86,8 @@ class Tiling {
     for (Counter& counter : taken_) counter.value = 0;
   }
 
-  // Calls visit(t, a, b0, b1) for a block of steps. Every thread of the team must call this.
+  // Calls visit(t, a, b0, b1, follows) for a block of steps. A visit `follows` if this thread's
+  // last one at that t was to the same lines of a - 1. Every thread of the team must call this.
   template <class Visit>
   void traverse(int64_t steps, Visit visit) {
     for (int phase = 0; phase < 3; ++phase) {
@@ -126,7 +131,8 @@ class Tiling {
     for (int64_t front = tile.a.low; front < last; ++front)
       for (int64_t t = 0; t < steps; ++t) {
         const int64_t a = front - t;
-        if (a >= tile.a.begin(t) && a < tile.a.end(t)) visit(t, a, tile.b.begin(t), tile.b.end(t));
+        if (a >= tile.a.begin(t) && a < tile.a.end(t))
+          visit(t, a, tile.b.begin(t), tile.b.end(t), a > tile.a.begin(t));
       }
   }
 };

@@ -1,49 +1,88 @@
 // The elastic equation's step and sum. They follow elastic.h and sweep.cu.
 //
-// A thread takes one cell and forms the stresses around it again, which its neighbours' reads
-// have left in the cache. So no stress is stored, and no thread waits for another.
+// A thread keeps the values around its column in registers, and hands the stresses on a cell's
+// upper face on to the next cell. So no stress is stored, and no thread waits for another.
 
-struct Around {
+using voidwave::elastic::edge;
+using voidwave::elastic::normal_stress;
+
+// Three planes of 3 x 3 values around a cell, of each component and of the resistance. The compiler
+// drops those that nothing reads.
+struct Window {
   typedef Real V;
-  typedef Index Offset;
+  typedef voidwave::elastic::Offset Offset;
   static constexpr bool plain = false;
   const Real *now, *then, *resistance;  // at the cell
   Index component, stride_a, stride_b;
+  Real values[D + 1][3][3][3];
 
-  VW_INLINE Index stride(int a) const { return a == D - 1 ? 1 : a == 0 ? stride_a : stride_b; }
-  VW_INLINE V u(int a, Index offset) const { return now[a * component + offset]; }
-  VW_INLINE V other(int a, Index offset) const { return then[a * component + offset]; }
-  VW_INLINE V r(Index offset) const { return resistance[offset]; }
-  VW_INLINE V inverse(V value) const { return 1 / value; }
+  VW_INLINE static constexpr Offset stride(int a) { return {a == 0, a == 1 && D == 3, a == D - 1}; }
+  VW_INLINE V u(int a, Offset by) const { return values[a][by.z + 1][by.y + 1][by.x + 1]; }
+  VW_INLINE V r(Offset by) const { return u(D, by); }
+  VW_INLINE V other(int a, Offset by) const {
+    return then[a * component + by.z * stride_a + by.y * stride_b + by.x];
+  }
+  VW_INLINE V quotient(V above, V below) const { return above * (1 / below); }
+
+  // Fills the window around the cell below, as far as the first `advance` keeps it.
+  VW_INLINE void begin() {
+    take(-1);
+    take(0);
+    move(-1);
+  }
+  VW_INLINE void advance() {
+    move(1);
+    take(1);
+  }
+
+ private:
+  VW_INLINE void move(int planes) {
+    now += planes * stride_a, then += planes * stride_a, resistance += planes * stride_a;
+  }
+  VW_INLINE void take(int plane) {
+    VW_UNROLL
+    for (int i = 0; i < 9 * (D + 1); ++i) {
+      const int a = i / 9, y = i / 3 % 3, x = i % 3;
+      if (D < 3 && y != 1) continue;
+      const Real* cell = a == D ? resistance : now + a * component;
+      values[a][0][y][x] = values[a][1][y][x];
+      values[a][1][y][x] = values[a][2][y][x];
+      values[a][2][y][x] = cell[plane * stride_a + (y - 1) * stride_b + (x - 1)];
+    }
+  }
 };
-
-// Returns where the cell lies that is number `item` of the grid, or -1 if it is not in the box.
-VW_INLINE Index cell_within(const Index* box, Index item, Index count_b, Index count_x,
-                            Index origin, Index stride_a, Index stride_b) {
-  const Index line = item / count_x, x = item - line * count_x;
-  const Index a = line / count_b, b = line - a * count_b;
-  if (a < box[0] || a >= box[1] || x < box[4] || x >= box[5]) return -1;
-  if (D == 3 && (b < box[2] || b >= box[3])) return -1;
-  return origin + a * stride_a + b * stride_b + x;
-}
 
 extern "C" __global__ void __launch_bounds__(THREADS)
     stencil(const Real* __restrict__ resistance, const Real* __restrict__ u,
             Real* __restrict__ other, Real*, const Real*, const Index* reach, const Index* clock,
             Index offset, Index count_a, Index count_b, Index count_x, Index size, Index origin,
-            Index stride_a, Index stride_b, Real lame, Real shear, Real wall) {
+            Index stride_a, Index stride_b, Index march, Real lame, Real shear, Real wall) {
   const voidwave::elastic::Equation<Real> equation = {lame, shear, wall};
-  const Index* box = reach + 6 * (*clock + offset);
-  for (Index item = first_item(); item < count_a * count_b * count_x; item += item_stride()) {
-    const Index cell = cell_within(box, item, count_b, count_x, origin, stride_a, stride_b);
-    if (cell < 0) continue;
-    const Around at = {u + cell, other + cell, resistance + cell, size, stride_a, stride_b};
-    Real next[D];
+  for_columns(reach + 6 * (*clock + offset), count_a, count_b, count_x, origin, stride_a, stride_b,
+              march, [&](Index cell, int count) {
+    Window at = {u + cell, other + cell, resistance + cell, size, stride_a, stride_b};
+    at.begin();
+    // On the lower face: the normal stress from below, and the shear on its edges with each axis.
+    Real lower[D] = {normal_stress<D>(equation, at, 0, {})};
     VW_UNROLL
-    for (int a = 0; a < D; ++a) next[a] = voidwave::elastic::advance<D>(equation, at, a);
-    VW_UNROLL
-    for (int a = 0; a < D; ++a) other[cell + a * size] = next[a];
-  }
+    for (int b = 1; b < D; ++b) lower[b] = edge(at, 0, b, at.stride(0));
+    for (; count > 0; --count, cell += stride_a) {
+      at.advance();
+      Real upper[D] = {normal_stress<D>(equation, at, 0, {})}, edges = 0, next[D];
+      VW_UNROLL
+      for (int b = 1; b < D; ++b) {
+        upper[b] = edge(at, 0, b, at.stride(0));
+        edges += edge(at, 0, b, at.stride(b)) - lower[b];
+        Real own = upper[b] - lower[b];
+        if (D == 3) own += edge(at, 1, D - 1, at.stride(D - b)) - edge(at, 1, D - 1, {});
+        next[b] = moved(equation, at, b, normal_stress<D>(equation, at, b, {}),
+                        normal_stress<D>(equation, at, b, -at.stride(b)), own);
+      }
+      next[0] = moved(equation, at, 0, upper[0], lower[0], edges);
+      VW_UNROLL
+      for (int a = 0; a < D; ++a) other[cell + a * size] = next[a], lower[a] = upper[a];
+    }
+  });
 }
 
 // Runs before the step, while both levels stand still. The strain is that of the later level.
@@ -52,15 +91,21 @@ extern "C" __global__ void __launch_bounds__(THREADS)
                     const Real* __restrict__ other, Real* __restrict__ sum, const Real* weights,
                     const Index*, const Index* clock, Index offset, Index count_a, Index count_b,
                     Index count_x, Index size, Index origin, Index stride_a, Index stride_b,
-                    Real lame, Real shear, Real wall, const Index* summed, Index backwards) {
+                    Index march, Real lame, Real shear, Real wall, const Index* summed,
+                    Index backwards) {
   const voidwave::elastic::Equation<Real> equation = {lame, shear, wall};
-  const Index step = *clock + offset, *box = summed + 6 * step;
-  const Real weight = weights[step], *later = backwards ? other : u, *earlier = backwards ? u : other;
+  const Index step = *clock + offset;
+  const Real weight = weights[step];
+  const Real *later = backwards ? other : u, *earlier = backwards ? u : other;
   if (weight == 0) return;
-  for (Index item = first_item(); item < count_a * count_b * count_x; item += item_stride()) {
-    const Index cell = cell_within(box, item, count_b, count_x, origin, stride_a, stride_b);
-    if (cell < 0) continue;
-    const Around at = {later + cell, earlier + cell, resistance + cell, size, stride_a, stride_b};
-    sum[cell] += weight * voidwave::elastic::sensitivity<D>(equation, at);
-  }
+  for_columns(summed + 6 * step, count_a, count_b, count_x, origin, stride_a, stride_b, march,
+              [&](Index cell, int count) {
+    Window at = {later + cell, earlier + cell, resistance + cell, size, stride_a, stride_b};
+    for (at.begin(); count > 0; --count, cell += stride_a) {
+      at.advance();
+      using voidwave::elastic::rim, voidwave::elastic::sensitivity;
+      sum[cell] +=
+          weight * sensitivity<D>(equation, at, rim<D>(at, {}) + rim<D>(at, at.stride(D - 1)));
+    }
+  });
 }

@@ -1,8 +1,5 @@
 // The scalar equation's step. It follows scalar.h and sweep.cu.
 
-constexpr int TILE_X = D == 3 ? 32 : THREADS;
-constexpr int TILE_B = THREADS / TILE_X;
-
 using voidwave::scalar::advance;
 
 VW_INLINE Real resistance_at(const Real* resistance, Index cell) { return resistance[cell]; }
@@ -10,8 +7,7 @@ VW_INLINE float resistance_at(const Half* resistance, Index cell) {
   return __uint_as_float((unsigned int)resistance[cell] << 16);
 }
 
-// One step of every cell. Threads lie along x, and each marches along the first axis (a) with
-// its column in registers. In 3D b is y; otherwise count_b is 1.
+// One step of every cell. A thread keeps its column in registers.
 extern "C" __global__ void __launch_bounds__(THREADS)
     stencil(const Stored* __restrict__ resistance, const Real* __restrict__ u,
             Real* __restrict__ other, Real* __restrict__ sum, const Real* weights,
@@ -23,19 +19,8 @@ extern "C" __global__ void __launch_bounds__(THREADS)
   const Index step = *clock + offset;
   const Index* box = reach + 6 * step;
   const Real weight = weights[step];
-  const Index tiles_x = (count_x + TILE_X - 1) / TILE_X, tiles_b = (count_b + TILE_B - 1) / TILE_B;
-  const Index tiles = tiles_x * tiles_b * ((count_a + march - 1) / march);
-
-  for (Index tile = blockIdx.x; tile < tiles; tile += gridDim.x) {
-    const Index x = tile % tiles_x * TILE_X + threadIdx.x % TILE_X;
-    const Index b = tile / tiles_x % tiles_b * TILE_B + threadIdx.x / TILE_X;
-    Index a0 = tile / (tiles_x * tiles_b) * march, a1 = a0 + march;
-    if (a0 < box[0]) a0 = box[0];
-    if (a1 > box[1]) a1 = box[1];
-    if (a0 >= a1 || x >= count_x || x < box[4] || x >= box[5]) continue;
-    if (D == 3 && (b < box[2] || b >= box[3])) continue;
-
-    Index cell = origin + a0 * stride_a + b * stride_b + x;
+  for_columns(box, count_a, count_b, count_x, origin, stride_a, stride_b, march,
+              [&](Index cell, int count) {
     voidwave::scalar::Star<D, Real> star;
     star.u = u[cell];
     star.r = resistance_at(resistance, cell);
@@ -43,7 +28,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
       star.u_beside[D - 1] = u[cell - stride_a];
       star.r_beside[D - 1] = resistance_at(resistance, cell - stride_a);
     }
-    for (int left = (int)(a1 - a0); left > 0; --left, cell += stride_a) {
+    for (int left = count; left > 0; --left, cell += stride_a) {
       if (D > 1) {
         star.u_beside[2 * D - 1] = u[cell + stride_a];
         star.r_beside[2 * D - 1] = resistance_at(resistance, cell + stride_a);
@@ -73,5 +58,5 @@ extern "C" __global__ void __launch_bounds__(THREADS)
       star.u = star.u_beside[2 * D - 1];
       star.r = star.r_beside[2 * D - 1];
     }
-  }
+  });
 }

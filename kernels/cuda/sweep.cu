@@ -16,6 +16,28 @@ constexpr int THREADS = 256;
 VW_INLINE Index first_item() { return (Index)blockIdx.x * blockDim.x + threadIdx.x; }
 VW_INLINE Index item_stride() { return (Index)gridDim.x * blockDim.x; }
 
+constexpr int TILE_X = D == 3 ? 32 : THREADS;
+constexpr int TILE_B = THREADS / TILE_X;
+
+// Threads lie along x, and each marches along the first axis (a) through up to `march` cells. In 3D
+// b is y; otherwise count_b is 1. Calls work(cell, count) for each of this thread's columns.
+template <class Work>
+VW_INLINE void for_columns(const Index* box, Index count_a, Index count_b, Index count_x,
+                           Index origin, Index stride_a, Index stride_b, Index march, Work work) {
+  const Index tiles_x = (count_x + TILE_X - 1) / TILE_X, tiles_b = (count_b + TILE_B - 1) / TILE_B;
+  const Index tiles = tiles_x * tiles_b * ((count_a + march - 1) / march);
+  for (Index tile = blockIdx.x; tile < tiles; tile += gridDim.x) {
+    const Index x = tile % tiles_x * TILE_X + threadIdx.x % TILE_X;
+    const Index b = tile / tiles_x % tiles_b * TILE_B + threadIdx.x / TILE_X;
+    Index a0 = tile / (tiles_x * tiles_b) * march, a1 = a0 + march;
+    if (a0 < box[0]) a0 = box[0];
+    if (a1 > box[1]) a1 = box[1];
+    if (a0 >= a1 || x >= count_x || x < box[4] || x >= box[5]) continue;
+    if (D == 3 && (b < box[2] || b >= box[3])) continue;
+    work(origin + a0 * stride_a + b * stride_b + x, (int)(a1 - a0));
+  }
+}
+
 // Lifts one cell's next level, if the stencil has just updated that cell.
 VW_INLINE void push(const Real* u, Real* next, Real* sum, const Index* box, Index cell, Index size,
                     Index origin, Index stride_a, Index stride_b, Real weight, Real kinetic,
@@ -26,7 +48,8 @@ VW_INLINE void push(const Real* u, Real* next, Real* sum, const Index* box, Inde
   if (D == 3 && (b < box[2] || b >= box[3])) return;
   const voidwave::scalar::Equation<Real> equation = {0, 0, 0, 0, kinetic};
   if (VW_SUMMING && weight != 0)
-    sum[cell] += weight * voidwave::scalar::source_correction(equation, u[cell], next[cell], amount);
+    sum[cell] +=
+        weight * voidwave::scalar::source_correction(equation, u[cell], next[cell], amount);
   next[cell] += amount;
 }
 

@@ -9,6 +9,7 @@ from test_design import small_design
 from waves import ALUMINIUM, ODD_SHAPES, STEEL, block_with_void, random_problem, relative
 
 import voidwave as vw
+from voidwave.cli.trial import inverts
 from voidwave.solver.backends import open_backend
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import record
@@ -52,6 +53,7 @@ def test_long_columns_and_more_tiles_than_blocks(cupy, shape, monkeypatch):
     monkeypatch.setattr("voidwave.solver.backends.cuda.ENOUGH_BLOCKS", 1)
     monkeypatch.setattr("voidwave.solver.backends.cuda.MOST_BLOCKS", 2)
     assert_equals_cpu(shape)
+    assert_equals_cpu(shape, material=ALUMINIUM, reference="numpy")
 
 
 def test_device_arrays_go_in_and_come_out(cupy):
@@ -124,6 +126,11 @@ def test_a_plates_inversion_equals_the_cpus(cupy, here):
     assert len(dataset("inversion.h5", "misfit", run="plate")) > 25
     assert on_cpu.min() < 0.9
     assert np.abs(on_gpu - on_cpu).max() < 1e-3
+
+
+@pytest.mark.slow
+def test_the_doctors_inversion_finds_its_void(cupy):
+    assert inverts("cuda")[0]
 
 
 def test_a_script_inverts_device_arrays(cupy):

@@ -3,7 +3,6 @@
 import mmap
 import signal
 import threading
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -55,6 +54,41 @@ def test_any_number_of_threads_gives_the_same_bits(shape):
         np.testing.assert_array_equal(gradient, results[0][1])
 
 
+@pytest.mark.parametrize("precision", TOLERANCE)
+def test_plain_solid_rough_patches_and_ragged_walls_meet_without_a_seam(precision):
+    shape = (18, 40, 53)
+    grid, survey, rough, _ = random_problem(shape, steps=60, sources=1)
+    middle, (z, y, x) = np.array(grid.extent) / 2, np.indices(shape)
+    survey = replace(survey, sources=[middle], sensors=middle + survey.sensors / 5)
+    inside = (np.hypot(1.7 * (y - 20), 1.2 * (x - 26)) < 33) & (x >= 19 * (z > 13))
+    patches = (z // 5 + y // 7 + x // 19) % 4 == 0
+    gamma = np.where(inside, np.where(patches, rough, 1), 1e-5)
+
+    def results(backend, threads=None, instruction_set=None):
+        solver = vw.Solver(grid, survey, STEEL, backend, precision, inside=inside, threads=threads)
+        solver._problem.backend.instruction_set = instruction_set
+        traces = solver.simulate(gamma)
+        return traces, solver.gradient(gamma, traces / 2, "exact")[1]
+
+    expected = results("numpy")
+    for each in _sweep.instruction_sets():
+        for reference, one, three in zip(
+            expected, results("cpu", 1, each), results("cpu", 3, each), strict=True
+        ):
+            assert relative(one, reference) < TOLERANCE[precision]
+            np.testing.assert_array_equal(one, three)
+
+
+def test_nothing_grows_in_the_wall_beside_plain_solid():
+    grid, survey, _, _ = random_problem((6, 7, 18), steps=40_000, sources=1)
+    wave = Wave(Problem(grid, survey, STEEL, open_backend("cpu", 1)), np.ones(grid.shape))
+    traces = record(wave, np.ones(1))
+    reference = vw.Solver(grid, survey, STEEL, "cpu", "double").simulate(np.full(grid.shape, 0.5))
+    assert np.abs(wave.state.current).max() < 1e6 * np.abs(traces).max()
+    early = slice(0, 3000)
+    assert relative(2 * wave.problem.field_unit * traces[early].T, reference[0, :, early]) < 1e-2
+
+
 @pytest.mark.skipif(not _sweep.openmp, reason="built without OpenMP")
 def test_the_papers_grid_has_work_for_64_cores_and_still_blocks_in_time():
     depth, tiles = _sweep.tiles(122, 501, 501 * 4, 64)
@@ -83,7 +117,9 @@ def test_indices_past_two_to_the_31():
         for stride in layout.strides:
             layout.interior(arrays[0], stride)[-14:, -14:, -48:] += 0.5
         equation = ScalarEquation.scaled(STEEL, vw.Grid(shape, SPACING), DT)
-        shortcuts = Shortcuts(layout.full_spans(), np.full(layout.size // 16, -1, np.int8))
+        one_rough_group = 1 << 2 | 1
+        kinds = np.full(layout.size // 8, one_rough_group, np.uint8)
+        shortcuts = Shortcuts(layout.full_spans(), kinds)
         state = State(layout, equation, arrays[0], shortcuts, *arrays[1:])
         boxes = layout.line_boxes(np.tile(corner - 11, (steps, 1)), np.tile(shape, (steps, 1)))
         one = (np.array([0, 1]), np.array([0]), np.ones(1, "f4"))
@@ -114,11 +150,12 @@ def test_ctrl_c_from_another_thread_ends_a_long_sweep():
     solver = vw.Solver(grid, survey, STEEL, "cpu", shortcuts=False)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
-    started = time.monotonic()
-    with pytest.raises(KeyboardInterrupt):
+    with pytest.raises(KeyboardInterrupt) as raised:
         solver.simulate(gamma)
     signal.signal(signal.SIGINT, previous)
-    assert time.monotonic() - started < 30  # the whole run takes minutes
+    traces = raised.traceback[-1].locals["task"].traces
+    assert traces.any()
+    assert not traces[-1].any()  # the sweep had not come so far
 
 
 def test_denormals_are_not_flushed_after_a_sweep():

@@ -22,9 +22,8 @@ class Shortcuts:
 
     spans: np.ndarray
     """``(a, b, 2)``: the range of x that a sweep must update on each line."""
-    plain: np.ndarray
-    """For each vector of cells: positive if gamma is 1 in it and all round it, else negative. Its
-    size is the number of vectors from there on that are alike in this."""
+    kinds: np.ndarray
+    """For each group of cells, whether it is plain solid; see kernels/cpu/lines.h."""
 
 
 @dataclass

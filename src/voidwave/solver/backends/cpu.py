@@ -9,7 +9,7 @@ from voidwave.solver.arrays import Array, slabs
 from voidwave.solver.backends import _sweep  # type: ignore[attr-defined]
 from voidwave.solver.backends.base import Backend, Shortcuts, State, Task, expanded
 from voidwave.solver.equation import WALL, Equation
-from voidwave.solver.layout import VECTOR, Layout
+from voidwave.solver.layout import Layout
 
 PAGE = 4096
 
@@ -42,11 +42,14 @@ class CpuBackend(Backend):
     def shortcuts(
         self, layout: Layout, equation: Equation, resistance: Array, *, has_walls: bool
     ) -> Shortcuts:
-        plain = np.zeros(layout.size // VECTOR, np.int8)
-        _sweep.mark_plain(resistance, layout, plain, self.threads)
-        if not has_walls or layout.dimensions < 3:
-            return Shortcuts(layout.full_spans(), plain)
-        return Shortcuts(_live_spans(layout, resistance, staggered=equation.staggered), plain)
+        if has_walls and layout.dimensions == 3:
+            spans = _live_spans(layout, resistance, staggered=equation.staggered)
+        else:
+            spans = layout.full_spans()
+        groups = layout.size // _sweep.group_cells(self.instruction_set)
+        shortcuts = Shortcuts(spans, np.zeros(groups, np.uint8))
+        _sweep.sort_groups(resistance, layout, shortcuts, not equation.staggered, self.threads)
+        return shortcuts
 
     def sweep(self, state: State, task: Task) -> None:
         run = _sweep.sweep_single if state.current.dtype == np.float32 else _sweep.sweep_double

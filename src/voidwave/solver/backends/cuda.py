@@ -109,7 +109,7 @@ class CudaBackend(Backend):
             MemoryError,
             cupy.cuda.compiler.CompileException,
         ) as error:
-            advice = "Check that CuPy matches the driver's CUDA version"
+            advice = "Check that the [cuda] extra is installed, and matches the driver's version"
             with suppress(RuntimeError):
                 card = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
                 if (card["major"], card["minor"]) < OLDEST_FOR_CUDA_13:
@@ -178,11 +178,12 @@ class CudaBackend(Backend):
         return self._modules[variant]
 
     def _probe(self) -> None:
-        """Run a kernel of ours and one of CuPy's: a device may be there, and no compiler."""
+        """Run a kernel of ours, one of CuPy's and one of cuBLAS: any of them may be missing."""
         clock = self.xp.zeros(1, dtype=np.int64)
         tick = self._module(Variant(3, False, False, True, False)).get_function("tick")
         tick((1,), (1,), (clock, np.int64(2)))
-        if int((clock + 1).sum()) != 3:
+        ones = self.xp.zeros((2, 2), dtype=np.float32) + 1
+        if int((clock + 1).sum()) != 3 or float((ones @ ones).sum()) != 8:
             raise RuntimeError("a test kernel gave a wrong result")
 
 
@@ -198,18 +199,19 @@ def _launches(module: Any, state: State, task: Task) -> list[_Launch]:
     def launch(name: str, blocks: int, trailing: tuple[Any, ...], *leading: Any) -> _Launch:
         return _Launch(module.get_function(name), min(blocks, MOST_BLOCKS), leading, trailing)
 
+    columns = -(-count_x // tile_x) * -(-count_b // (THREADS // tile_x))
+    march = max(1, min(columns * count_a // ENOUGH_BLOCKS, LONGEST_MARCH))
+    blocks = columns * -(-count_a // march)
     if state.equation.staggered:
-        blocks, sizes = -(-math.prod(layout.shape) // THREADS), (*counts, *where, *terms)
+        sizes = (*counts, *where, np.int64(march), *terms)
         launches, kinetic = [launch("stencil", blocks, sizes, state.resistance)], real(0)
         if state.sum.size:
             sizes = (*sizes, task.summed, np.int64(task.backwards))
             launches.insert(0, launch("add_sensitivity", blocks, sizes, state.resistance))
     else:
-        columns = -(-count_x // tile_x) * -(-count_b // (THREADS // tile_x))
-        march = max(1, min(columns * count_a // ENOUGH_BLOCKS, LONGEST_MARCH))
         wall, kinetic = real(WALL[state.current.dtype]), terms[-1]
         sizes = (*counts, *where[1:], np.int64(march), wall, *terms)
-        launches = [launch("stencil", columns * -(-count_a // march), sizes, state.resistance)]
+        launches = [launch("stencil", blocks, sizes, state.resistance)]
 
     drive, reading, target = task.drive, task.reading, task.target
     driven, sensors = len(drive.cells), task.traces.shape[1]
