@@ -5,16 +5,16 @@ Both use the same conditioned signals, speed and delay. Some minutes on 2 cores.
 
 import tempfile
 from contextlib import chdir
-from pathlib import Path
 
-import h5py
 import numpy as np
-from cases import scores
+from flawed_plates import stages_on
 from scipy import ndimage
 from timing import hardware
 
-from voidwave.inspection.plate.tfm import total_focusing
-from voidwave.signals.capture import THICKNESS, simulate_capture, write_capture
+from voidwave.inspection.plate import section_of
+from voidwave.inspection.plate.tfm import Focusing
+from voidwave.signals.capture import Bench, as_recorded, simulate_capture
+from voidwave.sizing.shapes import Hole
 from voidwave.store.atomic import read_table
 from voidwave.store.measurements import read_measurements
 
@@ -29,18 +29,17 @@ CASES = {
 """Each hole's x, depth and diameter in mm. The wavelength is 1.5 mm."""
 
 
-def by_tfm(folder, metrics):
+def by_tfm(case, metrics):
     """Return x, depth and width of each spot above -6 dB of the brightest, as is usual."""
-    with h5py.File(folder / "domain.h5") as domain:
-        origin = domain.attrs["origin"][1]
-    (top, bottom), (left, right), pixel = *metrics["searched"], 5e-5
+    data = read_measurements(case.path("measurements", "1/1"))
+    focusing, pixel = Focusing(data, section_of(case.settings), metrics), 5e-5
+    (top, bottom), (left, right) = focusing.searched
     z, x = np.arange(top, bottom - metrics["wavelength"], pixel), np.arange(left, right, pixel)
-    data = read_measurements(folder / "measurements.h5")
-    image = total_focusing(data, metrics["wave_speed"], metrics["pulse_peak"], z, x)
+    image = focusing.image(z, x)
     labels, count = ndimage.label(image > image.max() / 2)
     peaks = ndimage.maximum_position(image, labels, range(1, count + 1))
     widths = [(box[1].stop - box[1].start) * pixel for box in ndimage.find_objects(labels)]
-    spots = [(x[j] + origin, z[i], width) for (i, j), width in zip(peaks, widths, strict=True)]
+    spots = [(x[j], z[i], width) for (i, j), width in zip(peaks, widths, strict=True)]
     return 1e3 * np.array(spots)
 
 
@@ -51,17 +50,15 @@ def shown(spots):
 
 def main():
     for seed, (name, holes) in enumerate(CASES.items(), start=41):
-        write_capture(Path("a.mfmc"), simulate_capture(np.array(holes) * 1e-3, seed))
-        changes = dict.fromkeys(("scan", "acquisition", "grid", "inversion", "material"), {})  # noqa: RUF024
-        changes |= {"specimen": {"shape": "plate", "thickness": THICKNESS}, "substructures": None}
-        metrics = scores("a", changes | {"measurements": {"path": "a.mfmc"}}, quiet=True)["1/1"]
-        folder, keys = Path("results/a/1-1"), ("x_mm", "z_min_mm", "size_x_mm")
-        ours = [[float(row[key]) for key in keys] for row in read_table(folder / "voids.csv")]
+        bench = Bench()
+        flaws = [Hole(complex(x, depth - size / 2) / 1e3, size / 1e3) for x, depth, size in holes]
+        traces = as_recorded(bench, simulate_capture(bench, flaws), seed)
+        case, metrics = stages_on(f"plate{seed}", bench, traces, "evaluate")
+        rows, keys = read_table(case.path("voids", "1/1")), ("x_mm", "z_min_mm", "size_x_mm")
+        ours = [[float(row[key]) for key in keys] for row in rows]
         print(f"{name}: {metrics['trust']}, {metrics['unexplained']:.1%} unexplained")
         print(f"  true      {shown([(x, depth - size / 2, size) for x, depth, size in holes])}")
-        print(
-            f"  inversion {shown(ours)}\n  TFM       {shown(by_tfm(folder, metrics))}", flush=True
-        )
+        print(f"  inversion {shown(ours)}\n  TFM       {shown(by_tfm(case, metrics))}", flush=True)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import shutil
 from pathlib import Path
 
 import h5py
@@ -15,18 +16,29 @@ from scipy.io import savemat
 from waves import STEEL, relative
 
 import voidwave as vw
+from voidwave.cleaning.regions import Mask
 from voidwave.config.signals import Measurements
 from voidwave.errors import InputError
 from voidwave.inspection.plate import section_of
+from voidwave.inspection.plate.echoes import Echoes
+from voidwave.inspection.plate.indications import Indications
 from voidwave.signals import capture
 from voidwave.signals.readers import read_recording
+from voidwave.signals.recording import Recording
+from voidwave.sizing.shapes import Hole
 from voidwave.store.atomic import read_table
 from voidwave.store.measurements import read_survey
+from voidwave.store.specimen import Frame
 
+BENCH = capture.Bench()
 PART = Path("results/tiny/1-1")
 PLATE = dict.fromkeys(("scan.path", "scan.voxel_size", "acquisition.frequency", "grid.spacing"))
 PLATE |= {"inversion.iterations": None, "specimen.shape": "plate", "measurements.path": "a.mfmc"}
-PLATE["specimen.thickness"] = "20 mm"
+PLATE |= {
+    "specimen.thickness": "20 mm",
+    "acquisition.sources.grid": None,
+    "acquisition.sensors.grid": None,
+}
 
 
 def matrix(count, samples, seed=0):
@@ -91,8 +103,8 @@ def test_an_ambiguous_shape_asks_for_the_number_of_elements(here):
 
 
 def mfmc(path, change=None):
-    traces = np.random.default_rng(0).normal(size=(capture.ELEMENTS, capture.ELEMENTS, 20))
-    capture.write_capture(Path(path), traces)
+    traces = np.random.default_rng(0).normal(size=(BENCH.elements, BENCH.elements, 20))
+    capture.write_capture(Path(path), BENCH, traces)
     with h5py.File(path, "r+") as file:
         if change:
             change(file["PROBE<1>"], file["SEQUENCE<1>"])
@@ -105,12 +117,12 @@ def replaced(group, name, values):
 
 
 def as_others_write_it(probe, sequence):
-    order = np.random.default_rng(1).permutation(capture.ELEMENTS**2)
+    order = np.random.default_rng(1).permutation(BENCH.elements**2)
     gain = np.linspace(1, 3, 20)
     replaced(sequence, "MFMC_DATA", (sequence["MFMC_DATA"][...][:, order] * gain).astype(">f8"))
     for name in ("TRANSMIT_LAW", "RECEIVE_LAW"):
         replaced(sequence, name, np.array(sequence[name][...][order], h5py.ref_dtype))
-    sequence["DAC_CURVE"], probe["DEAD_ELEMENT"] = gain, np.arange(capture.ELEMENTS) == 10
+    sequence["DAC_CURVE"], probe["DEAD_ELEMENT"] = gain, np.arange(BENCH.elements) == 10
     sequence.attrs.update(TYPE=np.bytes_("SEQUENCE"), TIME_STEP=[2e-8], TAG="mine")
     replaced(probe, "ELEMENT_MINOR", 2 * probe["ELEMENT_MINOR"][...])
     replaced(sequence["LAW<3>"], "ELEMENT", 3.0)
@@ -121,8 +133,8 @@ def test_mfmc_in_any_order_with_gain_over_time_whole_sizes_and_a_dead_element(he
     traces[10] = traces[:, 10] = 0
     recording, shots = read("a.mfmc")
     np.testing.assert_allclose(shots, traces)
-    assert recording.sensor_sizes[0, 2] == pytest.approx(capture.WIDTH)
-    assert (recording.speed, recording.simulated) == (capture.SPEED, False)
+    assert recording.sensor_sizes[0, 2] == pytest.approx(BENCH.width)
+    assert (recording.speed, recording.simulated) == (BENCH.speed, False)
 
 
 @pytest.mark.parametrize(
@@ -191,13 +203,11 @@ def test_simulated_transducers_lie_flat_on_their_faces(here):
 def plate(tmp_path_factory):
     """A smaller capture than the command's, inverted, with a stated speed that is 2% too high."""
     folder = tmp_path_factory.mktemp("plate")
-    with contextlib.chdir(folder), pytest.MonkeyPatch.context() as patch:
-        for name, value in {"FREQUENCY": 2e6, "ELEMENTS": 12, "PITCH": 1.4e-3}.items():
-            patch.setattr(capture, name, value)
-        patch.setattr(capture, "DURATION", 17e-6)
-        capture.write_capture(
-            Path("a.mfmc"), capture.simulate_capture([(2e-3, 12e-3, 3e-3)], 0, 20)
-        )
+    bench = capture.Bench(frequency=2e6, elements=12, pitch=1.4e-3, duration=17e-6)
+    traces = capture.simulate_capture(bench, [Hole(2e-3 + 10.5e-3j, 3e-3)], 20)
+    traces[4] = traces[:, 4] = 0  # it records noise alone
+    with contextlib.chdir(folder):
+        capture.write_capture(Path("a.mfmc"), bench, capture.as_recorded(bench, traces, 0))
         return folder, tiny_run(PLATE | {"material.wave_speed": 6020}, STAGES)
 
 
@@ -223,8 +233,53 @@ def test_a_plates_report_says_what_one_side_cannot_show(plate):
         "dead zone",
         "far edge",
         "simulated capture",
+        "count for nothing: 5 (x = -2.1 mm)",
     ):
         assert words in page
+    assert "optimistic" not in page
+
+
+def test_a_plate_whose_flaw_is_not_listed_is_not_to_be_believed(plate, tmp_path):
+    with contextlib.chdir(shutil.copytree(plate[0], tmp_path / "copy")):
+        with h5py.File(PART / "inversion.h5", "r+") as file:
+            file["raw_gamma"][...] = np.maximum(file["raw_gamma"], 0.6)
+        run_stages(plate[1], "evaluate")
+        metrics = json.loads((PART / "metrics.json").read_text())
+    (spot,) = metrics["missed_spots"]
+    assert (metrics["voids"], metrics["trust"]) == (0, "poor")
+    assert (spot["x_mm"], spot["z_mm"]) == pytest.approx((2, 10.5), abs=0.8)
+
+
+@pytest.mark.parametrize(
+    ("layers", "tops"),
+    [
+        ([(10, 3, 10, 6), (10, 3, 22, 6), (15, 1, 17, 4)], [10, 10]),  # a ripple between two holes
+        ([(10, 3, 10, 9), (4, 1, 12, 3)], [10]),  # one above the top
+        ([(10, 2, 10, 9), (16, 3, 10, 9), (22, 1, 12, 4), (28, 1, 12, 3)], [10]),  # a ringing pulse
+        ([(10, 3, 10, 9), (19, 1, 12, 5), (29, 3, 10, 8)], [10, 29]),  # a hole below another
+        ([], []),
+    ],
+)
+def test_layers_join_into_indications_with_firm_tops(layers, tops):
+    voids = np.zeros((40, 40), bool)
+    for top, thickness, left, width in layers:
+        voids[top : top + thickness, left : left + width] = True
+    found = Indications(Mask(voids.shape, voids.__getitem__), wavelength=12)
+    rows = found.measured(Frame(vw.Grid(voids.shape, 1e-3), (0.0, 0.0), "zx")).rows
+    assert [row["z_min_mm"] for row in rows] == pytest.approx(tops)
+    assert sum(row["cells"] for row in rows) == voids.sum()
+
+
+def test_a_pair_is_muted_for_as_long_as_pairs_so_far_apart_ring():
+    times, x = np.arange(700) * 2e-8, np.arange(16) * 1e-3
+    offsets = np.abs(x[:, None] - x)
+    wall = np.hypot(0.06, offsets)[..., None] / 6000
+    rings = times < np.where(offsets < 2.5e-3, 3.4e-6, 1.5e-6)[..., None]
+    traces = np.sin(2 * np.pi * 5e6 * times) * (rings + np.exp(-(((times - wall) / 3e-7) ** 2)))
+    places = np.column_stack([0 * x, 0 * x, x])
+    recording = Recording(Path("a"), places, places, 2e-8, len(times), lambda: iter(traces))
+    ends = Echoes(recording, 0.03, 5e6).quiet_from(6000, offsets, 1e-6 + offsets / 3000)
+    assert ends[0, [0, 2, 3, 15]] * 1e6 == pytest.approx([3.5, 3.5, 2, 6], abs=0.1)
 
 
 def test_the_sides_return_under_a_hundredth_and_the_gradient_there_is_right(plate):

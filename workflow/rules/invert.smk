@@ -15,8 +15,10 @@ rule invert:
     params:
         **run.params("invert"),
         checkpoints=run.files("invert", "checkpoints"),
+        correction=run.files("invert", "correction"),
     shell:
         "{params.command} --part {wildcards.part} --domain {input.domain:q} "
         "--measurements {input.measurements:q} --inversion {output.inversion:q} "
-        "--checkpoints {params.checkpoints:q} --settings {params.settings:q} {params.tuning} "
+        "--checkpoints {params.checkpoints:q} --correction {params.correction:q} "
+        "--settings {params.settings:q} {params.tuning} "
         "--receipt {input.receipt:q} --log {log:q}"

@@ -31,6 +31,36 @@ rule evaluate:
         "--log {log:q}"
 
 
+if run.settings.sizes_indications:
+
+    rule size:
+        """Fit a notch or a hole to each of the strongest indications."""
+        input:
+            **run.inputs("size"),
+        output:
+            sizes=report(
+                run.output("sizes"),
+                caption="../report/sizes.rst",
+                category="Voids",
+                labels=run.labels,
+            ),
+            fits=run.output("fits"),
+        log:
+            run.log("size"),
+        conda:
+            "../envs/voidwave.yaml"
+        threads: run.threads("size")
+        resources:
+            **run.resources("size"),
+        params:
+            **run.params("size"),
+        shell:
+            "{params.command} --part {wildcards.part} --domain {input.domain:q} "
+            "--measurements {input.measurements:q} --metrics {input.metrics:q} "
+            "--voids {input.voids:q} --sizes {output.sizes:q} --fits {output.fits:q} "
+            "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"
+
+
 rule report:
     """Write the page, its figures and the summary."""
     input:
@@ -52,15 +82,16 @@ rule report:
         "{params.command} --scan {input.scan:q} --segmentation {input.segmentation:q} "
         "--domain {input.domain:q} --truth {input.truth:q} --measurements {input.measurements:q} "
         "--inversion {input.inversion:q} --metrics {input.metrics:q} --voids {input.voids:q} "
-        "--true-voids {input.true_voids:q} --report {output.report:q} "
+        "--true-voids {input.true_voids:q} --sizes {input.sizes:q} --fits {input.fits:q} "
+        "--report {output.report:q} "
         "--summary {output.summary:q} --picture {output.picture:q} --settings {params.settings:q} "
         "--receipt {input.receipt:q} --log {log:q}"
 
 
-if run.settings.sweep:
+if run.settings.varies:
 
     rule compare:
-        """Compare the variants of a sweep."""
+        """Compare the variants of a sweep, and pool the specimens of a campaign."""
         input:
             **run.inputs("compare"),
         output:
@@ -68,6 +99,7 @@ if run.settings.sweep:
                 run.output("comparison"), caption="../report/comparison.rst", category="Report"
             ),
             table=run.output("table"),
+            campaign=run.output("campaign"),
         log:
             run.log("compare"),
         localrule: True
@@ -77,5 +109,6 @@ if run.settings.sweep:
             **run.params("compare"),
         shell:
             "{params.command} --summary {input.summary:q} --true-voids {input.true_voids:q} "
+            "--voids {input.voids:q} --domain {input.domain:q} --campaign {output.campaign:q} "
             "--comparison {output.comparison:q} --table {output.table:q} "
             "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"

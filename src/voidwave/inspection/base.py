@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:  # a job imports only what its own stage needs
     from voidwave.cleaning.regions import Mask
     from voidwave.config.model import Settings
-    from voidwave.evaluate.voids import Voids
+    from voidwave.evaluate.voids import Row, Voids
     from voidwave.inversion.recipe import Recipe
     from voidwave.job import Job
     from voidwave.report.outcome import Outcome
@@ -17,6 +17,7 @@ if TYPE_CHECKING:  # a job imports only what its own stage needs
     from voidwave.signals.recorded import Treatment
     from voidwave.signals.recording import Recording
     from voidwave.solver.grid import Grid
+    from voidwave.store.inversion import History
     from voidwave.store.measurements import Measurements
     from voidwave.store.specimen import Frame
 
@@ -28,8 +29,8 @@ class Inspection(ABC):
     """Whether even `invert` and `evaluate` need the recording, to know their settings."""
     speed_margin: float
     """How much longer than the gate is simulated, in case the solid is faster than stated."""
-    listed: ClassVar[dict[str, str]]
-    """The columns of voids.csv that end a run on the console, with headings. Empty: only counts."""
+    lists_indications: bool
+    """Whether a run ends with a line on the console for each, or only with their count."""
 
     @abstractmethod
     def completed(self, settings: "Settings", recording: "Recording") -> "Settings":
@@ -68,12 +69,20 @@ class Inspection(ABC):
         """Return the source whose shot the report draws."""
 
     @abstractmethod
-    def facts(self, grid: "Grid", material: "Solid", data: "Measurements") -> Facts:
+    def facts(
+        self, frame: "Frame", material: "Solid", data: "Measurements", history: "History"
+    ) -> Facts:
         """Return what its answers below need to find among an inversion's facts."""
 
     @abstractmethod
     def indications(self, voids: "Mask", frame: "Frame", facts: Facts) -> "Voids":
         """Join void cells into what is listed, and measure that."""
+
+    def signs(self, gamma: Any, inside: "Mask", rows: "list[Row]", facts: Facts) -> Facts:
+        """Return what the picture and its listed voids add to the evidence for `trust`."""
+        from voidwave.evaluate.looks import looks
+
+        return looks(gamma, inside, rows, facts)
 
     @abstractmethod
     def trust(self, facts: Facts) -> str:
@@ -82,6 +91,10 @@ class Inspection(ABC):
     @abstractmethod
     def doubt(self, metrics: Facts) -> str:
         """Return what must be said before any count of voids; nothing if the fit is good."""
+
+    def listed(self, paths: dict[str, Path]) -> list[dict[str, str]]:
+        """Return those lines, by heading."""
+        return []
 
     @abstractmethod
     def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":

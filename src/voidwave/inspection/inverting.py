@@ -32,5 +32,5 @@ def inverted(
     shown = inspection.shown_source(len(data.traces))
     result = reconstruct(recipes, level_for, corrector, runner, shown)
     if result:
-        result.history.facts.update(inspection.facts(grid, material, data))
+        result.history.facts.update(inspection.facts(domain.frame, material, data, result.history))
     return result

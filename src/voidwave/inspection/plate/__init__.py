@@ -3,7 +3,7 @@
 import logging
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from voidwave.cleaning.regions import Mask
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.evaluate.trust import verdict
-from voidwave.evaluate.voids import Voids
+from voidwave.evaluate.voids import Row, Voids
 from voidwave.inspection.base import Facts, Inspection
 from voidwave.inspection.plate import trust
 from voidwave.inspection.plate.echoes import muted_until, plate_defaults, pulse_delay
 from voidwave.inspection.plate.indications import Indications
+from voidwave.inspection.plate.wording import size_in_words
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.recipes import FROM_ONE_SIDE
 from voidwave.job import Job
@@ -25,6 +26,8 @@ from voidwave.signals.recorded import Treatment
 from voidwave.signals.recording import Recording
 from voidwave.solver.grid import Grid
 from voidwave.solver.survey import centre_frequency, middle_of
+from voidwave.store.atomic import read_table
+from voidwave.store.inversion import History
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import FULL_CELL, Frame, write_domain
 
@@ -36,6 +39,8 @@ log = logging.getLogger(__name__)
 
 BESIDE = 0.2
 """Of the thickness: how far beside the array flaws are searched for."""
+DEAD = 0.15
+"""Of the typical gain."""
 WIDEST_BAND = (0.3, 1.4)
 """Of the centre frequency. A plate's grid is coarser than a volume's, and its paths are longer."""
 
@@ -43,12 +48,7 @@ WIDEST_BAND = (0.3, 1.4)
 class Plate(Inspection):
     reads_settings_from_signals = True
     speed_margin = 1.0  # the wall's echoes have given the speed
-    listed: ClassVar[dict[str, str]] = {
-        "id": "indication",
-        "x_mm": "x (mm)",
-        "z_min_mm": "depth of its top (mm)",
-        "size_x_mm": "width (mm)",
-    }
+    lists_indications = True
 
     def completed(self, settings: Settings, recording: Recording) -> Settings:
         return settings.changed(plate_defaults(settings, recording))
@@ -64,15 +64,17 @@ class Plate(Inspection):
 
     def treatment(self, recording: Recording, settings: Settings) -> Treatment:
         delay = pulse_delay(recording, settings)
-        return Treatment(self.speed_margin, partial(muted_until, settings), delay, WIDEST_BAND)
+        muted = partial(muted_until, recording, settings)
+        return Treatment(self.speed_margin, muted, delay, WIDEST_BAND)
 
     def first_look(self, frame: Frame, material: Solid, data: Measurements, folder: Path) -> None:
         from voidwave.inspection.plate.section import Section, tfm_figure
+        from voidwave.inspection.plate.tfm import Focusing
         from voidwave.report.figure import save
 
-        facts = self.facts(frame.grid, material, data)
-        peak = middle_of(data.survey)  # the wavelet has been delayed to suit the wall's echo
-        save(tfm_figure(Section(frame, facts, data), peak), folder / "tfm.png")
+        facts = self._zone(frame.grid, material, data)
+        facts["pulse_peak"] = middle_of(data.survey)  # it has been delayed to suit the wall's echo
+        save(tfm_figure(Section(Focusing(data, frame, facts))), folder / "tfm.png")
         log.info("a first picture, by the total focusing method: %s", folder / "tfm.png")
 
     def recipe(self) -> Recipe:
@@ -94,7 +96,23 @@ class Plate(Inspection):
     def shown_source(self, sources: int) -> int:
         return sources // 2
 
-    def facts(self, grid: Grid, material: Solid, data: Measurements) -> Facts:
+    def facts(self, frame: Frame, material: Solid, data: Measurements, history: History) -> Facts:
+        from voidwave.inspection.plate.tfm import Focusing
+
+        zone, gains = self._zone(frame.grid, material, data), history.curves.get("sensor_gains")
+        believed = gains is not None and history.facts["unexplained"] <= trust.MOST_LEFT
+        alive = np.abs(np.asarray(gains)) >= DEAD if believed else data.recorded.any(axis=0)
+        dead = np.flatnonzero(~alive)
+        if len(dead):
+            across = 1e3 * (data.survey.sensors[dead, 1] + frame.origin[1])
+            named = (f"{n + 1} (x = {x:.1f} mm)" for n, x in zip(dead, across, strict=True))
+            log.warning(
+                "dead or uncoupled element(s), which count for nothing: %s.", ", ".join(named)
+            )
+        spots = Focusing(data, frame, history.facts | zone).spots()
+        return zone | {"dead_elements": (dead + 1).tolist(), "spots": spots}
+
+    def _zone(self, grid: Grid, material: Solid, data: Measurements) -> Facts:
         spans = self.searched(grid, material, data)
         return {
             "searched": [[span.start * grid.spacing, span.stop * grid.spacing] for span in spans],
@@ -104,14 +122,30 @@ class Plate(Inspection):
         }
 
     def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:
-        layers = Indications(voids, facts["wavelength"] / frame.grid.spacing)
-        return Voids.measured(layers, frame, surface=0.0)
+        return Indications(voids, facts["wavelength"] / frame.grid.spacing).measured(frame)
+
+    def signs(self, gamma: Any, inside: Mask, rows: list[Row], facts: Facts) -> Facts:
+        return super().signs(gamma, inside, rows, facts) | trust.signs(rows, facts)
 
     def trust(self, facts: Facts) -> str:
         return trust.trust_in(facts)
 
     def doubt(self, metrics: Facts) -> str:
         return verdict(metrics, trust.what_is_left, trust.likely_causes)
+
+    def listed(self, paths: dict[str, Path]) -> list[dict[str, str]]:
+        rows = read_table(paths["sizes"]) if paths["sizes"].exists() else []
+        sizes = {row["id"]: size_in_words(row) for row in rows}
+        return [
+            {
+                "indication": row["id"],
+                "x (mm)": f"{float(row['x_mm']):.1f}",
+                "depth of its top (mm)": f"{float(row['z_min_mm']):.1f}",
+                "width (mm)": f"{float(row['size_x_mm']):.1f}",
+                **({"size": sizes[row["id"]]} if sizes else {}),
+            }
+            for row in read_table(paths["voids"])
+        ]
 
     def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
         from voidwave.inspection.plate.page import page

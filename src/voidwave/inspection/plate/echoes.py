@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -27,7 +27,14 @@ MUTED_PERIODS, WALL_PERIODS = 5, 9
 """How long the surface wave and the wall's echo last."""
 HIGHEST = 1.6
 """Of the centre frequency: where a probe's band ends."""
-ALIKE = 0.6
+LOUD = 1 / 6
+"""Of the wall's echo, and about a small flaw's: a pair is muted while its ringing is louder."""
+FIRST_PAIRS = 0.1
+"""The gate opens when this share of the pairs is quiet."""
+ALIKE, CLEAR_WALL = 0.6, 0.5
+"""How alike the wall's echo must be in all pairs: to correct the speed, and to give the pulse."""
+CLEARLY, MOST_OFF = 1.1, 0.03
+"""Another speed is named if the wall's echo adds up to so much more, and it is so far off."""
 MOST_PAIRS = 1000
 
 
@@ -101,18 +108,44 @@ class Echoes:
         sure = 0 < best < len(speeds) - 1 and self.wall(speeds[best])[1] > ALIKE
         return float(speeds[best]) if sure else stated
 
-    def ringing_ends(self, speed: float) -> float:
-        """Return when the probe has rung down: when near pairs are as quiet as they will get."""
-        (traces, offsets), recording, due = self._pairs, self.recording, 2 * self.thickness / speed
-        near = np.median(np.abs(traces[offsets <= np.percentile(offsets, 12)]), axis=0)
-        near = ndimage.uniform_filter1d(near, max(1, round(2 / self.frequency / recording.dt)))
-        times = recording.t0 + np.arange(len(near)) * recording.dt
+    def speed_by_curve(self, speed: float) -> float:
+        """Return the speed that the wall's curve across the array gives, whatever the thickness.
+
+        It is the one given, unless another makes the traces clearly more alike.
+        """
+        factors, lag = np.linspace(0.85, 1.15, 61), self.wall(speed)[0]
+        lags = lag + np.linspace(-1, 1, 9) / self.frequency
+        scaled = (replace(self, thickness=self.thickness * each) for each in factors)
+        powers = []
+        for factor, other in zip(factors, scaled, strict=True):
+            vars(other)["_pairs"] = self._pairs
+            powers.append(np.square(other.stacked(speed * factor, 1, lags)[0]).sum())
+        best = int(np.argmax(powers))
+        clear = 0 < best < len(factors) - 1 and powers[best] > CLEARLY * powers[len(factors) // 2]
+        return float(speed * factors[best]) if clear else speed
+
+    def quiet_from(self, speed: float, offsets: np.ndarray, passed: np.ndarray) -> np.ndarray:
+        """Return when pairs so far apart have rung down, once the surface wave has `passed`.
+
+        Ringing is alike in all pairs that lie equally far apart, and a flaw's echo is not.
+        """
+        (traces, own), recording, due = self._pairs, self.recording, 2 * self.thickness / speed
+        times = recording.t0 + np.arange(traces.shape[1]) * recording.dt
+        envelopes = ndimage.uniform_filter1d(
+            np.abs(traces), max(1, round(1 / self.frequency / recording.dt))
+        )
+        near = np.median(envelopes[own <= np.percentile(own, 30)], axis=0)
         later = near[(times > 0.4 * due) & (times < 0.9 * due)]
-        quiet = max(3 * np.median(later) if later.size else 0, 0.05 * near[times > 0.9 * due].max())
-        loud = (near > quiet) & (times < 0.4 * due)
-        # An echo that follows a quiet spell is a flaw's.
-        begun = times > 2 / self.frequency
-        return float(min(times[begun & ~loud][0], 0.4 * due))
+        quiet = max(3 * np.median(later) if later.size else 0, LOUD * near[times > 0.9 * due].max())
+        distinct, ends = np.unique(offsets.round(7)), np.empty_like(offsets)
+        for offset in distinct:
+            gaps, these = np.abs(own - offset), offsets.round(7) == offset
+            alike = gaps <= np.sort(gaps)[:8].max() + 1e-7
+            # An echo that follows a quiet spell is a flaw's.
+            loud = (np.median(envelopes[alike], axis=0) > quiet) & (times < 0.4 * due)
+            start = passed[these].max()
+            ends[these] = min(times[(times >= start) & ~loud], default=start)
+        return np.asarray(np.maximum(passed, ends))
 
 
 def plate_defaults(settings: Settings, recording: Recording) -> dict[str, Any]:
@@ -137,15 +170,24 @@ def plate_defaults(settings: Settings, recording: Recording) -> dict[str, Any]:
         raise InputError(
             f"{path}: runs from {show(recording.t0, 's')} to {show(recording.end, 's')}, and the "
             f"wall's echo is due at {show(due, 's')}. That echo gives the pulse, so it must be in "
-            "the record, and 6 periods or more after the firing. Check specimen.thickness."
+            "the record, and 6 periods or more after the firing. Check specimen.thickness and "
+            "material.wave_speed."
         )
     echoes, fit = Echoes(recording, thickness, settings.frequency), settings.inversion.fit
     speed = float(f"{echoes.speed(speed):.4g}") if fit is None or "speed" in fit else speed
-    start = max(echoes.ringing_ends(speed), MUTED_PERIODS * period, recording.t0 + period / 2)
+    offsets = np.abs(recording.sources[:, 2:] - recording.sensors[:, 2])
+    passed = surface_wave_passed(settings.changed({"material.wave_speed": speed}), offsets)
+    start = float(np.quantile(echoes.quiet_from(speed, offsets, passed), FIRST_PAIRS))
+    start = max(min(start, 0.4 * due), MUTED_PERIODS * period, recording.t0 + period / 2)
     end = math.hypot(2 * thickness, right - left) / speed + WALL_PERIODS * period
     gate = settings.measurements.gate or [
         float(f"{t:.3g}") for t in (start, min(end, recording.end))
     ]
+    if not gate[0] < due < gate[1] - period:
+        raise InputError(
+            f"measurements.gate runs from {show(gate[0], 's')} to {show(gate[1], 's')}, and the "
+            f"wall's echo is due at {show(due, 's')}. That echo gives the pulse: widen the gate."
+        )
     slowest = settings.slowest_speed if settings.elastic else speed
     wanted = settings.grid.spacing or slowest * period / CELLS_PER_WAVELENGTH[settings.physics]
     spacing = thickness / math.ceil(thickness / wanted - 0.02)  # so that the wall is where it is
@@ -170,13 +212,26 @@ def pulse_delay(recording: Recording, settings: Settings) -> float:
     assert thickness
     speed, echoes = settings.material.wave_speed, Echoes(recording, thickness, settings.frequency)
     lag, likeness = echoes.wall(speed)
-    if likeness < 0.5:
+    if likeness < CLEAR_WALL:
         log.warning(
             "%s: shows no clear echo of a wall at %s, so speed and pulse are uncertain. Check "
             "specimen.thickness and material.wave_speed.",
             *(recording.path, show(thickness, "m")),
         )
         return 0.0
+    if abs((other := echoes.speed_by_curve(speed)) / speed - 1) > MOST_OFF:
+        log.warning(
+            "%s: the curve of the wall's echo fits about %.0f m/s and a thickness of %s better "
+            "than %.0f m/s and %s. If the thickness was taken from a stated speed, measure it, and "
+            "check specimen.thickness: all depths scale with it.",
+            *(
+                recording.path,
+                other,
+                show(thickness * other / speed, "m"),
+                speed,
+                show(thickness, "m"),
+            ),
+        )
     log.info("the wall's echo peaks %s after it is due at %.0f m/s", show(lag, "s"), speed)
     late = lag - settings.acquisition.cycles / settings.frequency / 2
     return max(0.0, late) * (recording.wavelet is None)
@@ -193,8 +248,18 @@ def _check_directions(settings: Settings, recording: Recording) -> None:
             )
 
 
-def muted_until(settings: Settings, offsets: np.ndarray, spacing: float) -> np.ndarray:
+def muted_until(
+    recording: Recording, settings: Settings, offsets: np.ndarray, spacing: float
+) -> np.ndarray:
     """Return when the waves along the surface and within the probe have passed each pair."""
+    assert settings.specimen.thickness
+    echoes = Echoes(recording, settings.specimen.thickness, settings.frequency)
+    passed = surface_wave_passed(settings, offsets, spacing)
+    return echoes.quiet_from(settings.material.wave_speed, offsets, passed)
+
+
+def surface_wave_passed(settings: Settings, offsets: np.ndarray, spacing: float = 0) -> np.ndarray:
+    """`spacing` is that of the grid, if the wave is to have passed on that too."""
     usual = RAYLEIGH[settings.physics] * settings.slowest_speed
     speed = settings.measurements.array.surface_speed or usual
     if settings.elastic:

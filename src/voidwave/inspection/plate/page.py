@@ -1,5 +1,7 @@
 """A plate's part of the report: the inversion beside the total focusing method."""
 
+import json
+import logging
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -7,45 +9,112 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from voidwave.inspection.plate.closeup import closeup
 from voidwave.inspection.plate.section import Section
+from voidwave.inspection.plate.tfm import Focusing
 from voidwave.inspection.plate.trust import what_is_left
-from voidwave.report.figure import BLUE, GREY, RED, panels
+from voidwave.inspection.plate.wording import size_in_words
+from voidwave.report.figure import BLUE, GREY, RED, Drawing, panels
 from voidwave.report.outcome import Outcome
 from voidwave.report.report import Page
 from voidwave.report.slices import GAMMA
 from voidwave.report.summary import counted
+from voidwave.store.atomic import read_table
 from voidwave.store.measurements import read_measurements
 from voidwave.traces.conditioning import resampled
 
+log = logging.getLogger(__name__)
+
+SIZE_LABELS = {
+    "height_mm": "Height (mm)",
+    "height_low_mm": "Least height allowed",
+    "height_high_mm": "Greatest height allowed",
+    "width_mm": "Width (mm)",
+    "tilt_deg": "Tilt (°)",
+    "x_mm": "x of its top (mm)",
+    "top_mm": "Depth of its top (mm)",
+    "tfm_height_mm": "TFM: height at −6 dB (mm)",
+    "tfm_width_mm": "TFM: width at −6 dB (mm)",
+    "tfm_tip_mm": "TFM: top to lower tip (mm)",
+}
+SIZED_HOW = (
+    "Each size is that of the empty notch or round hole whose elastic echoes fit best. The range "
+    "takes in every shape that the echoes cannot rule out, but no flaw of another kind. A positive "
+    "tilt puts the lower end at a larger x. TFM's lower tip is its brightest clear spot "
+    "below the top."
+)
+
 
 def page(outcome: Outcome, paths: dict[str, Path]) -> Page:
-    section = Section(outcome.frame, outcome.metrics, read_measurements(paths["measurements"]))
+    focusing = Focusing(read_measurements(paths["measurements"]), outcome.frame, outcome.metrics)
+    section, (sizes, record) = Section(focusing), _sizes(outcome, paths)
+    tops = {r["id"]: complex(float(r["x_mm"]), float(r["z_min_mm"])) / 1e3 for r in outcome.voids}
+    tried = [row for row in sizes if row["id"] in record["tried"]]
+    closeups: dict[str, Drawing] = {
+        f"indication-{row['id']}": (
+            partial(closeup, focusing, tops[row["id"]], row, record["fits"].get(row["id"])),
+            f"Indication {row['id']}: {size_in_words(row)}. Dotted: TFM's −6 dB contour.",
+        )
+        for row in tried
+    }
     caption = (
         "The inversion, with its indications numbered, and the total focusing method on the same "
         "signals. 0 dB is the brightest point searched, or 30 dB below the wall if that is more."
     )
     shots = "The middle element's shot, shown up to a quarter of its peak. Blank is left out."
+    notes = [SIZED_HOW, *record["shear"]]
+    if len(sizes) > len(tried):
+        notes.append(f"Only the {len(tried)} strongest of {len(sizes)} indications were tried.")
+    whole: dict[str, Drawing] = {"voids": (partial(section_figure, outcome, section), caption)}
     return Page(
         Path(__file__).with_name("plate.html"),
-        _answer(outcome),
+        _answer(outcome, tried, record["tried"]),
         what_is_left,
         {
-            "answer": {"voids": (partial(section_figure, outcome, section), caption)},
+            "answer": closeups | whole if record["fits"] else whole,
             "parts": {},
             "fit": {"traces": (partial(shots_figure, outcome), shots)},
         },
         lambda own: [partial(_gain_curve, own)],
-        {"searched": _what_was_searched(section)},
+        {
+            "searched": _what_was_searched(section),
+            "sizes": tried,
+            "size_labels": SIZE_LABELS,
+            "size_notes": notes
+            + [f"Indication {r['id']} is {size_in_words(r)}." for r in tried if not r["shape"]],
+        },
     )
 
 
-def _answer(outcome: Outcome) -> str:
+def _sizes(outcome: Outcome, paths: dict[str, Path]) -> tuple[list[dict[str, str]], dict[str, Any]]:
+    """Return sizes.csv and sizes.json. A report that is written by hand may come before them."""
+    if "fits" in paths and paths["fits"].exists() and paths["sizes"].exists():
+        record = json.loads(paths["fits"].read_text())
+        if record["indications"] == outcome.voids:
+            return read_table(paths["sizes"]), record
+    if outcome.voids:
+        log.warning("these indications are not sized yet. Run `voidwave size`, then this again.")
+    return [], {"tried": [], "fits": {}, "shear": []}
+
+
+def _answer(outcome: Outcome, sizes: list[dict[str, str]], strongest: list[str]) -> str:
     if not outcome.voids:
         return "No voids were found in the zone searched."
-    x, top = (float(outcome.voids[0][key]) for key in ("x_mm", "z_min_mm"))
-    found = f"Found {counted(len(outcome.voids), 'indication')}."
-    whose = "The largest has its" if len(outcome.voids) > 1 else "It has its"
-    return f"{found} {whose} top {top:.1f} mm deep, at x = {x:.1f} mm."
+    found, several = f"Found {counted(len(outcome.voids), 'indication')}", len(outcome.voids) > 1
+    if sized := [row for row in sizes if row["shape"]]:
+        row = max(sized, key=lambda each: float(each["height_mm"]))
+        x, top, others = float(row["x_mm"]), float(row["top_mm"]), len(outcome.voids) - len(sized)
+        which = (
+            ". The tallest that is sized is" if others else ". The tallest is" if several else ":"
+        )
+        rest = f" {others} {'are' if others > 1 else 'is'} not sized." * bool(others)
+        place = f"Its top is {top:.1f} mm deep, at x = {x:.1f} mm."
+        return f"{found}{which} {size_in_words(row)}. {place}{rest}"
+    first = next((row for row in outcome.voids if [row["id"]] == strongest[:1]), outcome.voids[0])
+    x, top = float(first["x_mm"]), float(first["z_min_mm"])
+    whose = f"The {'strongest' if strongest else 'largest'}" if several else "It"
+    why = "".join(f" It is {size_in_words(row)}." for row in sizes if row["id"] == first["id"])
+    return f"{found}. {whose} has its top {top:.1f} mm deep, at x = {x:.1f} mm.{why}"
 
 
 def _what_was_searched(section: Section) -> str:
@@ -53,8 +122,8 @@ def _what_was_searched(section: Section) -> str:
     return (
         f"Flaws were searched for from {top:.1f} to {bottom:.1f} mm deep, and from x = {left:.1f} "
         f"to {right:.1f} mm. Above that lies the dead zone, where the probe still rings; below it, "
-        "the wall's echo hides them. Seen from one side, a flaw shows only its top: layers within "
-        "a wavelength of each other are one indication, and its far edge and height are not known."
+        "the wall's echo hides them. The inversion's picture shows only a flaw's top, and not "
+        "its far edge. Its size comes from a shape that is fitted to its later echoes."
     )
 
 
@@ -65,7 +134,7 @@ def section_figure(outcome: Outcome, section: Section) -> Figure:
     shown = ours.imshow(outcome.found.vertical, GAMMA, extent=extent, vmin=0, vmax=1)
     figure.colorbar(shown, ax=ours, label="γ (0 void, 1 solid)", shrink=0.7)
     section.draw_frame(ours, "inversion")
-    section.draw_tfm(theirs, outcome.metrics["pulse_peak"])
+    section.draw_tfm(theirs)
     ours.set_ylabel("depth (mm)")
     for row in outcome.voids[:12]:
         place = (float(row["x_mm"]) + float(row["size_x_mm"]) / 2, float(row["z_min_mm"]))

@@ -7,11 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from voidwave.inspection.base import Facts
-from voidwave.inspection.plate.tfm import total_focusing
+from voidwave.inspection.plate.tfm import Focusing
 from voidwave.report.figure import BLUE, GREY, panels
-from voidwave.store.measurements import Measurements
-from voidwave.store.specimen import Frame
 
 DECIBELS = 30
 
@@ -20,35 +17,24 @@ DECIBELS = 30
 class Section:
     """Lengths are in millimetres."""
 
-    frame: Frame
-    facts: Facts
-    data: Measurements
+    focusing: Focusing
 
     @property
     def searched(self) -> np.ndarray:
         """The range of depths, and that of x."""
-        return np.asarray(np.add(self.facts["searched"], np.c_[list(self.frame.origin)]) * 1e3)
+        return self.focusing.searched * 1e3
 
     @property
     def thickness(self) -> float:
-        return 1e3 * self.frame.grid.extent[0]
+        return 1e3 * self.focusing.frame.grid.extent[0]
 
     @property
     def inches(self) -> float:
         """The height of a figure whose panels are 5.5 inches wide."""
         return float(4.3 * np.clip(self.thickness / np.ptp(self.searched[1]), 0.4, 1.4) + 1)
 
-    def draw_tfm(self, axis: Any, pulse_peak: float) -> None:
-        (top, bottom), (left, right) = self.searched
-        origin, pixel = self.frame.origin, self.facts["wavelength"] * 1e3 / 6
-        z, x = np.arange(0, 1.04 * self.thickness, pixel), np.arange(left, right, pixel)
-        places = (z / 1e3 - origin[0], x / 1e3 - origin[1])
-        image = total_focusing(self.data, self.facts["wave_speed"], pulse_peak, *places)
-        # The wall is far brighter than any flaw, so the scale follows what was searched.
-        brightest = image[(z > top) & (z < bottom - 6 * pixel)].max(initial=0)
-        levels = 20 * np.log10(np.maximum(image / (max(brightest, 0.03 * image.max()) or 1), 1e-6))
-        extent = (x[0] - pixel / 2, x[-1] + pixel / 2, z[-1] + pixel / 2, -pixel / 2)
-        shown = axis.imshow(levels, "viridis", extent=extent, vmin=-DECIBELS, vmax=0)
+    def draw_tfm(self, axis: Any) -> None:
+        shown = draw_levels(axis, *self.focusing.overview(), DECIBELS)
         axis.figure.colorbar(shown, ax=axis, label="dB", shrink=0.7)
         self.draw_frame(axis, "total focusing method")
 
@@ -61,14 +47,20 @@ class Section:
             axis.text(
                 (left + right) / 2, (start + end) / 2, name, ha="center", va="center", bbox=box
             )
-        elements = (self.data.survey.sensors[:, 1] + self.frame.origin[1]) * 1e3
+        elements = (self.focusing.data.survey.sensors[:, 1] + self.focusing.frame.origin[1]) * 1e3
         axis.plot(elements, 0 * elements, "s", color=BLUE, markersize=3, clip_on=False)
         axis.set(xlim=(left, right), ylim=(1.04 * thickness, 0), xlabel="x (mm)")
         axis.set_title(title, pad=8)
 
 
-def tfm_figure(section: Section, pulse_peak: float) -> Figure:
+def draw_levels(axis: Any, z: np.ndarray, x: np.ndarray, levels: np.ndarray, span: float) -> Any:
+    half = (z[1] - z[0]) / 2
+    extent = 1e3 * np.array([x[0] - half, x[-1] + half, z[-1] + half, z[0] - half])
+    return axis.imshow(levels, "viridis", extent=extent, vmin=-span, vmax=0)
+
+
+def tfm_figure(section: Section) -> Figure:
     figure, axes = panels(1, 1, (6.2, section.inches))
-    section.draw_tfm(axes[0, 0], pulse_peak)
+    section.draw_tfm(axes[0, 0])
     axes[0, 0].set_ylabel("depth (mm)")
     return figure

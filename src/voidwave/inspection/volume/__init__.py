@@ -1,7 +1,7 @@
 """A whole part, with transducers anywhere on its surface."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 from voidwave.cleaning.regions import Components, Mask
 from voidwave.config.model import Settings
@@ -17,6 +17,7 @@ from voidwave.signals.recorded import Treatment
 from voidwave.signals.recording import Recording
 from voidwave.solver.grid import Grid
 from voidwave.solver.survey import centre_frequency
+from voidwave.store.inversion import History
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import Frame
 
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 class Volume(Inspection):
     reads_settings_from_signals = False
     speed_margin = 1.06
-    listed: ClassVar[dict[str, str]] = {}
+    lists_indications = False
 
     def completed(self, settings: Settings, recording: Recording) -> Settings:
         if recording.is_array:
@@ -59,7 +60,7 @@ class Volume(Inspection):
     def shown_source(self, sources: int) -> int:
         return 0
 
-    def facts(self, grid: Grid, material: Solid, data: Measurements) -> Facts:
+    def facts(self, frame: Frame, material: Solid, data: Measurements, history: History) -> Facts:
         return {"wavelength": slowest_speed(material) / centre_frequency(data.survey)}
 
     def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:

@@ -1,0 +1,51 @@
+"""Plates with one flaw each, and their elastic captures by an imperfect instrument."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from voidwave.config.model import Settings
+from voidwave.pipeline.preflight import prepare
+from voidwave.signals.capture import SAMPLING, Bench, as_recorded, write_capture
+from voidwave.sizing.shapes import Hole, Notch
+
+SOLIDS = ((5900.0, 3230.0), (6350.0, 3120.0), (6100.0, 3120.0))
+"""Steel, aluminium and titanium."""
+
+
+def drawn(seed):
+    """Return a plate with its array, and a flaw in it. Every third is a hole."""
+    rng = np.random.default_rng(seed)
+    speed, shear = SOLIDS[rng.integers(len(SOLIDS))]
+    frequency, thickness = rng.uniform(3.5e6, 4.5e6), rng.integers(22, 27) * 1e-3
+    pitch = round(0.5 * speed / frequency, 5)
+    duration = 2.15 * thickness / speed + 8 / frequency
+    bench = Bench(thickness, speed, shear, frequency, 20, pitch, 0.85 * pitch, duration)
+    top = 1e-3 * complex(rng.uniform(-5, 5), rng.uniform(9, 13))
+    if seed % 3 == 0:
+        return bench, Hole(top, 1e-3 * rng.uniform(1, 3))
+    lengths = 1e-3 * rng.uniform(1, 5), 1e-3 * rng.uniform(0.2, 1)
+    return bench, Notch(top, *lengths, np.radians(rng.uniform(-20, 20)))
+
+
+def recorded(bench, traces, seed):
+    """The probe rings at a frequency of its own, and noise is 0.5 to 2% of the wall's echo."""
+    rng, count = np.random.default_rng([seed, 1]), traces.shape[-1]
+    times = np.arange(count) * SAMPLING * bench.frequency  # in periods
+    tone, decay, share = rng.uniform(0.85, 1.15), rng.uniform(0.6, 1.2), rng.uniform(0.5, 1.5)
+    ringing = np.exp(-times / decay) * np.sin(2 * np.pi * tone * times) * times[1]
+    response = 1 + 2 * share * np.fft.rfft(ringing, 2 * count)
+    rung = np.fft.irfft(np.fft.rfft(traces, 2 * count) * response)[..., :count]
+    return as_recorded(bench, rung, seed, noise=rng.uniform(0.005, 0.02))
+
+
+def stages_on(name, bench, traces, last):
+    """Write a capture, and run it from the shortest config up to the stage `last`."""
+    write_capture(Path(f"{name}.mfmc"), bench, traces)
+    plate = {"specimen.shape": "plate", "specimen.thickness": bench.thickness}
+    (case,) = prepare(Settings.of({"name": name, "measurements.path": f"{name}.mfmc", **plate}), [])
+    jobs = case.jobs()
+    for job in jobs[: jobs.index((last, "1/1")) + 1]:
+        case.call(*job).execute()
+    return case, json.loads(case.path("metrics", "1/1").read_text())

@@ -1,0 +1,166 @@
+"""Sizing one indication: scan all heights, polish the minima, and say which the echoes allow."""
+
+import math
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from voidwave.sizing.fit import Fit, Fitter, Guess, best_of
+from voidwave.sizing.focus import Focus
+from voidwave.sizing.polish import polished
+from voidwave.sizing.probe import Capture, Probe
+from voidwave.sizing.shapes import Hole, Notch
+
+# Lengths are in wavelengths of the pressure wave.
+LOWEST, TALLEST, STEP = 0.3, 5.5, 0.1
+"""The heights tried. The cost has a minimum every half wavelength, and each is two steps wide."""
+WIDTHS = np.array([0.08, 0.2, 0.35, 0.52, 0.7, 0.9, 1.1, 1.3, 1.5])
+TILTS = np.radians(np.arange(-36.0, 37.0, 6.0))
+APART = 2.0
+"""From this height on, the top's echo stands alone and gives the width. So fewer are tried."""
+MINIMA = {"notch": 5, "hole": 3}
+MOST_GAIN = 0.5
+"""Of its cost: the most that polishing takes off. Minima that would still lose are left rough."""
+SURE = 3.0
+"""The standard errors by which a rival must fit worse, to be ruled out."""
+LEAST_MARGIN, SPEED_ERROR = 0.05, 0.015
+"""Added to each side of a range: in wavelengths, and as a share of the height."""
+WIDEST_RANGE = 1.5
+LEAST_OF_TOP, LEAST_OF_REST = 0.5, 0.5
+"""The shares to be explained: of the top's echo, and of what that leaves beyond the noise."""
+
+Mapping = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Like `map`, perhaps on several cores and with a word on its progress."""
+
+
+@dataclass(frozen=True)
+class Shear:
+    """The shear speeds to try, and the share by which each may be off."""
+
+    speeds: tuple[float, ...]
+    spread: float
+
+    @property
+    def middle(self) -> float:
+        return self.speeds[len(self.speeds) // 2]
+
+
+@dataclass(frozen=True)
+class Sizing:
+    fitter: Fitter
+    doubt: str
+    """Why it is not sized; empty if it is."""
+    best: Fit | None = None
+    allowed: tuple[float, float] = (0.0, 0.0)
+    """The least and the greatest height."""
+    scans: dict[str, list[Fit]] = field(default_factory=dict)
+    """By shape, the best fit at each height."""
+    top_only: Fit | None = None
+
+
+def sized(
+    capture: Capture,
+    probe: Probe,
+    near: complex,
+    shear: Shear,
+    shapes: Collection[str],
+    mapped: Mapping = map,
+) -> Sizing:
+    """`near` is where the indication's top was found."""
+    unit = capture.speed / capture.frequency
+    focus = Focus(capture, probe, near, TALLEST * unit, shear.middle)
+    fitter, widths = Fitter(focus), (WIDTHS * unit).tolist()
+    heard = focus.times[focus.usable.any(axis=0)]
+    if not (abs(heard) < focus.period / 2).any() or heard.max() < 2 * focus.period:
+        return Sizing(fitter, "its echo is too near the surface waves or the wall's echo")
+    tops = fitter.notches(focus.reach, widths, TILTS, shear.middle, top_only=True)
+    holes = [fitter.of(Guess(Hole(focus.top, unit * h), shear.middle), True) for h in (0.5, 1, 3)]
+    if max(map(partial(_share_of_top, fitter), tops + holes)) < LEAST_OF_TOP:
+        return Sizing(fitter, "no notch or hole gives an echo like that of its top")
+
+    # An echo from any deeper would come too late to be heard.
+    heights = np.arange(
+        LOWEST * unit, min(focus.reach, heard.max() * capture.speed / 2), STEP * unit
+    )
+    at = int(np.clip(tops.index(best_of(tops)), 2, len(widths) - 3))
+
+    def notch(height: float) -> Fit:
+        tried = widths if height < APART * unit else widths[at - 2 : at + 3]
+        return best_of(
+            f for each in shear.speeds for f in fitter.notches(height, tried, TILTS, each)
+        )
+
+    def hole(height: float) -> Fit:
+        return best_of(fitter.of(Guess(Hole(focus.top, height), c), True) for c in shear.speeds)
+
+    scanners = {Notch.name: notch, Hole.name: hole}
+    tasks = [partial(scanners[name], h) for name in shapes for h in heights.tolist()]
+    scanned = list(mapped(lambda task: task(), tasks))
+    scans = {name: [fit for fit in scanned if fit.guess.shape.name == name] for name in shapes}
+    starts = [fit for name, fits in scans.items() for fit in _minima(fits)[: MINIMA[name]]]
+    polish = partial(polished, fitter, shear_spread=shear.spread)
+    first = polish(best_of(starts))
+    rivals = [
+        f for f in starts if f is not best_of(starts) and (1 - MOST_GAIN) * f.cost < first.cost
+    ]
+    top_only, *minima = mapped(polish, [best_of(tops), *rivals])
+    best = best_of([first, *minima])
+
+    dispersed = math.sqrt(max(1.0, best.cost / focus.usable.sum()))
+    ranges = [
+        fit.height
+        + side * (SURE * dispersed * fit.spread + LEAST_MARGIN * unit + SPEED_ERROR * fit.height)
+        for fit in (first, *minima, *scanned)
+        if _worse_by(best, fit) < SURE
+        for side in (-1, 1)
+    ]
+    found = Sizing(fitter, "", best, (max(0.0, min(ranges)), max(ranges)), scans, top_only)
+    return replace(found, doubt=_doubt(found, best, top_only, float(heights[-1])))
+
+
+def _doubt(found: Sizing, best: Fit, top_only: Fit, tallest: float) -> str:
+    focus, shape, (low, high) = found.fitter.focus, best.guess.shape, found.allowed
+    noise = float((focus.noise * focus.weights**2).sum())
+    if _worse_by(best, top_only) < SURE or high > tallest:
+        return (
+            "no echo of its lower end stands out. That is lost in noise, or lies over "
+            f"{tallest * 1e3:.1f} mm below the top"
+        )
+    if top_only.cost - best.cost < LEAST_OF_REST * (top_only.cost - noise):
+        return "no notch or hole explains most of the echoes that follow its top's"
+    if high - low > WIDEST_RANGE * focus.wavelength:
+        return f"heights from {low * 1e3:.1f} to {high * 1e3:.1f} mm fit its echoes alike"
+    if isinstance(shape, Notch) and (
+        shape.width > (WIDTHS[-1] + STEP) * focus.wavelength or abs(shape.tilt) > 1.1 * TILTS[-1]
+    ):
+        return "it is wider or more tilted than any notch that is tried"
+    return ""
+
+
+def _share_of_top(fitter: Fitter, fit: Fit) -> float:
+    """Return the share of the top's echo that a fit explains; none if that is mostly noise."""
+    focus = fitter.focus
+    within = abs(focus.times) < 1.1 * focus.period
+    noise = (focus.noise * focus.weights**2)[:, within].sum()
+    left, whole = (np.square(abs(each[:, within])).sum() for each in (fit.residual, fitter.data))
+    return float(1 - left / whole) if whole > 2 * noise else 0.0
+
+
+def _minima(fits: list[Fit]) -> list[Fit]:
+    costs = np.array([math.inf, *(fit.cost for fit in fits), math.inf])
+    lowest = np.flatnonzero((costs[1:-1] <= costs[:-2]) & (costs[1:-1] < costs[2:]))
+    return sorted((fits[index] for index in lowest), key=lambda fit: fit.cost)
+
+
+def _worse_by(best: Fit, rival: Fit) -> float:
+    """Return by how many standard errors a rival fits worse.
+
+    What the best fit leaves is not white noise, but the same wrong echo in many channels. So the
+    error is how far that would move the verdict, had it come at any other time.
+    """
+    left, apart = np.fft.fft(best.residual), np.fft.fft(rival.residual - best.residual)
+    overlaps = (left.conj() * apart).sum(axis=0) / left.shape[1]
+    return float((rival.cost - best.cost) / math.sqrt(2 * np.square(abs(overlaps)).sum() + 1e-12))
