@@ -37,6 +37,10 @@ def _cubic(value: Any) -> Any:
     return value if isinstance(value, dict | Lengths) else dict.fromkeys("xyz", value)
 
 
+def _one_of(unit: Any) -> Any:
+    return f"1 {unit}" if isinstance(unit, str) and not unit.strip()[:1].isdigit() else unit
+
+
 class Counts(Section):
     x: Count
     y: Count
@@ -73,7 +77,10 @@ class Synthetic(Section):
 
 class Scan(Section):
     path: FilePath | None = None
-    """A file or a folder of slices."""
+    """A CT scan, as a file or a folder of slices; or a model as STL, OBJ, PLY or STEP."""
+    unit: Annotated[Length, BeforeValidator(_one_of)] | None = None
+    """Of a mesh's numbers, such as `mm` or `inch`. Required for STL, OBJ and PLY, which state
+    none."""
     synthetic: Synthetic | None = None
     pattern: FilePath | None = None
     """Picks the slices in a folder that holds several series, such as `"*_rec*.bmp"`; or a
@@ -82,7 +89,8 @@ class Scan(Section):
     """Picks the volume in an HDF5, MATLAB or NPZ file that holds several."""
     raw: Raw | None = None
     voxel_size: Annotated[Lengths, BeforeValidator(_cubic)] | None = None
-    """One length, or `{x: , y: , z: }`. Default: from the file or the scanner's sidecar."""
+    """One length, or `{x: , y: , z: }`. Default: from the file or the scanner's sidecar; for a
+    mesh, fine enough for the run's finest grid."""
     crop: Crop = Crop()
     """Voxels to keep, as `{x: [first, past the last], y: , z: }`, counted from 0."""
     axis: Annotated[Literal["x", "y", "z"], Word] = "z"

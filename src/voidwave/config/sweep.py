@@ -1,4 +1,4 @@
-"""The variants of a sweep."""
+"""The variants of a run: those of a sweep, each for every specimen of a campaign."""
 
 import itertools
 import math
@@ -10,6 +10,10 @@ from voidwave.config.model import Settings
 from voidwave.errors import InputError
 
 MOST_VARIANTS = 64
+MOST_WITH_SPECIMENS = 1000
+SPECIMEN = "flaws.specimen"
+SEEDS_APART = 1000
+"""From one specimen's noise to the next, so that a sweep's seeds meet none of them."""
 SWEPT = (
     "physics",
     "acquisition",
@@ -33,9 +37,8 @@ class Variant:
         """Below the run's folder; empty where there is no sweep."""
         if not self.values:
             return ""
-        words = (
-            re.sub(r"[^\w.]+", "", text.replace(", ", "x"))[-24:] for text in self.values.values()
-        )
+        texts = (f"specimen{v}" if key == SPECIMEN else v for key, v in self.values.items())
+        words = (re.sub(r"[^\w.]+", "", text.replace(", ", "x"))[-24:] for text in texts)
         return f"sweep/{'_'.join(word or 'default' for word in words).replace('.', 'p')}/"
 
 
@@ -56,7 +59,32 @@ def variants_of(settings: Settings) -> list[Variant]:
         variants.append(Variant(labels, settings.changed({**changes, "sweep": {}})))
     if len({variant.folder.lower() for variant in variants}) < count:
         raise InputError("sweep lists a value twice, or two that read alike. Keep one of them.")
-    return variants
+    if not settings.flaws.specimens:
+        return variants
+    _check_campaign(settings, count)
+    numbers = range(1, settings.flaws.specimens + 1)
+    return [_specimen(variant, number) for variant in variants for number in numbers]
+
+
+def _check_campaign(settings: Settings, variants: int) -> None:
+    flaws = settings.flaws
+    if not flaws.random.count:
+        raise InputError("flaws.specimens needs flaws.random, or all would be alike. Add that.")
+    if flaws.specimen != 1:
+        raise InputError(
+            "flaws.specimen picks one specimen, and flaws.specimens runs all. Keep one."
+        )
+    if variants * (flaws.specimens or 1) > MOST_WITH_SPECIMENS:
+        raise InputError(
+            f"sweep and flaws.specimens make {variants * (flaws.specimens or 1)} runs; the limit "
+            f"is {MOST_WITH_SPECIMENS}. Vary less."
+        )
+
+
+def _specimen(variant: Variant, number: int) -> Variant:
+    seed = (variant.settings.measurements.seed + SEEDS_APART * (number - 1)) % 2**32
+    changes = {"flaws.specimens": None, SPECIMEN: number, "measurements.seed": seed}
+    return Variant(variant.values | {SPECIMEN: str(number)}, variant.settings.changed(changes))
 
 
 def _label(value: Any) -> str:

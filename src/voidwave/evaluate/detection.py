@@ -15,8 +15,11 @@ from scipy.special import betaincinv, expit, log_expit, logit
 from voidwave.evaluate.voids import Row
 
 FEWEST_VOIDS = 20
-DROP = 2.7055 / 2
-"""Of the log likelihood, at a one-sided bound of 95%: half the chi-square of 90%."""
+ONE_SIDED_95, FEW_VOIDS = 1.645, 3.3
+"""A bound lies where the signed root of the likelihood ratio is the first, plus the second over the
+root of the number of voids. The first alone holds only for very many. With few, the fitted curve
+comes out too steep, and a bound is stated just when it is low. The second was found by simulation,
+so that 95% of the stated bounds hold."""
 FOR_90_95 = 29
 """Voids that must all be found to show 90% with 95% confidence, with no curve assumed."""
 
@@ -133,7 +136,8 @@ class Detection:
             bounds=(math.log(slope) - 12, math.log(slope) + 6),
             method="bounded",
         )
-        return float(DROP - through.fun - self._likelihood(level + slope * self._places))
+        drop = (ONE_SIDED_95 + FEW_VOIDS / math.sqrt(self.voids)) ** 2 / 2
+        return float(drop - through.fun - self._likelihood(level + slope * self._places))
 
 
 def detection_of(true_voids: list[Row], repeats: int = 1) -> Detection:

@@ -32,7 +32,7 @@ def match(
     within, mostly_in = np.zeros_like(scored), defaultdict(list)
     for (true_id, found_id), cells in sorted(shared.items(), key=lambda item: (-item[1], item[0])):
         real = true.rows[true_id - 1]
-        real["share_found"] += cells / real["cells"]
+        real["share_found"] = min(1.0, real["share_found"] + cells / max(1, real["cells"]))
         within[found_id] += cells
         found[found_id - 1].setdefault("true_id", true_id)
         if real.setdefault("found_id", found_id) == found_id:

@@ -4,31 +4,44 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from voidwave.config.sweep import SPECIMEN
 from voidwave.evaluate.detection import Detection, detection_of
 from voidwave.evaluate.voids import Row
 
 
 @dataclass(frozen=True)
 class Contender:
-    """The variants that differ only in their seeds."""
+    """The variants that differ only in their seeds, and in their specimen."""
 
     label: str
     detection: Detection
-    false_alarms: float
+    alarms: tuple[int, ...]
+    """The false alarms of each of its runs."""
     trusted: bool
+
+    @property
+    def false_alarms(self) -> float:
+        return sum(self.alarms) / len(self.alarms)
+
+
+def label_of(summary: dict[str, Any], keys: list[str]) -> str:
+    named = (key for key in keys if not key.endswith(".seed") and key != SPECIMEN)
+    return ", ".join(f"{key} = {summary[key]}" for key in named) or "all runs"
 
 
 def pooled(runs: list[tuple[dict[str, Any], list[Row]]], keys: list[str]) -> list[Contender]:
     """Take each variant's summary, with its swept values, and its true voids."""
     groups: dict[str, list[tuple[dict[str, Any], list[Row]]]] = {}
     for summary, voids in runs:
-        label = ", ".join(f"{key} = {summary[key]}" for key in keys if not key.endswith(".seed"))
-        groups.setdefault(label or "all seeds", []).append((summary, voids))
+        groups.setdefault(label_of(summary, keys), []).append((summary, voids))
     return [
         Contender(
             label,
-            detection_of([row for _, voids in group for row in voids], len(group)),
-            sum(int(summary["false_alarms"]) for summary, _ in group) / len(group),
+            detection_of(
+                [row for _, voids in group for row in voids],
+                repeats=len(group) // len({summary.get(SPECIMEN) for summary, _ in group}),
+            ),
+            tuple(int(summary["false_alarms"]) for summary, _ in group),
             all(summary["trust"] in ("good", "") for summary, _ in group),
         )
         for label, group in groups.items()

@@ -1,4 +1,4 @@
-"""The page that compares the variants of a sweep."""
+"""The page that compares the variants of a sweep, and pools the specimens of a campaign."""
 
 from fractions import Fraction
 from typing import Any
@@ -8,42 +8,60 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from voidwave.config.sweep import variants_of
-from voidwave.evaluate.ranking import Contender, pooled, verdict
+from voidwave.config.sweep import MOST_VARIANTS, SPECIMEN, variants_of
+from voidwave.evaluate.ranking import Contender, label_of, pooled, verdict
 from voidwave.job import Job
+from voidwave.report import campaign
 from voidwave.report.charts import draw_detection
 from voidwave.report.figure import MARKERS, SERIES, Picture, panels, published
 from voidwave.report.page import write_page
-from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, size_found
-from voidwave.store.atomic import read_table, write_table
+from voidwave.report.report import PHYSICS
+from voidwave.report.summary import GENERATED, SUMMARY_COLUMNS, size_found
+from voidwave.store.atomic import read_table, write_json, write_table
 
 MOST_CURVES, MOST_PICTURED = 12, 6
 
 
 def run(job: Job) -> None:
-    settings, root = job.settings, job.paths["comparison"].parent
-    keys = list(settings.sweep)
+    settings, folder = job.settings, job.paths["comparison"].parent / "figures"
+    variants = list(zip(variants_of(settings), job.files["summary"], strict=True))
+    keys = list(variants[0][0].values)
     rows = [
         {**variant.values, **row, "link": quote(f"{variant.folder}report.html")}
-        for variant, summary in zip(variants_of(settings), job.files["summary"], strict=True)
+        for variant, summary in variants
         for row in read_table(summary)
     ]
     write_table(job.paths["table"], [*keys, *SUMMARY_COLUMNS], rows)
     scored, part = bool(rows[0]["dice"]), max((row["substructure"] for row in rows), key=Fraction)
-    caption = "Each variant's scores, for each substructure."
-    pictures = [published(_figure(rows, keys, scored), root / "figures", "comparison", caption)]
+    largest = [index for index, row in enumerate(rows) if row["substructure"] == part]
     answer, contenders = "Recorded signals have no truth, so no variant is called the best.", []
+    pictures = []
     if scored:
-        tables = zip(rows, job.files["true_voids"], strict=True)
-        runs = [(row, read_table(path)) for row, path in tables if row["substructure"] == part]
+        runs = [(rows[index], read_table(job.files["true_voids"][index])) for index in largest]
         contenders = pooled(runs, keys)
         answer = verdict(contenders)
         if all(contender.detection.voids for contender in contenders):
             caption = f"Model-assisted probability of detection in {part}, with its 95% bound."
             figure = _detection_figure(contenders[:MOST_CURVES])
-            pictures.insert(0, published(figure, root / "figures", "detection", caption))
-    variants = list(zip(variants_of(settings), job.files["summary"], strict=True))
-    for variant, summary in variants[:MOST_PICTURED]:
+            pictures.append(published(figure, folder, "detection", caption))
+    doubted = [rows[index] for index in largest if rows[index].get("trust") in ("doubtful", "poor")]
+    if "campaign" in job.paths:
+        write_json(job.paths["campaign"], campaign.totals(contenders, part))
+        answer = answer if len(contenders) > 1 else campaign.answer(contenders[0])
+        for number, contender in enumerate(contenders[:MOST_PICTURED], 1):
+            own = [index for index in largest if label_of(rows[index], keys) == contender.label]
+            name, label = (
+                ("misses", "")
+                if len(contenders) == 1
+                else (f"misses-{number}", f" with {contender.label}")
+            )
+            caption = f"Where flaws were missed{label}: those of all specimens, to scale."
+            pictures.append(published(_misses(job, own), folder, name, caption))
+    if len(variants) <= MOST_VARIANTS:
+        caption = "Each run's scores, for each substructure."
+        pictures.append(published(_figure(rows, keys, scored), folder, "comparison", caption))
+    firsts = [each for each in variants if each[0].values.get(SPECIMEN, "1") == "1"]
+    for variant, summary in firsts[:MOST_PICTURED]:
         label = ", ".join(f"{key} {value}" for key, value in variant.values.items())
         found = (summary.parent / "figures" / f"{name}.png" for name in ("parts-voids-1", "voids"))
         if path := next((each for each in found if each.exists()), None):
@@ -52,12 +70,16 @@ def run(job: Job) -> None:
         job.paths["comparison"],
         "comparison.html",
         name=settings.name,
-        note=STAND_IN if settings.scan.synthetic else "",
+        note=" ".join(
+            [GENERATED] * bool(settings.scan.synthetic)
+            + [PHYSICS[settings.physics]] * (scored and "physics" not in keys)
+        ),
+        doubted=(len(doubted), len(largest)),
         answer=answer if part == "1/1" else f"In the upper {part}: {answer}",
         contenders=[
             (contender, size_found(contender.detection))
             for contender in contenders
-            if contender.detection.voids
+            if contender.detection.voids and settings.sweep
         ],
         keys=keys,
         rows=rows,
@@ -66,15 +88,29 @@ def run(job: Job) -> None:
     )
 
 
+def _misses(job: Job, runs: list[int]) -> Figure:
+    true, found = (
+        [row for index in runs for row in read_table(job.files[role][index])]
+        for role in ("true_voids", "voids")
+    )
+    alarms = [row for row in found if row["verdict"] == "false alarm"]
+    return campaign.misses_figure(
+        campaign.Radiographs.of(job.files["domain"][runs[0]]), true, alarms
+    )
+
+
 def _detection_figure(contenders: list[Contender]) -> Figure:
     columns = min(3, len(contenders))
     count = -(-len(contenders) // columns)
-    figure, axes = panels(count, columns, (10.5, 3 * count + 0.5), sharey=True)
+    figure, axes = panels(
+        count, columns, (10.5 if columns > 1 else 7.5, 3 * count + 0.8), sharey=True
+    )
     for axis in axes.flat[len(contenders) :]:
         axis.set_visible(False)
     for axis, contender in zip(axes.flat, contenders, strict=False):
         draw_detection(axis, contender.detection)
-        axis.set_title(contender.label.replace("$", r"\$").replace(", ", "\n"), fontsize=9)
+        if len(contenders) > 1:
+            axis.set_title(contender.label.replace("$", r"\$").replace(", ", "\n"), fontsize=9)
     fullest = max(axes.flat, key=lambda axis: len(axis.lines))
     figure.legend(*fullest.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -32,6 +32,7 @@ SERIES = (BLUE, ORANGE, GREEN, RED, SKY, "#CC79A7", "#000000")
 MARKERS = "os^Dv<>"
 DASHES = ("-", "--", "-.", ":")
 
+matplotlib.rcdefaults()  # a personal style may ask for LaTeX, or for white on black
 matplotlib.rcParams.update(
     {
         "font.size": 10,

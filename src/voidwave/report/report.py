@@ -18,7 +18,7 @@ from voidwave.report.figure import Drawing, Picture, all_published
 from voidwave.report.instrument import GainPanels, fit_facts, instrument_figure
 from voidwave.report.outcome import Outcome
 from voidwave.report.page import write_page
-from voidwave.report.summary import STAND_IN, SUMMARY_COLUMNS, summary_row
+from voidwave.report.summary import GENERATED, SUMMARY_COLUMNS, summary_row
 from voidwave.store.atomic import write_table
 from voidwave.store.hdf5 import read_findings
 from voidwave.store.scan import read_scan
@@ -30,6 +30,10 @@ PHYSICS = {
     "scalar": "This is the optimistic case, with pressure waves only; for the shear and surface "
     "waves of a real solid, set physics: elastic and material.shear_speed.",
     "elastic": "The model is an isotropic elastic solid, with pressure, shear and surface waves.",
+}
+RECORDED = PHYSICS | {
+    "scalar": "The inversion models pressure waves only, so any shear and surface waves in the "
+    "signals are left unexplained."
 }
 LIBRARIES = ("numpy", "scipy", "h5py", "scikit-image", "snakemake")
 
@@ -93,14 +97,14 @@ def _notes(settings: Settings) -> list[str]:
     if settings.recorded:
         return [
             "The signals were recorded elsewhere, so there is no truth to score against.",
-            PHYSICS[settings.physics],
+            RECORDED[settings.physics],
         ]
     refinement, noise = settings.measurements.refinement, settings.measurements.noise
     grid = f"a grid {refinement} times finer than the inversion's"
     if refinement == 1:
         grid = "the inversion's own grid, which flatters the result"
     own = settings.measurements
-    troubles = {
+    errors = {
         f"a speed of {own.wave_speed or 0:g} m/s": own.wave_speed,
         f"a shear speed of {own.shear_speed or 0:g} m/s": own.shear_speed,
         f"a loss of Q = {own.quality or 0:g}": own.quality,
@@ -109,7 +113,7 @@ def _notes(settings: Settings) -> list[str]:
         f"{'outside' if own.outline_error > 0 else 'inside'} its outline": own.outline_error,
         "another pulse than the nominal one": any(value for _, value in own.pulse),
     }
-    added = "".join(f", {text}" for text, present in troubles.items() if present)
+    added = "".join(f", {text}" for text, present in errors.items() if present)
     notes = [
         f"The signals were simulated at {show(settings.frequency, 'Hz')} "
         f"(a {'shear ' * settings.elastic}wavelength of "
@@ -118,8 +122,12 @@ def _notes(settings: Settings) -> list[str]:
     ]
     if settings.evaluation.truth == "scan":
         notes.append("Scores are against the scan's own voids, also those smaller than a cell.")
+    if settings.flaws.given:
+        notes.append("Every seeded flaw counts, however small. A crack's diameter is its length.")
+    if settings.specimen.central_void:
+        notes.append("One true void is a cube that was planted at the centre, as a marker.")
     if settings.scan.synthetic:
-        notes.append(STAND_IN)
+        notes.append(GENERATED)
     return notes
 
 
@@ -137,8 +145,8 @@ def _pictures(
     pictures = {title: [drawn[name] for name in section] for title, section in sections.items()}
     if "segmentation" in paths:
         caption = (
-            "The scan and the specimen made of it. The threshold should follow the walls of the "
-            "voids, and the dashed line the part's outer shape."
+            "The scan or the model, and the specimen made of it. The dashed line should follow the "
+            "part's outer shape, and a scan's threshold the walls of its voids."
         )
         pictures["setup"].append(Picture.from_file(paths["segmentation"], caption))
     return pictures
@@ -157,8 +165,10 @@ def _facts(
     facts = {}
     if "scan" in paths:
         with read_scan(paths["scan"]) as scan:
-            facts["Scan"] = settings.scan.path or "a generated stand-in"
-            facts["SHA-256 of its grey values"] = scan.facts.checksum
+            facts["Scan"] = settings.scan.path or "none: the specimen is generated"
+            facts[f"SHA-256 of its {'voxels' if scan.facts.meshed else 'grey values'}"] = (
+                scan.facts.checksum
+            )
     if settings.recorded:
         facts["Signals"] = str(settings.measurements.path)
     for outcome in outcomes:

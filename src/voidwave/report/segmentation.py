@@ -12,14 +12,17 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Ellipse, Patch
 
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
 from voidwave.findings import unheard
+from voidwave.flaws.shapes import Flaw
 from voidwave.job import Job
 from voidwave.report.figure import BLUE, GREEN, GREY, ORANGE, RED, SKY, save
+from voidwave.scan.ingest import ingest
 from voidwave.scan.outline import Outline
+from voidwave.scan.seeding import described
 from voidwave.scan.voxelize import bounds_of, frame_of, voxelize
 from voidwave.signals.layout import lay_out
 from voidwave.store.hdf5 import read_findings
@@ -45,6 +48,9 @@ class Used:
     """Where each smaller substructure begins along the upright axis."""
     sources: np.ndarray
     sensors: np.ndarray
+    flaws: list[Flaw]
+    order: list[int]
+    """The file's axes among those of the flaws."""
 
 
 def run(job: Job) -> None:
@@ -60,6 +66,22 @@ def run(job: Job) -> None:
     save(figure, paths["segmentation"])
     log.info("%s", told)
     log.info("check the segmentation in %s", paths["segmentation"])
+
+
+def previewed(settings: Settings, picture: Path) -> list[str]:
+    """Write the picture with no other file, and return what it shows in words."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "scan.h5")
+        with unheard():
+            ingest(settings.scan, path, {})
+        with read_scan(path) as scan:
+            used, told = _used(settings, scan, path)
+            save(_figure(scan, read_greys(path), used, told), picture)
+            flaws = [f"  {flaw.name}: {described(flaw, scan.facts.axes)}" for flaw in used.flaws]
+    counts = (
+        f"{len(used.sources)} sources, {len(used.sensors)} sensors and {len(flaws)} seeded flaws"
+    )
+    return [f"The {told}. It has {counts}{':' if flaws else '.'}", *flaws]
 
 
 def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
@@ -84,7 +106,7 @@ def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
         voxelize(own, part, paths, {}, with_finer=False)
         (told,) = read_findings(paths["domain"]).facts.values()
         told = f"specimen {part}{f' (drawn {coarser} times coarser)' * (coarser > 1)}: {told}"
-        places = [np.zeros((0, 3))] * 2
+        places, flaws = [np.zeros((0, 3))] * 2, []
         with read_domain(paths["domain"]) as domain:
             frame, inside = domain.frame, domain.inside[...]
             share, voids = domain.share[...] / np.float32(FULL_CELL), np.zeros_like(inside)
@@ -92,12 +114,13 @@ def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
                 with read_truth(paths["truth"]) as truth:
                     voids = inside & (truth.gamma[...] <= 0.5)
                     places = list(lay_out(own, domain, truth)[:2])
+                    flaws = list(map(Flaw.of, truth.flaws))
         cuts = {p: frame_of(bounds, settings, p).origin[0] * 1e3 for p in own.parts if p != part}
     order = [frame.axes.index(name) for name in "zyx"]
     sources, sensors = (frame.to_scan(each)[:, ::-1] * 1e3 for each in places)
     corner, cell = np.array(frame.origin)[order] * 1e3, frame.grid.spacing * 1e3
     volumes = (share.transpose(order), voids.transpose(order))
-    return Used(*volumes, corner, cell, cuts, sources, sensors), told
+    return Used(*volumes, corner, cell, cuts, sources, sensors, flaws, order), told
 
 
 def _figure(scan: StoredScan, greys: Greys | None, used: Used | None, told: str) -> Figure:
@@ -115,7 +138,9 @@ def _figure(scan: StoredScan, greys: Greys | None, used: Used | None, told: str)
         middle = shape[normal] // 2
         at = origin[normal] + (middle + 0.5) * voxel[normal]
         box = np.column_stack([origin, origin + voxel * shape])[[right, up]].ravel()
-        if greys:
+        if greys and scan.facts.meshed:
+            cut.imshow(greys.sections[normal], "Greys", extent=box, origin="lower", vmin=0, vmax=3)
+        elif greys:
             _grey_section(cut, greys, normal, box, threshold)
         if used:
             index = math.floor((at - used.corner[normal]) / used.cell)
@@ -132,7 +157,9 @@ def _figure(scan: StoredScan, greys: Greys | None, used: Used | None, told: str)
         ):
             axis.set(xlabel=f"{'zyx'[right]} (mm)", ylabel=f"{'zyx'[up]} (mm)", title=title)
             axis.set_aspect("equal" if 1 / 8 < np.ptp(box[:2]) / np.ptp(box[2:]) < 8 else "auto")
-    if greys:
+    if scan.facts.meshed:
+        axes[0, 3].axis("off")
+    elif greys:
         axes[0, 3].stairs(greys.counts, greys.edges, fill=True, color=GREY)
         axes[0, 3].axvline(threshold, color=ORANGE, linewidth=2)
         axes[0, 3].set(xlabel="grey value", ylabel="voxels sampled", yscale="log")
@@ -178,6 +205,10 @@ def _view(axis: Any, used: Used, normal: int, upright: int) -> None:
         (axis.axhline if upright == up else axis.axvline)(height, color=GREEN, linewidth=1)
         place = (far[right], height) if upright == up else (height, far[up])
         axis.annotate(part, place, color=GREEN, ha="left", va="bottom", fontsize=8)
+    for flaw in used.flaws:  # also those too small to fill a cell
+        centre, reach = 1e3 * np.array([flaw.centre, flaw.reach])[:, used.order]
+        lengths = 2 * reach[[right, up]] + 1.5 * used.cell
+        axis.add_patch(Ellipse(centre[[right, up]], *lengths, fill=False, linewidth=0.8, zorder=3))
     size = 7 if len(used.sensors) < 1000 else 2
     axis.scatter(*used.sensors[:, [right, up]].T, size, BLUE, linewidths=0)
     axis.scatter(
@@ -193,7 +224,10 @@ def _legend(threshold: float, used: Used | None) -> list[Any]:
     handles: list[Any] = [
         Line2D([], [], color=ORANGE, label=f"threshold {threshold:.5g}"),
         Line2D([], [], color=SKY, linestyle="--", linewidth=2, label=edge),
-    ]
+    ][math.isnan(threshold) :]
+    if used and used.flaws:
+        label = f"{len(used.flaws)} seeded flaws"
+        handles.append(Line2D([], [], color="black", marker="o", mfc="none", ls="", label=label))
     if used and len(used.sources):
         handles += [
             Patch(color=ORANGE, alpha=0.6, label="voids to find"),

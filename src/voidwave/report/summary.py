@@ -27,7 +27,7 @@ SUMMARY_COLUMNS = (
     "a90_mm",
     "a90_95_mm",
 )
-STAND_IN = "The specimen is a generated stand-in, not a real scan."
+GENERATED = "The specimen is generated, and no real scan."
 
 
 def summary_row(metrics: dict[str, Any]) -> dict[str, Any]:

@@ -38,9 +38,14 @@ class Part:
     """What is bright in a slice without being solid: its corners, or a ring at its edge."""
 
 
-def find_part(solid: np.ndarray, *, largest_only: bool, every_opening: bool) -> Part:
-    """Find the part in a segmented scan whose slices are across the scanner's axis."""
-    padding = _bright_padding(solid)
+def find_part(
+    solid: np.ndarray, *, largest_only: bool, every_opening: bool, padded: bool = True
+) -> Part:
+    """Find the part in a segmented scan whose slices are across the scanner's axis.
+
+    If it may be `padded`, what is bright around the field of view is left out.
+    """
+    padding = _bright_padding(solid) if padded else np.zeros(solid.shape[1:], dtype=bool)
     labels, sizes = regions_of(solid & ~padding)
     kept = (sizes >= sizes.max() * (1 if largest_only else SMALLEST_PIECE)) & (sizes > 0)
     air = find_air(kept[labels], every_opening=every_opening)

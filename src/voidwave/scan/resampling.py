@@ -1,7 +1,7 @@
 """The specimen's outer shape and its voids, as shares of each cell of a grid."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from voidwave.config.model import Settings
+from voidwave.flaws.shapes import Flaw, shares_of
 from voidwave.scan.embedding import Bounds
 from voidwave.scan.outline import Outline
 from voidwave.scan.surface import FACES
@@ -75,6 +76,11 @@ class Sampler:
             voids = np.zeros(share.shape, np.float32) if voids is None else voids
             self._add_marker(voids, slab)
             yield slab, inside, share, voids
+
+    def flawed(self, flaws: Sequence[Flaw], slab: slice) -> np.ndarray:
+        """Return the flaws' share of the cells in some planes, within the outline or not."""
+        centres = [edges[:-1] + self.cell / 2 for edges in self.edges]
+        return shares_of(flaws, [centres[0][slab], *centres[1:]], self.cell)
 
     def shares(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield planes, and the outline's share of their cells. No void is looked at."""

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,12 @@ from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting, unheard
+from voidwave.flaws.shapes import Flaw
 from voidwave.scan.embedding import Bounds, embed, finer_grid
+from voidwave.scan.meshes import BLOCK
 from voidwave.scan.outline import Outline
 from voidwave.scan.resampling import Sampler
+from voidwave.scan.seeding import flaws_of
 from voidwave.scan.shifting import gained
 from voidwave.scan.surface import down_to_seats, seats
 from voidwave.solver.arrays import slabs
@@ -59,6 +63,11 @@ def voxelize(
             if settings.specimen.common.spacing
             else frame
         )
+        flaws = (
+            flaws_of(settings, scan, outline, box_of(settings, scan, outline))
+            if scan and outline
+            else []
+        )
         finer = finer_grid(frame.grid)
         kept_finer = finer if with_finer and math.prod(finer.shape) <= MOST_FINER_CELLS else None
         domain = stack.enter_context(write_domain(paths["domain"], provenance, frame, kept_finer))
@@ -70,7 +79,8 @@ def voxelize(
                 write_truth(paths["truth"], provenance, frame.grid, refinement, margin)
             )
 
-        _fill(Sampler(settings, scan, outline, bounds, frame, 1, common), domain, truth, part)
+        coarse = Sampler(settings, scan, outline, bounds, frame, 1, common)
+        _fill(coarse, domain, truth, part)
         by_face = {face: seats(domain, face) for face in settings.capped_faces}
         _cap(by_face, domain, truth)
         if domain.finer:
@@ -82,6 +92,8 @@ def voxelize(
             _fill_fine(
                 Sampler(settings, scan, outline, bounds, frame, refinement, common), by_face, truth
             )
+        if truth and flaws:
+            _seed(flaws, coarse, truth)
 
         size = " x ".join(map(str, frame.grid.shape[::-1]))
         summary = f"{size} cells of {show(frame.grid.spacing, 'm')}"
@@ -94,17 +106,30 @@ def voxelize(
         if truth:  # the inversion reads domain.h5, so what is known of the voids stays out of it
             with noting() as about_voids:
                 _check_voids(settings, domain, truth, part)
+                if flaws:
+                    sizes = [show(f(each.diameter for each in flaws), "m") for f in (min, max)]
+                    told = f"{len(flaws)}, of {' to '.join(dict.fromkeys(sizes))}"
+                    about_voids.facts["Seeded flaws"] = told
+                    log.info("seeded flaws: %s", told)
             keep_findings(truth.gamma.file, about_voids)
 
 
 def bounds_of(settings: Settings, scan: StoredScan | None, outline: Outline | None) -> Bounds:
+    """Return the box around the specimen, less any uneven ends that the grid cuts flat."""
+    return box_of(settings, scan, outline, None if settings.recorded else settings.spacing)
+
+
+def box_of(
+    settings: Settings, scan: StoredScan | None, outline: Outline | None, cell: float | None = None
+) -> Bounds:
     if scan is None:
         assert settings.specimen.size
         return Bounds(np.zeros(3), np.array(settings.specimen.size.zyx))
     voxel, origin = scan.facts.voxel_size, scan.facts.origin
     if outline is None or settings.specimen.shape != "scan":
-        return Bounds(origin, voxel * scan.solid.shape, scan.facts.axes)
-    low, high = outline.bounds(None if settings.recorded else settings.spacing).T
+        air = BLOCK * voxel * scan.facts.meshed  # as drawn around a mesh
+        return Bounds(origin + air, voxel * scan.solid.shape - 2 * air, scan.facts.axes)
+    low, high = outline.bounds(cell).T
     return Bounds(origin + low * voxel, (high - low) * voxel, scan.facts.axes)
 
 
@@ -182,6 +207,22 @@ def _fill_fine(sampler: Sampler, by_face: dict[str, np.ndarray], truth: Truth) -
         truth.fine[slab] = quantised(truth.fine[slab] / np.float32(FULL_CELL) + gain)
 
 
+def _seed(flaws: list[Flaw], coarse: Sampler, truth: Truth) -> None:
+    """Take the flaws out of the finished truth, so that they break any cap and any surface."""
+    truth.keep_flaws([flaw.stored for flaw in flaws])
+    for slab in slabs(truth.gamma.shape):
+        if (shares := coarse.flawed(flaws, slab)).any():
+            truth.gamma[slab] = np.clip(np.minimum(truth.gamma[slab], 1 - shares), VOID, 1)
+    if truth.fine is None:
+        return
+    grid = truth.grid(coarse.frame.grid)
+    corner = np.subtract(coarse.frame.origin, truth.margin * grid.spacing)
+    fine = replace(coarse, frame=Frame(grid, tuple(corner)))
+    for slab in slabs(grid.shape):
+        if (shares := fine.flawed(flaws, slab)).any():
+            truth.fine[slab] = np.rint(truth.fine[slab] * (1 - shares)).astype(np.uint8)
+
+
 def _kept(settings: Settings, scan: StoredScan, outline: Outline, bounds: Bounds) -> float:
     """Return the share of the outline within the whole specimen, and warn if much is cut."""
     frame, shape = embed(bounds, settings, "1/1"), settings.specimen.shape
@@ -224,10 +265,10 @@ def _check_voids(settings: Settings, domain: Domain, truth: Truth, part: str) ->
     middle = tuple(count // 2 for count in shape)
     if settings.specimen.central_void and domain.share[middle] < FULL_CELL / 2:
         log.warning("specimen.central_void misses %s, whose middle lies in air.", part)
-    if not voids:
+    if not voids and not settings.flaws.given:
         log.warning(
             "%s has no voids to find: none fills half a cell of %s. Its scores can only show false "
-            "alarms. Raise acquisition.frequency, or add a void with specimen.central_void.",
+            "alarms. Raise acquisition.frequency, or seed some with `flaws`.",
             *(part, show(domain.frame.grid.spacing, "m")),
         )
     elif voids > 0.2 * cells:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from voidwave.cleaning.clean import Cleaned, with_islands
-from voidwave.cleaning.regions import Components, Mask
-from voidwave.evaluate.looks import looks
+from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.matching import match
 from voidwave.evaluate.paraview import write_for_paraview
 from voidwave.evaluate.scores import detection_scores, overlap_scores
+from voidwave.evaluate.seeded import true_voids
 from voidwave.evaluate.truth import TrueVoids, scans_own, whole
 from voidwave.evaluate.untested import MOST_LISTED, open_flaws
 from voidwave.evaluate.voids import FOUND_COLUMNS, TRUE_COLUMNS, Voids
+from voidwave.flaws.shapes import Flaw
 from voidwave.inspection import inspection_on
 from voidwave.job import Job
 from voidwave.scan.outline import Outline
@@ -45,7 +46,7 @@ def run(job: Job) -> None:
         )
         write_for_paraview(paths, frame, gamma, threshold)
         seen = inspection.indications(found, frame, history.facts)
-        signs = looks(raw, inside, seen.rows, history.facts)
+        signs = inspection.signs(raw, inside, seen.rows, history.facts)
     metrics: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "part": part,
@@ -73,6 +74,8 @@ def _scores(
     job: Job, frame: Frame, inside: Mask, seen: Voids, found: Mask, strict: Mask
 ) -> dict[str, Any]:
     settings, paths, scores = job.settings, job.paths, dict[str, Any]()
+    with read_truth(paths["truth"]) as truth:
+        flaws = list(map(Flaw.of, truth.flaws))
     if settings.evaluation.truth == "scan":
         with read_scan(paths["scan"]) as scan:
             true = scans_own(settings, scan, Outline(scan), job.part)
@@ -88,24 +91,18 @@ def _scores(
         true, labels = TrueVoids(frame, inside, voids), seen.regions.__getitem__
     if settings.specimen.shape == "scan":
         with read_scan(paths["scan"]) as scan:
-            flaws = open_flaws(scan, frame)
-        scores = {"not_tested": len(flaws), "open_flaws": flaws[:MOST_LISTED]}
-    real = Voids.measured(
-        Components(true.voids, diagonal=True), true.frame, true.frame.grid.extent[0]
+            untested = open_flaws(scan, frame)
+        scores = {"not_tested": len(untested), "open_flaws": untested[:MOST_LISTED]}
+    real, voids = true_voids(
+        true, flaws, frame.grid.spacing, frame.origin[0] + frame.grid.extent[0]
     )
-    for row in real.rows:  # the scored part may end below the top face
-        row["depth_mm"] += 1e3 * (_top(frame) - _top(true.frame))
     match(real, seen.rows, labels, true.frame.grid.shape)
     write_table(paths["true_voids"], TRUE_COLUMNS, real.rows)
     return {
-        **overlap_scores(true.voids, found),
+        **overlap_scores(voids, found),
         "truth": settings.evaluation.truth or "grid",
-        "true_porosity": true.voids.count() / max(1, true.inside.count()),
-        "paper_threshold": {"threshold": PAPER_THRESHOLD, **overlap_scores(true.voids, strict)},
+        "true_porosity": voids.count() / max(1, true.inside.count()),
+        "paper_threshold": {"threshold": PAPER_THRESHOLD, **overlap_scores(voids, strict)},
         **detection_scores(real.rows, seen.rows, frame.grid),
         **scores,
     }
-
-
-def _top(frame: Frame) -> float:
-    return frame.origin[0] + frame.grid.extent[0]

@@ -2,7 +2,10 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import ExitStack
+from functools import cache, partial
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 
@@ -12,6 +15,7 @@ from voidwave.findings import noting
 from voidwave.inspection.inverting import inverted
 from voidwave.inversion.descent import Descent
 from voidwave.job import Job
+from voidwave.machine.locks import try_lock
 from voidwave.optimize.loop import Clock, Progress, optimise
 from voidwave.optimize.progress import progress_lines
 from voidwave.signals.material import material_of
@@ -19,7 +23,7 @@ from voidwave.solver.arrays import slabs
 from voidwave.store.checkpoint import Checkpoints
 from voidwave.store.hdf5 import digest, keep_findings
 from voidwave.store.inversion import STORED_THRESHOLD, write_inversion
-from voidwave.store.measurements import read_measurements, read_shot, write_shot
+from voidwave.store.measurements import Measurements, read_measurements, read_shot, write_shot
 from voidwave.store.specimen import read_domain
 
 log = logging.getLogger(__name__)
@@ -38,7 +42,7 @@ def run(job: Job) -> None:
         log.info("%d encoded shot(s) in each update; inversion.batch sets that", settings.batch)
     with read_domain(paths["domain"]) as domain:
         with noting() as findings:
-            result = inverted(settings, domain, data, material, workers, _Kept(job, inputs))
+            result = inverted(settings, domain, data, material, workers, _Kept(job, inputs, data))
         if result is None:
             return
         history, shape = result.history, domain.frame.grid.shape
@@ -56,11 +60,12 @@ def run(job: Job) -> None:
 class _Kept:
     """Runs descents from their checkpoints, and leaves new ones."""
 
-    def __init__(self, job: Job, inputs: str) -> None:
+    def __init__(self, job: Job, inputs: str, data: Measurements) -> None:
         self._job, team = job, job.workers.team
         self._keys = [inputs + digest([], each) for each in _deciding(job)]
         solving = {key: v for key, v in job.provenance.items() if not key.startswith(NOT_IN_A_SHOT)}
-        self._sound_key = inputs + digest([], solving)
+        layout = {name: np.asarray(each).tolist() for name, each in vars(data.survey).items()}
+        self._sound_key = cache(partial(digest, [job.paths["domain"]], solving | layout))
         every, agree = job.settings.inversion.checkpoint_every, team.size > 1
         self._clock = Clock(every, job.workers.deadline, team.gather if agree else None)
 
@@ -71,15 +76,23 @@ class _Kept:
         return progress
 
     def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
-        job, team = self._job, self._job.workers.domain
-        path = job.paths["checkpoints"].with_name("correction") / f"{name}.h5"
-        key = f"{self._sound_key}/{name}"
-        shot = read_shot(path, key)
-        if all(team.gather(shot is not None)):
-            return np.asarray(shot)
-        shot = compute()
-        if team.rank == 0:
-            write_shot(path, job.provenance, key, shot)
+        """The shot holds nothing of the signals, so all variants with its outline and layout share
+        it. One of them works it out, and the others wait for that."""
+        job, team, key = self._job, self._job.workers.domain, self._sound_key()
+        folder = job.paths.get("correction") or job.paths["checkpoints"].with_name("correction")
+        path = folder / f"{key[:12]}-{name}.h5"
+        with ExitStack() as held:
+            if team.rank == 0:
+                try_lock(folder.parents[1] / ".locks" / path.stem, held, patience=-1)
+            team.gather(0)
+            shot = read_shot(path, f"{key}/{name}")
+            if all(team.gather(shot is not None)):
+                return np.asarray(shot)
+            shot = compute()
+            if team.rank == 0:
+                own = path.with_stem(f".{uuid4().hex}")  # without locks, several may get here
+                write_shot(own, job.provenance, f"{key}/{name}", shot)
+                own.replace(path)
         return shot
 
     def run(self, descent: Descent, progress: Progress) -> None:

@@ -24,10 +24,15 @@ class ScanFacts:
     axes: str
     """The source file's names for the three axes."""
     threshold: float
+    """NaN for a mesh, which has no grey values."""
     checksum: str
     """SHA-256 of the grey values that were read."""
     reduction: int
     """Voxels along the edge of a cell of the outline."""
+
+    @property
+    def meshed(self) -> bool:
+        return bool(np.isnan(self.threshold))
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """domain.h5, the outer shape that an inversion may know; truth.h5, the voids that it may not."""
 
+import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -119,6 +120,14 @@ class Truth:
     def margin(self) -> int:
         """The finer grid's cells beyond each wall, for a part that is larger than its outline."""
         return 0 if self.fine is None else int(self.fine.attrs.get("margin", 0))
+
+    @property
+    def flaws(self) -> list[dict[str, Any]]:
+        """Those that were seeded."""
+        return list(json.loads(self.gamma.attrs.get("flaws", "[]")))
+
+    def keep_flaws(self, flaws: list[dict[str, Any]]) -> None:
+        self.gamma.attrs["flaws"] = json.dumps(flaws)
 
     def grid(self, coarse: Grid) -> Grid:
         """Return the one that measurements are simulated on."""
