@@ -1,4 +1,4 @@
-# The paper's 1/8 at full size, on the stand-in specimen, with our recipe and 1% noise.
+# The paper's 1/8 at full size, on a generated specimen, with our recipe and 1% noise.
 name: paper-eighth
 scan:
   synthetic: {kind: irregular, seed: 0, voxels: 600}

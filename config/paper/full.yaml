@@ -1,5 +1,5 @@
 # The paper's four inversions, with its numbers. This is work for a GPU or a cluster: see
-# `voidwave plan`. The paper's scan is not public, so the specimen is a generated stand-in. To use
+# `voidwave plan`. The paper's scan is not public, so the specimen is generated. To use
 # a scan of your own, add a second config with `scan: {synthetic: null, path: ...}`.
 name: paper
 scan:

@@ -1,4 +1,4 @@
-# The paper's four inversions and its recipe, on the stand-in specimen, small enough for a laptop:
+# The paper's four inversions and its recipe, on a generated specimen, small enough for a laptop:
 # a quarter of the frequency, 15 cells per wavelength in place of 30, and fewer iterations.
 name: paper-reduced
 scan:

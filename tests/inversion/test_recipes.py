@@ -33,7 +33,7 @@ def chosen(material=STEEL, own=None, grid=None, **settings):
         ({"fit": ["gains"]}, (1, 1, 1)),
         ({"material": ALUMINIUM}, (1, 2.7, 3.3)),
         ({"own": FROM_ONE_SIDE}, (1, 5, 1)),
-        ({"grid": vw.Grid((40, 40), 0.4e-3)}, (1.5, 1.3, 1.6)),
+        ({"grid": vw.Grid((40, 40), 0.4e-3)}, (2, 1.3, 3.2)),
     ],
 )
 def test_settings_are_multiplied_as_their_descriptions_say(case, factors, caplog):

@@ -1,32 +1,43 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from runs import tiny_run
 from waves import STEEL
 
 from voidwave.inversion.levels import level_of, refined
 from voidwave.inversion.recipes import BRISK
 from voidwave.machine.workers import Workers
+from voidwave.scan.masks import block_mean
 from voidwave.solver.backends import open_backend
 from voidwave.store.measurements import read_measurements
 from voidwave.store.specimen import read_domain
 
 
-def test_refining_doubts_thin_voids_keeps_a_wide_one_and_drops_ripples(here):
+def levels(here):
     settings = tiny_run({"grid.spacing": "0.5 mm", "measurements.refinement": 1})
     part, workers = here / "results/tiny/1-1", Workers(settings.solver, open_backend("cpu"))
     data = read_measurements(part / "measurements.h5")
     with read_domain(part / "domain.h5") as domain:
-        fine, coarse = (
+        return [
             level_of(domain, data, STEEL, workers, None, replace(BRISK, coarser=f)) for f in (1, 2)
-        )
-    solid = np.ones(coarse.problem.shape, np.float32)
-    solid[3:5, 6:9, 0] = 0
-    solid[2, 5:9, 5:9] = 0.9
-    solid[7:9, 6:9, 12:] = 0
+        ]
+
+
+def test_refining_rounds_a_wide_void_doubts_thin_ones_and_drops_ripples(here):
+    fine, coarse = levels(here)
+    z, y, x = np.indices(fine.problem.shape)
+    ball = np.sqrt((z - 11.2) ** 2 + (y - 15.7) ** 2 + (x - 24.4) ** 2) < 5
+    solid = block_mean(1.0 - ball, 2).astype(np.float32)
+    solid[3:5, 6:9, 0] = 0  # along the wall
+    solid[2, 5:9, 3:6] = 0.7
     solid[9, 3, 4:9] = 0
-    expected = np.ones(fine.problem.shape)
-    expected[6:10, 12:18, :2] = 0.75
-    expected[18:20, 6:8, 8:18] = 0.75
-    expected[14:18, 12:18, 24:] = 0
-    np.testing.assert_array_equal(refined(solid, coarse.problem, fine), expected)
+    start = refined(solid, coarse.problem, fine)
+
+    in_steps = (solid < 0.5).repeat(2, 0).repeat(2, 1).repeat(2, 2) & (x > 18)
+    wide = slice(8, 15)
+    assert ((start < 0.5) != ball)[wide].sum() < 0.6 * (in_steps != ball)[wide].sum()
+    assert start[11, 16, 24] == pytest.approx(1e-5)
+    assert (start[7:9, 13:17, :2] == 0.75).all()
+    assert (start[18:20, 6:8, 9:17] == 0.75).all()
+    assert (start[3:7, 9:19, 5:13] == 1).all()

@@ -28,6 +28,9 @@ from voidwave.traces.steps import Situation, chain
 
 ARRAYS = ("solid", "first", "second")
 """The solid's share of what the outline leaves of each cell, and Adam's two moments."""
+SETTLED = 0.1
+"""While walls are refined, the step of a cell that is all solid or all void, against a half
+one's."""
 
 
 class Descent(Scheme):
@@ -130,7 +133,8 @@ class Descent(Scheme):
             for prior in recipe.priors:
                 step += prior.weight * prior.push(block, late)
             if recipe.only_at_voids:
-                step *= beside_less(block, 1)[1:-1]
+                grey = 4 * block[1:-1] * (1 - block[1:-1])
+                step *= beside_less(block, 1)[1:-1] * (SETTLED + (1 - SETTLED) * grey)
             stepped = block[1:-1] - rate * step * moved(free[slab], xp)
             arrays["solid"][slab] = moved(xp.clip(stepped, VOID, 1), namespace(arrays["solid"]))
 

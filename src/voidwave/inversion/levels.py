@@ -32,7 +32,7 @@ COARSE_CELLS_PER_WAVELENGTH = 12
 COARSE_CELLS = 8
 """The least that a coarser grid keeps of each."""
 RIPPLE = 0.6
-"""A coarse cell with this much solid starts on the finer grid as exactly solid."""
+"""Away from the wide voids, what has this much solid starts on the finer grid as exactly solid."""
 SUSPECT = 0.75
 """What a thin void starts with: solid, but free to become void again."""
 
@@ -227,6 +227,7 @@ def _coarser(values: np.ndarray, factor: int) -> np.ndarray:
 def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
     """Return the result of the `coarse` problem on the level's finer grid.
 
+    A void's wall is put where the coarse cells' shares say, and made one fine cell thick.
     A coarse grid's errors come back as thin voids, most of all along its rough side walls. So the
     finer grid must find a void again unless it is three coarse cells wide, clear of those walls.
     """
@@ -237,16 +238,27 @@ def refined(solid: Array, coarse: Problem, level: Level) -> np.ndarray:
     problem.team.shift(own[-1:], below, +1)
     problem.team.shift(own[:1], above, -1)
     wider, result = np.concatenate([below, own, above]), np.empty(problem.shape, problem.dtype)
-    z = np.arange(problem.grid.shape[0])[problem.slab.owned] // factor - coarse.slab.owned.start + 1
-    across = [np.arange(count) // factor for count in problem.shape[1:]]
+    places = [(np.arange(count) + 0.5) / factor - 0.5 for count in problem.grid.shape]
+    z = places[0][problem.slab.owned] - coarse.slab.owned.start + 1
     sideways = tuple(range(1, problem.grid.ndim))
     for slab in slabs(problem.shape):
         whole = to_host(level.outline[slab]) == FULL_CELL
-        values, window = wider[np.ix_(z[slab], *across)], 4 * factor + 1
+        values, window = _between(wider, [z[slab], *places[1:]]), 4 * factor + 1
         inner = minimum_filter(whole, window, mode="constant", axes=sideways)
         filled = np.array([binary_fill_holes(plane) for plane in values < 0.5])  # of a shell
         cores = inner & minimum_filter(filled, 2 * factor + 1, axes=sideways)
         kept = maximum_filter(cores, window, axes=sideways)
-        is_void = to_host(level.free[slab]) & (values < RIPPLE)
-        result[slab] = np.where(is_void, np.where(kept, values, SUSPECT), 1)
+        steep = np.clip(0.5 + factor * (values - 0.5), VOID, 1)
+        start = np.where(kept, steep, np.where(values < RIPPLE, SUSPECT, 1))
+        result[slab] = np.where(to_host(level.free[slab]), start, 1)
     return result
+
+
+def _between(values: np.ndarray, places: list[np.ndarray]) -> np.ndarray:
+    """Interpolate linearly, at fractional indices along each axis."""
+    for axis, place in enumerate(places):
+        low = np.floor(place).astype(int)
+        share = (place - low).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1 - axis))
+        below, above = (values.take(at, axis, mode="clip") for at in (low, low + 1))
+        values = below + share * (above - below)
+    return values

@@ -10,7 +10,7 @@ from typing import Any
 from voidwave.config.model import Inversion
 from voidwave.inversion.firing import AllAtOnce, Neighbours, OneByOne
 from voidwave.inversion.levels import budgets_with_coarse_start, coarsening
-from voidwave.inversion.priors import Pull, Sharpening, Variation
+from voidwave.inversion.priors import Prior, Pull, Sharpening, Variation
 from voidwave.inversion.recipe import Calibration, Recipe
 from voidwave.inversion.schedule import Cooling, Steady
 from voidwave.inversion.surface import Shifting
@@ -127,21 +127,25 @@ def _relaxed(recipe: Recipe) -> Recipe:
 
     A thin lid over a void rings, and only low frequencies tell it from a larger, deeper void.
     """
-    factors: dict[type, float] = {Variation: 0.7, Pull: 0.43}
-    priors = (replace(p, weight=p.weight * factors.get(type(p), 1)) for p in recipe.priors)
+    priors = _scaled(recipe.priors, {Variation: 0.7, Pull: 0.43})
     shaping = (Blur(0.4) if isinstance(step, Blur) else step for step in recipe.steps.shaping)
     steps = replace(recipe.steps, shaping=tuple(shaping))
-    return replace(recipe, steps=steps, priors=tuple(priors), smooth_gradient=False)
+    return replace(recipe, steps=steps, priors=priors, smooth_gradient=False)
+
+
+def _scaled(priors: tuple[Prior, ...], factors: dict[type, float]) -> tuple[Prior, ...]:
+    return tuple(replace(each, weight=each.weight * factors.get(type(each), 1)) for each in priors)
 
 
 def refining(recipe: Recipe, iterations: int, work: int) -> Recipe:
     """Return a recipe that moves the walls of the voids that `recipe` found on a coarser grid."""
     shaping = tuple(step for step in recipe.steps.shaping if not isinstance(step, Blur))
-    quick = {"rate": 0.12, "patience": 8, "window": 4, "least_work": 2.0}
+    quick = {"rate": 0.16, "patience": 4, "window": None, "least_work": 1.0, "cooling": 1.0}
     return replace(
         recipe,
         steps=replace(recipe.steps, shaping=shaping),
         adam=Adam(beta2=0.99),
+        priors=_scaled(recipe.priors, {Variation: 2.0}),
         schedule=_changed(recipe.schedule, **quick, follows=iterations),
         calibration=recipe.calibration and replace(recipe.calibration, inherited=True),
         only_at_voids=True,

@@ -63,8 +63,9 @@ class Cooling:
     """The updates that keep the full rate even if the fit has levelled off. None is all."""
     least_work: float
     """The same in work. It grows with `inversion.iterations`, so that more always buys more."""
-    window: int
-    """The updates over which the misfit is averaged, to tell whether it has levelled off."""
+    window: int | None
+    """The updates over which the misfit is averaged, to tell whether it has levelled off. With
+    None it is taken to have, as soon as it may."""
     cooling: float
     """The work in which the rate falls once the fit has levelled off, against that before."""
     gentle_updates: int = 1
@@ -96,9 +97,10 @@ class Cooling:
         return self.rate * (1 - self.late(progress, budget)) * gentle
 
     def levels_off(self, costs: list[float], spent: float, budget: Budget) -> bool:
-        window = max(self.window, budget.sources // budget.batch)
         may = self._may_level_off(len(costs), spent, budget) and not _past_half(spent, budget)
-        return may and has_levelled(costs, window)
+        if self.window is None:
+            return may
+        return may and has_levelled(costs, max(self.window, budget.sources // budget.batch))
 
     def ends_at(self, progress: Progress, budget: Budget) -> float:
         return self._all_shots(progress, budget) / budget.sources

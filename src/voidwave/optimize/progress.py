@@ -20,17 +20,16 @@ def progress_lines(
 ) -> Callable[[Progress], None]:
     """Tell of each tenth of the way, but neither more than every 2 s nor less than every minute."""
     shown_at, shown_tenth = time.monotonic(), -1
-    first: list[float] = []  # what came before the first update says nothing of the pace
+    began, updates = shown_at, 0  # what came before this says nothing of the pace
 
     def show(progress: Progress) -> None:
-        nonlocal shown_at, shown_tenth
-        first[:] = first or (progress.seconds, progress.spent)
+        nonlocal shown_at, shown_tenth, updates
+        updates += 1
         share = min(1.0, progress.spent / ends_at(progress) + 1e-9)
         waited = time.monotonic() - shown_at
         if share == 1 or waited > 60 or (waited > 2 and int(10 * share) > shown_tenth):
             shown_at, shown_tenth = time.monotonic(), int(10 * share)
-            seconds, work = progress.seconds - first[0], progress.spent - first[1]
-            pace = seconds / work if work else progress.seconds / progress.spent
+            pace = (shown_at - began) / (progress.spent - [0.0, *progress.work][-1 - updates])
             left = f"up to {show_duration(pace * (ends_at(progress) - progress.spent))} left"
             when = left if share < 1 else f"done in {show_duration(progress.seconds)}"
             say(f"{share:4.0%}  {cost} {progress.costs[-1]:.2e}  {when}")
