@@ -10,13 +10,14 @@ from pydantic import BaseModel
 from pydantic_core import PydanticUndefined
 
 from voidwave.config.design import Rectangle
+from voidwave.config.flaws import Point
 from voidwave.config.load import section_of
 from voidwave.config.model import Settings
 from voidwave.config.signals import Direction
 from voidwave.config.specimen import Counts, Crop, Lengths
 
 ROOT = Path(__file__).resolve().parents[1]
-AS_VALUES = (Counts, Crop, Direction, Lengths, Rectangle)
+AS_VALUES = (Point, Counts, Crop, Direction, Lengths, Rectangle)
 
 PREAMBLE = """\
 # Every config key

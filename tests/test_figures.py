@@ -14,7 +14,7 @@ from PIL import Image
 from runs import VOID_MM, released, run_stages, tiny_run
 
 from voidwave.cli.scores import show_scores
-from voidwave.inspection.plate import section
+from voidwave.inspection.plate.tfm import Focusing
 from voidwave.inspection.volume.figures import VERDICTS, Figures
 from voidwave.pipeline.case import Case
 from voidwave.report.outcome import load_outcome
@@ -97,13 +97,13 @@ def test_a_capture_is_pictured_at_once_and_its_indications_end_the_run(
     assert json.loads((part / "metrics.json").read_text())["voids"] == 1
 
     (part / "inversion.h5").unlink()
-    images, focused = [], section.total_focusing
+    images, focused = [], Focusing.image
 
-    def keep(data, speed, peak, z, x):
-        images.append((z, focused(data, speed, peak, z, x)))
+    def keep(self, z, x):
+        images.append((z, focused(self, z, x)))
         return images[0][1]
 
-    monkeypatch.setattr(section, "total_focusing", keep)
+    monkeypatch.setattr(Focusing, "image", keep)
     run_stages(settings, "measure")
     ((depths, image),) = images
     lower = depths > 0.8 * settings.specimen.thickness

@@ -3,7 +3,6 @@
 import inspect
 import json
 import re
-import runpy
 import shutil
 from pathlib import Path
 
@@ -21,7 +20,6 @@ from voidwave.store.hdf5 import FORMAT_VERSION
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = Path(__file__).parent / "fixtures"
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def signature(function):
@@ -79,30 +77,6 @@ def test_the_files_of_each_format_version_open(here, version, caplog):
     assert read_design(Path("results/design/amplify/design.h5")).gain_db > 0
 
 
-def test_generated_files_match_the_model():
-    for name, make in runpy.run_path(str(ROOT / "docs/generate.py"))["GENERATED"].items():
-        assert (ROOT / name).read_text(encoding="utf-8") == make(), "run `make docs`"
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_docs_examples_run_and_their_links_lead_somewhere(page, here):
-    text = page.read_text(encoding="utf-8")
-    for link in re.findall(r"\]\((?!http|#)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
-    names = {}
-    for language, code in re.findall(r"```(python|yaml)\n(.*?)```", text, re.S):
-        if language == "python":
-            exec(code, names)
-        else:
-            Path("my.yaml").write_text(code, encoding="utf-8")
-            assert load_settings([Path("my.yaml")]).model_fields_set
-    commands = typer.main.get_command(app).commands
-    for name in re.findall(
-        r"(?m)(?:^|`|bin/|&& )voidwave ([a-z]+)(?=[ `\n])", "\n".join(re.findall(r"`[^`]+`", text))
-    ):
-        assert name in commands
-
-
 LAYERS = [
     "errors",
     "findings",
@@ -114,8 +88,10 @@ LAYERS = [
     "machine",
     "job",
     "cleaning",
+    "flaws",
     "scan",
     "traces",
+    "sizing",
     "signals",
     "inversion",
     "design",

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from voidwave.solver.solver import Solver
     from voidwave.solver.survey import Survey, sine_burst
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Acoustic",
     "DensityScaling",

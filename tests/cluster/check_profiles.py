@@ -1,19 +1,22 @@
 """Run by slurm.sh: both profiles must ask for the right resources, and give the local result."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
 import time
+from contextlib import chdir, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import h5py
 import numpy as np
 import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from runs import COMMAND, invert_directly, tiny_run, write_config
+from runs import COMMAND, invert_directly, tiny_run, voidwave, write_config
 
 BASE = {"inversion.iterations": 700, "cluster": {"partition": "main"}}
 # 3.5 million cells on the finer grid, which asks for as many threads as it may; but few steps.
@@ -102,6 +105,55 @@ def check_retry(run, expected):
     print("slurm: a cancelled job was retried with more time, resumed, and gave the local result")
 
 
+def link_bytes():
+    """Return what each node has sent."""
+    links = (json.loads(slurm("ip", "-s", "-j", "link", "show", f"to-node{n}")) for n in (1, 2))
+    return np.array([link[0]["stats64"]["rx"]["bytes"] for link in links])
+
+
+def lose(node):
+    """Kill all that runs on a node, with no chance to save; tell Slurm, and bring the node back."""
+    daemon = int(Path(f"../slurmd-{node}.pid").read_text())
+    network = Path(f"/proc/{daemon}/ns/net").readlink()
+    for process in psutil.process_iter():
+        with suppress(OSError, psutil.Error):
+            there = Path(f"/proc/{process.pid}/ns/net").readlink() == network
+            if there and process.name() not in ("slurmd", "sleep"):
+                process.kill()
+    slurm("scontrol", "update", f"NodeName={node}", "State=DOWN", "Reason=lost")
+    slurm("scontrol", "update", f"NodeName={node}", "State=RESUME")
+
+
+def check_two_nodes():
+    changes = {"inversion.iterations": 150, "solver.ranks": 2, "inversion.checkpoint_every": 0.1}
+    Path("local").mkdir()
+    with chdir("local"), patch.dict(os.environ, UCX_TLS="all"):  # these ranks may share memory
+        for stage in ("ingest", "voxelize", "measure", "invert"):
+            voidwave(stage, write_config(changes))
+    expected, sent = stored("local", INVERSION, "gamma"), link_bytes()
+    run = start("spanning", "slurm", changes | {"cluster": {"partition": "narrow"}}, INVERSION)
+    while len(list(Path("spanning/results/tiny/1-1/checkpoints").glob("0*of2.h5"))) < 4:
+        assert run.poll() is None
+        time.sleep(0.02)
+    lose("node2")
+    assert run.wait() == 0
+
+    first, retry = jobs("spanning", "invert")
+    assert "JobState=COMPLETED" not in first
+    assert all(" NodeList=node[1-2] " in job for job in (first, retry))
+    assert "carrying on from" in Path("spanning/results/tiny/logs/invert-1-1.log").read_text()
+    np.testing.assert_allclose(stored("spanning", INVERSION, "gamma"), expected, atol=1e-6)
+    # Over each pass, a rank sends as many planes of both time levels as there are steps.
+    steps = stored("spanning", MEASUREMENTS, "traces").shape[-1]
+    halos = 2 * len(stored("spanning", INVERSION, "misfit")) * 2 * steps * expected[0].size * 4
+    sent = link_bytes() - sent
+    assert (sent > halos).all(), (sent, halos)
+    print(
+        f"two nodes: an inversion sent {sent.min() / 1e6:.0f} MB each way for {halos / 1e6:.0f} MB "
+        "of halos, carried on after losing a node, and gave the local result"
+    )
+
+
 def check_allocation():
     """With no profile, ranks share the cores of an allocation, and save when told to stop."""
     write_config({"solver.ranks": 2, "inversion.iterations": 5000})
@@ -123,6 +175,7 @@ def main():
     expected = invert_directly(tiny_run(BASE))
     check_retry(start("cancelled", "slurm", {}), expected)
     check_allocation()
+    check_two_nodes()
 
 
 main()

@@ -15,7 +15,7 @@ GENERATED = {"scan.path": None, "scan.voxel_size": None, "scan.synthetic.kind": 
 
 
 @pytest.mark.parametrize(("scan", "voids"), [({}, 12), (GENERATED, 2)])
-def test_it_names_a_clear_winner_and_calls_a_stand_in_one(here, scan, voids):
+def test_it_names_a_clear_winner_and_says_that_a_specimen_is_generated(here, scan, voids):
     config = write_config(scan | {"sweep": {"inversion.recipe": ["default", "paper"]}})
     settings, root = load_settings([Path(config)]), Path("results/tiny")
     folders = [root / each.folder for each in variants_of(settings)]
@@ -30,4 +30,4 @@ def test_it_names_a_clear_winner_and_calls_a_stand_in_one(here, scan, voids):
     call.execute()
     page = (root / "report.html").read_text()
     assert ("The best is inversion.recipe = paper" in page) == (voids == 12)
-    assert ("stand-in" in page) == bool(scan)
+    assert ("is generated" in page) == bool(scan)

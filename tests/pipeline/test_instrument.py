@@ -20,8 +20,8 @@ from voidwave.pipeline.preflight import prepare
 
 PART = Path("results/tiny/1-1")
 PULSE = {"frequency": "460 kHz", "cycles": 3, "delay": "0.7 us", "reversed": True, "echo": 0.3}
-TROUBLES = {"wave_speed": 5880, "quality": 40, "gains": 0.25, "pulse": PULSE, "noise": 0.02}
-TROUBLED = {f"measurements.{key}": value for key, value in TROUBLES.items()}
+ERRORS = {"wave_speed": 5880, "quality": 40, "gains": 0.25, "pulse": PULSE, "noise": 0.02}
+TROUBLED = {f"measurements.{key}": value for key, value in ERRORS.items()}
 TROUBLED |= {"grid.spacing": "0.8 mm", "acquisition.duration": "18 us"}
 
 
@@ -54,7 +54,7 @@ def test_a_misfit_of_ones_own_in_any_unit():
         double.gradient(gamma, data.traces, misfit=lambda own, _: (0, own.T))
 
 
-def test_all_four_troubles_are_fitted_and_shown(here):
+def test_all_four_errors_are_fitted_and_shown(here):
     settings = tiny_run(TROUBLED | {"inversion.iterations": 25}, STAGES)
     assert (metrics()["trust"], metrics()["false_alarms"]) == ("good", 0)
     assert metrics()["dice"] > 0.75

@@ -11,7 +11,7 @@ import tifffile
 from runs import STAGES, dataset, run_stages, tiny_run
 from scipy.io import savemat
 
-from voidwave.signals.troubles import with_loss
+from voidwave.signals.laboratory import with_loss
 from voidwave.store.measurements import read_measurements
 from voidwave.traces.conditioning import clipped_samples, resampled
 
@@ -75,6 +75,20 @@ def test_a_flawed_file_of_a_sound_block_is_explained(here, signals, flaw, caplog
         assert metrics["fitted"]["delay"] == pytest.approx(1e-6 * ("not stated" in flaw), abs=2e-7)
     assert ("no signal for sensor(s) 8;" in caplog.text) == (flaw == "a dead channel")
     assert ("are clipped" in caplog.text) == (flaw == "clipping")
+
+
+def test_the_misfit_itself_ignores_what_lies_outside_the_gate(here, signals):
+    """Reading a file mutes its start too. So these bursts are added afterwards."""
+    np.savez("s.npz", **signals)
+    gated = {"measurements.path": "s.npz", "measurements.gate": ["9 us", "19 us"]}
+    settings = tiny_run(BLOCK | gated)
+    with h5py.File(PART / "measurements.h5", "r+") as file:
+        burst = file["wavelet"][...] / np.abs(file["wavelet"]).max()
+        file["traces"][...] += 0.3 * burst * np.cos(np.arange(50))[:, None]
+    run_stages(settings, "invert", "evaluate")
+    metrics = json.loads((PART / "metrics.json").read_text())
+    assert (metrics["trust"], metrics["voids"]) == ("good", 0)
+    assert metrics["unexplained"] < 0.01
 
 
 @pytest.mark.parametrize("version", [5, 7, 7.3])

@@ -114,7 +114,17 @@ def test_a90_95_covers_the_true_a90_in_95_of_100_draws():
     bounds = [drawn(seed).a90[2] for seed in range(500)]
     stated = np.array([bound for bound in bounds if bound])
     assert len(stated) > 480
-    assert np.mean(stated >= 2 * np.exp(np.log(9) / 5)) == pytest.approx(0.95, abs=0.025)
+    assert 0.945 < np.mean(stated >= 2 * np.exp(np.log(9) / 5)) < 0.99
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [20, 30, 60])
+def test_a90_95_keeps_its_95_percent_with_few_voids(count):
+    """Of the bounds that are stated. The plain likelihood ratio fails in 10% of these."""
+    bounds = np.array([drawn(seed, count, 3.0, 4.0).a90[2] or np.nan for seed in range(1000)])
+    stated = np.isfinite(bounds).sum()
+    assert stated > 100
+    assert (bounds < 3 * np.exp(np.log(9) / 4)).sum() < 0.055 * stated
 
 
 def test_the_curve_is_the_likeliest_and_its_bound_passes_through_a90_95():

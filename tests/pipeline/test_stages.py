@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import time
 from pathlib import Path
 
 import numpy as np
@@ -48,8 +47,9 @@ def test_a_call_survives_its_command_line_and_invert_is_not_told_of_the_truth(he
 
 def is_stale(changes, stage="invert"):
     call = Case(prepared(changes)).call(stage, "1/1")
+    Path("before").touch()
     receipts.redate(call)
-    return call.receipt.stat().st_mtime > time.time() - 100
+    return call.receipt.stat().st_mtime >= Path("before").stat().st_mtime
 
 
 def test_ranks_rerun_an_inversion_just_when_they_would_change_it(here):

@@ -62,7 +62,7 @@ def test_a_folders_only_scan_is_found_and_two_are_named(here):
         ("a.am", "a.am", "Amira"),
         ("a.rek", "a.rek", r"REK.*scan\.raw"),
         ("a.mrc", "a.mrc", "MRC.*Fiji"),
-        ("a.stl", "a.stl", "surface mesh"),
+        ("a.igs", "a.igs", "CAD model"),
         ("store/0/.zarray", "store/0", "Zarr"),
         ("a.ome.zarr/0/0", "a.ome.zarr", "Zarr"),
         ("slices/a1.JPG", "slices", "JPEG.*TIFF or PNG"),

@@ -6,6 +6,7 @@ import struct
 from pathlib import Path
 
 import numpy as np
+import pydicom
 import pytest
 import SimpleITK as sitk
 from reading import SIZE_MM, VALUES, assert_reads, names_of, size_of, values_of
@@ -196,3 +197,66 @@ def test_one_slice_points_to_its_folder(here):
 def test_a_real_series(shared_data):
     np.testing.assert_allclose(size_of(shared_data / "parts/rock")[0], (0.5, 0.43, 0.43))
     assert values_of(shared_data / "parts/rock/dicom").shape == (11, 512, 512)
+
+
+def dataset(values, **tags):
+    data = pydicom.Dataset()
+    data.file_meta = pydicom.dataset.FileMetaDataset()
+    data.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
+    data.update({"SOPClassUID": CT_IMAGE, "SOPInstanceUID": "1.2.3.4"})
+    data.set_pixel_data(values, "MONOCHROME2", 16)
+    data.update(tags)
+    return data
+
+
+def item(**tags):
+    own = pydicom.Dataset()
+    own.update(tags)
+    return [own]
+
+
+@pytest.mark.parametrize("form", ["plain", "compressed", "floats", "security"])
+def test_each_frame_has_a_place_and_a_scale_of_its_own(here, form):
+    order = np.random.default_rng(0).permutation(len(VALUES))
+    frames = [
+        item(
+            PlanePositionSequence=item(ImagePositionPatient=[0, 0, round(0.3 * z, 3)]),
+            PixelValueTransformationSequence=item(RescaleSlope=0.5**z, RescaleIntercept=-z),
+        )[0]
+        for z in order.tolist()
+    ]
+    shared = item(PixelMeasuresSequence=item(PixelSpacing=[0.4, 0.5]))
+    data = dataset(
+        VALUES[order],
+        PerFrameFunctionalGroupsSequence=frames,
+        SharedFunctionalGroupsSequence=shared,
+    )
+    if form == "compressed":
+        data.compress(pydicom.uid.RLELossless)
+    if form == "floats":
+        del data.PixelData, data.BitsStored, data.HighBit, data.PixelRepresentation
+        data.BitsAllocated, data.FloatPixelData = 32, VALUES[order].astype("<f4").tobytes()
+    if form == "security":
+        data.SOPClassUID = "1.2.840.10008.5.1.4.1.1.501.1"  # DICOS
+    data.save_as("a.dcm", enforce_file_format=True)
+    z = np.arange(len(VALUES))[:, None, None]
+    assert_reads("a.dcm", VALUES * 0.5**z - z)
+
+
+def test_a_table_stands_in_place_of_a_slope(here):
+    table = item(ModalityLUTType="US")
+    table[0].add_new("LUTDescriptor", "US", [500, 0, 16])
+    table[0].add_new("LUTData", "US", list(range(1500, 0, -3)))
+    Path("series").mkdir()
+    for z, plane in enumerate(VALUES):
+        place = {"ImagePositionPatient": [0, 0, round(0.3 * z, 3)], "PixelSpacing": [0.4, 0.5]}
+        data = dataset(plane, ModalityLUTSequence=table, **place)
+        data.save_as(f"series/{z}.dcm", enforce_file_format=True)
+    assert_reads("series", 1500 - 3 * VALUES)
+
+
+def test_a_slice_with_other_pixels_is_named(here):
+    write_series(Path("series"))
+    write_slice(Path("series/odd"), VALUES[0], (0, 0, 2), pixel="0.4\\0.4")
+    with pytest.raises(InputError, match=r"odd has pixels of 0\.4 x 0\.4 mm"):
+        values_of("series")

@@ -11,7 +11,7 @@ from scipy import ndimage
 from voidwave.config.specimen import Scan, Synthetic
 from voidwave.errors import InputError
 from voidwave.scan.ingest import ingest
-from voidwave.scan.synthetic import stand_in, write_stand_in
+from voidwave.scan.synthetic import generated, write_generated
 from voidwave.store.atomic import read_table
 
 CEMENT = Path(__file__).parents[2] / "resources" / "cement_128.tif"
@@ -169,15 +169,15 @@ def test_resampling_keeps_the_volume_of_voids_at_any_ratio(here, monkeypatch):
     ("kind", "count"),
     [("irregular", 60), ("ellipsoids", 14), ("large", 3), ("crack", 1), ("none", 0)],
 )
-def test_stand_ins_are_seeded_ordinary_scans(here, kind, count):
+def test_generated_specimens_are_seeded_ordinary_scans(here, kind, count):
     specimen = Synthetic(kind=kind, seed=3, voxels=80)
-    write_stand_in(specimen, here / "scan.tif")
+    write_generated(specimen, here / "scan.tif")
     grey = tifffile.imread("scan.tif")
-    np.testing.assert_array_equal(grey, stand_in(specimen).read(0, 156))
+    np.testing.assert_array_equal(grey, generated(specimen).read(0, 156))
     assert ndimage.label(np.pad(grey, 1) < 100, np.ones((3, 3, 3)))[1] - 1 == pytest.approx(
         count, rel=0.1
     )
-    assert (grey != stand_in(Synthetic(kind=kind, seed=4, voxels=80)).read(0, 156)).any() == (
+    assert (grey != generated(Synthetic(kind=kind, seed=4, voxels=80)).read(0, 156)).any() == (
         count > 0
     )
     changes = {"scan.voxel_size": None, "specimen.shape": "cylinder", "grid.spacing": "1.25 mm"}

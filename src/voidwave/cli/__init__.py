@@ -6,11 +6,13 @@ import os
 import sys
 
 from voidwave.cli.console import allow_any_letter, reported
+from voidwave.machine.environment import settle_in
 from voidwave.pipeline.stages import STAGES
 
 
 def main() -> None:
     allow_any_letter()
+    settle_in()
     # Libraries make a great many objects as they load, and searching those for cycles is slow.
     gc.set_threshold(1_000_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would slow the solver's

@@ -77,11 +77,13 @@ def plan(config: Config = None, cores: Cores = None) -> None:
 
 @app.command()
 def doctor() -> None:
-    """Check each backend against the reference, and measure its speed."""
+    """Check each backend against the reference, run a tiny inversion on it, and measure its
+    speed."""
+    from voidwave.cli.trial import inverts
     from voidwave.machine.doctor import examine
     from voidwave.report.rendering import NO_RENDERER, can_render
 
-    examine("The 3D figures are rendered by PyVista." if can_render() else NO_RENDERER)
+    examine("The 3D figures are rendered by PyVista." if can_render() else NO_RENDERER, inverts)
 
 
 @app.command()
@@ -101,11 +103,14 @@ def specimen(
 def capture(
     output: Annotated[Path, typer.Argument(help="The MFMC file to write.")],
     seed: Annotated[int, typer.Option(min=0, help="Chooses the noise and the gains.")] = 0,
+    elastic: Annotated[
+        bool, typer.Option("--elastic", help="With shear waves, a notch and a hole, to try sizing.")
+    ] = False,
 ) -> None:
-    """Write a simulated array capture of a plate with two holes, and a config for it."""
+    """Write a simulated array capture of a plate with two flaws, and a config for it."""
     from voidwave.cli.starter import write_simulated_capture
 
-    write_simulated_capture(output, seed)
+    write_simulated_capture(output, seed, elastic)
 
 
 def _add_stage(name: str) -> None:

@@ -4,8 +4,9 @@ import os
 import signal
 import sys
 import traceback
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from voidwave.cli.console import STOPPED, log, reported, speak_as
 from voidwave.errors import InputError
@@ -16,6 +17,12 @@ from voidwave.pipeline import receipts
 from voidwave.pipeline.call import Call
 from voidwave.pipeline.stages import STAGES
 
+if TYPE_CHECKING:
+    from voidwave.pipeline.case import Case
+
+KEEP_SETTINGS = ("ingest", "voxelize", "measure", "invert")
+"""The stages whose files say what they were made with."""
+
 
 def run_stage(name: str, config: Path | None, part: str | None) -> None:
     """Run a stage by hand, on the files that the stages before it have left."""
@@ -23,13 +30,18 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
     from voidwave.inspection import inspection_for
     from voidwave.pipeline.case import Case
     from voidwave.pipeline.preflight import prepare
+    from voidwave.scan.meshes import is_mesh
 
     configs = [chosen_config(config)]
     settings = load_settings(configs)
     if name == "ingest":
         if not settings.scanned:
-            raise InputError(f"{configs[0]}: scan.path is missing. Name a CT scan.")
-        cases = [Case(settings)]
+            raise InputError(f"{configs[0]}: scan.path is missing. Name a CT scan or a CAD model.")
+        # A mesh's voxels follow from the grid.
+        needs_grid = is_mesh(settings.scan) and (
+            settings.acquisition.frequency or settings.recorded
+        )
+        cases = prepare(settings, configs) if needs_grid else [Case(settings)]
         run_call(cases[0].call(name))
         try:  # the picture shows as much as the config allows so far
             cases = prepare(settings, configs) if settings.acquisition.frequency else cases
@@ -37,7 +49,7 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
             log.warning("%s", error)
         run_call(cases[0].call("preview"))
         return
-    self_contained = not (settings.sweep or inspection_for(settings).reads_settings_from_signals)
+    self_contained = not (settings.varies or inspection_for(settings).reads_settings_from_signals)
     if name in ("invert", "evaluate") and self_contained:  # no scan needed
         with blamed_on(configs):
             if settings.scanned or settings.recorded:
@@ -46,13 +58,34 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
         cases = [Case(settings.narrowed(settings.substructures or made or settings.parts))]
     else:
         cases = prepare(settings, configs)
+    if name == "size" and not settings.sizes_indications:
+        raise InputError(
+            f"{configs[0]}: only a plate's indications are sized, and this is no plate."
+        )
     parts = cases[0].settings.parts
     if part and part.replace("-", "/") not in parts:
         raise InputError(f"--part {part} is not among the substructures: {', '.join(parts)}.")
     for case in cases:
         wanted = [part.replace("-", "/")] if part else case.settings.parts
+        _warn_of_other_settings(case, name, wanted)
         for each in wanted if STAGES[name].by_part else [""]:
             run_call(case.call(name, each))
+
+
+def _warn_of_other_settings(case: "Case", name: str, parts: Sequence[str]) -> None:
+    """A config that names no scan and no signals says nothing of the stages before."""
+    if not (case.settings.scanned or case.settings.recorded):
+        return
+    for stage, part in case.jobs(up_to=name)[:-1]:
+        if stage in KEEP_SETTINGS and stage != name and part in ("", *parts):
+            call = case.call(stage, part)
+            for key, (then, now) in list(receipts.changed_since(call).items())[:1]:
+                log.warning(
+                    "%s was made with other settings: %s was %s, and is now %s. It is used as it "
+                    "is. `voidwave run` makes anew whatever is out of date.",
+                    *(call.files[next(iter(call.stage.writes))][0], key, then, now),
+                )
+                return
 
 
 def run_call(call: Call) -> None:
@@ -68,10 +101,9 @@ def run_call(call: Call) -> None:
         with holding(call.receipt.parents[1], call.receipt.stem):
             receipt = receipts.wanted(call)
             if ranks > 1:
-                from voidwave.machine.hardware import usable_cores
+                from voidwave.machine.hardware import job_threads
 
-                cores = int(os.environ.get("OMP_NUM_THREADS") or usable_cores())
-                threads = call.threads or max(1, cores // ranks)
+                threads = call.threads or max(1, job_threads() // ranks)
                 launch(call.words(), ranks, threads, call.values["cluster.mpi"])
             else:
                 call.execute()

@@ -3,18 +3,20 @@
 from pathlib import Path
 
 from voidwave.cli.scores import show_table
-from voidwave.config.load import chosen_config, load_settings
+from voidwave.config.load import blamed_on, chosen_config, load_settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.optimize.progress import show_duration
 from voidwave.pipeline.case import Case
 from voidwave.pipeline.estimates import Estimate
-from voidwave.pipeline.preflight import check_machine, prepare
+from voidwave.pipeline.preflight import check_machine, may_be_mostly_air, prepare
+from voidwave.scan.meshes import is_mesh
 from voidwave.signals.checks import check_positions_on_part
 from voidwave.solver.backends import open_backend
 from voidwave.solver.calibration import measure_speed
 
+MOST_LINES = 25
 HEADINGS = ("stage", "part", "cells", "steps", "cells/wavelength", "memory", "disk", "time")
 
 
@@ -25,6 +27,8 @@ def show_plan(config: Path | None, cores: int | None) -> None:
         raise InputError(f"{configs[0]}: has no scan or signals, and only inversions have a plan.")
     cases, gpus = prepare(settings, configs), gpus_for(settings.solver.backend)
     check_positions_on_part([case.settings for case in cases])
+    if cases[0].settings.flaws.given or (is_mesh(settings.scan) and not settings.recorded):
+        _show_specimen(cases[0], configs)
     threads = max(1, (cores or usable_cores()) // settings.solver.ranks)
     backend = open_backend(settings.solver.backend, threads)
     kinds = dict.fromkeys((case.settings.solver.precision, case.settings.physics) for case in cases)
@@ -41,6 +45,8 @@ def show_plan(config: Path | None, cores: int | None) -> None:
             if (job := (stage, part, case.folders[stage])) not in needs:  # or a variant shares it
                 needs[job] = case.estimate(stage, part, speed)
                 rows.append(_row(case, stage, part, needs[job]))
+        if case.settings.flaws.specimen > 2 and settings.flaws.specimens:
+            continue  # they cost what the second does
         if case.variant and case.variant.values:
             print(", ".join(f"{key}: {value}" for key, value in case.variant.values.items()))
         show_table(HEADINGS, rows)
@@ -52,9 +58,22 @@ def show_plan(config: Path | None, cores: int | None) -> None:
         f"of memory{each}; this machine "
         f"has {show(host_memory(), 'byte')}."
     )
-    if settings.specimen.shape == "scan":
+    if may_be_mostly_air(settings):
         print("These are for the whole scan. With air around it, the specimen needs less.")
+    if settings.sizes_indications and settings.sizing.wanted:
+        print("The time to size is for one indication, and up to five are sized.")
     check_machine(cases, gpus)
+
+
+def _show_specimen(case: Case, configs: list[Path]) -> None:
+    """Draw the first specimen as a run would, and list its flaws."""
+    from voidwave.report.segmentation import previewed
+
+    picture = case.path("segmentation").with_name("plan.png")
+    with blamed_on(configs):
+        lines = previewed(case.settings, picture)
+    print(*lines[:MOST_LINES], *["  and more"] * (len(lines) > MOST_LINES), sep="\n")
+    print(f"{picture} shows them.\n")
 
 
 def _row(case: Case, stage: str, part: str, need: Estimate) -> list[str]:
@@ -64,4 +83,4 @@ def _row(case: Case, stage: str, part: str, need: Estimate) -> list[str]:
     solves = need.steps > 0 and need.cells > 0
     waves = [f"{need.steps:,}", f"{resolution:.1f}"] if solves else ["", ""]
     costs = [show(need.memory, "byte"), show(need.disk, "byte"), show_duration(need.seconds)]
-    return [stage, part, f"{need.cells:,}", *waves, *costs]
+    return [stage, part, f"{need.cells:,}" * bool(need.cells), *waves, *costs]

@@ -70,7 +70,8 @@ def run_workflow(
         write_text(resolved, json.dumps(document, indent=2))
         if dry_run:
             _snakemake([*options, "--dry-run", "--quiet", "rules"], roots, None)
-        if profile:
+        if profile:  # a node may not be able to write to the home folder, though this machine can
+            os.environ.setdefault("XDG_CACHE_HOME", str(Path(".snakemake/cache").absolute()))
             print(f"Submitting jobs. Their progress is in {roots[0] / 'logs'}.", flush=True)
         _supervise(options, roots)
     for root in roots:

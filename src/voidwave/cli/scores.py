@@ -1,13 +1,16 @@
 """The table that ends a run."""
 
+import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from voidwave.config.sweep import SPECIMEN
 from voidwave.inspection import inspection_for
 from voidwave.pipeline.case import Case
 from voidwave.store.atomic import read_table
@@ -43,7 +46,8 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def show_scores(root: Path, cases: Sequence[Case]) -> None:
-    listed = inspection_for(cases[0].settings).listed
+    inspection = inspection_for(cases[0].settings)
+    listed = inspection.lists_indications
     rows = read_table(root / "summary.csv")
     columns = {
         key: (key.rpartition(".")[2], "") for key in rows[0] if "." in key or key == "physics"
@@ -62,22 +66,28 @@ def show_scores(root: Path, cases: Sequence[Case]) -> None:
         for row in rows
     )
     show_table([heading for heading, _ in columns.values()], cells)
+    if SPECIMEN in rows[0]:
+        _show_campaign(json.loads((root / "campaign.json").read_text()))
     for case in cases if listed else ():
-        _show_indications(case, listed)
+        paths = {role: case.path(role, case.settings.parts[-1]) for role in ("voids", "sizes")}
+        _show_indications(case, inspection.listed(paths), paths["voids"])
 
 
-def _show_indications(case: Case, columns: dict[str, str]) -> None:
-    path = case.path("voids", case.settings.parts[-1])
-    rows, variant = read_table(path), case.variant.values if case.variant else {}
-    for key, value in variant.items():
+def _show_campaign(campaign: dict[str, Any]) -> None:
+    for each in campaign.get("variants", [campaign]):
+        size = f"a90/95 is {each['a90_95_mm']:.2g} mm" if each["a90_95_mm"] else "no a90/95"
+        print(
+            f"{each.get('variant', 'In all')}: found {each['found']} of {each['true_voids']}, with "
+            f"{each['false_alarms']} false alarm(s); {size}."
+        )
+
+
+def _show_indications(case: Case, rows: list[dict[str, str]], path: Path) -> None:
+    for key, value in case.variant.values.items() if case.variant else ():
         print(f"With {key} {value}:")
     if not rows:
         print("No indications.")
         return
-    cells = (
-        [row[key] if key == "id" else f"{float(row[key]):.1f}" for key in columns]
-        for row in rows[:MOST_LISTED]
-    )
-    show_table(list(columns.values()), cells)
+    show_table(list(rows[0]), (list(row.values()) for row in rows[:MOST_LISTED]))
     if len(rows) > MOST_LISTED:
         print(f"These are the largest of {len(rows)}. {path} has all.")

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from voidwave.config.document import read_document
+from voidwave.config.doubts import warn_of_bare_numbers
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
@@ -35,6 +36,7 @@ def load_settings(paths: Sequence[Path], overrides: dict[str, Any] | None = None
     document: dict[str, Any] = {}
     for layer in (*(read_document(path) for path in paths), overrides or {}):
         document = _merged(document, layer)
+    warn_of_bare_numbers(document)
     with blamed_on(paths):
         return Settings.model_validate(document)
 
@@ -66,7 +68,7 @@ def check_inputs(settings: Settings) -> None:
             "specimen.shape: plate and specimen.thickness go together. Give both, or neither."
         )
     if not settings.scanned and not settings.recorded:
-        raise InputError("scan.path is missing. Name a CT scan: a file or a folder of slices.")
+        raise InputError("scan.path is missing. Name a CT scan or a CAD model.")
     if settings.scanned and specimen.size:
         raise InputError("specimen.size is given, but the scan sets the size. Remove one of them.")
     if not (settings.scanned or settings.plate) and (specimen.shape == "scan" or not specimen.size):
@@ -80,6 +82,8 @@ def check_inputs(settings: Settings) -> None:
         raise InputError("substructures: recorded signals belong to the whole specimen. Remove it.")
     if settings.recorded and specimen.central_void:
         raise InputError("specimen.central_void cannot be added to recorded signals. Remove it.")
+    if settings.recorded and settings.flaws.given:
+        raise InputError("flaws cannot be added to recorded signals. Remove them.")
     if settings.recorded and settings.measurements.outline_error:
         raise InputError("measurements.outline_error is for simulated signals only. Remove it.")
     if not settings.recorded and settings.acquisition.frequency is None:
@@ -101,6 +105,11 @@ def _check_physics(settings: Settings) -> None:
             "physics: elastic needs material.shear_speed. Usual values are 3230 m/s for steel "
             "(wave_speed 5900), 3130 for aluminium (6320), and 2400 for concrete (4000)."
         )
+    if settings.sizing.shapes and not settings.plate:
+        raise InputError(
+            "sizing.shapes is for an array's capture of a plate. Remove it: voids.csv has the "
+            "sizes of the voids in a volume."
+        )
     acquisition = settings.acquisition
     only_elastic = {
         "measurements.shear_speed": settings.measurements.shear_speed,
@@ -120,7 +129,8 @@ def _check_speeds(settings: Settings) -> None:
             own.wave_speed or stated.wave_speed,
             own.shear_speed or settings.slowest_speed,
         )
-        if settings.elastic and not 0.05 * pressure <= shear <= pressure / math.sqrt(2):
+        used = settings.elastic or (settings.plate and own.shear_speed)
+        if used and not 0.05 * pressure <= shear <= pressure / math.sqrt(2):
             raise InputError(
                 f"{section}.shear_speed is {shear:g} m/s beside a wave_speed of {pressure:g} m/s, "
                 "and must be 0.05 to 0.707 of it. In most solids it is 0.5 to 0.6. Check both, and "
@@ -203,6 +213,8 @@ def _explain(error: ValidationError) -> str:
     if kind == "extra_forbidden":
         return f"{key[:80]} is not a setting. {_suggestion(key)}"
     key = key.removesuffix(".x") if len({e["msg"] for e in error.errors()[:3]}) == 1 else key
+    if first["loc"][:2] == ("flaws", "placed") and len(first["loc"]) > 2:
+        key = f"flaw {int(first['loc'][2]) + 1} of flaws.placed{key[12:].replace('.', ': ', 1)}"
     if kind == "value_error":
         return f"{key}: {first['ctx']['error']}"
     if kind == "missing":

@@ -21,6 +21,7 @@ from voidwave.config.fields import (
     Word,
     listed,
 )
+from voidwave.config.flaws import Flaws
 from voidwave.config.signals import Acquisition, Measurements
 from voidwave.config.specimen import Scan, Specimen
 
@@ -38,7 +39,8 @@ class Material(Section):
     wave_speed: Speed = 6000.0
     """Of the solid's pressure wave."""
     shear_speed: Speed | None = None
-    """Of its shear wave. Required with `physics: elastic`, and not used otherwise."""
+    """Of its shear wave. Required with `physics: elastic`. Otherwise only the sizing of a plate's
+    indications uses it, and can find it from the capture."""
 
 
 class Grid(Section):
@@ -64,7 +66,7 @@ class Inversion(Section):
     on a plate all but the loss."""
     rate: Annotated[Number, Field(gt=0, le=1)] = 0.08
     """How far the default recipe moves γ in an update. It is multiplied by 2.8 for scalar records
-    of up to 24 periods with nothing fitted, or by 1.5 after a coarse start, but never to above 0.3.
+    of up to 24 periods with nothing fitted, or by 2 after a coarse start, but never to above 0.3.
     The paper's recipes ignore it, as they do `seed`, `fit`, `pull`, `total_variation` and
     `batch`."""
     pull: Annotated[Number, Field(ge=0, le=1)] = 0.03
@@ -74,7 +76,8 @@ class Inversion(Section):
     total_variation: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward compact voids. A larger value gives smoother voids, and loses thin ones. It
     is multiplied by 1.6 for scalar records of up to 24 periods with nothing fitted, and by 3.3 with
-    elastic waves in a volume (2.3 if the grid is corrected)."""
+    elastic waves in a volume (2.3 if the grid is corrected). After a coarse start it is
+    doubled, so by 3.2 for such scalar records."""
     batch: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     """Encoded shots for each update. Default: one, or one for each rank if they split the shots; a
     change in their number then reruns the inversion."""
@@ -123,6 +126,19 @@ class Evaluation(Section):
     resolution. Default: `grid`; in a sweep `scan`, so that all variants have one truth."""
 
 
+class Sizing(Section):
+    shapes: (
+        Annotated[tuple[Annotated[Literal["notch", "hole"], Word], ...], BeforeValidator(listed)]
+        | None
+    ) = None
+    """What is fitted to each of a plate's strongest indications. Default: `[notch, hole]`, of
+    which the better is kept; `[]` sizes nothing."""
+
+    @property
+    def wanted(self) -> tuple[str, ...]:
+        return ("notch", "hole") if self.shapes is None else tuple(dict.fromkeys(self.shapes))
+
+
 def leaves(given: Any, prefix: str = "") -> Any:
     """Flatten nested sections to dotted keys."""
     if not isinstance(given, dict):
@@ -160,12 +176,13 @@ class Settings(Section):
     """Results go to `results/<name>/`."""
     scan: Scan = Scan()
     specimen: Specimen = Specimen()
+    flaws: Flaws = Flaws()
     substructures: (
         Annotated[tuple[Share, ...], BeforeValidator(listed), Field(min_length=1, max_length=32)]
         | None
     ) = None
     """The upper parts to invert. Default: `[1/8, 1/4, 1/2, 1/1]`, less any that is too thin for the
-    grid; `[1/1]` where positions come from a file."""
+    grid; `[1/1]` for a mesh, with seeded flaws, or where positions come from a file."""
     physics: Annotated[Literal["scalar", "elastic"], Word] = "scalar"
     """`elastic` has the shear and surface waves of a real solid. `scalar` has pressure waves only,
     which is far quicker and optimistic."""
@@ -176,6 +193,7 @@ class Settings(Section):
     inversion: Inversion = Inversion()
     solver: Solver = Solver()
     evaluation: Evaluation = Evaluation()
+    sizing: Sizing = Sizing()
     cluster: Cluster = Cluster()
     design: Design = Design()
     studies: Studies = Studies()
@@ -193,6 +211,15 @@ class Settings(Section):
         return self.specimen.shape == "plate"
 
     @property
+    def sizes_indications(self) -> bool:
+        return self.plate
+
+    @property
+    def varies(self) -> bool:
+        """Whether the run has variants: those of a sweep, or the specimens of a campaign."""
+        return bool(self.sweep or self.flaws.specimens)
+
+    @property
     def scanned(self) -> bool:
         return self.scan.path is not None or self.scan.synthetic is not None
 
@@ -205,7 +232,8 @@ class Settings(Section):
     @property
     def parts(self) -> tuple[str, ...]:
         placed = self.recorded or self.acquisition.sources.path or self.acquisition.sensors.path
-        return self.substructures or (("1/1",) if placed else SUBSTRUCTURES)
+        whole = placed or self.flaws.given
+        return self.substructures or (("1/1",) if whole else SUBSTRUCTURES)
 
     @property
     def frequency(self) -> float:

@@ -39,7 +39,7 @@ class Direction(Section):
         return self.z, self.y, self.x
 
 
-def _vector(value: Any) -> Any:
+def as_vector(value: Any) -> Any:
     word = value.strip().lower() if isinstance(value, str) else None
     if word in ("x", "y", "z", "normal"):
         return None if word == "normal" else {word: 1}
@@ -48,7 +48,7 @@ def _vector(value: Any) -> Any:
     return value
 
 
-def _not_zero(direction: Direction | None) -> Direction | None:
+def not_zero(direction: Direction | None) -> Direction | None:
     if direction and not any(direction.zyx):
         raise ValueError("points nowhere. Give x, y or z a value other than 0.")
     return direction
@@ -63,7 +63,7 @@ class Transducers(Section):
     size: Length | None = None
     """The edge of each one's square face. Default: points; if elastic, a quarter of the shear
     wavelength."""
-    direction: Annotated[Direction | None, BeforeValidator(_vector), AfterValidator(_not_zero)] = (
+    direction: Annotated[Direction | None, BeforeValidator(as_vector), AfterValidator(not_zero)] = (
         None
     )
     """If elastic, what each pushes or listens along: `x`, `y`, `z` or `{x: , y: , z: }` in the

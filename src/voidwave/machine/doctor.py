@@ -3,6 +3,7 @@
 import os
 import platform
 import sys
+from collections.abc import Callable
 from importlib import metadata
 from itertools import product
 
@@ -21,8 +22,9 @@ STREAMED_BYTES = 16
 """A scalar step reads three float32 arrays and writes one."""
 
 
-def examine(figures: str) -> None:
-    """`figures` says how the report's will be drawn."""
+def examine(figures: str, inverts: Callable[[str], tuple[bool, str]]) -> None:
+    """`figures` says how the report's will be drawn, and `inverts` tries a backend on a whole
+    run."""
     print(
         f"voidwave {voidwave.__version__}, Python {platform.python_version()}, "
         f"{platform.platform()}"
@@ -42,6 +44,9 @@ def examine(figures: str) -> None:
         try:
             if name != "numpy":
                 sound &= _agrees(name)
+                works, told = inverts(name)
+                print(f"  {'ok' if works else 'FAILED'}: {told}")
+                sound &= works
                 _show_speed(backend)
         except Exception as error:  # whatever broke is what the bug report needs
             print(f"  FAILED: {type(error).__name__}: {error}")

@@ -43,6 +43,12 @@ except BackendUnavailableError as error:
 """
 
 
+def job_threads() -> int:
+    """Return the cores that Snakemake gave this job; for one that is run by hand, all."""
+    given = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0]
+    return int(given) if given.isdigit() and int(given) else usable_cores()
+
+
 @cache
 def gpus_for(backend: str) -> list[int]:
     """Return the memory of each GPU that jobs on this machine will use; none for the CPU."""

@@ -22,7 +22,8 @@ def try_lock(path: Path, held: ExitStack, patience: float = 0.0) -> bool:
     """Hold a lock until `held` closes, or until this process dies. False if another has it."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        held.enter_context(FileLock(path, timeout=patience))
+        # A marker file in place of the lock would outlive a killed job, and block its retry.
+        held.enter_context(FileLock(path, timeout=patience, fallback_to_soft=False))
     except Timeout:
         return False
     except OSError as error:  # some cluster file systems have no locks; we do without

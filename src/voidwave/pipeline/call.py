@@ -42,7 +42,8 @@ class Call:
         roles = (*stage.reads, *stage.writes, *stage.keeps)
         parser = argparse.ArgumentParser(f"voidwave {stage.name}", allow_abbrev=False)
         for role in roles:
-            parser.add_argument(_option(role), type=Path, nargs="*", required=True)
+            needed = role not in stage.optional
+            parser.add_argument(_option(role), type=Path, nargs="*", required=needed, default=[])
         parser.add_argument("--settings", type=json.loads, action="append", required=True)
         parser.add_argument("--receipt", type=Path, required=True)
         parser.add_argument("--part", default="")
@@ -88,7 +89,9 @@ class Call:
                     open_workers(settings.solver, team, time.monotonic() + seconds)
                 )
                 require_room_for(self.label, self.stage.cost, self.files, settings, workers)
-            job = Job(settings.only(self.values), self.provenance, self.files, self.part, workers)
+            # A sweep that is empty leaves no key among the values.
+            readable = [*self.values, *{"sweep"}.intersection(self.stage.settings)]
+            job = Job(settings.only(readable), self.provenance, self.files, self.part, workers)
             function = loaded(self.stage.function)
             if self.solves:  # `main` made collections rare, and fields are too large to lie about
                 gc.freeze()

@@ -30,7 +30,9 @@ class Case:
 
     def has(self, role: str) -> bool:
         """Whether the run has a file in this role."""
-        absent = ("truth", "true_voids", "shots") if self.settings.recorded else ()
+        absent: tuple[str, ...] = ("truth", "true_voids", "shots") if self.settings.recorded else ()
+        absent += () if self.settings.sizes_indications else ("sizes", "fits")
+        absent += () if self.settings.flaws.specimens else ("campaign",)
         unscanned = self.settings.recorded and not self.settings.scanned
         return role not in absent + ("scan", "segmentation") * unscanned
 
@@ -38,7 +40,8 @@ class Case:
         stage = MAKERS[role]
         name = {**stage.writes, **stage.keeps}[role]
         name = name.format(part=part.replace("/", "-"), source=source)
-        return self.root(stage) / self.folders.get(stage.name, "") / name
+        folder = "" if role in stage.pooled else self.folders.get(stage.name, "")
+        return self.root(stage) / folder / name
 
     def parts(self, stage: Stage) -> Sequence[str]:
         targets = {"design": tuple(dict.fromkeys(self.settings.design.goal)), "studies": STUDIES}
@@ -55,9 +58,9 @@ class Case:
             del values["design.goal"]
         return values
 
-    def jobs(self) -> list[tuple[str, str]]:
-        """Return the stage and the part of each job on the way to the report."""
-        roles = {"report"}
+    def jobs(self, up_to: str = "report") -> list[tuple[str, str]]:
+        """Return the stage and the part of each job on the way to a stage."""
+        roles = set(STAGES[up_to].writes)
         for stage in reversed(STAGES.values()):
             roles |= set(filter(self.has, stage.reads)) if roles & set(stage.writes) else set()
         needed = [stage for stage in STAGES.values() if roles & set(stage.writes)]

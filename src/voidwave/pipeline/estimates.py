@@ -20,8 +20,9 @@ from voidwave.store.scan import PLANES
 LIBRARIES, WITH_PLOTS, RENDERER = 120e6, 370e6, 500e6
 START_UP = 1.0
 """Seconds."""
-USUAL_SHARE = 0.6
-"""Of its budget: about what a run with a coarse start spends before its fit levels off."""
+SIZING_SECONDS = {"notch": 40.0, "hole": 5.0}
+USUAL_SHARE = 0.4
+"""Of their budgets: about what a coarse start and its refinement spend."""
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,13 @@ def evaluate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells = math.prod(sizes.shape)
     memory = 200e6 + 25 * min(cells, 1 << 21) + 4.6 * cells
     return Estimate(cells, 0, memory, 4 * cells, START_UP + cells * 3e-7)
+
+
+def size(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    """For one indication. Its shapes are sized in wavelengths, so the plate hardly matters."""
+    traces = 4 * sizes.sources * sizes.sensors * sizes.steps
+    seconds = sum(SIZING_SECONDS[name] for name in settings.sizing.wanted)
+    return Estimate(0, 0, WITH_PLOTS + 150e6 + 6 * traces, 3e5, 3 + traces * 1e-7 + seconds)
 
 
 def report(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:

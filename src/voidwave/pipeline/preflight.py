@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from voidwave.config.doubts import warn_of_no_effect
 from voidwave.config.load import blamed_on, check_inputs, check_resolution
 from voidwave.config.model import Settings
 from voidwave.config.sweep import variants_of
@@ -17,8 +18,10 @@ from voidwave.machine.ranks import mpi_launcher
 from voidwave.pipeline.case import Case, in_folders
 from voidwave.pipeline.estimates import Sizes
 from voidwave.pipeline.room import require_room
-from voidwave.scan.embedding import FEWEST_CELLS, Bounds, cell_counts
+from voidwave.scan.embedding import FEWEST_CELLS, FINER, Bounds, cell_counts
+from voidwave.scan.meshes import BLOCK, is_mesh, voxel_for
 from voidwave.scan.readers import open_scan, voxel_size_of
+from voidwave.scan.seeding import check_within
 from voidwave.scan.view import View
 from voidwave.signals.checks import check_positions
 from voidwave.signals.layout import step_count, transducer_count
@@ -35,23 +38,41 @@ AIR_ALLOWANCE = 8
 
 def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
     """Check the settings against each other and against the headers of the user's files."""
+    if is_mesh(settings.scan) and not settings.substructures:
+        settings = settings.changed({"substructures": ["1/1"]})
     with blamed_on(configs):
         variants = variants_of(settings)
         for variant in variants:
             check_inputs(variant.settings)
+    warn_of_no_effect([variant.settings for variant in variants])
     bounds, voxels = _specimen(settings)
-    recording = read_recording(settings.measurements) if settings.recorded else None
+    with unheard():  # `measure` says what there is to say of the file
+        recording = read_recording(settings.measurements) if settings.recorded else None
     with blamed_on(configs):
         completed = [_completed(variant.settings, bounds, recording) for variant in variants]
+    if is_mesh(settings.scan):
+        completed = _with_voxels(completed, bounds)
+        bounds, voxels = _specimen(completed[0])
     cases = []
     for variant, own in zip(
         variants, _alike(completed) if settings.sweep else completed, strict=True
     ):
         with blamed_on(configs):
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
+        with blamed_on(configs):
+            check_within(own, bounds)
         check_positions(own, bounds, recording, inspection_for(own).frame)
         cases.append(Case(own, sizes, variant))
     return in_folders(cases)
+
+
+def _with_voxels(variants: list[Settings], bounds: Bounds) -> list[Settings]:
+    """Give a mesh the voxels that the finest grid of any variant needs."""
+    if variants[0].scan.voxel_size:
+        return variants
+    cell = min(each.spacing / max(FINER, each.measurements.refinement) for each in variants)
+    voxel = float(f"{voxel_for(bounds.size, cell):.3g}")
+    return [each.changed({"scan.voxel_size": voxel}) for each in variants]
 
 
 def _alike(variants: list[Settings]) -> list[Settings]:
@@ -85,11 +106,16 @@ def check_machine(cases: Sequence[Case], gpus: list[int]) -> None:
     for case in cases:
         settings = case.settings
         # Each job checks again, once the outline has given the true size.
-        allowance = AIR_ALLOWANCE if settings.specimen.shape == "scan" else 1
+        allowance = AIR_ALLOWANCE if may_be_mostly_air(settings) else 1
         for part in reversed(settings.parts):
             for stage in ("measure", "invert"):
                 need = case.estimate(stage, part, Speed.cautious(1))
                 require_room(f"{stage} {part}", settings, need, gpus, ranks, allowance)
+
+
+def may_be_mostly_air(settings: Settings) -> bool:
+    """Whether the specimen's size is not known before its scan is segmented."""
+    return settings.specimen.shape == "scan" and not is_mesh(settings.scan)
 
 
 def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
@@ -100,7 +126,9 @@ def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
     with unheard(), open_scan(settings.scan) as volume:
         view = View.of(volume, settings.scan)
         size = np.array(voxel_size_of(volume, settings.scan)) * view.shape
-    corner = size / view.shape * [span.start for span in view.box]
+    corner = volume.origin + size / view.shape * [span.start for span in view.box]
+    if volume.meshed:  # without the air that was drawn around it
+        corner, size = corner + BLOCK * size / view.shape, size - 2 * BLOCK * size / view.shape
     return Bounds(corner[view.order], size[view.order], view.axes), view.shape
 
 

@@ -21,7 +21,8 @@ LONG_AGO = (10**9, 10**9)
 
 def wanted(call: Call) -> dict[str, Any]:
     """Return the receipt that a job leaves."""
-    files = {role: list(map(str, call.files[role])) for role in call.stage.reads}
+    roles = (r for r in call.stage.reads if call.files[r] or r not in call.stage.optional)
+    files = {role: list(map(str, call.files[role])) for role in roles}
     return {"values": call.provenance, "inputs": _fingerprint(call), "files": files}
 
 
@@ -36,6 +37,17 @@ def redate(call: Call) -> None:
     """Make the receipt new if the job's files were made from anything else, and else very old."""
     made = _made(call)
     leave(call, made, stale=not _agree(made, wanted(call), call))
+
+
+def changed_since(call: Call) -> dict[str, tuple[Any, Any]]:
+    """Return the settings that a job's files were made with and that differ now: then and now."""
+    with suppress(InputError, KeyError):
+        from voidwave.store.hdf5 import read_provenance
+
+        then = leaves(read_provenance(call.files[next(iter(call.stage.writes))][0]))
+        pairs = ((key, then.get(key), now) for key, now in leaves(call.provenance).items())
+        return {key: (a, b) for key, a, b in pairs if None not in (a, b) and a != b}
+    return {}
 
 
 def _made(call: Call) -> dict[str, Any]:

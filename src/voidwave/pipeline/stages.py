@@ -19,6 +19,10 @@ class Stage:
     """Its outputs, by role. A name with `{part}` makes it a job for each substructure."""
     keeps: Mapping[str, str] = field(default_factory=dict)
     """What it carries on from. These are no outputs, since Snakemake would delete them."""
+    pooled: tuple[str, ...] = ()
+    """Those of them that all variants keep in one place, since each file names what it holds."""
+    optional: tuple[str, ...] = ()
+    """The roles that it can do without, as it did before a later release added them."""
     user_files: tuple[str, ...] = ()
     """The keys that name files of the user's. A change to such a file reruns it."""
     cost: str = "small"
@@ -48,7 +52,7 @@ _SHOTS = ("acquisition", "physics", "material", "grid.time_step", *_SOLVER)
 _SHOTS += ("measurements.path", "measurements.pulse")  # type: ignore[assignment]
 _SHOTS += ("measurements.wave_speed", "measurements.shear_speed")  # type: ignore[assignment]
 _EVERYTHING = ("name", "scan", "specimen", "substructures", "material", "grid", "acquisition")
-_EVERYTHING += ("physics", "measurements", "inversion", "solver", "evaluation")  # type: ignore[assignment]
+_EVERYTHING += ("physics", "measurements", "inversion", "solver", "evaluation", "sizing", "flaws")  # type: ignore[assignment]
 
 _TABLE = (
     Stage(
@@ -65,7 +69,13 @@ _TABLE = (
     Stage(
         "preview",
         "report.segmentation:run",
-        settings=(*_SPECIMEN, "substructures", "acquisition.sources", "acquisition.sensors"),
+        settings=(
+            *_SPECIMEN,
+            "flaws",
+            "substructures",
+            "acquisition.sources",
+            "acquisition.sensors",
+        ),
         reads=("scan",),
         writes={"segmentation": "segmentation.png"},
         user_files=_TABLES,
@@ -74,7 +84,7 @@ _TABLE = (
     Stage(
         "voxelize",
         "stages.voxelize:run",
-        settings=(*_OUTLINE, "measurements.outline_error"),
+        settings=(*_OUTLINE, "flaws", "measurements.outline_error"),
         reads=("scan",),
         writes={"domain": "{part}/domain.h5", "truth": "{part}/truth.h5"},
         cost="voxelize",
@@ -108,7 +118,9 @@ _TABLE = (
         settings=("inversion", "physics", "material", *_SOLVER, "solver.gradient"),
         reads=("domain", "measurements"),
         writes={"inversion": "{part}/inversion.h5"},
-        keeps={"checkpoints": "{part}/checkpoints"},
+        keeps={"checkpoints": "{part}/checkpoints", "correction": "{part}/correction"},
+        pooled=("correction",),
+        optional=("correction",),
         cost="invert",
         solves=True,
         command="reconstruct the specimen from its outer shape and the signals.",
@@ -130,13 +142,25 @@ _TABLE = (
         command="list the voids in the reconstruction, and score them.",
     ),
     Stage(
+        "size",
+        "inspection.plate.sizes:run",
+        settings=("sizing", "physics", "material", "measurements", "specimen", "acquisition"),
+        reads=("domain", "measurements", "metrics", "voids"),
+        writes={"sizes": "{part}/sizes.csv", "fits": "{part}/sizes.json"},
+        user_files=("measurements.path",),
+        cost="size",
+        in_sweep="each",
+        command="fit a notch or a hole to each of a plate's strongest indications.",
+    ),
+    Stage(
         "report",
         "stages.report:run",
         settings=_EVERYTHING,
         reads=(
             *("scan", "segmentation", "domain", "truth", "measurements", "inversion"),
-            *("metrics", "voids", "true_voids"),
+            *("metrics", "voids", "true_voids", "sizes", "fits"),
         ),
+        optional=("sizes", "fits"),
         writes={"report": "report.html", "summary": "summary.csv", "picture": "figures/voids.png"},
         cost="report",
         in_sweep="each",
@@ -146,8 +170,9 @@ _TABLE = (
         "compare",
         "report.comparison:run",
         settings=(*_EVERYTHING, "sweep"),
-        reads=("summary", "true_voids"),
-        writes={"comparison": "report.html", "table": "summary.csv"},
+        reads=("summary", "true_voids", "voids", "domain"),
+        writes={"comparison": "report.html", "table": "summary.csv", "campaign": "campaign.json"},
+        optional=("voids", "domain", "campaign"),
         in_sweep="once",
     ),
     Stage(

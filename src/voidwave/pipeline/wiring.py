@@ -5,6 +5,7 @@ import math
 import os
 import shlex
 import sys
+import traceback
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cache
@@ -53,6 +54,14 @@ def wire(workflow: Any, example: Path) -> "Wiring":
         raise SystemExit(1) from None
 
 
+def _is_submitting(jobs: int | None) -> bool:
+    """A workflow learns its executor only after the Snakefile is read. Its caller knows it."""
+    for frame, _ in traceback.walk_stack(None):
+        if settings := getattr(frame.f_locals.get("executor_plugin"), "common_settings", None):
+            return not settings.local_exec
+    return (jobs or 1) > 1
+
+
 class Wiring:
     def __init__(self, workflow: Any, settings: Settings, configs: list[Path]) -> None:
         self.settings, self._on_node = settings, bool(workflow.remote_exec)
@@ -70,8 +79,11 @@ class Wiring:
     def _find_site(self, workflow: Any) -> Site:
         limits = workflow.resource_settings
         mpi = self.settings.cluster.mpi or os.environ.get("SLURM_MPI_TYPE")
-        if self._on_node or (limits.nodes or 1) > 1:
-            return Site(True, "gpu" in limits.resources, self.settings.cluster.threads, mpi)
+        if self._on_node or _is_submitting(limits.nodes):
+            # Snakemake gives no job more threads than --cores, and srun must not ask for more.
+            threads = min(self.settings.cluster.threads, limits.cores or sys.maxsize)
+            threads = min(threads, limits.max_threads or sys.maxsize)
+            return Site(True, "gpu" in limits.resources, threads, mpi)
         gpus = gpus_for(self.settings.solver.backend)
         check_machine(self.cases, gpus)
         for name, value in (("gpu", len(gpus)), ("mem_mb", int(host_memory() / 1e6))):
@@ -104,7 +116,7 @@ class Wiring:
 
     def _pattern(self, name: str, file: str) -> str:
         stage, variant = STAGES[name], ""
-        if self.settings.sweep and not stage.target and stage.in_sweep != "once":
+        if self.settings.varies and not stage.target and stage.in_sweep != "once":
             variant = "{variant,sweep/[^/]+/}" if stage.in_sweep == "each" else "{variant}"
         return f"{self._whole.root(stage)}/{variant}{file}"
 
@@ -174,12 +186,14 @@ class Wiring:
         call = self._case(name, variant).call(name, part, source)
         if name == "compare":
             call.files["summary"] = [case.path("summary") for case in self.cases]
-            call.files["true_voids"] = [
-                case.path("true_voids", part)
-                for case in self.cases
-                for part in case.settings.parts
-                if case.has("true_voids")
-            ]
+            for role in ("true_voids", "voids", "domain"):
+                wanted = role == "true_voids" or self._whole.has("campaign")
+                call.files[role] = [
+                    case.path(role, part)
+                    for case in self.cases
+                    for part in case.settings.parts
+                    if wanted and case.has(role)
+                ]
         return call
 
     # Resources

@@ -14,6 +14,7 @@ from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting
 from voidwave.job import Job
+from voidwave.scan.census import Census
 from voidwave.scan.masks import block_mean, extent
 from voidwave.scan.outline import Part, find_part, reduction_for
 from voidwave.scan.readers import open_scan, voxel_size_of, voxel_size_source
@@ -36,13 +37,24 @@ def ingest(scan: Scan, output: Path, provenance: dict[str, Any]) -> None:
     with noting() as findings, open_scan(scan) as volume:
         voxel_size = np.array(voxel_size_of(volume, scan))
         view = View.of(volume, scan)
-        segmenter, sample = choose_segmenter(view, scan)
-        origin = voxel_size * [span.start for span in view.box]
+        if volume.meshed:
+            segmenter, sample = Segmenter(view, True, 0, 0.5), np.zeros(1)
+        else:
+            segmenter, sample = choose_segmenter(view, scan)
+        origin = volume.origin + voxel_size * [span.start for span in view.box]
         order, reduction = view.order, reduction_for(view.shape)
         turned = tuple(view.shape[axis] for axis in order)
         with write_scan(output, provenance, turned, order.index(0)) as file:
-            shares, sections, checksum = _segment(segmenter, reduction, file.solid)
+            census = Census(view.box[0].start)
+            shares, sections, checksum = _segment(segmenter, reduction, file.solid, census)
+            for doubt in () if volume.meshed else census.doubts():
+                log.warning("%s %s", volume.path, doubt)
             solid = shares > SHARES // 2
+            if not solid.any() and volume.meshed:
+                raise InputError(
+                    f"{volume.path}: is thinner all over than a voxel of "
+                    f"{_lengths(voxel_size, once=True)}. Check scan.unit and acquisition.frequency."
+                )
             if not solid.any():
                 raise InputError(
                     f"{volume.path}: scan.threshold {segmenter.threshold:g} leaves no solid; the "
@@ -52,7 +64,8 @@ def ingest(scan: Scan, output: Path, provenance: dict[str, Any]) -> None:
             part = find_part(
                 solid,
                 largest_only=scan.pieces == "largest",
-                every_opening=scan.openings == "outside",
+                every_opening=scan.openings == "outside" or volume.meshed,
+                padded=not volume.meshed,
             )
             kept, porosity = _kept(shares, part, reduction), _porosity(shares, part, reduction)
             spans = np.ptp([extent(part.outline, axis) for axis in range(3)], axis=1) * reduction
@@ -63,22 +76,24 @@ def ingest(scan: Scan, output: Path, provenance: dict[str, Any]) -> None:
                 "Part": f"{_lengths(np.minimum(spans, view.shape) * voxel_size)}, with a porosity "
                 f"of {porosity:.2%}; its outline holds {kept:.1%} of the scan's solid",
             }
+            if volume.meshed:
+                del findings.facts["Threshold"]
             for heading, text in findings.facts.items():
                 log.info("%s: %s", heading.lower(), text)
-            _warn(volume.path, part, kept, porosity)
-            threshold = segmenter.threshold
+            _warn(volume.path, part, kept, porosity, may_be_sound=volume.meshed)
+            threshold = math.nan if volume.meshed else segmenter.threshold
             file.finish(
                 part.outline.transpose(order),
                 ScanFacts(
                     voxel_size[order], origin[order], view.axes, threshold, checksum, reduction
                 ),
-                Greys(sections, *_histogram(sample, threshold)),
+                Greys(sections, *_histogram(sample, segmenter.threshold)),
                 findings,
             )
 
 
 def _segment(
-    segmenter: Segmenter, reduction: int, dataset: Any
+    segmenter: Segmenter, reduction: int, dataset: Any, census: Census
 ) -> tuple[np.ndarray, list[np.ndarray], str]:
     """Write the solid voxels; return their share of each block, central slices, and a checksum."""
     view = segmenter.view
@@ -89,6 +104,7 @@ def _segment(
         raw, values = segmenter.planes(start, stop)
         checksum.update(np.ascontiguousarray(raw).data)
         solid = segmenter.solid(raw, values)
+        census.add(raw, solid)
         where = tuple(slice(start, stop) if axis == 0 else slice(None) for axis in view.order)
         dataset[where] = solid.transpose(view.order)
         blocks.append(np.rint(block_mean(solid, reduction) * SHARES).astype(np.uint8))
@@ -113,7 +129,7 @@ def _porosity(shares: np.ndarray, part: Part, reduction: int) -> float:
     return float((SHARES - shares).sum(where=inner, dtype=np.int64) / SHARES / part.outline.sum())
 
 
-def _warn(path: Path, part: Part, kept: float, porosity: float) -> None:
+def _warn(path: Path, part: Part, kept: float, porosity: float, *, may_be_sound: bool) -> None:
     if kept < ENOUGH_KEPT:
         log.warning(
             "%.0f%% of the solid in %s is left out, in pieces apart from the part: debris, a mount "
@@ -139,10 +155,10 @@ def _warn(path: Path, part: Part, kept: float, porosity: float) -> None:
             "taken as voids; scan.openings: outside makes them outer shape.",
             *(100 * opened, path),
         )
-    if porosity < 1e-5:
+    if porosity < 1e-5 and not may_be_sound:
         log.warning(
-            "the part in %s has no voids to find: what is open to the air is its outer shape. If "
-            "it has pores, check scan.threshold; or add one with specimen.central_void.",
+            "the part in %s has no voids to find, unless `flaws` seeds some: what is open to the "
+            "air is its outer shape. If it has pores, check scan.threshold.",
             path,
         )
 

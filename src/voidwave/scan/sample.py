@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from voidwave.config.specimen import Scan
 from voidwave.errors import InputError
-from voidwave.scan.plausibility import doubt_about
+from voidwave.scan.plausibility import doubt_about, misshapen
 from voidwave.scan.threshold import Cut, denser_than, find_threshold, is_noisy, labels_in
 from voidwave.scan.view import View
 
@@ -81,7 +81,9 @@ def choose_segmenter(view: View, scan: Scan) -> tuple[Segmenter, np.ndarray]:
             sigma, smooth, cut = _calmed(view, upright, smooth, cut, sign)
         threshold = sign * cut.threshold
     segmenter = Segmenter(view, dark, sigma, threshold)
-    if doubt := doubt_about(raw, smooth, segmenter.solid(raw, smooth), scan):
+    if doubt := misshapen(view.volume, scan) or doubt_about(
+        raw, smooth, segmenter.solid(raw, smooth), scan
+    ):
         log.warning("%s %s", path, doubt)
     elif cut:
         _explain(cut, segmenter, smooth, labels_in(raw[finite]))

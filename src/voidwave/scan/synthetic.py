@@ -1,4 +1,4 @@
-"""Seeded stand-ins for a scan: the paper's cylinder, with made-up voids."""
+"""Generated scans: the paper's cylinder, with made-up voids."""
 
 import math
 from dataclasses import dataclass
@@ -79,7 +79,7 @@ def _fits(void: Void, others: list[Void]) -> bool:
     )
 
 
-def stand_in(specimen: Synthetic) -> Volume:
+def generated(specimen: Synthetic) -> Volume:
     """Return the specimen as a scan whose planes are drawn when they are read."""
     voxel = DIAMETER / specimen.voxels
     shape = (round(HEIGHT / voxel), specimen.voxels, specimen.voxels)
@@ -100,15 +100,15 @@ def stand_in(specimen: Synthetic) -> Volume:
                 box[void.holds((cells + 0.5) * voxel)] = AIR
         return planes
 
-    label = Path(f"stand-in ({specimen.kind}, seed {specimen.seed})")
+    label = Path(f"generated specimen ({specimen.kind}, seed {specimen.seed})")
     return Volume(label, shape, np.dtype(np.uint8), read, (voxel, voxel, voxel))
 
 
-def write_stand_in(specimen: Synthetic, path: Path) -> None:
+def write_generated(specimen: Synthetic, path: Path) -> None:
     """Save the specimen as an OME-TIFF stack that states its voxel size."""
     import tifffile
 
-    volume = stand_in(specimen)
+    volume = generated(specimen)
     planes = (volume.read(z, z + 1)[0] for z in range(volume.shape[0]))
     sizes = {f"PhysicalSize{axis}": DIAMETER / specimen.voxels * 1e6 for axis in "XYZ"}
     metadata = {"axes": "ZYX", "Name": str(volume.path), "UUID": "urn:uuid:0", **sizes}

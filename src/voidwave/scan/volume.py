@@ -40,6 +40,10 @@ class Volume:
     """Where `voxel_size` is written."""
     white_is_zero: bool = False
     """Whether viewers show low values bright."""
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+    """Its corner, in the frame in which the user gives positions."""
+    meshed: bool = False
+    """Whether it was drawn from a mesh, and so is exact and has air all round."""
 
     def __post_init__(self) -> None:
         shape = " x ".join(map(str, self.shape))

@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from voidwave.traces.spectrum import WIDEST, band_of, centre_of
 
 log = logging.getLogger(__name__)
 
+OFF_TUNE = 1.7
+"""A probe's echoes are within this factor of its stated frequency."""
 BESIDE = 0.25
 """In shear wavelengths: this near a point force, the displacement differs from grid to grid."""
 
@@ -49,6 +52,8 @@ def frequency_of(recording: Recording, settings: Settings) -> float:
     frequency = settings.acquisition.frequency or recording.frequency
     heard = (shot[conditioning.is_alive(shot)] for shot in recording.shots())
     first = list(itertools.islice(filter(len, heard), 4))
+    if first:
+        _refuse_rectified(path, np.concatenate(first))
     if not frequency and recording.wavelet is not None:
         frequency = centre_frequency(Survey([0], [0], recording.wavelet, dt))  # type: ignore[arg-type]
     frequency = frequency or (first and centre_of(np.concatenate(first), dt))  # type: ignore[assignment]
@@ -57,10 +62,19 @@ def frequency_of(recording: Recording, settings: Settings) -> float:
             f"{path}: has no wavelet, and no frequency stands out in its traces. Give "
             "acquisition.frequency, and check the export."
         )
+    bare = math.isclose((settings.measurements.array.sampling or 0) * dt, 1)
+    rate = "measurements.array.sampling" if bare else "the file's dt, in seconds"
     if not 2.5 <= 1 / (frequency * dt) <= 5000:
         raise InputError(
             f"{path}: dt = {show(dt, 's')} cannot be the sampling interval of a wave of "
-            f"{show(frequency, 'Hz')}. Give dt in seconds."
+            f"{show(frequency, 'Hz')}. Check {rate}, and acquisition.frequency."
+        )
+    rings = centre_of(np.concatenate(first), dt) if first and recording.wavelet is None else 0
+    if rings and not 1 / OFF_TUNE < rings / frequency < OFF_TUNE:
+        log.warning(
+            "%s: its traces ring at about %s, and the probe's frequency is given as %s. Check "
+            "acquisition.frequency, and the sampling rate: %s.",
+            *(path, show(rings, "Hz"), show(frequency, "Hz"), rate),
         )
     if recording.end < 1 / frequency or recording.t0 > 100 * recording.samples * dt:
         raise InputError(
@@ -68,6 +82,19 @@ def frequency_of(recording: Recording, settings: Settings) -> float:
             "after it. Give t0 in seconds."
         )
     return frequency
+
+
+def _refuse_rectified(path: Path, traces: np.ndarray) -> None:
+    """A wave swings both ways about its level at rest."""
+    middle = np.median(traces, axis=1)
+    below, above = middle - traces.min(axis=1), traces.max(axis=1) - middle
+    upward = np.mean(below < 0.2 * above) > 0.9 and traces.min() > -0.02 * traces.max()
+    downward = np.mean(above < 0.2 * below) > 0.9 and traces.max() < -0.02 * traces.min()
+    if upward or downward:
+        raise InputError(
+            f"{path}: its traces are rectified, or envelopes, as on a flaw detector's screen. They "
+            "have lost their phase. Export the radio-frequency (RF) signal."
+        )
 
 
 def steps_of(recording: Recording, settings: Settings, speed_margin: float) -> int:
@@ -85,7 +112,7 @@ def import_recording(
     sources = onto_solid(recording.sources, domain, f"{path}: source")
     sensors = onto_solid(recording.sensors, domain, f"{path}: sensor")
     times = np.arange(steps_of(recording, settings, treatment.speed_margin)) * dt
-    limits = _limits(recording)
+    limits = limits_of(recording)
     traces = np.zeros((len(sources), len(sensors), len(times)), np.float32)
     recorded, clipped = np.zeros(traces.shape[:2], dtype=bool), np.zeros(traces.shape, dtype=bool)
     for source, shot in enumerate(recording.shots()):
@@ -181,7 +208,7 @@ def _apart(recording: Recording, settings: Settings, recorded: np.ndarray) -> np
     return np.asarray(apart)
 
 
-def _limits(recording: Recording) -> tuple[float, float]:
+def limits_of(recording: Recording) -> tuple[float, float]:
     """Return the lowest and the highest value in the traces that are alive."""
     low, high = math.inf, -math.inf
     for source, shot in enumerate(recording.shots()):
@@ -230,6 +257,6 @@ def _tell(
         )
     if clipped.any():
         log.warning(
-            "%s: %.0f%% of the traces are clipped in places. Those samples are left out.",
-            *(recording.path, 100 * clipped.any(axis=2).sum() / recorded.sum()),
+            "%s: %d of the %d traces are clipped in places. Those samples are left out.",
+            *(recording.path, clipped.any(axis=2).sum(), recorded.sum()),
         )

@@ -13,9 +13,9 @@ from voidwave.config.model import Settings
 from voidwave.findings import noting
 from voidwave.machine.workers import Workers
 from voidwave.optimize.progress import show_duration
+from voidwave.signals.laboratory import add_errors, true_pulse
 from voidwave.signals.layout import lay_out, survey_of
 from voidwave.signals.material import material_of
-from voidwave.signals.troubles import add_troubles, true_pulse
 from voidwave.solver.arrays import to_host
 from voidwave.solver.shots import record
 from voidwave.solver.survey import Survey
@@ -90,10 +90,11 @@ class Simulation:
         log.info("%d shot(s) in %s", len(mine), show_duration(time.monotonic() - started))
 
     def collect(self) -> None:
-        """Add noise and other troubles to the finished shots, and write them as one file."""
+        """Add noise and a laboratory's other errors to the finished shots, and write them as one
+        file."""
         traces = np.stack([self._shot(source) for source in range(len(self.survey.sources))])
         settings, own = self._settings, self._settings.measurements
-        add_troubles(traces, settings)
+        add_errors(traces, settings)
         everything, gate = np.ones(traces.shape[:2], dtype=bool), own.gate or WHOLE
         data = Measurements(self.survey, traces, everything, True, own.troubled, own.band, gate)
         write_measurements(self._paths["measurements"], self._provenance, data, self._findings)

@@ -9,6 +9,7 @@ from pathlib import Path
 from voidwave.config.specimen import Scan
 from voidwave.config.text import located
 from voidwave.errors import InputError
+from voidwave.scan.meshes import is_mesh, open_mesh
 from voidwave.scan.readers import (
     arrays,
     dicom,
@@ -18,12 +19,13 @@ from voidwave.scan.readers import (
     metaimage,
     nifti,
     nrrd,
+    sidecars,
     tiff,
     vgi,
 )
 from voidwave.scan.readers.dicom_files import is_dicom
 from voidwave.scan.readers.voxel_size import voxel_size_of, voxel_size_source
-from voidwave.scan.synthetic import stand_in
+from voidwave.scan.synthetic import generated
 from voidwave.scan.volume import Volume, parsing
 
 __all__ = ["files_of_scan", "open_scan", "voxel_size_of", "voxel_size_source"]
@@ -45,7 +47,7 @@ _SIGNATURES = {
 def open_scan(scan: Scan) -> Iterator[Volume]:
     """Open the scan and check its header, without reading its values."""
     if scan.synthetic:
-        yield stand_in(scan.synthetic)
+        yield generated(scan.synthetic)
         return
     given = located(scan.path or "")
     if not given.exists():
@@ -53,6 +55,11 @@ def open_scan(scan: Scan) -> Iterator[Volume]:
             f"{given}: there is no such scan. Check scan.path; a relative "
             f"path starts at {Path.cwd()}."
         )
+    if is_mesh(scan):
+        yield open_mesh(given, scan)
+        return
+    if scan.unit:
+        raise InputError(f"{given}: is no mesh, so scan.unit has no effect. Use scan.voxel_size.")
     with parsing(given):
         path = folders.only_scan_in(given)
     if path != given:
@@ -60,6 +67,10 @@ def open_scan(scan: Scan) -> Iterator[Volume]:
     with ExitStack() as stack:
         with parsing(path):
             volume = _open(path, scan, stack)
+        if scan.pattern and not path.is_dir():
+            log.warning("scan.pattern has no effect, since %s is no folder. Remove it.", path)
+        if scan.dataset and (path.is_dir() or _format_of(path) not in ("hdf5", "matlab", "zip")):
+            log.warning("scan.dataset has no effect, since %s holds one volume. Remove it.", path)
         if volume.white_is_zero and scan.voids == "dark":
             # Masks from Fiji and tifffile have the tag, and yet their high values are the solid.
             log.warning(
@@ -100,7 +111,12 @@ def _open(path: Path, scan: Scan, stack: ExitStack) -> Volume:
             return arrays.open_npz(path, scan.dataset)
         case "image":
             raise InputError(f"{path}: is one 2D image. Name the folder that holds all the slices.")
-    raise foreign.refusal(path, _head(path)) or _unknown(path)
+    if refusal := foreign.refusal(path, _head(path)):
+        raise refusal
+    for shape in sidecars.stated_shapes(path):
+        if volume := arrays.open_described(path, shape):
+            return volume
+    raise _unknown(path)
 
 
 def _head(path: Path) -> bytes:

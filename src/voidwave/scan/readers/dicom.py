@@ -11,7 +11,7 @@ import numpy as np
 
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.scan.readers.dicom_files import Header, numbers, read_frames, read_header
+from voidwave.scan.readers.dicom_files import Header, read_frames, read_header
 from voidwave.scan.readers.directions import check_directions
 from voidwave.scan.readers.slices import numbers_in, refuse_gaps
 from voidwave.scan.readers.tiff import in_plane_hint
@@ -19,9 +19,7 @@ from voidwave.scan.volume import Volume, damaged, parsing, plausible
 
 log = logging.getLogger(__name__)
 
-_UID, _SERIES_NUMBER, _DESCRIPTION = "0020|000e", "0020|0011", "0008|103e"
-_INSTANCE, _PHOTOMETRIC = "0020|0013", "0028|0004"
-_PIXEL_SPACING, _SLICE_SPACING, _THICKNESS = "0028|0030", "0018|0088", "0018|0050"
+_UID, _SERIES_NUMBER, _DESCRIPTION = "SeriesInstanceUID", "SeriesNumber", "SeriesDescription"
 _MOST_STRAYS = 2
 """Scout views and dose reports come as series of their own."""
 
@@ -124,11 +122,9 @@ def _volume(path: Path, series: list[Header]) -> Volume:
         frames = [frames[index] for index in order]
         distance = _distance(path, frames, positions[order])
     else:
-        frames, distance = _by_number(path, frames), _stated_distance(first)
-    pixel = numbers(first.tags.get(_PIXEL_SPACING, ""))
-    if len(pixel) != 2:
-        pixel = [0, 0] if first.spacing[1:] == (1, 1) else list(first.spacing[1:])
-    if first.tags.get(_PHOTOMETRIC) == "MONOCHROME1":
+        frames, distance = _by_number(path, frames), first.distance
+    pixel = _pixel_spacing(path, frames)
+    if first.inverted:
         log.warning(
             "%s: says that low values are white, and is read as a viewer shows it. If the part "
             "shows black there, set scan.voids: bright.",
@@ -136,7 +132,8 @@ def _volume(path: Path, series: list[Header]) -> Volume:
         )
     # Each slice may have a slope of its own, and with it a type of its own.
     dtype = np.result_type(*{header.dtype for header in series})
-    values = lru_cache(maxsize=1)(read_frames)
+    by_path = {header.path: header for header in series}
+    values = lru_cache(maxsize=1)(lambda file: read_frames(by_path[file]))
 
     def read(start: int, stop: int) -> np.ndarray:
         return np.array([values(header.path)[index] for header, index in frames[start:stop]], dtype)
@@ -156,6 +153,20 @@ def _volume(path: Path, series: list[Header]) -> Volume:
 def _name(frame: Frame) -> str:
     header, index = frame
     return header.path.name if header.shape[0] == 1 else f"frame {index + 1} of {header.path.name}"
+
+
+def _pixel_spacing(path: Path, frames: list[Frame]) -> tuple[float, ...]:
+    stated = [
+        (frame[0].pixels[frame[1]], frame) for frame in frames if all(frame[0].pixels[frame[1]])
+    ]
+    usual = Counter(own for own, _ in stated).most_common(1)[0][0] if stated else (0.0, 0.0)
+    for own, frame in stated:
+        if not np.allclose(own, usual, rtol=2e-3):
+            raise InputError(
+                f"{path}: {_name(frame)} has pixels of {own[1]:g} x {own[0]:g} mm, and the others "
+                f"of {usual[1]:g} x {usual[0]:g} mm. Export the series again at one pixel size."
+            )
+    return usual
 
 
 def _distance(path: Path, frames: list[Frame], positions: np.ndarray) -> float:
@@ -193,7 +204,7 @@ def _by_number(path: Path, frames: list[Frame]) -> list[Frame]:
     """Order slices that have no positions."""
     if any(index for _, index in frames) or len(frames) == 1:
         return frames
-    counter = [int((numbers(header.tags.get(_INSTANCE, "")) or [0])[0]) for header, _ in frames]
+    counter = [int("".join(filter(str.isdigit, h.tags["InstanceNumber"])) or 0) for h, _ in frames]
     basis = "instance numbers"
     if len(set(counter)) < len(frames):
         counter = [(numbers_in(header.path) or [0])[-1] for header, _ in frames]
@@ -211,10 +222,3 @@ def _by_number(path: Path, frames: list[Frame]) -> list[Frame]:
         *(path, basis),
     )
     return frames
-
-
-def _stated_distance(header: Header) -> float:
-    """Writers that know no distance put 1."""
-    stated = [numbers(header.tags.get(tag, "")) for tag in (_SLICE_SPACING, _THICKNESS)]
-    options = [abs(each[0]) for each in (*stated, header.spacing) if each]
-    return next((each for each in options if each not in (0, 1)), 0.0)

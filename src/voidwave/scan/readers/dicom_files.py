@@ -1,10 +1,10 @@
 """One DICOM file: whether it is one, what its header says, and its values."""
 
-import mmap
 import os
 import re
-import struct
 import sys
+import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,27 +17,32 @@ import numpy as np
 from voidwave.scan.volume import damaged, grey
 
 _ENDINGS = (".dcm", ".dicom", ".dic", ".ima")
-_ROWS = re.compile(rb"\x28\0\x10\0(US\x02\0|\x02\0\0\0)")
-_PIXELS = re.compile(rb"\xe0\x7f\x10\0(?:(?:O[BW]|UN)\0\0)?(....)", re.S)
+_PIXELS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
+_TEXTS = ("SeriesInstanceUID", "SeriesNumber", "SeriesDescription", "InstanceNumber")
 _COMPRESSED = 0xFFFFFFFF
 """Stands in place of the pixels' length."""
-_POSITION = re.compile(rb"\x20\0\x32\0(?:DS(.\0)|(.\0)\0\0)", re.S)
-_END_OF_FRAGMENTS = b"\xfe\xff\xdd\xe0\0\0\0\0"
 
 
 @dataclass(frozen=True)
 class Header:
+    """Lengths are in mm. What a file does not give is empty, or 0."""
+
     path: Path
     shape: tuple[int, ...]
     """(frames, y, x)"""
     dtype: np.dtype
     """After rescaling."""
-    spacing: tuple[float, ...]
-    """(z, y, x) in mm as ITK finds it, which is 1 where the file gives none."""
+    distance: float
+    """Between slices, as stated."""
+    pixels: list[tuple[float, ...]]
+    """The spacing of each frame's rows and columns."""
     axes: np.ndarray
     """The directions of x, y and their normal, as rows."""
     positions: list[list[float]]
-    """Of each frame in mm; empty if the file does not give them."""
+    scales: list[tuple[float, float]]
+    """Each frame's slope and intercept."""
+    inverted: bool
+    """Whether low values are white."""
     tags: dict[str, str]
 
 
@@ -65,46 +70,96 @@ def _is_image_file(path: Path) -> bool:
 
 def read_header(path: Path) -> Header | None:
     """Return None for a file without an image, such as a report."""
-    import SimpleITK as sitk
-
     if not path.stat().st_size:
         raise damaged(path, "it is empty")
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        pixels = _refuse_short_pixels(path, data)
-        reader = _reader(path)
-        try:
-            with _quiet():
-                reader.ReadImageInformation()
-        except RuntimeError:
-            if _ROWS.search(data):
-                raise damaged(path, "its DICOM image cannot be decoded") from None
+    with _opened(path) as data:
+        if "Rows" not in data:
             return None
-        tags = {key: _printable(reader.GetMetaData(key)) for key in reader.GetMetaDataKeys()}
-        shape = reader.GetSize()[::-1]
-        positions = [numbers(tags.get("0020|0032", ""))]
-        if shape[0] > 1:
-            positions = _frame_positions(data[:pixels])
-    known = len(positions) == shape[0] and all(len(each) == 3 for each in positions)
-    dtype = sitk.GetArrayFromImage(sitk.Image([1, 1], reader.GetPixelID())).dtype
-    axes = np.reshape(reader.GetDirection(), (3, 3)).T
-    spacing = reader.GetSpacing()[::-1]
-    return Header(path, shape, dtype, spacing, axes, positions if known else [], tags)
+        _refuse_short_pixels(path, data)
+        frames = range(int((_numbers(data.get("NumberOfFrames")) or [1])[0]) or 1)
+
+        def each(group: str, name: str) -> list[list[float]]:
+            return [_numbers(_of_frame(data, frame, group, name)) for frame in frames]
+
+        positions = each("PlanePositionSequence", "ImagePositionPatient")
+        directions = each("PlaneOrientationSequence", "ImageOrientationPatient")[0]
+        rows = np.reshape(directions, (2, 3)) if len(directions) == 6 else np.eye(3)[:2]
+        slopes, intercepts = (
+            each("PixelValueTransformationSequence", f"Rescale{name}")
+            for name in ("Slope", "Intercept")
+        )
+        scales = [
+            ((a or [1])[0] or 1, (b or [0])[0]) for a, b in zip(slopes, intercepts, strict=True)
+        ]
+        names = ("SpacingBetweenSlices", "SliceThickness")
+        stated = [abs(n) for name in names for n in each("PixelMeasuresSequence", name)[0][:1]]
+        other = _numbers(data.get("ImagerPixelSpacing") or data.get("NominalScannedPixelSpacing"))
+        return Header(
+            path,
+            (len(frames), int(data.Rows), int(data.Columns)),
+            _rescaled_type(data, scales),
+            next((length for length in stated if length not in (0, 1)), 0.0),  # 1 is for none
+            [
+                tuple(((own or other or [0.0]) * 2)[:2])
+                for own in each("PixelMeasuresSequence", "PixelSpacing")
+            ],
+            np.vstack([rows, np.cross(*rows)]),
+            positions if all(len(own) == 3 for own in positions) else [],
+            scales,
+            data.get("PhotometricInterpretation") == "MONOCHROME1",
+            {name: str(data.get(name) or "").strip("\0 ") for name in _TEXTS},
+        )
 
 
-def read_frames(path: Path) -> np.ndarray:
-    """Return (frames, y, x) values, with the rescale slope and intercept applied."""
-    import SimpleITK as sitk
+def read_frames(header: Header) -> np.ndarray:
+    """Return (frames, y, x) values as a viewer shows them: through their table, or rescaled."""
+    from pydicom.pixels import apply_modality_lut
 
-    try:
-        with _quiet():
-            values = sitk.GetArrayFromImage(_reader(path).Execute())
-    except RuntimeError:
-        raise damaged(path, "its DICOM image cannot be decoded") from None
-    return grey(path, values) if values.ndim == 4 else values
+    with _opened(header.path) as data:
+        try:
+            packed = data.file_meta.TransferSyntaxUID.is_compressed
+            values = _unpacked(data) if packed else data.pixel_array
+        except (RuntimeError, ValueError):
+            raise damaged(header.path, "its DICOM image cannot be decoded") from None
+        values = grey(header.path, values.reshape(*header.shape, -1))
+        if header.inverted:
+            values = ~values if values.dtype.kind == "i" else 2**data.BitsStored - 1 - values
+        if data.get("ModalityLUTSequence"):
+            return np.asarray(apply_modality_lut(values.astype(np.int64), data), header.dtype)
+    frames = zip(values, header.scales, strict=True)
+    return np.array([own * np.float64(a) + b for own, (a, b) in frames], header.dtype)
 
 
-def numbers(text: str) -> list[float]:
-    """Return the values of a tag, or none if any is not a number."""
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import pydicom
+
+    with warnings.catch_warnings(action="ignore"):  # of tags that we do not need
+        data = pydicom.dcmread(path, defer_size=4096, force=True)
+        if not data:  # all is dropped if compressed pixels have no end
+            data = pydicom.dcmread(path, stop_before_pixels=True, force=True)
+        if "TransferSyntaxUID" not in data.file_meta:  # from before the standard's preamble
+            kinds = pydicom.uid.ExplicitVRLittleEndian, pydicom.uid.ImplicitVRLittleEndian
+            data.file_meta.TransferSyntaxUID = kinds[bool(data.original_encoding[0])]
+        yield data
+
+
+def _of_frame(data: Any, frame: int, group: str, name: str) -> Any:
+    """A value is a frame's own, or shared by all frames, or stands by itself."""
+    own = (data.get("PerFrameFunctionalGroupsSequence") or [])[frame : frame + 1]
+    for groups in (*own, *(data.get("SharedFunctionalGroupsSequence") or [])):
+        if groups.get(group) and name in groups.get(group)[0]:
+            return groups.get(group)[0].get_item(name).value
+    return data.get_item(name).value if name in data else None
+
+
+def _numbers(value: Any) -> list[float]:
+    """Return a tag's values, or none if any is not a number. Some writers use decimal commas."""
+    text = (
+        value.decode("latin-1")
+        if isinstance(value, bytes)
+        else str(value).strip("[]").replace(", ", "\\")
+    )
     try:
         values = [float(word.replace(",", ".")) for word in text.strip("\0 ").split("\\")]
     except ValueError:
@@ -112,42 +167,43 @@ def numbers(text: str) -> list[float]:
     return values if np.isfinite(values).all() else []
 
 
-def _reader(path: Path) -> Any:
+def _rescaled_type(data: Any, scales: list[tuple[float, float]]) -> np.dtype:
+    whole = "PixelData" in data and all(a % 1 == b % 1 == 0 for a, b in scales)
+    if not whole:
+        return np.dtype(np.float32 if "FloatPixelData" in data else np.float64)
+    if data.get("ModalityLUTSequence"):
+        return np.dtype(np.uint16)
+    count = 2 ** int(data.get("BitsStored") or data.BitsAllocated)
+    lowest = -count // 2 * bool(data.get("PixelRepresentation"))
+    ends = [int(a * end + b) for a, b in scales for end in (lowest, lowest + count - 1)]
+    return np.min_scalar_type(max(ends) if min(ends) >= 0 else min(*ends, -max(ends) - 1))
+
+
+def _refuse_short_pixels(path: Path, data: Any) -> None:
+    found = [data.get_item(name, keep_deferred=True) for name in _PIXELS if name in data]
+    if not found:
+        raise damaged(path, "it ends within its pixels, or before its pixels begin")
+    pixels, deflated = found[0], data.file_meta.TransferSyntaxUID.is_deflated
+    if (
+        pixels.length != _COMPRESSED
+        and not deflated
+        and pixels.value_tell + pixels.length > path.stat().st_size
+    ):
+        raise damaged(path, "it ends within its pixels")
+
+
+def _unpacked(data: Any) -> np.ndarray:
+    """ITK knows every compression. It gets a copy that asks nothing else of it."""
     import SimpleITK as sitk
 
-    reader = sitk.ImageFileReader()
-    reader.SetImageIO("GDCMImageIO")
-    reader.SetFileName(str(path))
-    return reader
-
-
-def _printable(text: str) -> str:
-    return text.encode(errors="replace").decode().strip("\0 ")
-
-
-def _refuse_short_pixels(path: Path, data: mmap.mmap) -> int:
-    """Return where the pixels begin. ITK would fill those that are missing with zeros."""
-    start, end = len(data), 0
-    # An icon's pixels may come before the image's.
-    while found := _PIXELS.search(data, end):
-        (length,) = struct.unpack("<I", found[1])
-        start, end = found.start(), found.end() + length
-        if length == _COMPRESSED and (last := data.find(_END_OF_FRAGMENTS, found.end())) > 0:
-            end = last
-        if end > len(data):
-            raise damaged(path, "it ends within its pixels")
-    if not end and _ROWS.search(data):
-        raise damaged(path, "it ends before its pixels")
-    return start
-
-
-def _frame_positions(header: bytes) -> list[list[float]]:
-    """ITK does not show tags within sequences, and takes the frames as they are stored."""
-    positions = []
-    for found in _POSITION.finditer(header):
-        length = (found[1] or found[2])[0]
-        positions.append(numbers(header[found.end() : found.end() + length].decode("latin-1")))
-    return positions
+    groups = ("PerFrameFunctionalGroupsSequence", "SharedFunctionalGroupsSequence")
+    for name in ("RescaleSlope", "RescaleIntercept", *groups):
+        data.pop(name, None)
+    if data.PhotometricInterpretation == "MONOCHROME1":
+        data.PhotometricInterpretation = "MONOCHROME2"
+    with tempfile.TemporaryDirectory() as folder, _quiet():
+        data.save_as(copy := Path(folder, "copy.dcm"))
+        return np.asarray(sitk.GetArrayFromImage(sitk.ReadImage(copy, imageIO="GDCMImageIO")))
 
 
 @contextmanager

@@ -9,7 +9,6 @@ _FIJI = f"Open it in Fiji {_TIFF}."
 _BIO_FORMATS = f"Open it in Fiji with Bio-Formats {_TIFF}."
 _SLICER = "Open it in 3D Slicer and save it as NRRD."
 _UNPACK = "Unpack it, and set scan.path to the scan inside."
-_SURFACE = "It has no voxels: export the CT volume that it was made from as a TIFF stack."
 
 # Endings, first bytes, name, and what to do.
 _FORMATS: tuple[tuple[str, tuple[bytes, ...], str, str], ...] = (
@@ -67,8 +66,12 @@ _FORMATS: tuple[tuple[str, tuple[bytes, ...], str, str], ...] = (
     (".vtk .vti .gipl .mgz .mgh .mnc", (b"# vtk",), "a VTK, GIPL, MGH or MINC volume", _SLICER),
     (".orsobject .orssession", (), "a Dragonfly file", f"Open it in Dragonfly {_TIFF}."),
     (".gif .avi .mp4 .pgm .webp", (), "a film or picture", _FIJI),
-    (".stl .ply .obj .3mf", (b"solid ", b"ply\n"), "a surface mesh (STL, PLY or OBJ)", _SURFACE),
-    (".step .stp .iges .igs", (b"ISO-10303",), "a CAD model (STEP or IGES)", _SURFACE),
+    (
+        ".3mf .iges .igs .sldprt .x_t .x_b .catpart .ipt .prt .f3d .fcstd .off .glb",
+        (),
+        "a CAD model",
+        "Export it as STEP or STL.",
+    ),
     (".zip", (b"PK\3\4",), "a zip archive", _UNPACK),
     (
         ".tar .tgz .gz .bz2 .xz .7z .rar .zst",

@@ -4,6 +4,7 @@ ITK would read a gzipped file whole, and fill one that is cut short with zeros.
 """
 
 import gzip
+import logging
 import math
 import re
 from contextlib import ExitStack
@@ -25,6 +26,8 @@ from voidwave.scan.volume import (
     plausible,
     squeezed,
 )
+
+log = logging.getLogger(__name__)
 
 # Each field's type and offset, by the header's length.
 _FIELDS = {
@@ -106,7 +109,9 @@ def open_nifti(path: Path, stack: ExitStack) -> Volume:
     metres = None if is_analyze else _METRES.get(int(header["units"]) & 7)
     if not is_analyze:
         _check_directions(path, header)
-    size, hint = _voxel_size(header, metres) if min(counts[:3]) > 1 else (None, "")
+    size, hint = (
+        _voxel_size(path, header, metres, is_analyze) if min(counts[:3]) > 1 else (None, "")
+    )
     return Volume(path, shape, dtype, read, size, hint, unit_assumed=not metres)
 
 
@@ -152,9 +157,24 @@ def _reader(
     return read
 
 
-def _voxel_size(header: Any, metres: float | None) -> tuple[Triple | None, str]:
+def _voxel_size(
+    path: Path, header: Any, metres: float | None, is_analyze: bool
+) -> tuple[Triple | None, str]:
     # Through text, so that a float32's 0.4 does not become 0.4000000059.
     spacing = [abs(float(str(step))) for step in header["pixdim"][3:0:-1]]
+    steps = np.linalg.norm(header["sform"][:, 2::-1].astype(float), axis=0)
+    has_sform = (
+        not is_analyze and header["forms"][1] > 0 and np.isfinite(steps).all() and steps.all()
+    )
+    if has_sform and not np.allclose(steps, spacing, rtol=2e-3):
+        # A qform rests on pixdim; and steps of 1 are what a program writes that knows none.
+        used = "pixdim" if np.allclose(steps, 1) or header["forms"][0] > 0 else "the sform"
+        log.warning(
+            "%s: contradicts itself: pixdim gives voxels of %s, and the sform of %s. Those of %s "
+            "are taken; scan.voxel_size overrules them.",
+            *(path, *(" x ".join(f"{n:g}" for n in each[::-1]) for each in (spacing, steps)), used),
+        )
+        spacing = spacing if used == "pixdim" else [float(f"{step:.7g}") for step in steps]
     if not metres and set(spacing) == {1}:
         return None, UNIT_SPACING
     return plausible([step * (metres or 1e-3) for step in spacing]), ""

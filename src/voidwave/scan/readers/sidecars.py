@@ -63,6 +63,10 @@ def find_sidecar(scan: Path, shape: tuple[int, ...]) -> tuple[Sidecar | None, st
     return None, ""
 
 
+def stated_shapes(scan: Path) -> list[tuple[int, ...]]:
+    return [each.shape for each in map(_read, sidecars_of(scan)) if each]
+
+
 def read_sidecar(path: Path) -> Triple | None:
     """Return the (z, y, x) voxel size in metres of a Phoenix, Nikon, Bruker or VGStudio file."""
     sidecar = _read(path)

@@ -31,6 +31,8 @@ class _Statement:
 def voxel_size_of(volume: Volume, scan: Scan) -> Triple:
     """Return the (z, y, x) voxel size: the config's, else the file's, else a sidecar's."""
     stated = _stated(volume, scan)
+    if volume.meshed and stated.size:
+        return stated.size
     if scan.voxel_size:
         _compare(volume, scan.voxel_size.zyx, stated)
         return scan.voxel_size.zyx
@@ -51,6 +53,8 @@ def voxel_size_of(volume: Volume, scan: Scan) -> Triple:
 
 def voxel_size_source(volume: Volume, scan: Scan) -> str:
     """Return what completes "voxels of 0.5 mm, from ..."."""
+    if volume.meshed:
+        return "the mesh"
     if scan.voxel_size:
         return "scan.voxel_size"
     return "scan.synthetic" if scan.synthetic else _stated(volume, scan).source

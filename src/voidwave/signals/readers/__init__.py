@@ -1,5 +1,7 @@
 """Opening a file of signals, whatever its layout."""
 
+import logging
+
 from voidwave.config.signals import Measurements
 from voidwave.config.text import located
 from voidwave.signals.readers.arrays import open_arrays
@@ -9,13 +11,29 @@ from voidwave.signals.readers.mfmc import read_mfmc, sequences_in
 from voidwave.signals.readers.own import read_own
 from voidwave.signals.recording import Recording
 
+log = logging.getLogger(__name__)
+
+_OF_BARE_TRACES = ("elements", "pitch", "element_width", "sampling", "t0")
+
 
 def read_recording(settings: Measurements) -> Recording:
     with open_arrays(located(settings.path or "")) as arrays:
         if "exp_data" in arrays and arrays.kind.startswith("matlab"):
+            _warn_of_unused(settings, (*_OF_BARE_TRACES, "variable", "frame"))
             return read_brain(arrays)
         if arrays.kind == "hdf5" and sequences_in(arrays.stored["/"]):
+            _warn_of_unused(settings, _OF_BARE_TRACES)
             return read_mfmc(arrays.path, arrays.stored["/"], settings.array)
         if settings.array.pitch or settings.array.sampling:
             return read_bare(arrays, settings.array)
-        return read_own(arrays)
+        recording = read_own(arrays)
+        _warn_of_unused(settings, (*_OF_BARE_TRACES, "variable", "frame"))
+        return recording
+
+
+def _warn_of_unused(settings: Measurements, keys: tuple[str, ...]) -> None:
+    for key in (key for key in keys if getattr(settings.array, key)):
+        log.warning(
+            "measurements.array.%s has no effect: what %s states is used. Remove it.",
+            *(key, settings.path),
+        )

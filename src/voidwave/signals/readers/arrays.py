@@ -1,4 +1,4 @@
-"""The named arrays of an HDF5, NPZ or MATLAB file, each with its axes as its maker saw them."""
+"""The named arrays of an HDF5, NumPy or MATLAB file, each with its axes as its maker saw them."""
 
 import math
 import zipfile
@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 from voidwave.errors import InputError
-from voidwave.scan.readers.arrays import npz_headers
+from voidwave.scan.readers.arrays import matlab_variables, npz_headers
 from voidwave.scan.volume import MOST_UNPACKED_BYTES, parsing
 from voidwave.store.hdf5 import check_version
 
@@ -32,6 +32,11 @@ class Arrays:
     def read(self, name: str) -> np.ndarray:
         check_size(self.path, name, self.shapes[name])
         values = np.asarray(self.stored[name])
+        if values.dtype == object:
+            raise InputError(
+                f"{self.path}: {name} holds cells or objects. Save it as one plain array, in "
+                "MATLAB with cell2mat."
+            )
         return real(values.T if self.kind == "matlab 7.3" else values, self.path, name)
 
     def rows(self, name: str) -> Iterator[np.ndarray]:
@@ -69,21 +74,57 @@ class _Matlab(Mapping[str, Any]):
         self._path = path
 
     @cached_property
+    def _listed(self) -> list[tuple[str, tuple[int, ...], str]]:
+        return matlab_variables(self._path)
+
+    @cached_property
+    def _within(self) -> dict[str, np.ndarray]:
+        """The fields of structs, as `name.field`, and cell arrays of like traces as one array."""
+        found: dict[str, np.ndarray] = {}
+
+        def add(name: str, value: np.ndarray) -> None:
+            if value.dtype.names and value.size == 1:
+                for field in value.dtype.names:
+                    add(f"{name}.{field}", np.asarray(value.flat[0][field]))
+            elif value.dtype == object and len({np.shape(cell) for cell in value.flat}) == 1:
+                found[name] = np.squeeze(np.array(value.tolist()))
+            elif not value.dtype.names:
+                found[name] = value
+
+        for name, _, kind in self._listed:
+            if kind in ("struct", "cell") and name != "exp_data":
+                add(name, self._loaded(name))
+        return found
+
+    @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        from scipy.io import whosmat
+        plain = {name: shape for name, shape, _ in self._listed}
+        return plain | {name: each.shape for name, each in self._within.items()}
 
-        return {name: shape for name, shape, _ in whosmat(self._path)}
-
-    def __getitem__(self, name: str) -> Any:
+    def _loaded(self, name: str) -> Any:
         from scipy.io import loadmat
 
         return loadmat(self._path, variable_names=[name])[name]
+
+    def __getitem__(self, name: str) -> Any:
+        return self._within[name] if name in self._within else self._loaded(name)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.shapes)
 
     def __len__(self) -> int:
         return len(self.shapes)
+
+
+def _in_groups(group: h5py.Group, depth: int = 3) -> dict[str, h5py.Dataset]:
+    """Return the datasets of two axes or more, by their paths. MATLAB keeps its own under #."""
+    found = {}
+    for name, each in group.items():
+        if isinstance(each, h5py.Dataset) and each.ndim > 1:
+            found[each.name.lstrip("/")] = each
+        elif isinstance(each, h5py.Group) and depth and not name.startswith(("#", "LAW")):
+            found |= _in_groups(each, depth - 1)
+    return found
 
 
 @contextmanager
@@ -100,11 +141,15 @@ def open_arrays(path: Path) -> Iterator[Arrays]:
             with h5py.File(path, "r", locking=False) as file:
                 check_version(path, file.attrs)
                 matlab = head == b"MATLAB 7.3"
-                shapes = {name: getattr(entry, "shape", ()) for name, entry in file.items()}
+                entries = {**file, **_in_groups(file)}
+                shapes = {name: getattr(each, "shape", ()) or () for name, each in entries.items()}
                 shapes = {name: shape[::-1] if matlab else shape for name, shape in shapes.items()}
                 shapes |= {name: np.shape(v) for name, v in file.attrs.items() if name not in file}
-                stored = {**file.attrs, **file, "/": file}
+                stored = {**file.attrs, **entries, "/": file}
                 yield Arrays(path, "matlab 7.3" if matlab else "hdf5", shapes, stored)
+        elif head.startswith(b"\x93NUMPY"):
+            values = np.load(path, mmap_mode="r")
+            yield Arrays(path, "npz", {"its array": values.shape}, {"its array": values})
         elif zipfile.is_zipfile(path):
             with np.load(path) as archive:
                 yield Arrays(path, "npz", {n: h[0] for n, h in npz_headers(path).items()}, archive)

@@ -1,6 +1,10 @@
 """An array's traces with nothing else, which the config describes."""
 
+import logging
 import math
+from dataclasses import dataclass
+from itertools import permutations
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +14,21 @@ from voidwave.signals.readers.arrays import Arrays
 from voidwave.signals.readers.captures import capture
 from voidwave.signals.recording import Recording
 
+log = logging.getLogger(__name__)
+
+FEWEST_SAMPLES = 8
+CLEARLY = 0.8
+"""Another order of the pairs is taken if it leaves this share of the usual one's differences."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the axes of an array of traces may be."""
+
+    frames: int | None
+    time: int
+    pairs: int
+
 
 def read_bare(arrays: Arrays, given: Array) -> Recording:
     path = arrays.path
@@ -17,41 +36,120 @@ def read_bare(arrays: Arrays, given: Array) -> Recording:
         if not getattr(given, key):
             raise InputError(f"{path}: needs measurements.array.{key} too, such as {example}.")
     assert given.pitch and given.sampling
-    names = [n for n, shape in arrays.shapes.items() if len(shape) in (2, 3) and min(shape) > 1]
-    name = given.variable or (names[0] if len(names) == 1 else "")
-    if name not in names:
+    shapes = {name: tuple(n for n in shape if n != 1) for name, shape in arrays.shapes.items()}
+    name = _chosen(path, shapes, given.variable)
+    shape = shapes[name]
+    reading, layouts = _reading(path, name, shape, given)
+    frames = 1 if reading.frames is None else shape[reading.frames]
+    if (frames > 1 and not given.frame) or (given.frame or 1) > frames:
         raise InputError(
-            f"{path}: set measurements.array.variable to one of: {', '.join(names[:10])}."
+            f"{path}: {name} holds {frames} frame(s). Set measurements.array.frame to 1 to "
+            f"{frames}."
         )
-    shape = arrays.shapes[name]
-    readings = [each for each in _readings(shape) if given.elements in (None, each[1])]
-    if len(readings) != 1:
-        counts = " or ".join(str(count) for _, count, _ in readings)
-        problem = f"could be from {counts} elements. Set measurements.array.elements."
-        if not readings:
-            problem = (
-                "is no full or half matrix. It needs (sender, receiver, sample) or (pair, sample); "
-                "check measurements.array.elements."
-            )
-        raise InputError(f"{path}: {name} has the shape {shape}, which {problem}")
-    ((time_axis, count, half),) = readings
-    traces = np.moveaxis(arrays.read(name), time_axis, -1).reshape(-1, shape[time_axis])
+    traces = arrays.read(name).reshape(shape)
+    if reading.frames is not None:
+        traces = traces.take([(given.frame or 1) - 1], reading.frames)
+    traces = np.moveaxis(traces, reading.time, -1).reshape(-1, shape[reading.time])
     filled = np.flatnonzero(traces.any(axis=0))  # an instrument may pad its record with zeros
     traces = traces[:, : filled[-1] + 1] if filled.size else traces
-    pairs = np.argwhere(np.triu(np.ones((count, count))) if half else np.ones((count, count)))
+    pairs = _likeliest(path, traces, layouts, told=given.elements is not None)
+    count = int(pairs.max()) + 1
     centres = np.outer(np.arange(count) - (count - 1) / 2, (given.pitch, 0, 0))
     widths = np.full(count, given.element_width or 0.0)
     return capture(path, traces, pairs, centres, widths, (1 / given.sampling, given.t0))
 
 
-def _readings(shape: tuple[int, ...]) -> list[tuple[int, int, bool]]:
-    """Return each way to read a shape: the axis of time, the elements, and whether it is half."""
-    if len(shape) == 3:
-        return [(axis, shape[1], False) for axis in (2, 0) if shape[2 - axis] == shape[1]][:1]
-    readings = []
-    for axis in (1, 0):
-        pairs = shape[1 - axis]
-        full, half = math.isqrt(pairs), math.isqrt(2 * pairs)
-        readings += [(axis, full, False)] * (full**2 == pairs)
-        readings += [(axis, half, True)] * (half * (half + 1) == 2 * pairs)
-    return readings
+def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | None) -> str:
+    names = [name for name, shape in shapes.items() if 2 <= len(shape) <= 4]
+    outer = [name for name in names if not {"/", "."} & set(name)] or names
+    name = (wanted or "").strip("/") or (outer[0] if len(outer) == 1 else "")
+    if not names:
+        raise InputError(
+            f"{path}: holds no array of traces. Save them as (sender, receiver, sample)."
+        )
+    if name not in names:
+        raise InputError(
+            f"{path}: set measurements.array.variable to one of: {', '.join(names[:10])}."
+        )
+    return name
+
+
+def _reading(
+    path: Path, name: str, shape: tuple[int, ...], given: Array
+) -> tuple[Reading, list[np.ndarray]]:
+    """Return the one way to read a shape, and the lists of pairs that it allows, usual ones
+    first."""
+    found = []
+    for reading, square in _readings(shape):
+        layouts = _layouts(reading.pairs)[: 1 if square else None]
+        if layouts := [each for each in layouts if given.elements in (None, each.max() + 1)]:
+            found.append((reading, layouts))
+    # Few instruments leave the diagonal out of a full matrix.
+    found = [each for each in found if _has_diagonal(each[1][0])] or found
+    if len(found) == 1:
+        return found[0]
+    counts = " or ".join(dict.fromkeys(str(layouts[0].max() + 1) for _, layouts in found))
+    problem = f"could be from {counts} elements. Set measurements.array.elements."
+    if not found:
+        problem = (
+            "is no full or half matrix. It needs sender, receiver and sample, or pair and sample, "
+            "in any order; check measurements.array.elements."
+        )
+    if len(shape) == 2 and shape[0] == shape[1]:
+        problem += " If it is a MATLAB cell array, save it through cell2mat."
+    raise InputError(f"{path}: {name} has the shape {shape}, which {problem}")
+
+
+def _readings(shape: tuple[int, ...]) -> list[tuple[Reading, bool]]:
+    """Each comes with whether it has an axis for the senders and one for the receivers."""
+    axes = range(len(shape))
+    for one, other in ((a, b) for a in axes for b in axes if a < b and shape[a] == shape[b]):
+        if rest := sorted(set(axes) - {one, other}, key=lambda axis: (shape[axis], axis)):
+            return [(Reading(rest[0] if rest[1:] else None, rest[-1], shape[one] ** 2), True)]
+    frames = int(np.argmin(shape)) if len(shape) == 3 else None
+    others = permutations(sorted(set(axes) - {frames}), 2) if len(shape) < 4 else ()
+    return [
+        (Reading(frames, time, shape[axis]), False)
+        for axis, time in others
+        if shape[time] >= FEWEST_SAMPLES
+    ]
+
+
+def _layouts(pairs: int) -> list[np.ndarray]:
+    """Return each list of (sender, receiver) of that length: a full matrix, or either half."""
+    root, twice = math.isqrt(pairs), math.isqrt(2 * pairs)
+    masks = [np.ones((root, root)), np.tri(twice).T, np.tri(twice)]
+    masks += [np.tri(twice + 1, k=-1).T, np.tri(twice + 1, k=-1), 1 - np.eye(root + 1)]
+    return [np.argwhere(mask) for mask in masks if mask.sum() == pairs]
+
+
+def _has_diagonal(pairs: np.ndarray) -> bool:
+    return bool((pairs[:, 0] == pairs[:, 1]).any())
+
+
+def _likeliest(
+    path: Path, traces: np.ndarray, layouts: list[np.ndarray], *, told: bool
+) -> np.ndarray:
+    """In the right list, pairs that lie equally far apart hear a plate alike."""
+    if len(layouts) == 1:
+        return layouts[0]
+    own = np.nan_to_num(traces[:, :: traces.shape[1] // 2000 + 1].astype(np.float32))
+    own -= np.median(own, axis=1, keepdims=True)
+    own /= np.linalg.norm(own, axis=1, keepdims=True) + 1e-30
+
+    def differences(pairs: np.ndarray) -> float:
+        offsets = abs(pairs[:, 0] - pairs[:, 1])
+        return float(
+            sum(own[offsets == n].var(axis=0).sum() * (offsets == n).sum() for n in set(offsets))
+        )
+
+    # With the diagonal or with one element more, the same pairs lie equally far apart.
+    counts, left = [int(each.max()) + 1 for each in layouts], list(map(differences, layouts))
+    best = next(i for i, own in enumerate(left) if CLEARLY * own <= min(left))
+    if not told and len(set(counts)) > 1:
+        log.warning(
+            "%s: its %d pairs are a half matrix of %d or %d elements, with the diagonal or "
+            "without. %d are taken; set measurements.array.elements.",
+            *(path, len(traces), min(counts), max(counts), counts[best]),
+        )
+    return layouts[best]

@@ -1,5 +1,6 @@
 """BRAIN's exp_data, a MATLAB struct."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from voidwave.errors import InputError
 from voidwave.signals.readers.arrays import Arrays, real
 from voidwave.signals.readers.captures import capture, unsupported
 from voidwave.signals.recording import Recording
+
+log = logging.getLogger(__name__)
 
 
 def read_brain(arrays: Arrays) -> Recording:
@@ -36,7 +39,16 @@ def read_brain(arrays: Arrays) -> Recording:
     speeds = next(
         (numbers(name) for name in names if field(name, needed=False) is not None), np.zeros(1)
     )
-    if len(speeds) > 1 and (np.ptp(speeds) if len(speeds) == 2 else np.any(speeds[1:])):
+    varies = len(speeds) > 1 and (np.ptp(speeds) if len(speeds) == 2 else np.any(speeds[1:]))
+    for name in (
+        "vel_poly",
+        "material.vel_poly",
+    ):  # older files: the speed by angle, as a polynomial
+        if (curve := field(name, needed=False)) is not None:
+            plain = curve.dtype.kind in "fiu"
+            powers = numbers(name if plain else f"{name}.p")
+            varies, speeds = varies or powers[:-1].any(), speeds if speeds.any() else powers[-1:]
+    if varies:
         raise InputError(f"{path}: states an anisotropic material, which voidwave does not model.")
     times = numbers("time")
     dt = (times[-1] - times[0]) / max(1, len(times) - 1)
@@ -48,6 +60,9 @@ def read_brain(arrays: Arrays) -> Recording:
     if traces.shape[1:] != times.shape:
         raise InputError(f"{path}: exp_data.time does not fit time_data. Save it from BRAIN again.")
     pairs = np.column_stack([numbers("tx"), numbers("rx")]) - 1
+    if (pairs.min(), pairs.max()) == (-1, len(centres) - 2):
+        log.warning("%s: counts its elements from 0, and BRAIN from 1. It is read from 0.", path)
+        pairs += 1
     frequency = field("array.centre_freq", needed=False)
     stated = {"frequency": frequency is not None and float(frequency.flat[0]), "speed": speeds[0]}
     return capture(path, traces, pairs, centres, widths, (dt, times[0]), **stated)

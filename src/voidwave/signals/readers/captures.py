@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from voidwave.errors import InputError
+from voidwave.scan.plausibility import wrapped
 from voidwave.signals.recording import Recording
 
 MOST_ELEMENTS = 1024
@@ -44,6 +45,8 @@ def capture(
         raise InputError(
             f"{path}: names elements that its array of {count} lacks. Export it again."
         )
+    if doubt := wrapped(traces):
+        raise InputError(f"{path}: {doubt}")
     length = np.ptp(centres[:, 0])
     if np.ptp(centres[:, 1]) > 1e-3 * length:
         raise unsupported(path, "is from a 2D array")

@@ -34,7 +34,7 @@ def read_mfmc(path: Path, file: h5py.File, wanted: Array) -> Recording:
     sequence = _chosen(path, sequences_in(file), wanted.variable)
 
     def member(group: h5py.Group, name: str) -> Any:
-        if name not in group and name not in group.attrs:
+        if not _has(group, name):
             raise InputError(
                 f"{path}: {group.name} has no {name}, which MFMC needs. Export it again."
             )
@@ -61,7 +61,7 @@ def read_mfmc(path: Path, file: h5py.File, wanted: Array) -> Recording:
         [file[ref] for ref in np.ravel(member(sequence, f"{n}_LAW"))]
         for n in ("TRANSMIT", "RECEIVE")
     ]
-    elements, probes = {}, set()
+    elements, weights, probes = {}, {}, set()
     for law in {*laws[0], *laws[1]}:
         numbers = np.ravel(member(law, "ELEMENT"))
         if len(numbers) > 1:
@@ -69,12 +69,21 @@ def read_mfmc(path: Path, file: h5py.File, wanted: Array) -> Recording:
         if "DELAY" in law and np.any(law["DELAY"]):
             raise unsupported(path, "has delay laws")
         elements[law] = float(numbers[0]) - 1
+        weights[law] = (
+            float(np.ravel(member(law, "WEIGHTING"))[0]) if _has(law, "WEIGHTING") else 1.0
+        )
         probes.add(file[np.ravel(member(law, "PROBE"))[0]])
     if len(probes) != 1:
         raise unsupported(path, "uses several probes")
     (probe,) = probes
-    if "WEDGE_SURFACE_POINT" in probe.attrs or "WEDGE_SURFACE_NORMAL" in probe.attrs:
+    # A stand-off of 0 is contact, whatever speed is given for a wedge.
+    gap = [n for n in ("USER_PROBE_STANDOFF", "WEDGE_VELOCITY") if _has(sequence, n)][:1]
+    wedged = any(_has(probe, f"WEDGE_SURFACE_{name}") for name in ("POINT", "NORMAL"))
+    if wedged or any(np.nan_to_num(np.ravel(member(sequence, name))).any() for name in gap):
         raise unsupported(path, "was recorded through a wedge, or in immersion")
+    if set(weights.values()) != {1}:  # a law's weight is no part of the waves either
+        weight = np.prod([[weights[law] for law in each] for each in laws], axis=0)
+        traces = traces / np.where(weight, weight, np.inf)[:, None]
     pairs = np.column_stack([[elements[law] for law in each] for each in laws])
     if "DEAD_ELEMENT" in probe:
         dead = np.isin(pairs, np.flatnonzero(probe["DEAD_ELEMENT"])).any(axis=1, keepdims=True)
@@ -93,6 +102,10 @@ def read_mfmc(path: Path, file: h5py.File, wanted: Array) -> Recording:
     }
     dt, t0 = (float(member(sequence, name)[0]) for name in ("TIME_STEP", "START_TIME"))
     return capture(path, traces, pairs, centres, widths, (dt, t0), **stated)
+
+
+def _has(group: h5py.Group, name: str) -> bool:
+    return name in group or name in group.attrs
 
 
 def _text(group: h5py.Group, name: str) -> str:

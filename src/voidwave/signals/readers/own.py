@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from voidwave.errors import InputError
+from voidwave.scan.plausibility import wrapped
 from voidwave.signals.readers.arrays import Arrays, check_size, open_arrays
 from voidwave.signals.recording import Recording
 from voidwave.solver.survey import Survey
@@ -78,6 +79,8 @@ def _shots(path: Path) -> Iterator[np.ndarray]:
     with open_arrays(path) as arrays:
         recorded = arrays.read("recorded") if "recorded" in arrays else None
         for source, stored in enumerate(arrays.rows("traces")):
+            if doubt := wrapped(stored):
+                raise InputError(f"{path}: {doubt}")
             shot = stored.astype(np.float64)
             if recorded is not None:
                 shot[recorded[source] == 0] = np.nan

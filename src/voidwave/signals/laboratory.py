@@ -48,7 +48,7 @@ def with_loss(shot: np.ndarray, dt: float, frequency: float, quality: float) -> 
     return np.asarray(lossy.cumsum(axis=1).cumsum(axis=1), dtype=shot.dtype)
 
 
-def add_troubles(traces: np.ndarray, settings: Settings) -> None:
+def add_errors(traces: np.ndarray, settings: Settings) -> None:
     """Change ``(source, sensor, step)`` in place."""
     own = settings.measurements
     if own.quality:

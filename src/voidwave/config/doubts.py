@@ -1,0 +1,127 @@
+"""Settings that are allowed, and yet are hardly what was meant."""
+
+import logging
+import typing
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+from pydantic import BaseModel
+
+from voidwave.config.model import Settings
+from voidwave.config.units import EXAMPLES, parse_number
+
+log = logging.getLogger(__name__)
+
+USUAL = {"m": (0, 1.5), "s": (0, 0.05), "Hz": (5e3, 1e12), "m/s": (100, 1e5), "kg/m^3": (50, 1e5)}
+"""What a bare number may be in SI units, without a word."""
+SMALL_LENGTHS, LARGEST_SMALL = (
+    ("voxel_size", "spacing", "pitch", "width", "error", "diameter"),
+    0.05,
+)
+SHARES = ("noise", "gains")
+NOT_OF_WAVES = ("design", "studies", "cluster", "inversion")
+
+
+def warn_of_bare_numbers(document: dict[str, Any]) -> None:
+    """A bare number is in SI units, and the trade counts in mm, MHz and mm/us."""
+    for key in SHARES:
+        section = document.get("measurements")
+        with suppress(ValueError):
+            if isinstance(section, dict) and (share := parse_number(str(section.get(key)))) > 1:
+                log.warning(
+                    "measurements.%s is %g, which is %g%%. For %g%%, write the sign.",
+                    key,
+                    share,
+                    100 * share,
+                    share,
+                )
+    given = {key: value for key, value in document.items() if key not in NOT_OF_WAVES}
+    told = set()
+    for key, unit, number in _bare(Settings, given, ""):
+        low, high = USUAL.get(unit, (0, float("inf")))
+        if unit == "m" and (
+            key.endswith(("sources.size", "sensors.size")) or any(w in key for w in SMALL_LENGTHS)
+        ):
+            high = LARGEST_SMALL
+        if number and not low <= abs(number) <= high and key not in told:
+            told.add(key)
+            log.warning(
+                "%s is %g with no unit, which is read as %g %s. Write its unit: it is %s.",
+                *(key, number, number, unit, EXAMPLES[unit]),
+            )
+
+
+def _bare(kind: Any, value: Any, key: str, unit: str = "") -> Iterator[tuple[str, str, float]]:
+    """Yield the key, the unit and the value of each quantity that is given without its unit."""
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        for name, field in kind.model_fields.items():
+            # One length may stand for all three of a voxel's.
+            own = value.get(name) if isinstance(value, dict) else value if name == "x" else None
+            if own is not None:
+                inner = f"{key}.{name}".lstrip(".") if isinstance(value, dict) else key
+                yield from _bare(field.rebuild_annotation(), own, inner)
+    elif parts := typing.get_args(kind):
+        keywords = (getattr(getattr(each, "func", None), "keywords", {}) for each in parts)
+        unit = next((each["unit"] for each in keywords if "unit" in each), unit)
+        for each in (
+            value if isinstance(value, list) and typing.get_origin(kind) is tuple else [value]
+        ):
+            for part in parts:
+                yield from _bare(part, each, key, unit)
+    elif kind is float and unit and isinstance(value, int | float | str):
+        with suppress(ValueError):
+            yield key, unit, parse_number(str(value))
+
+
+def warn_of_no_effect(variants: Sequence[Settings]) -> None:
+    """Name the settings that none of a run's variants reads."""
+    for key, reason in _unread(variants[0]).items():
+        if all(key in _unread(each) for each in variants):
+            log.warning("%s has no effect, since %s. Remove it.", key, reason)
+
+
+def _unread(settings: Settings) -> dict[str, str]:
+    reasons = {}
+    groups = ("acquisition.sources", "acquisition.sensors")
+    if settings.recorded:
+        simulated = (
+            "refinement",
+            "noise",
+            "seed",
+            "wave_speed",
+            "shear_speed",
+            "quality",
+            "gains",
+            "pulse",
+        )
+        keys = [f"measurements.{name}" for name in simulated] + ["evaluation.truth"]
+        keys += [
+            f"{group}.{name}"
+            for group in groups
+            for name in ("faces", "grid", "span", "path", "size")
+        ]
+        reasons = dict.fromkeys(keys, "it is for simulated signals, and these are recorded")
+    else:
+        reasons["measurements.array"] = "it describes a recording, and these signals are simulated"
+        for group in (
+            group for group in groups if settings.by_key((f"{group}.path",))[f"{group}.path"]
+        ):
+            reasons |= {
+                f"{group}.{name}": f"{group}.path gives the positions"
+                for name in ("faces", "grid", "span")
+            }
+    if not settings.plate:
+        reasons |= (
+            {"measurements.array.surface_speed": "it is for a plate"} if settings.recorded else {}
+        )
+    if not (settings.elastic or settings.plate):
+        reasons["material.shear_speed"] = "physics is scalar"
+    usual, own = (each.by_key(tuple(reasons)) for each in (Settings(), settings))
+    changed = [key for key in own if own[key] != usual.get(key)]
+    return {
+        key: reason
+        for section, reason in reasons.items()
+        for key in changed
+        if f"{key}.".startswith(f"{section}.")
+    }
