@@ -5,7 +5,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/*.h kernels/cpu/*)
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint format docs bench test-slow test-install test-slurm
+.PHONY: demo test lint format docs bench bench-quality test-slow test-install test-slurm
 
 demo: .venv/.installed
 	$(BIN)/voidwave run config/config.yaml $(if $(filter all,$(CORES)),,--cores $(CORES))
@@ -37,8 +37,10 @@ test-slurm: .venv/.dev
 	tests/cluster/slurm.sh $(BIN)/python
 
 # Devito and the Slurm plugin ask for different versions of NumPy, so benchmarks have their own.
-bench: .venv-bench/.installed
-	for name in speed elastic_speed scale ranks quality trust recorded ladder elastic_ladder arrays; do .venv-bench/bin/python benchmarks/$$name.py || missed=1; done; test -z "$$missed"
+bench: BENCHMARKS = speed elastic_speed scale ranks
+bench-quality: BENCHMARKS = quality trust recorded laboratory elastic_laboratory arrays sizing seeded
+bench bench-quality: .venv-bench/.installed
+	for name in $(BENCHMARKS); do .venv-bench/bin/python benchmarks/$$name.py || missed=1; done; test -z "$$missed"
 
 %/bin/python:
 	$(PYTHON) -m venv $*

@@ -39,7 +39,7 @@ def scores(name, changes, *, measured=False, quiet=False):
     return results
 
 
-def stand_in(kind, seed=0):
+def generated(kind, seed=0):
     """The tall cylinder: 64 x 64 x 124 cells, 65 us for the whole, and a budget of 30."""
     return {
         "scan": {"synthetic": {"kind": kind, "seed": seed}},

@@ -1,22 +1,25 @@
-"""How well voids are found, and where that ends. One to three hours on 2 cores.
+"""How well voids are found, and where that ends. About half an hour on 2 cores.
 
-python benchmarks/quality.py [recipes] [baselines] [seeds] [noise] [limits]
+    python benchmarks/quality.py [recipes] [baselines] [seeds] [noise] [porosity]
+
+The cement, and the generated specimens of seed 0, were used in tuning. The seeds from 931 on were
+not.
 """
 
 import sys
 import tempfile
 from contextlib import chdir
 
-from cases import scores, stand_in
+from cases import generated, scores
 from timing import finish, hardware, target
 
 PAPER = {"inversion.recipe": "paper"}
 CLEANED = {"inversion.recipe": "paper-cleaned"}
-WHOLE = {"substructures": ["1/1"]}
+WHOLE, QUARTER = {"substructures": ["1/1"]}, {"substructures": ["1/4"]}
 
 
 def recipes():
-    tall = stand_in("ellipsoids") | {"substructures": ["1/8", "1/4", "1/2", "1/1"]}
+    tall = generated("ellipsoids") | {"substructures": ["1/8", "1/4", "1/2", "1/1"]}
     for name, changes in (("cement", {}), ("tall", tall)):
         ours, theirs = scores(name, changes), scores(name, changes | PAPER, measured=True)
         lead = min(ours[part]["dice"] - theirs[part]["dice"] for part in ours)
@@ -34,7 +37,7 @@ def recipes():
 
 def baselines():
     """What gains what: each recipe at our threshold and at the paper's, on the same signals."""
-    tall = stand_in("ellipsoids", 401) | {"substructures": ["1/4"]}
+    tall = generated("ellipsoids", 941) | QUARTER
     for name, changes in (("cement", WHOLE), ("fresh tall", tall)):
         for index, recipe in enumerate(({}, CLEANED, PAPER)):
             for threshold in (0.5, 0.1):
@@ -44,43 +47,35 @@ def baselines():
 
 
 def seeds():
-    """The recipe's constants were chosen with cement and seed 0; these seeds played no part."""
     dice = [
-        scores(f"seed {seed}", stand_in("ellipsoids", seed))["1/1"]["dice"]
-        for seed in range(101, 106)
+        scores(f"seed {seed}", generated("ellipsoids", seed))["1/1"]["dice"]
+        for seed in range(931, 936)
     ]
     target("lowest Dice of five fresh seeds", min(dice), least=0.85)
-    empty = stand_in("none") | {"measurements.noise": 0.05, "substructures": ["1/8", "1/4", "1/1"]}
+    empty = generated("none") | {"measurements.noise": 0.05, "substructures": ["1/8", "1/4", "1/1"]}
     alarms = sum(part["false_alarms"] for part in scores("no voids", empty).values())
     target("false alarms without voids at 5% noise", alarms, most=0)
 
 
 def noise():
-    """Each level of noise has a fresh seed of its own, for the specimen and the noise alike."""
-    for seed, level in enumerate((0, 0.01, 0.05), start=201):
-        kinds = ("irregular", "ellipsoids", "large", "crack", "none")
-        for kind, changes in ({"cement": WHOLE} | {k: stand_in(k, seed) for k in kinds}).items():
-            name = f"{kind} at {100 * level:g} percent"
-            noisy = changes | {"measurements.noise": level, "measurements.seed": seed}
-            scores(name, noisy)
-            scores(name, noisy | PAPER, measured=True)
+    """The upper quarter of two specimens with voids, and of one without."""
+    for kind, seed in (("irregular", 951), ("ellipsoids", 952), ("none", 953)):
+        for level in (0.01, 0.05, 0.2, 0.5):
+            print(f"  with {level:.0%} noise:", end="")
+            noisy = {"measurements.noise": level, "measurements.seed": seed}
+            scores(kind, generated(kind, seed) | noisy | QUARTER)
 
 
-def limits():
-    half = {"substructures": ["1/2"]}
-    for size in scores("cement", half)["1/2"]["detection_by_size"]:
-        print(
-            f"    {size['from_mm']:.1f} to {size['to_mm']:.1f} mm: {size['found']} "
-            f"of {size['voids']} found"
-        )
-    for threshold in (65, 80):
-        scores(f"cement cut at {threshold}", half | {"scan.threshold": threshold})
+def porosity():
+    """Cutting the cement's scan at a higher grey value makes more of it void."""
+    for threshold in (35, 50, 65, 80):
+        scores(f"cement cut at {threshold}", QUARTER | {"scan.threshold": threshold})
 
 
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (recipes, baselines, seeds, noise, limits):
+        for study in (recipes, baselines, seeds, noise, porosity):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()
     finish()

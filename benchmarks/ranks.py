@@ -1,10 +1,19 @@
-"""Two MPI ranks against one, with one thread each, on the paper's 1/4. 4 to 8 minutes."""
+"""Two MPI ranks against one, with one thread each, on the paper's 1/4."""
 
 from dataclasses import replace
 
 import numpy as np
 from speed import our_problem
-from timing import finish, hardware, in_own_process, peak_bytes, resident_bytes, target, timed
+from timing import (
+    finish,
+    hardware,
+    in_own_process,
+    peak_bytes,
+    ratio,
+    resident_bytes,
+    target,
+    timed,
+)
 
 from voidwave.machine.ranks import mpi_launcher
 from voidwave.solver.gradient import differentiate
@@ -51,7 +60,7 @@ def main():
     best = {name: min(results, key=lambda r: r["seconds"]) for name, results in runs.items()}
     for split in ("shots", "domain"):
         efficiency = best["one"]["seconds"] / best[split]["seconds"] / 2
-        target(f"efficiency of the {split} split", efficiency, least=0.8)
+        ratio(f"a rank among two, split by {split}", efficiency)
     share = best["domain"]["memory"] / best["one"]["memory"]
     target("a domain rank's share of the solver's memory", share, most=0.6)
     finish()

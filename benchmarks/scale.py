@@ -1,6 +1,10 @@
-"""Memory at scale. 10 to 20 minutes, 18 GB of memory and 2 GB of disk."""
+"""Memory at scale. It needs 18 GB of memory and 2 GB of disk.
+
+python benchmarks/scale.py [design]
+"""
 
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -86,9 +90,10 @@ def main():
     target("GB to ingest and voxelize 1000^3 voxels", results[1]["peak"] / 1e9, most=2)
     target("time for ten times the voxels", results[1]["seconds"] / results[0]["seconds"], most=12)
 
-    result = in_own_process("scale", "large_design()")
-    print(f"  a gradient of the paper's large design takes {result['seconds']:.0f} s")
-    target("GB for it", result["peak"] / 1e9, most=2)
+    if "design" in sys.argv:
+        result = in_own_process("scale", "large_design()")
+        print(f"  a gradient of the paper's large design takes {result['seconds']:.0f} s")
+        target("GB for it", result["peak"] / 1e9, most=2)
     finish()
 
 

@@ -1,8 +1,4 @@
-"""Speed and peak memory against Devito, on 122 x 501 x 501 cells. About 10 minutes and 7 GB.
-
-    python benchmarks/speed.py [results/paper-eighth/1-8]
-
-Given the results of config/paper/eighth.yaml, it also times a shot in that specimen's media.
+"""Speed and peak memory against Devito, on the 122 x 501 x 501 cells of the paper's 1/8. 7 GB.
 
 Devito gets the fastest of several formulations and options, and its autotuner. Its times are its
 own, of the loops alone. Ours are of whole calls, allocation included.
@@ -10,14 +6,16 @@ own, of the loops alone. Ours are of whole calls, allocation included.
 
 import math
 import os
-import sys
+import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 import h5py
 import numpy as np
-from timing import finish, hardware, in_own_process, peak_bytes, target, timed
+from timing import finish, hardware, in_own_process, peak_bytes, ratio, target, timed
 
 import voidwave as vw
+from voidwave.cli.job import run_stage
 from voidwave.solver.backends import open_backend
 from voidwave.solver.calibration import measure_speed, memory_bandwidth
 from voidwave.solver.gradient import differentiate
@@ -26,6 +24,7 @@ from voidwave.solver.sampling import Sampling
 from voidwave.solver.shots import TraceShot, record
 from voidwave.solver.wave import Wave
 
+ROOT = Path(__file__).resolve().parents[1]
 SHAPE, SPACING, DT, COURANT = (122, 501, 501), 1e-4, 9e-9, 0.54
 MATERIAL = vw.DensityScaling(2700, 6000)
 
@@ -65,16 +64,20 @@ def ours(kind, threads=None, steps=650):
     return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
 
 
-def ours_on_the_papers_eighth(folder, medium, steps=1300):
-    """`medium` is the true voids, or the oldest checkpoint that is kept of the full grid."""
-    with h5py.File(Path(folder, "domain.h5")) as domain:
+def voxelized(folder):
+    """Leave the specimen of config/paper/eighth.yaml in a folder."""
+    with chdir(folder):
+        for stage in ("ingest", "voxelize"):
+            run_stage(stage, ROOT / "config/paper/eighth.yaml", None)
+    return {}
+
+
+def ours_with_true_voids(folder, steps=1300):
+    """One whole shot in that specimen, which is plain solid but for its voids and its wall."""
+    part = Path(folder, "results/paper-eighth/1-8")
+    with h5py.File(part / "domain.h5") as domain, h5py.File(part / "truth.h5") as truth:
         share = domain["share"][...] / np.float32(240)
-    if medium == "truth":
-        with h5py.File(Path(folder, "truth.h5")) as truth:
-            gamma = np.minimum(truth["gamma"][...], share)
-    else:
-        with h5py.File(min(Path(folder, "checkpoints").glob("*.h5"))) as checkpoint:
-            gamma = checkpoint["arrays/solid"][...] * share
+        gamma = np.minimum(truth["gamma"][...], share)
     gamma, inside = np.maximum(gamma, np.float32(1e-5)), share > 0
     across = np.linspace(0.17, 0.83, 33) * 0.0501
     sensors = lattice([0, 0.0122], across, across)
@@ -148,11 +151,9 @@ def main():
     interval = Sampling.suited_to(vw.sine_burst(2e6, 2, DT, 1300)).interval
     usual, equal = (theirs("gradient", *max(rates, key=rates.get), n) for n in (4, interval))
     gradient = own("gradient", "ours('gradient')")
-    shots = {
-        medium: own(f"a shot's gradient, {medium}", f"ours_on_the_papers_eighth{folder, medium}")
-        for folder in (str(Path(each).absolute()) for each in sys.argv[1:2])
-        for medium in ("truth", "mid-inversion")
-    }
+    with tempfile.TemporaryDirectory() as folder:
+        in_own_process("speed", f"voxelized({folder!r})")
+        shot = own("gradient with the true voids", f"ours_with_true_voids({folder!r})")
     streaming = memory_bandwidth(backend) / 16
     print(f"  streaming three arrays in and one out: {streaming / 1e9:.2f} G cells/s")
     cached = measure_speed(open_backend("cpu", 1), shape=(16, 32, 501))
@@ -165,13 +166,11 @@ def main():
         f"forward is {forward / streaming:.0%} of the streaming rate, and a gradient "
         f"{gradient / streaming:.0%}"
     )
-    target("forward against Devito", forward / max(rates.values()), least=1.5)
-    target("gradient against Devito, summed every 4th step", gradient / usual, least=2)
-    for name, rate in ({"rough": gradient} | shots).items():
-        print(f"{name}: {rate / usual:.2f} times Devito's, and {rate / equal:.2f} at equal summing")
-    if shots:
-        target("a shot of the paper's 1/8 against Devito", shots["truth"] / usual, least=4.5)
-    target(f"{backend.threads} threads against one", forward / single, least=0.85 * backend.threads)
+    ratio("scalar forward run, rough medium", forward / max(rates.values()))
+    for medium, rate in (("rough medium", gradient), ("true voids", shot)):
+        ratio(f"scalar gradient, {medium}", rate / usual)
+        print(f"  and {rate / equal:.2f} if Devito too sums only every {interval} steps")
+    ratio("a thread among all, against one alone", forward / single / backend.threads)
     finish()
 
 

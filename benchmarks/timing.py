@@ -12,6 +12,7 @@ from pathlib import Path
 import psutil
 
 FAILED = []
+PUBLISHED = Path(__file__).resolve().parents[1] / "docs/benchmarks.md"
 
 
 def hardware():
@@ -62,6 +63,17 @@ def target(label, value, *, least=None, most=None):
     print(f"{label}: {value:.3g} ({bound}: {'met' if met else 'MISSED'})", flush=True)
     if not met:
         FAILED.append(label)
+
+
+def published(label):
+    """Return the ratio in the row of that name, in the tables of docs/benchmarks.md."""
+    row = re.search(rf"^\| {re.escape(label)} \|.*?([\d.]+)×", PUBLISHED.read_text(), re.M)
+    return float(row[1])
+
+
+def ratio(label, value):
+    """Print a ratio, and remember it if it is a tenth below the published one."""
+    target(label, value, least=0.9 * published(label))
 
 
 def finish():

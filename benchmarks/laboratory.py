@@ -1,6 +1,6 @@
-"""The ladder: a cylinder with seven voids, whose signals gain a laboratory's troubles in turn.
+"""A cylinder with seven voids, whose signals gain a laboratory's errors in turn.
 
-    python benchmarks/ladder.py [rungs] [script] [pairs] [limits] [tall]
+    python benchmarks/laboratory.py [singly] [script] [pairs] [limits] [tall]
 
 The signals come from the solver in this file, on a twice finer grid, and enter as a file. Seeds
 below 10 were used to choose the recipe's constants; those here played no part.
@@ -14,7 +14,7 @@ from functools import cache
 
 import h5py
 import numpy as np
-from cases import scores, stand_in
+from cases import generated, scores
 from scipy.spatial.transform import Rotation
 from timing import finish, hardware, target
 
@@ -25,8 +25,8 @@ STEP, DT = 3.4e-8, 5e-8
 """Of the solver, and of the file."""
 SEEDS = (31, 32, 33)
 ALL_FOUR = {"gains": 0.25, "quality": 40, "speed": 0.98 * SPEED, "odd_pulse": True}
-RUNGS = {"nothing unusual": {}} | {key: {key: value} for key, value in ALL_FOUR.items()}
-RUNGS["all four"] = ALL_FOUR
+CASES = {"nothing unusual": {}} | {key: {key: value} for key, value in ALL_FOUR.items()}
+CASES["all four"] = ALL_FOUR
 
 
 def voids(seed):
@@ -81,22 +81,22 @@ def responses(seed, sources, sensors):
     return np.array(traces)
 
 
-def record(seed, sources=SOURCES, sensors=SENSORS, noise=0.01, draw=0, **troubles):
+def record(seed, sources=SOURCES, sensors=SENSORS, noise=0.01, draw=0, **errors):
     """Return the entries of a file of signals, which knows only the nominal pulse."""
     response = responses(seed, tuple(sources), tuple(sensors))
-    return recorded(response, FREQUENCY, DURATION, sources, sensors, noise, seed or draw, troubles)
+    return recorded(response, FREQUENCY, DURATION, sources, sensors, noise, seed or draw, errors)
 
 
-def recorded(response, frequency, duration, sources, sensors, noise, draw, troubles):
+def recorded(response, frequency, duration, sources, sensors, noise, draw, errors):
     count, samples = 2048, round(duration / DT)
     pulse = nominal = vw.sine_burst(frequency, 2, DT, count)
-    if troubles.get("odd_pulse"):  # reversed, late, longer, lower, and with an echo
+    if errors.get("odd_pulse"):  # reversed, late, longer, lower, and with an echo
         period = round(1 / frequency / DT)
         pulse = -np.roll(vw.sine_burst(0.92 * frequency, 3, DT, count), round(0.35 * period))
         pulse = pulse + 0.3 * np.roll(pulse, round(1.3 * period))
     frequencies = np.fft.rfftfreq(count, DT)[1 : round(4 * frequency * count * DT)]
-    loss = (np.log(frequencies / frequency) / np.pi + 0.5j) / troubles.get("quality", np.inf)
-    omega = 2 * np.pi * frequencies * SPEED / troubles.get("speed", SPEED) * (1 - loss)
+    loss = (np.log(frequencies / frequency) / np.pi + 0.5j) / errors.get("quality", np.inf)
+    omega = 2 * np.pi * frequencies * SPEED / errors.get("speed", SPEED) * (1 - loss)
     steps = np.arange(response.shape[-1])
     fade = np.sin(np.pi / 2 * np.clip((steps[-1] - steps) / (0.1 * len(steps)), 0, 1)) ** 2
     green = response @ (fade[:, None] * np.exp(-1j * np.outer(steps * STEP, omega)))
@@ -105,7 +105,7 @@ def recorded(response, frequency, duration, sources, sensors, noise, draw, troub
     traces = np.fft.irfft(np.pad(spectra, [(0, 0), (0, 0), (1, 0)]), count)[..., :samples]
     rng = np.random.default_rng(draw)
     for shape in ((len(sources), 1, 1), (len(sensors), 1)):
-        traces = traces * np.exp(troubles.get("gains", 0) * rng.normal(size=shape))
+        traces = traces * np.exp(errors.get("gains", 0) * rng.normal(size=shape))
     traces += noise * traces.std() * rng.normal(size=traces.shape)
     places = [(np.array(cells) + 0.5) * SIZE / CELLS for cells in (sources, sensors)]
     entries = {"traces": traces, "wavelet": nominal[:samples], "dt": DT}
@@ -143,14 +143,14 @@ def invert(name, seed, entries, changes=()):
     return metrics
 
 
-def rungs():
+def singly():
     results = {
-        (rung, seed): invert(f"{rung} {seed}", seed, record(seed, **troubles))
+        (case, seed): invert(f"{case} {seed}", seed, record(seed, **errors))
         for seed in SEEDS
-        for rung, troubles in RUNGS.items()
+        for case, errors in CASES.items()
     }
     target("lowest Dice", min(each["dice"] for each in results.values()), least=0.9)
-    fits = [(RUNGS[rung], each["fitted"]) for (rung, _), each in results.items()]
+    fits = [(CASES[case], each["fitted"]) for (case, _), each in results.items()]
     errors = [abs(fit["wave_speed"] / true.get("speed", SPEED) - 1) for true, fit in fits]
     target("largest error of the speed", max(errors), most=0.004)
     errors = [abs(fit["quality"] / true["quality"] - 1) for true, fit in fits if "quality" in true]
@@ -202,20 +202,20 @@ def limits():
 
 
 def tall():
-    """The troubles as the product itself simulates them."""
-    slow = scores("tall", stand_in("ellipsoids", 301) | {"measurements.wave_speed": 5940})
+    """The errors as the product itself simulates them."""
+    slow = scores("tall", generated("ellipsoids", 301) | {"measurements.wave_speed": 5940})
     target("the tall cylinder with a speed 1% off, Dice", slow["1/1"]["dice"], least=0.85)
     pulse = {"frequency": 4.6e5, "cycles": 3, "delay": 7e-7, "reversed": True, "echo": 0.3}
-    troubles = {"wave_speed": 5880, "quality": 40, "gains": 0.25, "pulse": pulse, "seed": 301}
-    changes = {f"measurements.{key}": value for key, value in troubles.items()}
+    errors = {"wave_speed": 5880, "quality": 40, "gains": 0.25, "pulse": pulse, "seed": 301}
+    changes = {f"measurements.{key}": value for key, value in errors.items()}
     cement = scores("cement", changes | {"substructures": ["1/1"]})
-    target("cement with all four troubles, Dice", cement["1/1"]["dice"], least=0.7)
+    target("cement with all four errors, Dice", cement["1/1"]["dice"], least=0.7)
 
 
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (rungs, script, pairs, limits, tall):
+        for study in (singly, script, pairs, limits, tall):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()
     finish()

@@ -1,6 +1,6 @@
-"""The ladder's elastic rung: the same cylinder at 250 kHz, with shear and surface waves.
+"""The cylinder of laboratory.py at 250 kHz, with shear and surface waves.
 
-    python benchmarks/elastic_ladder.py [rungs] [trust] [finer]
+    python benchmarks/elastic_laboratory.py [singly] [trust] [finer]
 
 The signals come from voidwave's solver on a twice finer grid, and enter as a file of point
 transducers. Seeds below 10 were used to choose the recipe's constants; those here played no part.
@@ -12,9 +12,9 @@ from contextlib import chdir
 from functools import cache
 
 import h5py
-import ladder
+import laboratory
 import numpy as np
-from ladder import CELLS, SENSORS, SIZE, SOURCES, STEP, voids
+from laboratory import CELLS, SENSORS, SIZE, SOURCES, STEP, voids
 from scipy import ndimage
 from timing import finish, hardware, target
 
@@ -23,7 +23,7 @@ import voidwave as vw
 FREQUENCY, DURATION, SPEEDS = 2.5e5, 40e-6, (6000, 3100)
 SEEDS = (41, 42, 43)
 ELASTIC = {"physics": "elastic", "material.shear_speed": SPEEDS[1]}
-TROUBLES = {"gains": 0.25, "quality": 40, "odd_pulse": True}
+ALL_ERRORS = {"gains": 0.25, "quality": 40, "odd_pulse": True}
 OFF = ((5880, 3038), (5880, 3162), (6120, 3038))
 """Both speeds 2% off: together, and against each other."""
 
@@ -46,43 +46,43 @@ def responses(seed, speeds, finer=1):
     return vw.Solver(grid, survey, material, inside=inside).simulate(gamma)[..., ::finer]
 
 
-def record(seed, speeds=SPEEDS, noise=0.01, finer=1, **troubles):
+def record(seed, speeds=SPEEDS, noise=0.01, finer=1, **errors):
     response = responses(seed, speeds, finer)
-    return ladder.recorded(
-        response, FREQUENCY, DURATION, SOURCES, SENSORS, noise, seed or 0, troubles
+    return laboratory.recorded(
+        response, FREQUENCY, DURATION, SOURCES, SENSORS, noise, seed or 0, errors
     )
 
 
 def invert(name, seed, entries, changes=()):
-    metrics = ladder.invert(name, seed, entries, ELASTIC | dict(changes))
+    metrics = laboratory.invert(name, seed, entries, ELASTIC | dict(changes))
     if seed is not None:
         with h5py.File(f"results/{name}/1-1/inversion.h5") as result:
             found = result["gamma"][...] < 0.5
-        true = ladder.halved(voids(seed)) >= 0.5
+        true = laboratory.halved(voids(seed)) >= 0.5
         labels, count = ndimage.label(true, np.ones((3, 3, 3)))
         metrics["missed"] = sum(ndimage.mean(found, labels, range(1, count + 1)) < 0.25)
         print(f"    {count - metrics['missed']} of {count} voids found")
     return metrics
 
 
-def rungs():
+def singly():
     plain = [invert(f"elastic {seed}", seed, record(seed)) for seed in SEEDS]
     target("lowest Dice", min(each["dice"] for each in plain), least=0.8)
     target("voids missed", sum(each["missed"] for each in plain), most=0)
     dices, errors = [], []
     for seed, speeds in zip(SEEDS, OFF, strict=True):
-        metrics = invert(f"troubled {seed}", seed, record(seed, speeds, **TROUBLES))
+        metrics = invert(f"imperfect {seed}", seed, record(seed, speeds, **ALL_ERRORS))
         fitted = np.array([metrics["fitted"][f"{wave}_speed"] for wave in ("wave", "shear")])
         dices.append(metrics["dice"])
         errors.append(np.abs(fitted / speeds - 1).max())
-    target("lowest Dice with all troubles", min(dices), least=0.75)
+    target("lowest Dice with all errors", min(dices), least=0.75)
     target("largest error of a speed", max(errors), most=0.01)
 
 
 def trust():
     sound = [
         invert("sound", None, record(None)),
-        invert("sound and troubled", None, record(None, OFF[0], noise=0.05, **TROUBLES)),
+        invert("sound and imperfect", None, record(None, OFF[0], noise=0.05, **ALL_ERRORS)),
     ]
     target("false alarms in sound parts", sum(each["voids"] for each in sound), most=0)
     seed = SEEDS[0]
@@ -102,7 +102,7 @@ def finer():
 if __name__ == "__main__":
     print(hardware())
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (rungs, trust, finer):
+        for study in (singly, trust, finer):
             if study.__name__ in sys.argv or len(sys.argv) == 1:
                 study()
     finish()
