@@ -15,7 +15,7 @@ from voidwave.report import campaign
 from voidwave.report.charts import draw_detection
 from voidwave.report.figure import MARKERS, SERIES, Picture, panels, published
 from voidwave.report.page import write_page
-from voidwave.report.report import PHYSICS
+from voidwave.report.report import PHYSICS, notes_on
 from voidwave.report.summary import GENERATED, SUMMARY_COLUMNS, size_found
 from voidwave.store.atomic import read_table, write_json, write_table
 
@@ -65,15 +65,15 @@ def run(job: Job) -> None:
         label = ", ".join(f"{key} {value}" for key, value in variant.values.items())
         found = (summary.parent / "figures" / f"{name}.png" for name in ("parts-voids-1", "voids"))
         if path := next((each for each in found if each.exists()), None):
-            pictures.append(Picture.from_file(path, f"The voids with {label}."))
+            caption = f"The voids with {label}." if settings.sweep else "The first specimen."
+            pictures.append(Picture.from_file(path, caption))
+    notes = [GENERATED] * bool(settings.scan.synthetic)
+    notes += [PHYSICS[settings.physics]] * (scored and "physics" not in keys)
     write_page(
         job.paths["comparison"],
         "comparison.html",
         name=settings.name,
-        note=" ".join(
-            [GENERATED] * bool(settings.scan.synthetic)
-            + [PHYSICS[settings.physics]] * (scored and "physics" not in keys)
-        ),
+        note=" ".join(notes if settings.sweep else notes_on(settings)),
         doubted=(len(doubted), len(largest)),
         answer=answer if part == "1/1" else f"In the upper {part}: {answer}",
         contenders=[

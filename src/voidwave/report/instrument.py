@@ -23,8 +23,9 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
         return {}
     fit, fitted = metrics["fit"], metrics["fitted"]
     (low, high), (start, end) = fit["band"], fit["gate"]
+    left = what_is_left(metrics)
     facts = {
-        "Trust": f"{metrics['trust']}: {what_is_left(metrics)}",
+        "Trust": f"{metrics['trust']}: {left[:1].lower()}{left[1:]}",
         "Compared": f"{show(low, 'Hz')} to {show(high, 'Hz')}, from {start * 1e6:.3g} µs to "
         f"{end * 1e6:.3g} µs",
     }

@@ -72,7 +72,7 @@ def write_report(
         page.template,
         name=settings.name,
         answer=page.answer,
-        notes=_notes(settings),
+        notes=notes_on(settings),
         warnings=list(dict.fromkeys(text for each in findings for text in each.warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},
         doubt=doubt,
@@ -93,7 +93,8 @@ def _as_yaml(values: Any) -> str:
     return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
-def _notes(settings: Settings) -> list[str]:
+def notes_on(settings: Settings) -> list[str]:
+    """Say what the result rests on."""
     if settings.recorded:
         return [
             "The signals were recorded elsewhere, so there is no truth to score against.",

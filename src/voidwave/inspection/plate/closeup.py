@@ -22,6 +22,7 @@ WHITE: dict[str, Any] = {"color": "white", "fontsize": 10}
 def closeup(focusing: Focusing, top: complex, row: dict[str, str], fit: dict[str, Any]) -> Figure:
     """`top` is the indication's, `row` its line of sizes.csv, and `fit` that of sizes.json."""
     figure, axes = panels(1, 3 if fit else 1, (12 if fit else 4.4, 4.6))
+    figure.set_layout_engine("constrained", wspace=0.06)  # or the colour bar's label strays
     _draw_shape(axes[0, 0], focusing, top, row)
     if fit:
         _draw_echoes(axes[0, 1], fit)
@@ -40,7 +41,7 @@ def _shape_of(row: dict[str, str]) -> Shape:
 def _draw_shape(axis: Any, focusing: Focusing, top: complex, row: dict[str, str]) -> None:
     z, x, levels = focusing.around(top, (TALLEST + 0.5) * focusing.facts["wavelength"])
     shown = draw_levels(axis, z, x, levels, DECIBELS)
-    axis.figure.colorbar(shown, ax=axis, label="total focusing method (dB)", shrink=0.8)
+    axis.figure.colorbar(shown, ax=axis, label="TFM (dB)", shrink=0.8)
     axis.contour(x * 1e3, z * 1e3, levels, [-6], colors="black", linewidths=0.8, linestyles=":")
     title = f"indication {row['id']}: {row['shape'] or 'not sized'}"
     axis.set(xlabel="x (mm)", ylabel="depth (mm)", title=title)
