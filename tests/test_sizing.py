@@ -145,6 +145,16 @@ def test_what_no_shape_fits_is_not_sized(notched, monkeypatch, tallest, shape, n
     assert re.search(reason, found.doubt)
 
 
+def test_a_lower_tip_that_is_lost_in_noise_allows_many_heights_and_gives_no_size(notched):
+    capture, shear = notched[2], search.Shear((3230.0,), 0.0)
+    wall = abs(capture.traces[:, capture.times > capture.wall.min() - 1e-6]).max()
+    noise = np.random.default_rng(0).normal(0, 0.1 * wall, capture.traces.shape)
+    noisy = replace(capture, traces=capture.traces + noise)
+    found = search.sized(noisy, probe_of(capture, 3230), NOTCH.top, shear, ["notch"])
+    assert "no echo of its lower end stands out" in found.doubt
+    assert found.allowed[0] < NOTCH.height - 1e-3 < NOTCH.height + 1e-3 < found.allowed[1]
+
+
 def test_a_hole_is_sized_among_assumed_shear_speeds(here):
     hole = Hole(-2e-3 + 16e-3j, 3.3e-3)
     settings = prepared(captured(hole))

@@ -122,8 +122,13 @@ def test_each_recipes_gradient_agrees_with_finite_differences(name, spent):
     assert np.vdot(gradient, step) == pytest.approx(expected, rel=1e-5, abs=0)
 
 
-def test_the_gate_hides_what_lies_outside_it_and_nothing_else():
-    problem, data = plane(gate=(4e-6, 9e-6))
+@pytest.mark.parametrize(
+    "left_out",
+    [{"gate": (4e-6, 9e-6)}, {"masked": np.tile(abs(np.arange(160) - 93) > 36, (3, 6, 1))}],
+    ids=["gate", "clipped"],
+)
+def test_the_gate_hides_what_lies_outside_it_and_nothing_else(left_out):
+    problem, data = plane(**left_out)
     traces, costs = data.traces[0].T / problem.field_unit, []
     observed = recipes.PAPER.steps.observed(problem, data)
     at = Situation(observed, np.eye(3)[0], Instrument.ideal(3, 6))

@@ -65,13 +65,13 @@ def flaws_in(folder=PART):
 
 @pytest.mark.parametrize("shape", ["ball", "ellipsoid", "crack"])
 def test_random_flaws_lie_apart_in_the_solid_and_on_no_grid(here, shape):
-    random = RANDOM | {"shape": shape, "count": 9, "diameter": ["0.6 mm", "1.6 mm"]}
+    random = RANDOM | {"shape": shape, "count": 40, "diameter": ["0.6 mm", "1.6 mm"]}
     tiny_run({"flaws.random": random}, ["voxelize"])
     flaws = flaws_in()
     centres, sizes = (
         1e3 * np.array([getattr(f, k) for f in flaws]) for k in ("centre", "diameter")
     )
-    assert (len(flaws), 0.6 <= sizes.min() < 0.9, 1.2 < sizes.max() <= 1.6) == (9, True, True)
+    assert (len(flaws), 0.6 <= sizes.min() < 0.9, 1.2 < sizes.max() <= 1.6) == (40, True, True)
     assert centres[:, 0].min() < 4
     assert centres[:, 0].max() > 8
     assert (abs(centres - (6, 8, 9)) < np.array([6, 8, 9]) - 0.6).all()
@@ -175,4 +175,6 @@ def test_a_campaign_pools_its_specimens_and_runs_only_the_new_ones(here):
     for key in ("found", "false_alarms"):
         assert campaign[key] == sum(metrics[key] for metrics in each)
     assert f"In all: found {campaign['found']} of 8" in told
-    assert "Where flaws were missed" in Path("results/tiny/report.html").read_text()
+    page = Path("results/tiny/report.html").read_text()
+    assert "Where flaws were missed" in page
+    assert "The signals were simulated at 500 kHz" in page
