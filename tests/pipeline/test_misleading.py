@@ -207,3 +207,14 @@ def test_the_executor_tells_a_cluster_and_cores_cap_its_threads(here, options, s
     command = [sys.executable, "-m", "snakemake", "--configfile", write_config(), *options.split()]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert site.items() <= json.loads(done.stdout.splitlines()[-1]).items()
+
+
+def test_a_job_keeps_linear_algebra_to_one_thread_though_snakemake_offers_more(monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    code = (
+        "import contextlib, psutil, voidwave.cli\n"
+        "with contextlib.suppress(SystemExit): voidwave.cli.main()\n"
+        "import numpy; print(psutil.Process().num_threads())"
+    )
+    done = subprocess.run([sys.executable, "-c", code, "--help"], capture_output=True, check=True)
+    assert done.stdout.split()[-1] == b"1"

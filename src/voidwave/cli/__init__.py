@@ -15,7 +15,8 @@ def main() -> None:
     settle_in()
     # Libraries make a great many objects as they load, and searching those for cycles is slow.
     gc.set_threshold(1_000_000)
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would slow the solver's
+    # Snakemake gives it all of a job's cores, where its idle threads slow ours and change rounding.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     atexit.register(gc.freeze)
     with reported():
         if "--receipt" in sys.argv and sys.argv[1] in STAGES:  # the command of a rule
