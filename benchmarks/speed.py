@@ -12,7 +12,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from timing import finish, hardware, in_own_process, peak_bytes, ratio, target, timed
+from timing import finish, hardware, in_own_process, peak_bytes, quickest, ratio, target, timed
 
 import voidwave as vw
 from voidwave.cli.job import run_stage
@@ -60,7 +60,7 @@ def our_gradient(problem, gamma):
 def ours(kind, threads=None, steps=650):
     problem, gamma = our_problem(SHAPE, steps, threads)
     work = our_forward if kind == "forward" else our_gradient
-    seconds = timed(lambda: work(problem, gamma))
+    seconds = quickest(lambda: timed(lambda: work(problem, gamma)))
     return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
 
 
@@ -83,8 +83,13 @@ def ours_with_true_voids(folder, steps=1300):
     sensors = lattice([0, 0.0122], across, across)
     survey = vw.Survey([[0, 0.0165, 0.0165]], sensors, vw.sine_burst(2e6, 2, DT, steps), DT)
     solver = vw.Solver(vw.Grid(SHAPE, SPACING), survey, MATERIAL, "cpu", inside=inside)
-    seconds = timed(lambda: solver.gradient(gamma, np.zeros((1, len(sensors), steps), np.float32)))
+    silence = np.zeros((1, len(sensors), steps), np.float32)
+    seconds = quickest(lambda: timed(lambda: solver.gradient(gamma, silence)))
     return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
+
+
+def loops_seconds(model, operator, blocks):
+    return quickest(lambda: sum(each.time for each in model.run(operator, **blocks).values()))
 
 
 def devito(kind, form, option, steps, every):
@@ -97,7 +102,7 @@ def devito(kind, form, option, steps, every):
     for operator in operators:
         model.run(operator, autotune=("aggressive", "destructive"))  # also maps the pages
         blocks = operator._state["autotuning"][-1]["tuned"]
-        seconds += sum(section.time for section in model.run(operator, **blocks).values())
+        seconds += loops_seconds(model, operator, blocks)
     return {"rate": math.prod(SHAPE) * steps / seconds, "peak": peak_bytes()}
 
 

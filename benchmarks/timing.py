@@ -41,6 +41,11 @@ def timed(work):
     return time.perf_counter() - started
 
 
+def quickest(seconds_of):
+    """Of three tries: a shared machine's speed drifts, and whatever disturbs it only slows."""
+    return min(seconds_of() for _ in range(3))
+
+
 def in_own_process(module, call, launcher=(), python=None, **options):
     """Return the JSON result of a call in a fresh interpreter, with a peak memory of its own."""
     code = f"import json, {module}; print(json.dumps({module}.{call}))"

@@ -72,8 +72,7 @@ class TraceShot(Shot):
         signals[:, :sources] = moved(
             source * source_signals(wave, self.strengths, summing.sampling.overrun)[::-1], wave.xp
         )
-        signals[:, sources:] = self._derivative[::-1]
-        signals[:, sources:] *= -k
+        signals[:, sources:] = -k * self._derivative[::-1]
         wave.run(
             wave.by_both,
             signals,
