@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from runs import STAGES, dataset, run_stages, tiny_run
+from scipy import ndimage
 from waves import ALUMINIUM, STEEL, plane
 
 import voidwave as vw
@@ -92,10 +93,15 @@ def test_the_same_traces_give_the_same_voids_simulated_recorded_or_in_a_script(h
     tiny_run(changes, STAGES)
     true, data = dataset("truth.h5") <= 0.5, read_measurements(PART / "measurements.h5")
 
-    def scores(gamma, voids):
-        return 2 * (true & (gamma < 0.5)).sum() / (true.sum() + (gamma < 0.5).sum()), voids
+    labels = ndimage.label(true, np.ones((3, 3, 3)))[0]
 
-    dice, voids = scores(dataset("inversion.h5"), metrics()["voids"])
+    def scores(gamma):
+        """Dice, and the true voids that are hit. Specks of two cells come and go with rounding."""
+        void = gamma < 0.5
+        hit = np.count_nonzero(np.unique(labels[void]))
+        return 2 * (true & void).sum() / (true.sum() + void.sum()), hit
+
+    (dice, voids), constants = scores(dataset("inversion.h5")), metrics()["constants"]
     assert dice > 0.5
     assert voids > 10
     entries = {name: getattr(data.survey, name) for name in ("sources", "sensors", "wavelet", "dt")}
@@ -103,9 +109,7 @@ def test_the_same_traces_give_the_same_voids_simulated_recorded_or_in_a_script(h
     tiny_run(changes | {"measurements.path": "signals.npz"}, STAGES)
     grid = vw.Grid(true.shape, 0.8e-3)
     result = vw.invert(grid, data.survey, STEEL, data.traces, iterations=30, fit=fit)
-    for own in (
-        scores(dataset("inversion.h5"), metrics()["voids"]),
-        scores(result.gamma, len(result.voids)),
-    ):
+    assert metrics()["constants"] == constants
+    for own in (scores(dataset("inversion.h5")), scores(result.gamma)):
         assert own[0] == pytest.approx(dice, abs=0.02)
         assert own[1] == pytest.approx(voids, rel=0.1)
