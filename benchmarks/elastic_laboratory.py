@@ -6,9 +6,6 @@ The signals come from voidwave's solver on a twice finer grid, and enter as a fi
 transducers. Seeds below 10 were used to choose the recipe's constants; those here played no part.
 """
 
-import sys
-import tempfile
-from contextlib import chdir
 from functools import cache
 
 import h5py
@@ -16,7 +13,7 @@ import laboratory
 import numpy as np
 from laboratory import CELLS, SENSORS, SIZE, SOURCES, STEP, voids
 from scipy import ndimage
-from timing import finish, hardware, target
+from timing import run_studies, target
 
 import voidwave as vw
 
@@ -100,9 +97,4 @@ def finer():
 
 
 if __name__ == "__main__":
-    print(hardware())
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (singly, trust, finer):
-            if study.__name__ in sys.argv or len(sys.argv) == 1:
-                study()
-    finish()
+    run_studies(singly, trust, finer)

@@ -7,16 +7,13 @@ below 10 were used to choose the recipe's constants; those here played no part.
 """
 
 import json
-import sys
-import tempfile
-from contextlib import chdir
 from functools import cache
 
 import h5py
 import numpy as np
 from cases import generated, scores
 from scipy.spatial.transform import Rotation
-from timing import finish, hardware, target
+from timing import run_studies, target
 
 import voidwave as vw
 
@@ -213,9 +210,4 @@ def tall():
 
 
 if __name__ == "__main__":
-    print(hardware())
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (singly, script, pairs, limits, tall):
-            if study.__name__ in sys.argv or len(sys.argv) == 1:
-                study()
-    finish()
+    run_studies(singly, script, pairs, limits, tall)

@@ -6,12 +6,8 @@ The cement, and the generated specimens of seed 0, were used in tuning. The seed
 not.
 """
 
-import sys
-import tempfile
-from contextlib import chdir
-
 from cases import generated, scores
-from timing import finish, hardware, target
+from timing import run_studies, target
 
 PAPER = {"inversion.recipe": "paper"}
 CLEANED = {"inversion.recipe": "paper-cleaned"}
@@ -73,9 +69,4 @@ def porosity():
 
 
 if __name__ == "__main__":
-    print(hardware())
-    with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        for study in (recipes, baselines, seeds, noise, porosity):
-            if study.__name__ in sys.argv or len(sys.argv) == 1:
-                study()
-    finish()
+    run_studies(recipes, baselines, seeds, noise, porosity)

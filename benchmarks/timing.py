@@ -6,7 +6,9 @@ import re
 import resource
 import subprocess
 import sys
+import tempfile
 import time
+from contextlib import chdir
 from pathlib import Path
 
 import psutil
@@ -79,6 +81,16 @@ def published(label):
 def ratio(label, value):
     """Print a ratio, and remember it if it is a tenth below the published one."""
     target(label, value, least=0.9 * published(label))
+
+
+def run_studies(*studies):
+    """Run those that the command line names, or else all, in a folder that is then removed."""
+    print(hardware())
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        for study in studies:
+            if study.__name__ in sys.argv or len(sys.argv) == 1:
+                study()
+    finish()
 
 
 def finish():
