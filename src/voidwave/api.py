@@ -16,6 +16,7 @@ from voidwave.evaluate.looks import looks
 from voidwave.evaluate.voids import FOUND_COLUMNS
 from voidwave.inspection import inspection_on
 from voidwave.inspection.inverting import inverted
+from voidwave.inversion.climb import Name
 from voidwave.inversion.descent import Descent
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress, run_to_end
@@ -148,14 +149,17 @@ class _Shown:
 
     shows: bool
 
-    def resumed(self, descent: Descent) -> None:
+    def resumed(self, descent: Descent, name: Name) -> None:
+        return None
+
+    def older_picture(self) -> None:
         return None
 
     def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
         return compute()
 
-    def run(self, descent: Descent, progress: Progress) -> None:
-        coarser = descent.recipe.coarser
+    def run(self, descent: Descent, name: Name, progress: Progress) -> None:
+        coarser = descent.level.phase.coarser
         lead = f"on a grid {coarser} times coarser: " * (coarser > 1)
 
         def say(line: str) -> None:

@@ -6,15 +6,17 @@ from voidwave.cli.scores import show_table
 from voidwave.config.load import blamed_on, chosen_config, load_settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
+from voidwave.inversion.plan import in_words
 from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.optimize.progress import show_duration
 from voidwave.pipeline.case import Case
-from voidwave.pipeline.estimates import Estimate
+from voidwave.pipeline.estimates import Estimate, plan_of
 from voidwave.pipeline.preflight import check_machine, may_be_mostly_air, prepare
 from voidwave.scan.meshes import is_mesh
 from voidwave.signals.checks import check_positions_on_part
 from voidwave.solver.backends import open_backend
 from voidwave.solver.calibration import measure_speed
+from voidwave.solver.grid import Grid
 
 MOST_LINES = 25
 HEADINGS = ("stage", "part", "cells", "steps", "cells/wavelength", "memory", "disk", "time")
@@ -50,6 +52,7 @@ def show_plan(config: Path | None, cores: int | None) -> None:
         if case.variant and case.variant.values:
             print(", ".join(f"{key}: {value}" for key, value in case.variant.values.items()))
         show_table(HEADINGS, rows)
+        _show_phases(case)
     each = " for each rank" * (settings.solver.ranks > 1)
     print(
         f"In all: {show_duration(sum(need.seconds for need in needs.values()))} and "
@@ -63,6 +66,22 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     if settings.sizes_indications and settings.sizing.wanted:
         print("The time to size is for one indication, and up to five are sized.")
     check_machine(cases, gpus)
+
+
+def _show_phases(case: Case) -> None:
+    for part, sizes in case.sizes.items():
+        settings = case.settings.narrowed((part,))
+        phases, grid = plan_of(settings, sizes), Grid(sizes.shape, settings.spacing)
+        if len(phases) > 1:
+            print(f"Inverting the {part}:")
+            for number, phase in enumerate(phases, 1):
+                record = show(phase.steps * settings.time_step, "s")
+                print(
+                    f"  {number}. {in_words(phase, grid)}, over {record}: up to {phase.work:.3g} "
+                    "gradients"
+                )
+        if phases[0].cutoff:
+            print("  A porous or very noisy part keeps all cells free, which takes far longer.")
 
 
 def _show_specimen(case: Case, configs: list[Path]) -> None:

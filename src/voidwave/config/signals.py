@@ -171,7 +171,7 @@ class Measurements(Section):
     on a plate, from the end of the probe's ringing to that of the wall's first echo."""
 
     @property
-    def troubled(self) -> bool:
+    def has_errors(self) -> bool:
         """Whether simulated signals differ from what the inversion assumes, noise aside."""
         return bool(
             self.wave_speed

@@ -55,8 +55,8 @@ class Inspection(ABC):
         """Write a picture of a recording, if it has one that needs no inversion."""
 
     @abstractmethod
-    def recipe(self) -> "Recipe | None":
-        """Return its own default recipe, which says which sources fire together; or None."""
+    def recipe(self, physics: str) -> "Recipe":
+        """Return its default recipe."""
 
     @abstractmethod
     def searched(

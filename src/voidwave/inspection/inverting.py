@@ -1,17 +1,24 @@
 """An inversion as an inspection wants it. The invert stage and `voidwave.invert` both run this."""
 
+from dataclasses import replace
 from functools import partial
 
 from voidwave.config.model import Inversion
 from voidwave.inspection import inspection_on
+from voidwave.inversion.climb import Climb, Runner
 from voidwave.inversion.correction import Corrector
 from voidwave.inversion.levels import level_of
-from voidwave.inversion.recipes import choose
-from voidwave.inversion.reconstruct import Reconstruction, Runner, reconstruct
+from voidwave.inversion.plan import Outset
+from voidwave.inversion.recipes import recipe_for, warn_of_settings
+from voidwave.inversion.reconstruct import Reconstruction, reconstruct
 from voidwave.machine.workers import Workers
-from voidwave.signals.material import Solid
+from voidwave.signals.material import Solid, slowest_speed
+from voidwave.solver.grid import Grid
+from voidwave.solver.materials import Elastic
+from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import Domain
+from voidwave.traces.spectrum import WIDEST, Spectrum
 
 
 def inverted(
@@ -24,13 +31,33 @@ def inverted(
 ) -> Reconstruction | None:
     """Every rank takes part, and the first gets the result."""
     inspection, grid = inspection_on(domain.frame), domain.frame.grid
-    planes = grid.shape[0] // workers.domain.size  # each rank keeps one of a coarser grid
-    recipes = choose(settings, grid, material, data, inspection.recipe(), coarsest=planes)
+    default = inspection.recipe("elastic" if isinstance(material, Elastic) else "scalar")
+    outset = outset_of(grid, material, data, workers.domain.size)
+    warn_of_settings(settings, default, outset.sources)
+    recipe = recipe_for(settings, default, outset.sources, outset.periods)
+    if recipe.steps.amplitude == "stated" and not data.calibrated:  # they have a unit of their own
+        recipe = replace(recipe, steps=replace(recipe.steps, amplitude="best"))
     searched = inspection.searched(grid, material, data)
-    level_for = partial(level_of, domain, data, material, workers, searched)
+    level_for = partial(level_of, domain, data, material, workers, searched, recipe)
     corrector = Corrector(domain, data.survey, runner.kept)
-    shown = inspection.shown_source(len(data.traces))
-    result = reconstruct(recipes, level_for, corrector, runner, shown)
+    climb = Climb(recipe, outset, settings.iterations[0], level_for, corrector, runner)
+    result = reconstruct(climb, inspection.shown_source(outset.sources))
     if result:
         result.history.facts.update(inspection.facts(domain.frame, material, data, result.history))
     return result
+
+
+def outset_of(grid: Grid, material: Solid, data: Measurements, ranks: int = 1) -> Outset:
+    survey, frequency = data.survey, centre_frequency(data.survey)
+    lowest = data.band[0] if data.band else WIDEST[0] * frequency
+    return Outset(
+        grid,
+        slowest_speed(material),
+        frequency,
+        survey.dt,
+        survey.steps,
+        len(survey.sources),
+        Spectrum.of_traces(data.traces, survey.dt, lowest),
+        gate_opens=data.gate[0],
+        ranks=ranks,
+    )

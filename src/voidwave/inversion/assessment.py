@@ -8,13 +8,14 @@ import numpy as np
 from voidwave.inversion.clues import clues
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.recipes import ALL_FOUR
+from voidwave.inversion.unexplained import best_amplitudes, left_by
 from voidwave.solver.materials import Elastic, top_speed
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
 from voidwave.traces.band import MOST_PERIODS
 from voidwave.traces.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
 from voidwave.traces.learning import Learner
-from voidwave.traces.observed import EVEN, Observed
+from voidwave.traces.observed import Observed
 from voidwave.traces.sampling import InBand
 
 WORTH_A_TRIAL = (0.004, 0.02)
@@ -51,14 +52,11 @@ def assess(
         first_shot = model.in_steps(first_shot)
     sound, own = sound[:, : band.steps], instrument
     if descent.calibrator:
-        own = descent.calibrator.of_sound_part(sound)
+        own = descent.calibrator.of_sound_part()
     else:
-        instrument, own = (
-            replace(instrument, source_gains=_amplitudes(observed, each, instrument))
-            for each in (simulated, sound)
-        )
+        instrument, own = (best_amplitudes(observed, each) for each in (simulated, sound))
 
-    left, sound_left = _left(observed, simulated, instrument), _left(observed, sound, own)
+    left, sound_left = left_by(observed, simulated, instrument), left_by(observed, sound, own)
     fit = {
         "excess": left.excess,
         "excess_intact": sound_left.excess,
@@ -75,7 +73,7 @@ def assess(
     if is_loose and len(recipe.fit) < len(ALL_FOUR) and is_free:
         learner = Learner(observed, recipe.steps, ALL_FOUR)
         learner.remember(sound)
-        fit["excess_if_fitted"] = _left(observed, sound, learner.calibrated(sound)).excess
+        fit["excess_if_fitted"] = left_by(observed, sound, learner.calibrated(sound)).excess
     fitted, curves = _fitted(observed, data, instrument, recipe.fit)
     facts: dict[str, Any] = {
         "unexplained": left.plain,
@@ -90,30 +88,6 @@ def assess(
     curves |= {"band_measured": (usable * observed.traces[shown]).T}
     curves |= {"band_fitted": (usable * predicted).T, "band_times": band.times}
     return Assessment(facts, curves, (first_shot * instrument.gains(0) * observed.unit).T)
-
-
-@dataclass(frozen=True)
-class _Left:
-    """Shares of the signals' energy. All but the first count faint echoes in full."""
-
-    plain: float
-    noise: float
-    excess: float
-    """What is unexplained beyond the noise."""
-
-
-def _left(observed: Observed, simulated: np.ndarray, instrument: Instrument) -> _Left:
-    # Plain and weighted evenly: the data's energy, what is left of it, and the noise in it.
-    sums, matrix = np.zeros((2, 3)), observed.model.through(instrument)
-    for source, measured in enumerate(observed.traces):
-        residual = matrix @ simulated[source] * instrument.gains(source) - measured
-        usable = observed.usable(np.array([source]), instrument.medium[0])
-        powers = (np.square(measured), np.square(residual), observed.noise[source])
-        for row, window in enumerate((1, observed.window(EVEN))):
-            sums[row] += [(np.square(window * usable) * power).sum() for power in powers]
-    (energy, left, _), (even_energy, even_left, even_noise) = np.maximum(sums, 1e-300).tolist()
-    noise = min(even_noise, even_left) / even_energy
-    return _Left(left / energy, noise, (even_left / even_energy - noise) / max(1 - noise, 1e-9))
 
 
 def _fitted(
@@ -143,13 +117,3 @@ def _is_at_limit(instrument: Instrument, pressures: tuple[float, float]) -> bool
     (stretch, loss), pressure = instrument.medium.tolist(), float(instrument.pressure)
     within = FASTEST + 0.005 < stretch < SLOWEST - 0.005 and loss <= 0.95 * MOST_LOSS
     return not (within and (pressure == 1 or pressures[0] < pressure < pressures[1]))
-
-
-def _amplitudes(observed: Observed, simulated: np.ndarray, ideal: Instrument) -> np.ndarray:
-    """Return each source's best amplitude, for a recipe that fits no instrument."""
-    amplitudes, matrix = [], observed.model.through(ideal)
-    for source, measured in enumerate(observed.traces):
-        weights = observed.window(1.0) * observed.usable(np.array([source]))
-        own = weights * (matrix @ simulated[source])
-        amplitudes.append(np.vdot(own, weights * measured) / (np.vdot(own, own) or 1))
-    return np.array(amplitudes)

@@ -1,7 +1,7 @@
 """Fitting the instrument in the course of a run. Its state is among the run's small arrays."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -29,25 +29,43 @@ class Calibrator:
         self._learner = Learner(observed, steps, self._fit)
         self._sound: np.ndarray | None = None
         """The sound part's traces at the pressure speed that was last tried."""
+        self._best: Instrument | None = None
+        """The one that suits those."""
         self._pressure, self._runs = 1.0, 0
 
     def settle(self, progress: Progress) -> None:
         """Run the sound part, and start a new run's instrument as the one that suits it best."""
-        if self._rule.inherited and "taps" in progress.small:
+        if self._level.phase.free != "all":  # an earlier phase has left one
+            self._learner.remember(self._level.sound_traces)
             return
-        self._sound, self._runs = self._level.sound_traces, 1
-        self._learner.remember(self._sound)
+        self._run_sound_part()
         if isinstance(self._level.problem.material, Elastic) and "speed" in self._fit:
             self._find_pressure_speed()
         if "taps" not in progress.small:
-            progress.small |= asdict(self.of_sound_part(self._sound))
+            progress.small |= self._state(self.of_sound_part())
 
-    def of_sound_part(self, traces: np.ndarray) -> Instrument:
-        """`traces` are that part's, and serve unless it has been run at another pressure speed."""
+    def of_sound_part(self) -> Instrument:
+        """Return the instrument that suits the part with no voids best."""
+        self._best = self._best or self._learner.calibrated(self._run_sound_part(), self._pressure)
+        return self._best
+
+    def in_this_band(self, state: State, strengths: np.ndarray, traces: np.ndarray) -> State:
+        """Return an earlier phase's instrument, with its pulse fitted anew to one shot."""
+        stretch, loss = state["medium"]
+        # With loss the speed depends on the frequency, and it is stated at the band's centre.
+        stretch *= 1 - loss * np.log(state["period"] / self._observed.axis.period) / np.pi
+        earlier = replace(Instrument.of(state), medium=np.array([stretch, loss]))
+        shot = self._learner.fired(strengths, traces, earlier)
+        return self._state(self._learner.with_pulse(earlier, shot))
+
+    def _state(self, instrument: Instrument) -> State:
+        return asdict(instrument) | {"period": np.array(self._observed.axis.period)}
+
+    def _run_sound_part(self) -> np.ndarray:
         if self._sound is None:
-            self._sound = traces
+            self._sound, self._runs = self._level.sound_traces, 1
             self._learner.remember(self._sound)
-        return self._learner.calibrated(self._sound, self._pressure)
+        return self._sound
 
     def compared(self, progress: Progress) -> Observed:
         """Return the traces that updates are to match."""
@@ -89,6 +107,7 @@ class Calibrator:
             sound = self._level.simulated(self._level.sound, factor)
             self._learner.remember(sound, (sound - self._sound) / (factor - self._pressure))
             self._sound, self._pressure, self._runs = sound, factor, self._runs + 1
-            factor = float(self.of_sound_part(sound).pressure)
+            self._best = None
+            factor = float(self.of_sound_part().pressure)
             if abs(factor - self._pressure) < SAME_PRESSURE:
                 break

@@ -12,27 +12,24 @@ from functools import cache
 
 import numpy as np
 
+from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
+from voidwave.inversion.plan import A_LITTLE_FINER, Phase
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.sound_part import Keeping, SoundPart
 from voidwave.machine.hardware import fits_on_host
-from voidwave.scan.embedding import finer_grid
+from voidwave.scan.embedding import FINER, finer_grid
 from voidwave.scan.regridding import regridded
 from voidwave.solver.arrays import inner
-from voidwave.solver.grid import Grid
 from voidwave.solver.survey import Survey
 from voidwave.store.specimen import Domain, FinerOutline
 from voidwave.traces.instrument import Dispersion, Instrument
-from voidwave.traces.learning import Learner
 from voidwave.traces.linear import Chain
 from voidwave.traces.sampling import InBand
 from voidwave.traces.steps import Situation
 
 log = logging.getLogger(__name__)
 
-A_LITTLE_FINER = 1.5
-"""A shot on such a grid costs an eighth of one on the usual finer grid. One tells the size of the
-error. And where the user's grid is fine enough for a coarse start, it serves to correct."""
 WORTHWHILE = 0.05
 """The least that this error must be, as a share of what the sound part leaves unexplained. Among
 many voids it is less. The sound part's error is then not the real one, and correcting does harm."""
@@ -41,7 +38,6 @@ many voids it is less. The sound part's error is then not the real one, and corr
 class Choice(IntEnum):
     """Whether a grid was corrected, or why not. Checkpoints keep the numbers."""
 
-    OLDER_RUN = 0
     CORRECTED = 1
     TURNED_OFF = 2
     OUTWEIGHED = 3
@@ -50,54 +46,55 @@ class Choice(IntEnum):
     FINE_ENOUGH = 6
     NOT_IN_RECIPE = 7
     TO_FULL_GRID = 8
-    """A coarse start is corrected to the user's grid, for want of a finer one."""
+    """A coarser grid is corrected to the user's grid, for want of a finer one."""
 
 
 WHY_NOT = {
-    Choice.OLDER_RUN: "the run was begun by a release that had none",
     Choice.TURNED_OFF: "inversion.grid_correction is false",
     Choice.NOT_IN_RECIPE: "this recipe has none",
     Choice.OUTWEIGHED: "what a sound part leaves unexplained is far more than the grid's error",
     Choice.NO_ROOM: "the finer grid does not fit in memory",
     Choice.NO_OUTLINE: "domain.h5 has no finer outline",
-    Choice.FINE_ENOUGH: "this grid only refines the voids that a coarser one found",
+    Choice.FINE_ENOUGH: "this grid is fine enough to refine the voids that a coarser one found",
 }
 
 
 class Corrector:
-    """Decides and makes the correction of each of a run's grids."""
+    """Decides and makes the correction of each of a run's phases."""
 
     def __init__(self, domain: Domain, survey: Survey, keeping: Keeping) -> None:
         self._domain, self._grid, self._survey = domain, domain.frame.grid, survey
-        self._own, self._keeping = FinerOutline(self._grid, domain.share), keeping
+        self._keeping, self._outline = keeping, cache(self._outline_at)
         self._shots: dict[float, np.ndarray] = {}
-        self._finer = cache(self._given_or_guessed)
-        little = finer_grid(self._grid, A_LITTLE_FINER)
-        self._a_little_finer = cache(lambda: regridded(self._finer(), little, sharp=False))
+        """By how many times finer than the user's their grid is."""
 
-    def choose(self, recipe: Recipe, level: Level) -> tuple[Choice, float]:
+    def choose(self, descent: Descent, earlier: Choice | None) -> tuple[Choice, float]:
         """Return the choice, and the grid's error as a share of the signals, or else NaN.
 
-        `auto` goes by the outline, the signals and the memory. Every rank gets one answer. The
-        error is measured also where the correction is turned off, since the verdict needs it.
+        `auto` goes by the outline, the signals and the memory, and while voids are refined by the
+        `earlier` phase's choice. Every rank gets one answer. The error is measured also where the
+        correction is turned off, since the verdict needs it.
         """
-        if recipe.correction is None:
+        level, asked = descent.level, descent.recipe.correction
+        phase = level.phase
+        if asked is None:
             return Choice.NOT_IN_RECIPE, math.nan
-        if recipe.correction is True:
+        if asked is True:
             return Choice.CORRECTED, math.nan
-        if recipe.only_at_voids:  # it follows its coarse start
-            finer_known = any(spacing < self._grid.spacing for spacing in self._shots)
-            return (Choice.CORRECTED if finer_known else Choice.FINE_ENOUGH), math.nan
-        given, little = self._domain.finer, finer_grid(self._grid, A_LITTLE_FINER)
-        at_hand = given is not None and self._fits(little, level)
-        if recipe.coarser > 1:
-            probed, best = self._own, Choice.CORRECTED if at_hand else Choice.TO_FULL_GRID
-        elif given and at_hand:
-            probed = self._a_little_finer()
-            best = Choice.CORRECTED if self._fits(given.grid, level) else Choice.NO_ROOM
-        else:
-            return (Choice.NO_ROOM if given else Choice.NO_OUTLINE), math.nan
-        found = _error_and_left(recipe, level, self._sound_part(probed, level))
+        if phase.free != "all" and earlier in (Choice.OUTWEIGHED, Choice.TURNED_OFF):
+            return earlier, math.nan
+        if phase.correction is None:
+            return Choice.FINE_ENOUGH, math.nan
+        best = self._at_hand(phase.correction, level)
+        if best in WHY_NOT and phase.coarser > 1:
+            best = Choice.TO_FULL_GRID
+        if phase.free != "all":
+            return best, math.nan
+        probed = 1.0 if phase.coarser > 1 else A_LITTLE_FINER
+        if (lack := self._at_hand(probed, level)) in WHY_NOT:
+            return lack, math.nan
+        shot = self._sound_part(probed, level).kept(0, self._keeping)
+        found = _error_and_left(descent, level.in_own_terms(shot, self._survey.dt))
         error, left = (level.workers.team.gather(each)[0] for each in found)
         log.info(
             "the grid's error is %.2f%% of the signals; a sound part leaves %.2f%%",
@@ -106,22 +103,21 @@ class Corrector:
         )
         if error <= WORTHWHILE * left:
             return Choice.OUTWEIGHED, error
-        return (best if recipe.correction else Choice.TURNED_OFF), error
+        return (best if asked else Choice.TURNED_OFF), error
 
-    def corrected(self, recipe: Recipe, level: Level, choice: Choice) -> tuple[Level, float]:
-        """Return the level with its correction, and how many times finer that one's grid is."""
-        if choice is Choice.TO_FULL_GRID:
-            outline = self._own
-        elif recipe.correction == "auto" and (recipe.coarser > 1 or recipe.only_at_voids):
-            outline = self._a_little_finer()
-        else:
-            outline = self._finer()
-        finer = level.problem.grid.spacing / outline.grid.spacing
+    def finer(self, phase: Phase, choice: Choice) -> float | None:
+        """Return how many times finer than a phase's own the grid is that corrects it."""
+        if choice in WHY_NOT:
+            return None
+        grid = finer_grid(self._grid, _ratio(phase, choice))
+        return phase.coarser * self._grid.spacing / grid.spacing
+
+    def corrected(self, recipe: Recipe, level: Level, choice: Choice) -> Level:
+        """Return the level with its correction, if that was the choice."""
+        if not (finer := self.finer(level.phase, choice)):
+            return level
         log.info("correcting for the grid's error, from a grid %.2g times finer", finer)
-        if outline.grid.spacing not in self._shots:
-            shots = self._sound_part(outline, level).shots(self._keeping)
-            self._shots[outline.grid.spacing] = shots
-        traces = level.in_own_terms(self._shots[outline.grid.spacing], self._survey.dt)
+        traces = self._traces(_ratio(level.phase, choice), level)
         if isinstance(recipe.steps.sampling, InBand):
             # The voids' echoes lag as this grid makes them, and the recipe undoes that in the sum.
             # So the sound part's share of the sum must lag alike.
@@ -129,45 +125,67 @@ class Corrector:
             model = InBand(lagging).axis(level.problem, level.data).model
             assert model
             traces = model.in_steps(traces)
-        return level.corrected_to(traces), finer
+        return level.corrected_to(traces)
 
-    def sound_traces(self, level: Level) -> np.ndarray:
-        """Return those on the user's grid. Correcting a coarse start may have run them already."""
-        shots = self._shots.get(self._grid.spacing)
-        return level.sound_traces if shots is None else level.in_own_terms(shots, self._survey.dt)
+    def with_sound(self, level: Level) -> Level:
+        """Return the level, with the sound part's traces if correcting a coarser one runs them."""
+        if level.phase.coarser > 1 or level.phase.free == "all":
+            return level
+        return replace(level, known_sound=self._traces(1.0, level))
 
-    def _sound_part(self, outline: FinerOutline, level: Level) -> SoundPart:
+    def _traces(self, ratio: float, level: Level) -> np.ndarray:
+        """Return the sound part's from a finer grid. One run serves all the phases that need it."""
+        if ratio not in self._shots or self._shots[ratio].shape[2] < level.phase.steps:
+            self._shots[ratio] = self._sound_part(ratio, level).shots(self._keeping)
+        return np.stack([level.in_own_terms(shot, self._survey.dt) for shot in self._shots[ratio]])
+
+    def _sound_part(self, ratio: float, level: Level) -> SoundPart:
         own = level.problem.survey  # it has the directions, if they were left to be found
         survey = replace(own, wavelet=self._survey.wavelet, dt=self._survey.dt)
-        return SoundPart(outline, self._grid, survey, level.problem.material, level.workers)
+        outline, material = self._outline(ratio), level.problem.material
+        steps = level.phase.steps if ratio > 1 else survey.steps
+        return SoundPart(outline, self._grid, survey, material, level.workers, steps)
 
-    def _given_or_guessed(self) -> FinerOutline:
+    def _outline_at(self, ratio: float) -> FinerOutline:
+        if ratio == 1:
+            return FinerOutline(self._grid, self._domain.share)
+        if ratio < FINER:
+            return regridded(self._outline(FINER), finer_grid(self._grid, ratio), sharp=False)
         if self._domain.finer:
             return self._domain.finer
         log.warning(
             "domain.h5 has no finer outline, so the grid's correction guesses one from the cells' "
             "shares. That serves smooth parts. For others, delete domain.h5 and run again."
         )
-        return regridded(self._own, finer_grid(self._grid))
+        return regridded(self._outline(1.0), finer_grid(self._grid))
 
-    def _fits(self, grid: Grid, level: Level) -> bool:
-        problem, workers = level.problem, level.workers
+    def _at_hand(self, ratio: float, level: Level) -> Choice:
+        """Return whether a grid so many times finer than the user's can be run, or why not."""
+        if ratio == 1:
+            return Choice.CORRECTED
+        if self._domain.finer is None:
+            return Choice.NO_OUTLINE
+        problem, workers, grid = level.problem, level.workers, finer_grid(self._grid, ratio)
         planes = workers.planes(grid)
         shape = (planes.stop - planes.start, *grid.shape[1:])
         compact = problem.precision == "single"
         needed = problem.equation.field_bytes(shape, problem.dtype, summing=False, compact=compact)
         free = workers.backend.free_bytes()
         fits = fits_on_host(needed * workers.team.size) if free is None else 1.2 * needed < free
-        return all(workers.team.gather(fits))
+        return Choice.CORRECTED if all(workers.team.gather(fits)) else Choice.NO_ROOM
 
 
-def _error_and_left(recipe: Recipe, level: Level, probe: SoundPart) -> tuple[float, float]:
-    """Return two shares of the signals: the grids' difference, and the voids' echoes."""
-    steps, sound = recipe.steps, level.sound_traces
-    observed = steps.observed(level.problem, level.data)
-    instrument = Instrument.ideal(*observed.recorded.shape)
-    if recipe.calibration:
-        instrument = Learner(observed, steps, recipe.fit).calibrated(sound)
+def _ratio(phase: Phase, choice: Choice) -> float:
+    assert phase.correction, "the plan says which grid may correct"
+    return 1.0 if choice is Choice.TO_FULL_GRID else phase.correction
+
+
+def _error_and_left(descent: Descent, finer: np.ndarray) -> tuple[float, float]:
+    """Return two shares of the signals: what a `finer` first shot changes, and the voids' echoes."""
+    steps, observed, level = descent.recipe.steps, descent.observed, descent.level
+    sound, instrument = level.sound_traces, Instrument.ideal(*observed.recorded.shape)
+    if descent.calibrator:
+        instrument = descent.calibrator.of_sound_part()
     misfits = [
         steps.misfit(Situation(observed, strengths, instrument), Chain(), level.problem.field_unit)
         for strengths in np.eye(len(sound))
@@ -175,7 +193,6 @@ def _error_and_left(recipe: Recipe, level: Level, probe: SoundPart) -> tuple[flo
     shots = zip(misfits, sound, instrument.source_gains, strict=True)
     left = sum(misfit.of(traces * gain).cost for misfit, traces, gain in shots) / observed.energy
     left -= observed.noise_share if observed.axis.model else 0
-    finer = level.in_own_terms(probe.shot(np.eye(len(sound))[0]), probe.dt)
     weighted = Chain([misfits[0].recording, misfits[0].weighting])
     own, difference = weighted.applied(sound[0]), weighted.applied(finer - sound[0])
     return inner(difference, difference) / (inner(own, own) or 1), left

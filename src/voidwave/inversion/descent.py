@@ -11,17 +11,18 @@ from functools import partial
 
 import numpy as np
 
-from voidwave.inversion.calibrating import Calibrator, State
+from voidwave.inversion.calibrating import Calibrator
 from voidwave.inversion.levels import Level
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.schedule import Budget
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Scheme, Trial
-from voidwave.optimize.variation import beside_less, smooth, with_neighbours
+from voidwave.optimize.variation import beside_less, with_neighbours
 from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.materials import VOID
 from voidwave.solver.shots import TraceShot
+from voidwave.solver.wave import Wave
 from voidwave.traces.instrument import Instrument
 from voidwave.traces.misfit import Misfit
 from voidwave.traces.steps import Situation, chain
@@ -35,9 +36,12 @@ one's."""
 
 class Descent(Scheme):
     def __init__(self, recipe: Recipe, level: Level) -> None:
-        self.recipe, self.level, self._schedule = recipe, level, recipe.schedule
+        self.recipe, self.level, self._finds = recipe, level, level.phase.free == "all"
+        pace = recipe.finding if self._finds else recipe.refining
+        assert pace, "only a recipe that can refine gets such a phase"
+        self.pace, self._schedule = pace, pace.schedule
         self.observed = recipe.steps.observed(level.problem, level.data)
-        self._budget = Budget(recipe.work, self.observed.sources, recipe.batch)
+        self._budget = Budget(level.phase.work, self.observed.sources, recipe.batch)
         self.calibrator = recipe.calibration and Calibrator(
             recipe.calibration, level, self.observed, recipe.steps
         )
@@ -55,33 +59,57 @@ class Descent(Scheme):
             self.calibrator.settle(progress)
             self.observed = self.calibrator.compared(progress)
 
+    def take_over(self, progress: Progress) -> np.ndarray:
+        """Bring an earlier phase's instrument into this band, by one shot of all sources.
+
+        Return that shot's misfit: in the picture, in the sound part, and from the noise alone.
+        """
+        level, instrument, strengths = self.level, self.instrument(progress), self._strengths(0)
+        firing, observed = strengths * instrument.source_gains, self.observed
+        wave = Wave(level.faster(float(instrument.pressure)), level.gamma(progress))
+        traces, sound = level.shot(wave, firing), np.tensordot(firing, level.sound_traces, 1)
+        if self.calibrator:
+            progress.small |= self.calibrator.in_this_band(progress.small, strengths, traces)
+        ((_, misfit),) = self.misfits(progress, range(1))
+        costs = [misfit().of(each).unshaped_cost for each in (traces, sound)]
+        weights = self.recipe.steps.weights(Situation(observed, strengths, instrument))
+        noise = np.square(strengths) @ observed.noise if observed.axis.model else 0
+        costs.append(float((np.square(weights) * noise).sum()) / 2)
+        return np.array(costs) / self.energy_of([strengths])
+
     def instrument(self, progress: Progress) -> Instrument:
         if self.calibrator:
             return Instrument.of(progress.small)
         return Instrument.ideal(*self.observed.recorded.shape)
 
-    def misfits(self, progress: Progress) -> list[tuple[np.ndarray, "partial[Misfit]"]]:
-        """Return the strengths of the next update's shots, each with what builds its misfit."""
-        steps, survey, seed = self.recipe.steps, self.level.problem.survey, self.recipe.seed
-        instrument, early = self.instrument(progress), self._schedule.early(progress, self._budget)
+    def misfits(
+        self, progress: Progress, numbers: range
+    ) -> list[tuple[np.ndarray, "partial[Misfit]"]]:
+        """Return the strengths of some shots, each with what builds its misfit."""
+        steps, instrument = self.recipe.steps, self.instrument(progress)
+        early = self._schedule.early(progress, self._budget)
         situations = [
-            Situation(
-                self.observed,
-                self.recipe.firing.strengths(shot, seed, survey.sources, self.observed.recorded),
-                instrument,
-                early,
-            )
-            for shot in self._schedule.shots(progress, self._budget)
+            Situation(self.observed, self._strengths(shot), instrument, early) for shot in numbers
         ]
         shaping, unit = chain(steps.shaping, situations[0]), self.level.problem.field_unit
         return [(at.strengths, partial(steps.misfit, at, shaping, unit)) for at in situations]
 
     def evaluate(self, progress: Progress) -> Trial:
-        """The cost is a share of the data's energy, and the gradient is that times the cells.
+        trial = self.gradient(progress, self._schedule.shots(progress, self._budget))
+        if not self.calibrator:
+            return trial
+        late = self._schedule.late(progress, self._budget)
+        state, more = self.calibrator.following(progress, trial.evidence, late)
+        return Trial(trial.cost, trial.gradient, trial.work + more, state)
 
-        That makes the gradient of order 1 whatever the amplitude, the units and the grid.
+    def gradient(self, progress: Progress, numbers: range) -> Trial:
+        """Return that of some shots, with what the instrument may learn from them.
+
+        The cost is a share of the data's energy, and the gradient is that times the cells. That
+        makes the gradient of order 1 whatever the amplitude, the units and the grid.
         """
-        level, instrument, shots = self.level, self.instrument(progress), self.misfits(progress)
+        level, instrument = self.level, self.instrument(progress)
+        shots = self.misfits(progress, numbers)
         team, method = level.workers.shots, level.workers.settings.gradient
         costs: dict[int, float] = {}  # by shot, since one may be fired twice
         fired: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -92,7 +120,7 @@ class Descent(Scheme):
             evaluation = misfit().of(traces)
             costs[shot] = evaluation.unshaped_cost
             if self.calibrator and self.calibrator.learns_from_shots:
-                fired[shot] = strengths, to_host(traces).astype(np.float64)
+                fired[shot] = strengths, to_host(traces)
             return evaluation.cost, evaluation.derivative
 
         mine = (
@@ -108,38 +136,31 @@ class Descent(Scheme):
         if not math.isfinite(level.workers.domain.total(total)):
             raise FloatingPointError("the gradient holds NaN or infinity")
         work = team.total(result.passes) / (3 if method == "exact" else 2) / self.observed.sources
-        state, more = State(), 0.0
-        if self.calibrator:
-            late = self._schedule.late(progress, self._budget)
-            state, more = self.calibrator.following(progress, fired.values(), late)
-        return Trial(team.total(sum(costs.values())) / energy, gradient, work + more, state)
+        cost = team.total(sum(costs.values())) / energy
+        return Trial(cost, gradient, work, list(fired.values()))
 
     def update(self, progress: Progress, trial: Trial) -> None:
-        recipe, arrays, gradient = self.recipe, progress.arrays, trial.gradient
+        arrays, gradient = progress.arrays, trial.gradient
         free, team, xp = self.level.free, self.level.workers.domain, namespace(gradient)
         late = self._schedule.late(progress, self._budget)
         rate = self._schedule.rate_at(progress, self._budget)
         if surface := self.level.surface:
             state, slope = progress.small["surface"], surface.slope(gradient, arrays["solid"])
             progress.small["surface"] = surface.following(state, slope, progress.updates, 1 - late)
-        if recipe.smooth_gradient:
-            for slab in slabs(gradient.shape):  # the strong gradient under a transducer stays
-                gradient[slab] *= moved(free[slab], xp)
-            smooth(gradient, team)
         adam = self._adam(progress, gradient)
         for slab, block in with_neighbours(arrays["solid"], team, gradient):
             moments = (arrays["first"][slab], arrays["second"][slab])
             step = adam.direction(gradient[slab], *moments, progress.updates)
-            for prior in recipe.priors:
+            for prior in self.pace.priors:
                 step += prior.weight * prior.push(block, late)
-            if recipe.only_at_voids:
+            if not self._finds:
                 grey = 4 * block[1:-1] * (1 - block[1:-1])
                 step *= beside_less(block, 1)[1:-1] * (SETTLED + (1 - SETTLED) * grey)
             stepped = block[1:-1] - rate * step * moved(free[slab], xp)
             arrays["solid"][slab] = moved(xp.clip(stepped, VOID, 1), namespace(arrays["solid"]))
 
-        progress.small |= trial.evidence
         if self.calibrator and trial.evidence:
+            progress.small |= trial.evidence
             self.observed = self.calibrator.compared(progress)
         costs, spent = [*progress.costs, trial.cost], progress.spent + trial.work
         if math.isinf(progress.levelled_at) and self._schedule.levels_off(
@@ -168,8 +189,12 @@ class Descent(Scheme):
         pairs = sum(np.square(each).sum() * recorded[each != 0].all(axis=0).sum() for each in shots)
         return float(self.observed.energy * pairs / recorded.sum())
 
+    def _strengths(self, shot: int) -> np.ndarray:
+        places, recorded = self.level.problem.survey.sources, self.observed.recorded
+        return self.recipe.firing.strengths(shot, self.recipe.seed, places, recorded)
+
     def _adam(self, progress: Progress, gradient: Array) -> Adam:
-        adam = self.recipe.adam
+        adam = self.pace.adam
         if not self.recipe.dim_share:
             return adam
         power = progress.arrays["second"] if progress.updates else gradient * gradient

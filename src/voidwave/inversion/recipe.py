@@ -27,40 +27,40 @@ class Calibration:
     """The updates after which it is calibrated anew, on a run of each source."""
     fills_in: bool = False
     """Whether those runs stand in for what is muted, clipped or missing."""
-    inherited: bool = False
-    """Whether a coarse start has calibrated it, which saves a run of each source."""
+    on_trial: bool = False
+    """Whether it is fitted only if a trial on the sound part shows that it must be."""
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How the free cells move."""
+
+    adam: Adam
+    priors: tuple[Prior, ...]
+    schedule: Cooling | Steady
 
 
 @dataclass(frozen=True)
 class Recipe:
     steps: Steps
     firing: Firing
-    adam: Adam
-    priors: tuple[Prior, ...]
-    schedule: Cooling | Steady
+    finding: Pace
+    """While all cells are free."""
+    refining: Pace | None = None
+    """While only the cells at the voids are. Without it, a plan has one phase."""
     calibration: Calibration | None = None
     shifting: Shifting | None = None
     """If the surface may move."""
-    smooth_gradient: bool = False
     dim_share: float = 0.0
     """Of Adam's largest second moment, added to all: cells that are hardly lit then stay solid."""
-    only_at_voids: bool = False
-    """Cells with no void beside them stay exactly solid, which the solver sweeps faster."""
     cut_cells: bool = True
     """Whether cells that the outline cuts keep their share of it, or are wholly in or out."""
     finest: float = 1 / 12
     """Of a wavelength. No void is reported that is smaller than a cube with this edge."""
-    may_start_coarse: bool = False
     correction: bool | Literal["auto"] | None = None
     """Of the grid's error. None stays so whatever the settings say."""
-
-    # These follow from the settings and the grid.
-    work: int = 1
-    """The most, in gradients over all sources."""
     batch: int = 1
     seed: int = 0
-    coarser: int = 1
-    """How many times coarser its grid is than the user's."""
 
     @property
     def fit(self) -> tuple[str, ...]:

@@ -6,10 +6,17 @@ from dataclasses import dataclass
 from voidwave.optimize.loop import Progress
 from voidwave.optimize.plateau import has_levelled
 
+WINDOW = 12
+"""The updates over which the misfit is averaged, to tell whether it has levelled off."""
+LEAST_SHARE = 0.25
+"""Of the budget, which is spent at the full rate: so a larger one always buys more."""
+COOLING = 0.75
+"""The work in which the rate falls once the fit has levelled off, against that before."""
+
 
 @dataclass(frozen=True)
 class Budget:
-    work: int
+    work: float
     sources: int
     batch: int
     """Shots in an update."""
@@ -57,23 +64,14 @@ class Cooling:
     """The full rate until the fit levels off or half the budget is spent; then a fall to 0."""
 
     rate: float
-    early_work: float
-    """The work over which the first updates' blur fades."""
-    patience: int | None
-    """The updates that keep the full rate even if the fit has levelled off. None is all."""
-    least_work: float
-    """The same in work. It grows with `inversion.iterations`, so that more always buys more."""
-    window: int | None
-    """The updates over which the misfit is averaged, to tell whether it has levelled off. With
-    None it is taken to have, as soon as it may."""
-    cooling: float
-    """The work in which the rate falls once the fit has levelled off, against that before."""
     gentle_updates: int = 1
-    """Those over which the rate rises at first."""
+    """Those over which the rate rises at first. Adam's first steps move every free cell."""
+    early_work: float = 0.0
+    """The work over which the first updates' blur fades."""
+    patience: int | None = None
+    """The updates that keep the full rate even if the fit has levelled off. None is all."""
     set_aside: float = 0.0
     """The work that calibrating takes, where that is so much that only the updates should count."""
-    follows: int | None = None
-    """The `inversion.iterations` of the coarse start that this run carries on from."""
 
     def shots(self, progress: Progress, budget: Budget) -> range:
         """Return the numbers of the next update's shots, counted from the run's start."""
@@ -82,8 +80,8 @@ class Cooling:
 
     def early(self, progress: Progress, budget: Budget) -> float:
         """Return 1 at first, falling to 0."""
-        gone = max(progress.spent / self.early_work, self.late(progress, budget))
-        return max(0.0, 1 - gone)
+        faded = progress.spent / self.early_work if self.early_work else 1.0
+        return max(0.0, 1 - max(faded, self.late(progress, budget)))
 
     def late(self, progress: Progress, budget: Budget) -> float:
         """Return 0 while the rate is full; then rise to 1."""
@@ -98,9 +96,7 @@ class Cooling:
 
     def levels_off(self, costs: list[float], spent: float, budget: Budget) -> bool:
         may = self._may_level_off(len(costs), spent, budget) and not _past_half(spent, budget)
-        if self.window is None:
-            return may
-        return may and has_levelled(costs, max(self.window, budget.sources // budget.batch))
+        return may and has_levelled(costs, max(WINDOW, budget.sources // budget.batch))
 
     def ends_at(self, progress: Progress, budget: Budget) -> float:
         return self._all_shots(progress, budget) / budget.sources
@@ -112,8 +108,6 @@ class Cooling:
 
     def tag(self, progress: Progress, budget: Budget) -> str:
         """Return what sets this state apart from that of a run with another budget."""
-        if self.follows:
-            return f"ending at {budget.work} of ({self.follows},)"
         cooling = self.late(progress, budget) > 1e-9 or math.isfinite(progress.levelled_at)
         return f"ending at {budget.work}" if cooling else ""
 
@@ -127,10 +121,10 @@ class Cooling:
 
     def _may_level_off(self, updates: int, spent: float, budget: Budget) -> bool:
         patient = self.patience is not None and updates >= self.patience
-        return patient and spent >= self.least_work - 1e-9
+        return patient and spent >= LEAST_SHARE * budget.work - 1e-9
 
     def _all_shots(self, progress: Progress, budget: Budget) -> int:
-        return round(min(budget.work, (1 + self.cooling) * progress.levelled_at) * budget.sources)
+        return round(min(budget.work, (1 + COOLING) * progress.levelled_at) * budget.sources)
 
 
 def _past_half(spent: float, budget: Budget) -> bool:

@@ -40,10 +40,12 @@ class SoundPart:
         survey: Survey,
         material: Material,
         workers: Workers,
+        steps: int,
     ) -> None:
-        self._outline, self._survey, self._material = outline, survey, material
+        """It runs for so many `steps` of the survey's."""
+        self._outline, self._material, self._is_cut = outline, material, steps < survey.steps
+        self._survey = replace(survey, wavelet=survey.wavelet[:steps])
         self._workers, self._ratio = workers, grid.spacing / outline.grid.spacing
-        self.dt = survey.dt
 
     def shot(self, strengths: np.ndarray) -> np.ndarray:
         """Return ``(sensor, step)`` in SI units, at the survey's own steps."""
@@ -51,16 +53,19 @@ class SoundPart:
         shot = to_host(record(self._wave, strengths)).T * np.float64(problem.field_unit)
         return resampled(shot, problem.survey.dt, np.arange(self._survey.steps) * dt, dt)
 
+    def kept(self, source: int, keeping: Keeping) -> np.ndarray:
+        """Return one source's shot, which is run only if it was not kept."""
+        name = f"{self._ratio:.3f}-{source}" + f"-{self._survey.steps}" * self._is_cut
+        return keeping(name, partial(self.shot, np.eye(1, len(self._survey.sources), source)[0]))
+
     def shots(self, keeping: Keeping) -> np.ndarray:
-        """Fire each source alone. The wave's memory is free again afterwards."""
+        """Fire each source alone."""
         survey, team, started = self._survey, self._workers.shots, time.monotonic()
         shots = np.zeros((len(survey.sources), len(survey.sensors), survey.steps))
         for source in range(team.rank, len(shots), team.size):
-            strengths = np.eye(1, len(shots), source)[0]
-            shots[source] = keeping(f"{self._ratio:.3f}-{source}", partial(self.shot, strengths))
+            shots[source] = self.kept(source, keeping)
             if (passed := time.monotonic() - started) > QUIET_FOR:
                 log.info("source %d of %d after %s", source + 1, len(shots), show_duration(passed))
-        vars(self).pop("_wave", None)
         return np.asarray(team.sum(shots))
 
     @cached_property
@@ -69,12 +74,15 @@ class SoundPart:
         # It runs on a little, so that the resampling need not guess at the record's end.
         dt, steps = survey.dt / self._ratio, math.ceil((survey.steps + LOBES) * self._ratio)
         wavelet, whole = np.pad(survey.wavelet, (0, 2 * LOBES)), slice(0, grid.shape[0])
+        is_finer = self._ratio > 1  # on the user's own grid it is to be just what an update runs
         sources, sensors = (
             onto_finer_solid(places, grid, outline.gamma(whole), 2 * self._ratio)[0]
+            if is_finer
+            else places
             for places in (survey.sources, survey.sensors)
         )
         wavelet = resampled(wavelet, survey.dt, np.arange(steps) * dt, dt)
         survey = replace(survey, sources=sources, sensors=sensors, wavelet=wavelet, dt=dt)
         planes = self._workers.planes(grid)
         problem = self._workers.problem(grid, survey, self._material, outline.matter(planes))
-        return Wave(problem, outline.gamma(planes), compact=True)
+        return Wave(problem, outline.gamma(planes), compact=is_finer)

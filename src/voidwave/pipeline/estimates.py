@@ -4,25 +4,28 @@ import math
 from dataclasses import dataclass
 
 from voidwave.config.model import Settings
-from voidwave.inversion.correction import A_LITTLE_FINER
+from voidwave.inspection import inspection_for
 from voidwave.inversion.descent import ARRAYS
-from voidwave.inversion.levels import budgets_with_coarse_start, coarsening
+from voidwave.inversion.plan import Outset, Phase, planned
+from voidwave.inversion.recipes import recipe_for
 from voidwave.machine.hardware import fits_on_host
 from voidwave.scan.embedding import FINER
 from voidwave.scan.outline import reduction_for
 from voidwave.solver.calibration import Speed
+from voidwave.solver.grid import Grid
 from voidwave.solver.problem import EQUATIONS, HALO, PRECISIONS
 from voidwave.solver.sampling import Sampling
-from voidwave.solver.survey import sine_burst
+from voidwave.solver.survey import centre_of_pulse, sine_burst
 from voidwave.store.scan import PLANES
+from voidwave.traces.spectrum import Spectrum
 
 # Measured on the stages as they run: the interpreter with its libraries, and slab temporaries.
 LIBRARIES, WITH_PLOTS, RENDERER = 120e6, 370e6, 500e6
 START_UP = 1.0
 """Seconds."""
 SIZING_SECONDS = {"notch": 40.0, "hole": 5.0}
-USUAL_SHARE = 0.4
-"""Of their budgets: about what a coarse start and its refinement spend."""
+USUAL_SHARE = 0.75
+"""Of its budget: about what a phase spends that ends once the fit has levelled off."""
 
 
 @dataclass(frozen=True)
@@ -137,76 +140,114 @@ def measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     return Estimate(math.prod(fine), steps, memory, 2 * traces, START_UP + seconds, fields)
 
 
-def _work(settings: Settings, sizes: Sizes) -> float:
-    """Return the inversion's cost, in gradients on the user's grid."""
-    (budget,) = settings.inversion.iterations
-    if settings.inversion.recipe != "default" or not settings.acquisition.frequency:
-        return budget
-    factor = coarsening(sizes.shape, settings.wavelength / settings.spacing)
-    coarse, fine = budgets_with_coarse_start(budget)
-    if factor == 1:
-        return budget
-    # A coarser grid sums the gradient more often, so a cell-step there costs more.
-    return USUAL_SHARE * (fine + 1.5 * coarse / factor**4)
-
-
-def _correction(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
-    """Return what the grid's correction adds to an inversion, if it may be made."""
-    solver, asked = settings.solver, settings.inversion.grid_correction
-    if not asked or settings.inversion.recipe != "default" or len(sizes.shape) < 3:
-        return NOTHING
-    coarse_start = (
-        settings.acquisition.frequency
-        and coarsening(sizes.shape, settings.wavelength / settings.spacing) > 1
+def plan_of(settings: Settings, sizes: Sizes, *, porous: bool = False) -> tuple[Phase, ...]:
+    """Return an inversion's plan, for signals that have the pulse's spectrum and no noise."""
+    dt, steps = settings.time_step, sizes.steps
+    wavelet = sine_burst(settings.frequency, settings.acquisition.cycles, dt, steps)
+    frequency, ranks = centre_of_pulse(wavelet, dt), _ranks(settings, "domain")
+    outset = Outset(
+        Grid(sizes.shape, settings.spacing),
+        settings.slowest_speed,
+        frequency,
+        dt,
+        steps,
+        sizes.sources,
+        Spectrum.of_pulse(wavelet, dt),
+        gate_opens=(settings.measurements.gate or (0.0,))[0],
+        ranks=ranks,
     )
-    finer = A_LITTLE_FINER if coarse_start and asked == "auto" else FINER
-    own = _share_of_rank(settings, tuple(math.ceil(finer * count) for count in sizes.shape))
+    default = inspection_for(settings).recipe(settings.physics)
+    recipe = recipe_for(settings.inversion, default, sizes.sources, outset.periods)
+    return planned(recipe, outset, settings.inversion.iterations[0], porous=porous)
+
+
+def usual_work(settings: Settings, phase: Phase) -> float:
+    """Return the gradients that a phase is likely to take, on its own grid."""
+    may_level_off = settings.inversion.recipe == "default" and not settings.plate
+    if phase.free == "all":
+        return phase.work * (USUAL_SHARE if may_level_off and phase.work > 20 else 1)
+    return phase.work + (phase.free == "seeds")
+
+
+def _ranks(settings: Settings, split: str) -> int:
+    return settings.solver.ranks if settings.solver.split == split else 1
+
+
+def _sound_part(
+    settings: Settings, sizes: Sizes, speed: Speed, ratio: float, steps: int
+) -> Estimate:
+    """Return what a run of each source takes, on a grid `ratio` times finer than the user's."""
+    solver, asked = settings.solver, settings.inversion.grid_correction
+    own = _share_of_rank(settings, tuple(math.ceil(ratio * count) for count in sizes.shape))
     fields = EQUATIONS[settings.physics].field_bytes(
         own, PRECISIONS[solver.precision], summing=False, compact=solver.precision == "single"
     )
-    if asked == "auto" and not fits_on_host(fields * solver.ranks):
+    if asked is not True and ratio > 1 and not fits_on_host(fields * solver.ranks):
         return NOTHING
-    shots = -(-sizes.sources // solver.ranks) if solver.split == "shots" else sizes.sources
-    steps = math.ceil(finer * sizes.steps)
-    seconds = shots * _swept(settings, own, steps) / speed.solid + 2e-8 * math.prod(own)
-    disk = 8 * sizes.sources * sizes.sensors * sizes.steps
+    shots = -(-sizes.sources // _ranks(settings, "shots"))
+    seconds = shots * _swept(settings, own, math.ceil(ratio * steps)) / speed.solid
+    disk = 8 * sizes.sources * sizes.sensors * steps
+    memory = fields + 2 * math.prod(own) + disk * (1 + 4 * ratio / sizes.sources)
+    seconds += 5e-8 * math.prod(own)
     # `auto` leaves it out where the GPU is too small.
-    return Estimate(math.prod(own), steps, fields, disk, seconds, fields * (asked is True))
+    return Estimate(math.prod(own), steps, memory, disk, seconds, fields * (asked is True))
 
 
-def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
-    solver, own = settings.solver, _share_of_rank(settings, sizes.shape)
+def _corrections(
+    settings: Settings, sizes: Sizes, speed: Speed, phases: tuple[Phase, ...]
+) -> list[Estimate]:
+    """One run of each source serves all the phases that its grid corrects."""
+    if not settings.inversion.grid_correction:
+        return []
+    steps = {phase.correction: phase.steps for phase in reversed(phases) if phase.correction}
+    return [_sound_part(settings, sizes, speed, *each) for each in steps.items()]
+
+
+def _phase(settings: Settings, sizes: Sizes, speed: Speed, phase: Phase, work: float) -> Estimate:
+    """Return what so many gradients take in a phase."""
+    solver, grid = settings.solver, phase.grid(Grid(sizes.shape, settings.spacing))
+    own, steps = _share_of_rank(settings, grid.shape), -(-phase.steps // phase.coarser)
     dtype, cells = PRECISIONS[solver.precision], math.prod(own)
     fields = EQUATIONS[settings.physics].field_bytes(own, dtype, summing=True)
-    interval, passes = 1, 3 if solver.gradient == "exact" else 2
+    interval, passes = 1, 2
     if solver.gradient == "stored":
-        fields, passes = fields * (sizes.steps + 16) // 4, 60
-    elif solver.gradient == "superposition" and solver.shortcuts and settings.acquisition.frequency:
-        burst = (settings.frequency, settings.acquisition.cycles, settings.time_step, sizes.steps)
-        interval = Sampling.suited_to(sine_burst(*burst)).interval
-    samples = sizes.sensors * sizes.steps
+        fields, passes = fields * (steps + 16) // 4, 60
+    elif solver.gradient == "superposition" and solver.shortcuts:
+        dt = settings.time_step * phase.coarser
+        frequency = min(settings.frequency, phase.cutoff or math.inf)
+        burst = sine_burst(frequency, settings.acquisition.cycles, dt, steps)
+        interval = Sampling.suited_to(burst).interval
+    step = _mixed_step(speed) if phase.free == "all" else 1 / speed.solid
+    step = (1 - 1 / interval) * step + 1 / interval / speed.summing
+    samples = sizes.sensors * steps
+    per_shot = passes * _swept(settings, own, steps) * step + 5e-8 * cells + 1.5e-7 * samples
+    seconds = work * sizes.sources / _ranks(settings, "shots") * per_shot
     state = (len(ARRAYS) * dtype.itemsize + 2) * cells
     # The data, their copy in the misfit, and each source's run in the intact part and at the end.
     traces = dtype.itemsize * samples * (3.5 * sizes.sources + 7)
-    shots = (
-        (_work(settings, sizes) + 0.5)
-        * sizes.sources
-        / (solver.ranks if solver.split == "shots" else 1)
+    disk = 3 * len(ARRAYS) * dtype.itemsize * math.prod(grid.shape)
+    return Estimate(math.prod(grid.shape), steps, fields + state + traces, disk, seconds, fields)
+
+
+def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    """The time is that of a part with few voids, and the memory serves a porous one too."""
+    plans = [plan_of(settings, sizes, porous=porous) for porous in (False, True)]
+    usual, porous = (
+        [
+            *(_phase(settings, sizes, speed, each, usual_work(settings, each)) for each in plan),
+            *_corrections(settings, sizes, speed, plan),
+        ]
+        for plan in plans
     )
-    per_step = (1 - 1 / interval) * _mixed_step(speed) + 1 / interval / speed.summing
-    per_shot = (
-        passes * _swept(settings, own, sizes.steps) * per_step + 5e-8 * cells + 1.5e-7 * samples
-    )
-    seconds = START_UP + shots * per_shot * (2 / 3 if solver.gradient == "exact" else 1)
-    disk = (3 * len(ARRAYS) * dtype.itemsize + 4) * math.prod(sizes.shape)
-    added = _correction(settings, sizes, speed)  # it is made before the inversion's own arrays
+    assessing = _phase(settings, sizes, speed, plans[0][-1], 0.5)
+    cells, data = math.prod(sizes.shape), 4 * sizes.sources * sizes.sensors * sizes.steps
     return Estimate(
-        math.prod(sizes.shape),
+        cells,
         sizes.steps,
-        LIBRARIES + max(fields + state, added.memory + 2 * cells) + traces,
-        disk + added.disk,
-        seconds + added.seconds,
-        max(fields, added.fields),
+        LIBRARIES + 4 * data + max(each.memory for each in usual + porous),
+        4 * cells + sum(each.disk for each in usual),
+        START_UP + assessing.seconds + sum(each.seconds for each in usual),
+        max(each.fields for each in usual + porous),
     )
 
 

@@ -158,7 +158,7 @@ def _sizes(
         steps = step_count(settings, grid)
         sources, sensors = map(transducer_count, (acquisition.sources, acquisition.sensors))
     own, periods = settings.measurements, steps * settings.time_step * settings.frequency
-    fits = settings.recorded or own.troubled or own.band or own.gate or settings.inversion.fit
+    fits = settings.recorded or own.has_errors or own.band or own.gate or settings.inversion.fit
     if (
         fits
         and periods > MOST_PERIODS

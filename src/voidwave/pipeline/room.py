@@ -11,6 +11,7 @@ from voidwave.machine.workers import Workers
 from voidwave.pipeline import estimates
 from voidwave.pipeline.estimates import Estimate, Sizes
 from voidwave.solver.calibration import Speed
+from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import read_survey
 from voidwave.store.specimen import read_domain, read_truth
 
@@ -52,13 +53,18 @@ def require_room_for(
     if not files.get("domain"):
         return
     with read_domain(files["domain"][0]) as domain:
-        sizes = Sizes(domain.frame.grid.shape)
+        frame, sizes = domain.frame, Sizes(domain.frame.grid.shape)
     if "truth" in files:
         with read_truth(files["truth"][0]) as truth:
             settings = settings.changed({"measurements.refinement": truth.refinement})
     else:
         survey = read_survey(files["measurements"][0])
         sizes = Sizes(sizes.shape, survey.steps, len(survey.sources), len(survey.sensors))
+        known = {"grid.spacing": frame.grid.spacing, "grid.time_step": survey.dt}
+        known |= {"acquisition.frequency": centre_frequency(survey)}
+        settings = settings.changed(
+            known | {"specimen.shape": "plate"} if frame.grid.ndim < 3 else known
+        )
     need = getattr(estimates, cost)(settings, sizes, Speed.cautious(1))
     free = workers.backend.free_bytes()
     require_room(job, settings, need, [] if free is None else [free], ranks=1)

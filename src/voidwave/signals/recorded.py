@@ -162,7 +162,6 @@ def import_recording(
         traces[fired] / np.abs(traces).max(),
         recorded[fired],
         calibrated=False,
-        troubled=True,
         band=settings.measurements.band or band_of(gated, dt, settings.frequency, treatment.widest),
         gate=(start, end),
         masked=masked[fired] if masked.any() else None,

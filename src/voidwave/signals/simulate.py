@@ -96,7 +96,7 @@ class Simulation:
         settings, own = self._settings, self._settings.measurements
         add_errors(traces, settings)
         everything, gate = np.ones(traces.shape[:2], dtype=bool), own.gate or WHOLE
-        data = Measurements(self.survey, traces, everything, True, own.troubled, own.band, gate)
+        data = Measurements(self.survey, traces, everything, True, own.band, gate)
         write_measurements(self._paths["measurements"], self._provenance, data, self._findings)
 
     def _wave(self, truth: Truth, workers: Workers) -> Wave:

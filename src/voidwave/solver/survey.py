@@ -118,9 +118,13 @@ class Survey:
 
 def centre_frequency(survey: Survey) -> float:
     """Return the centre of the wavelet's power spectrum, in Hz."""
-    length = 4 * survey.steps
-    power = np.abs(np.fft.rfft(survey.wavelet / np.abs(survey.wavelet).max(), length)) ** 2
-    return float(np.average(np.fft.rfftfreq(length, survey.dt), weights=power))
+    return centre_of_pulse(survey.wavelet, survey.dt)
+
+
+def centre_of_pulse(wavelet: np.ndarray, dt: float) -> float:
+    length = 4 * len(wavelet)
+    power = np.abs(np.fft.rfft(wavelet / np.abs(wavelet).max(), length)) ** 2
+    return float(np.average(np.fft.rfftfreq(length, dt), weights=power))
 
 
 def _unit(name: str, values: Array, shape: tuple[int, ...]) -> np.ndarray:

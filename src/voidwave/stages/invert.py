@@ -13,6 +13,7 @@ from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
 from voidwave.findings import noting
 from voidwave.inspection.inverting import inverted
+from voidwave.inversion.climb import Name
 from voidwave.inversion.descent import Descent
 from voidwave.job import Job
 from voidwave.machine.locks import try_lock
@@ -20,7 +21,7 @@ from voidwave.optimize.loop import Clock, Progress, optimise
 from voidwave.optimize.progress import progress_lines
 from voidwave.signals.material import material_of
 from voidwave.solver.arrays import slabs
-from voidwave.store.checkpoint import Checkpoints
+from voidwave.store.checkpoint import Checkpoints, latest_array
 from voidwave.store.hdf5 import digest, keep_findings
 from voidwave.store.inversion import STORED_THRESHOLD, write_inversion
 from voidwave.store.measurements import Measurements, read_measurements, read_shot, write_shot
@@ -47,7 +48,7 @@ def run(job: Job) -> None:
             return
         history, shape = result.history, domain.frame.grid.shape
         history.facts.update(recipe=settings.recipe, budget=settings.iterations[0])
-        history.facts.update(inputs=inputs, troubled=data.troubled)
+        history.facts.update(inputs=inputs)
         with write_inversion(paths["inversion"], job.provenance, shape, history) as (raw, stored):
             keep_findings(raw.file, findings)
             result.fill(raw, domain)
@@ -69,11 +70,29 @@ class _Kept:
         every, agree = job.settings.inversion.checkpoint_every, team.size > 1
         self._clock = Clock(every, job.workers.deadline, team.gather if agree else None)
 
-    def resumed(self, descent: Descent) -> Progress | None:
-        progress = self._checkpoints(descent).load()
+    def resumed(self, descent: Descent, name: Name) -> Progress | None:
+        progress = self._checkpoints(descent, name).load()
         if progress:
             log.info("carrying on from the checkpoint after update %d", progress.updates)
         return progress
+
+    def older_picture(self) -> np.ndarray | None:
+        """Up to release 0.3, a key had the grid's shape in place of a phase, and a coarse start had
+        a folder of its own."""
+        job, starts = self._job, tuple(key + " (" for key in self._keys)
+        if job.settings.inversion.recipe != "default":  # the paper's carry on as they were
+            return None
+        for folder in (job.paths["checkpoints"], job.paths["checkpoints"] / "coarse"):
+            found = latest_array(folder, "solid", lambda key: key.startswith(starts))
+            if all(job.workers.team.gather(found is not None)):
+                assert found
+                log.info(
+                    "the checkpoint after update %d is from an older release's recipe, so its "
+                    "picture starts a new run",
+                    found[0],
+                )
+                return found[1]
+        return None
 
     def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
         """The shot holds nothing of the signals, so all variants with its outline and layout share
@@ -95,8 +114,8 @@ class _Kept:
                 own.replace(path)
         return shot
 
-    def run(self, descent: Descent, progress: Progress) -> None:
-        workers, checkpoints = self._job.workers, self._checkpoints(descent)
+    def run(self, descent: Descent, name: Name, progress: Progress) -> None:
+        workers, checkpoints = self._job.workers, self._checkpoints(descent, name)
 
         def keep(progress: Progress, *, fork: bool) -> None:
             if workers.shots.rank == 0:
@@ -105,11 +124,13 @@ class _Kept:
 
         optimise(descent, progress, keep, self._clock, progress_lines(descent.ends_at, "misfit"))
 
-    def _checkpoints(self, descent: Descent) -> Checkpoints:
-        job, grid = self._job, f" {descent.level.problem.grid.shape} "
+    def _checkpoints(self, descent: Descent, name: Name) -> Checkpoints:
+        job, phase = self._job, f" {digest([], name.deciding)} "
+        if job.settings.inversion.recipe != "default":  # one phase, the same in every release
+            phase = f" {descent.level.problem.grid.shape} "
         return Checkpoints(
-            job.paths["checkpoints"] / ("coarse" if descent.recipe.coarser > 1 else ""),
-            lambda state: [key + grid + descent.budget_tag(state) for key in self._keys],
+            job.paths["checkpoints"] / (f"phase-{name.number}" if name.number > 1 else ""),
+            lambda state: [key + phase + descent.budget_tag(state) for key in self._keys],
             job.provenance,
             job.workers.domain,
         )

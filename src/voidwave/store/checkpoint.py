@@ -55,7 +55,7 @@ class Checkpoints:
 
     def load(self) -> Progress | None:
         """Return this rank's part of the latest sound state that belongs to this run."""
-        for (_, _, size), paths in sorted(self._sets().items(), reverse=True):
+        for (_, _, size), paths in sorted(_sets(self.folder).items(), reverse=True):
             progress = None
             try:
                 if len(paths) == size and all(histories := [self._history(p) for p in paths]):
@@ -67,15 +67,6 @@ class Checkpoints:
             if all(self.team.gather(progress is not None)):
                 return progress
         return None
-
-    def _sets(self) -> dict[tuple[int, bool, int], list[Path]]:
-        sets = defaultdict(list)
-        named = [
-            (m, path) for path in self.folder.glob("*.h5") if (m := _NAME.fullmatch(path.name))
-        ]
-        for match, path in sorted(named, key=lambda pair: int(pair[0][3])):
-            sets[int(match[1]), bool(match[2]), int(match[4])].append(path)
-        return sets
 
     def _history(self, path: Path) -> Any:
         """Return a state without its arrays, or None if it belongs to another run."""
@@ -102,7 +93,7 @@ class Checkpoints:
         return progress
 
     def _prune(self, updates: int) -> None:
-        sets = self._sets()
+        sets = _sets(self.folder)
         ours = [
             name for name in sorted(sets) if name[0] <= updates and self._ours(name, sets[name])
         ]
@@ -116,3 +107,32 @@ class Checkpoints:
             return len(paths) == name[2] and self._history(paths[0]) is not None
         except _DAMAGE:
             return False
+
+
+def latest_array(
+    folder: Path, label: str, belongs: Callable[[str], bool]
+) -> tuple[int, np.ndarray] | None:
+    """Return the updates and one whole array of the latest sound state whose key `belongs`."""
+    for (updates, _, size), paths in sorted(_sets(folder).items(), reverse=True):
+        pieces = []
+        try:
+            for path in paths:
+                with reading(path) as file:
+                    if belongs(file.attrs["key"]):
+                        pieces.append(file["arrays"][label][...])
+        except NewerFormatError:
+            raise
+        except _DAMAGE:
+            continue
+        if len(pieces) == size:
+            return updates, np.concatenate(pieces)
+    return None
+
+
+def _sets(folder: Path) -> dict[tuple[int, bool, int], list[Path]]:
+    """Return the ranks' files by the updates, whether it is a fork, and the number of ranks."""
+    sets = defaultdict(list)
+    named = [(m, path) for path in folder.glob("*.h5") if (m := _NAME.fullmatch(path.name))]
+    for match, path in sorted(named, key=lambda pair: int(pair[0][3])):
+        sets[int(match[1]), bool(match[2]), int(match[4])].append(path)
+    return sets

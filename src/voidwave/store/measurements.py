@@ -28,8 +28,6 @@ class Measurements:
     """``(source, sensor)``: which pairs were."""
     calibrated: bool
     """Whether the wavelet's amplitude is the true one."""
-    troubled: bool = False
-    """Whether speed, loss, pulse or gains may differ from the nominal ones."""
     band: tuple[float, float] | None = None
     gate: tuple[float, float] = WHOLE
     """The frequencies and the times to compare."""
@@ -48,7 +46,6 @@ def write_measurements(
         create_volume(file, "traces", data.traces.shape, data.traces.dtype)[...] = data.traces
         # Left out where they say nothing, so that plain signals keep their checksum.
         extra = {
-            "troubled": data.troubled,
             "delay": data.delay,
             "band": data.band,
             "gate": data.gate != WHOLE and data.gate,
@@ -72,7 +69,6 @@ def read_measurements(path: Path) -> Measurements:
             traces,
             recorded,
             calibrated,
-            troubled=bool(file.attrs.get("troubled", not calibrated)),
             delay=float(file.attrs.get("delay", 0)),
             band=tuple(band) or None,
             gate=tuple(gate) or WHOLE,

@@ -11,14 +11,16 @@ from voidwave.config.design import Studies
 from voidwave.config.model import Inversion, Solver
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
-from voidwave.inversion.recipes import choose
+from voidwave.inversion.plan import Phase
+from voidwave.inversion.recipes import SCALAR, recipe_for
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import take_step
 from voidwave.solver.backends.base import Backend
+from voidwave.solver.survey import centre_frequency
 from voidwave.store.atomic import write_table
 from voidwave.store.design import write_fields
 from voidwave.store.specimen import FULL_CELL
-from voidwave.studies.cases import MATERIAL, FwiCase, fwi_truth
+from voidwave.studies.cases import FwiCase, fwi_truth
 
 log = logging.getLogger(__name__)
 
@@ -34,13 +36,15 @@ def inversion_study(
     free = np.ones(truth.shape, bool)
     free[[0, -1]] = False  # the edges that carry transducers
     workers = Workers(Solver(), backend)
-    level = Level(problem, case.data, workers, np.full(truth.shape, FULL_CELL, np.uint8), free)
+    survey, outline = problem.survey, np.full(truth.shape, FULL_CELL, np.uint8)
+    phase = Phase(1, None, survey.steps, "all", settings.iterations)
+    level = Level(phase, problem, case.data, workers, outline, free)
+    periods = survey.steps * survey.dt * centre_frequency(survey)
     rows, fields = [], {"truth": truth}
     for name in ("paper", "default"):
         log.info("the %s recipe", name)
-        own = Inversion.model_validate({"recipe": name, "iterations": settings.iterations})
-        (recipe,) = choose(own, case.grid, MATERIAL, case.data, coarsest=1)
-        descent = Descent(recipe, level)
+        own = Inversion.model_validate({"recipe": name, "iterations": phase.work, "fit": []})
+        descent = Descent(recipe_for(own, SCALAR, len(survey.sources), periods), level)
         progress = descent.start()
         while not descent.finished(progress):
             take_step(descent, progress, descent.evaluate(progress))

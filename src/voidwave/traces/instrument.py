@@ -1,5 +1,6 @@
 """What lies between the solver's traces and the measured ones: speed, loss, pulse and gains."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Literal
@@ -15,6 +16,10 @@ from voidwave.traces.band import Band
 FASTEST, SLOWEST = 0.92, 1.08
 """The limits of the stretch."""
 MOST_LOSS = 0.25
+NUDGE = 1e-5
+"""Of the stretch and the loss, for their derivatives."""
+NEAR_BY = 0.03
+"""Periods. Two media are near each other if they shift the record's end by less than this."""
 
 
 @dataclass(frozen=True)
@@ -87,18 +92,37 @@ class Model:
     band: Band
     problem: Problem
     dispersion: Dispersion | None
-    _latest: dict[bytes, np.ndarray] = field(default_factory=dict)
+    _latest: dict[str, tuple[bytes, np.ndarray]] = field(default_factory=dict)
+    """The last matrix of each kind, with what it was made for."""
 
     def through(self, instrument: Instrument) -> np.ndarray:
         """Return the matrix from the solver's steps to the band's times: all but the gains."""
-        key = instrument.taps.tobytes() + instrument.medium.tobytes()
-        if key not in self._latest:
-            self._latest.clear()
-            self._latest[key] = self.filter(instrument.taps) @ self.matrix(instrument.medium)
-        return self._latest[key]
+        taps, medium = instrument.taps, instrument.medium
+        return self._kept(
+            "through", np.r_[taps, medium], lambda: self.filter(taps) @ self.matrix(medium)
+        )
 
     def matrix(self, medium: np.ndarray) -> np.ndarray:
         """Return the matrix from the solver's steps to the band's wider times, in this medium."""
+        return self._kept("matrix", medium, lambda: self._matrix(medium))
+
+    def rise(self, medium: np.ndarray, which: int) -> np.ndarray:
+        """Return the derivative of `matrix` by the stretch, which is 0, or by the loss.
+
+        It only steers a fit, so that of a medium near by serves, and is seldom made anew.
+        """
+        pitch = NEAR_BY * self.band.period / self.band.times[-1]
+        near, nudge = pitch * np.rint(medium / pitch), NUDGE * np.eye(2)[which]
+        return self._kept(
+            f"rise {which}", near, lambda: (self._matrix(near + nudge) - self._matrix(near)) / NUDGE
+        )
+
+    def _kept(self, kind: str, values: np.ndarray, make: Callable[[], np.ndarray]) -> np.ndarray:
+        if kind not in self._latest or self._latest[kind][0] != values.tobytes():
+            self._latest[kind] = values.tobytes(), make()
+        return self._latest[kind][1]
+
+    def _matrix(self, medium: np.ndarray) -> np.ndarray:
         spectrum = self.spectrum(medium)
         return np.asarray(self._synthesis @ np.vstack([spectrum.real, spectrum.imag]))
 

@@ -10,15 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from voidwave.traces.instrument import FASTEST, SLOWEST, Instrument
+from voidwave.traces.linear import Matrix
 from voidwave.traces.observed import Observed
 from voidwave.traces.steps import Situation, Steps
 
-NUDGE = 1e-5
-"""Of the stretch and the loss, for their derivatives."""
 RIDGE = 1e-4
 """Keeps the pulse's filter small at frequencies that the wavelet lacks."""
 MOST_PAIRS = 2000
 """For the search over speeds."""
+ENOUGH_SENSORS = 64
+"""To fit the few numbers that they all share. Of many more, an even selection serves."""
 ROUNDS = 8
 
 
@@ -40,6 +41,7 @@ class Learner:
         self._free_taps = (self._model.band.lags == 0) | ("pulse" in fit)
         self._intact: np.ndarray | None = None
         self._by_pressure: np.ndarray | None = None
+        self._every = max(0, observed.recorded.shape[1] // ENOUGH_SENSORS - 1) | 1
 
     @property
     def _free(self) -> np.ndarray:
@@ -77,29 +79,31 @@ class Learner:
         """Return the sums that `improved` needs, in one array; those of several ranks add up."""
         model, gains, count = self._model, instrument.sensor_gains, len(self._free)
         pulse, medium = model.filter(instrument.taps), model.matrix(instrument.medium)
-        rises = [
-            pulse @ (model.matrix(instrument.medium + NUDGE * step) - medium) / NUDGE
-            for step, free in zip(np.eye(2), self._free[-2:], strict=True)
-            if free
-        ]
-        whole, free = pulse @ medium, np.flatnonzero(self._free)
+        rises = [model.rise(instrument.medium, each) for each in np.flatnonzero(self._free[-2:])]
+        whole, free = model.through(instrument), np.flatnonzero(self._free)
         normal, by_sensor = np.zeros((count + 1, count + 1)), np.zeros((2, len(gains)))
         by_source = np.zeros((2, self._observed.sources))
+        some = np.s_[..., :: self._every]
         for shot in shots:
-            wide, weights = medium @ shot.simulated, shot.weights * gains
-            bare = shot.weights * (pulse @ wide)
+            weights, bare = (
+                shot.weights * gains,
+                shot.weights * Matrix(whole).applied(shot.simulated),
+            )
             residual = shot.weights * shot.observed - bare * gains
             by_sensor += [(bare * residual).sum(axis=0), np.square(bare).sum(axis=0)]
-            columns = [model.lagged(wide)[..., self._free_taps]]
+            simulated = shot.simulated[some].astype(np.float64)
+            columns = [model.lagged(medium @ simulated)[..., self._free_taps]]
             if self._by_pressure is not None:
                 mix = (shot.strengths * instrument.source_gains).astype(self._by_pressure.dtype)
-                columns.append(whole @ np.tensordot(mix, self._by_pressure, 1))
-            columns += [rise @ shot.simulated for rise in rises]
-            rows = np.dstack([np.dstack(columns) * weights[..., None], residual])
+                columns.append(whole @ np.tensordot(mix, self._by_pressure[some], 1))
+            columns += [pulse @ (rise @ simulated) for rise in rises]
+            rows = np.dstack([*columns, residual[some]])
+            rows[..., :-1] *= weights[some][..., None]
             rows = rows.reshape(-1, len(free) + 1)
             normal[np.ix_(*[np.r_[free, count]] * 2)] += rows.T @ rows
             if self._intact is not None:
-                back, firing = whole.T @ (weights * residual), np.flatnonzero(shot.strengths)
+                back = Matrix(whole).transposed((weights * residual).astype(self._intact.dtype))
+                firing = np.flatnonzero(shot.strengths)
                 # Each source's own power is about its share of the shot's, by its gain.
                 fired = np.square(shot.strengths * instrument.source_gains).sum()
                 power = np.square(bare * gains).sum() / (fired or 1)
@@ -141,6 +145,22 @@ class Learner:
                 changes[name] = gains + gain_rate * (shift - common * gains) * heard
         return replace(instrument, **changes).normalised()
 
+    def with_pulse(self, instrument: Instrument, shot: FiredShot) -> Instrument:
+        """Return the instrument with the pulse that suits a shot best, whichever it had."""
+        matrix, taps = self._model.matrix(instrument.medium), np.zeros(len(self._free_taps))
+        taps[self._free_taps] = _ridged(self._for_taps(matrix, shot, instrument, self._every))
+        return replace(instrument, taps=taps)
+
+    def _for_taps(
+        self, matrix: np.ndarray, shot: FiredShot, instrument: Instrument, every: int
+    ) -> np.ndarray:
+        """Return the products of the free taps' columns and the data's, at `every` sensor."""
+        some = np.s_[..., ::every]
+        wide = matrix @ (shot.simulated[some] * instrument.sensor_gains[some])
+        rows = np.dstack([self._model.lagged(wide)[..., self._free_taps], shot.observed[some]])
+        rows *= shot.weights[some][..., None]
+        return np.asarray(np.tensordot(rows, rows, ((0, 1), (0, 1))))
+
     def fired(self, strengths: np.ndarray, simulated: np.ndarray, by: Instrument) -> FiredShot:
         weights = self._steps.weights(Situation(self._observed, strengths, by))
         return FiredShot(strengths, simulated, weights, self._observed.mixed(strengths))
@@ -158,24 +178,18 @@ class Learner:
         band, free = self._model.band, self._free_taps
         pitch = min(0.01, 0.2 * band.period / band.times[-1])
         half = np.arange(0, (SLOWEST - FASTEST) / 2 - 0.015, pitch) if "speed" in self._fit else [0]
-        some = np.s_[:, :: self._observed.recorded.size // MOST_PAIRS | 1]
+        few = max(self._every, self._observed.recorded.size // MOST_PAIRS | 1)
 
-        def equations(stretch: float, sensors: tuple[slice, ...]) -> list[np.ndarray]:
-            matrix, found = self._model.matrix(np.array([stretch, 0.0])), []
-            for shot in shots:
-                lagged = self._model.lagged(matrix @ shot.simulated[sensors])[..., free]
-                rows = (
-                    np.dstack([lagged, shot.observed[sensors]]) * shot.weights[sensors][..., None]
-                )
-                found.append(np.tensordot(rows, rows, ((0, 1), (0, 1))))
-            return found
+        def equations(stretch: float, every: int) -> list[np.ndarray]:
+            matrix = self._model.matrix(np.array([stretch, 0.0]))
+            return [self._for_taps(matrix, shot, instrument, every) for shot in shots]
 
         def explained(normal: np.ndarray) -> float:
             return float(normal[-1, :-1] @ _ridged(normal))
 
         stretches = 1 + np.unique(np.r_[half, np.negative(half)])
-        stretch = max(stretches, key=lambda each: sum(map(explained, equations(each, some))))
-        normals = equations(stretch, np.s_[:, :])
+        stretch = max(stretches, key=lambda each: sum(map(explained, equations(each, few))))
+        normals = equations(stretch, self._every)
         taps, gains = np.zeros(len(free)), np.ones(len(shots))
         taps[free] = own = _ridged(
             max(normals, key=explained) if "gains" in self._fit else np.sum(normals, axis=0)

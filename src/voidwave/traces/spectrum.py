@@ -1,9 +1,12 @@
 """The centre frequency and the band of signals, from their spectrum."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
 
 from voidwave.traces.conditioning import ramp
+from voidwave.traces.lowpass import power_kept
 
 WIDEST = (0.2, 1.9)
 """Of the centre frequency: what a short burst holds, and the usual grid carries."""
@@ -45,3 +48,30 @@ def band_of(
     heard = np.r_[frequencies[within & (power > floor)], 0.8 * centre, 1.2 * centre]
     low, high = np.clip((heard.min() - frequencies[1], heard.max()), *np.multiply(widest, centre))
     return float(low), float(high)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The power at each frequency of a pulse, or of the signals that it gave."""
+
+    frequencies: np.ndarray
+    power: np.ndarray
+    noise: float = 0.0
+    """Its part of each power."""
+
+    @classmethod
+    def of_pulse(cls, wavelet: np.ndarray, dt: float) -> "Spectrum":
+        length = 4 * len(wavelet)
+        return cls(np.fft.rfftfreq(length, dt), np.square(np.abs(np.fft.rfft(wavelet, length))))
+
+    @classmethod
+    def of_traces(cls, traces: np.ndarray, dt: float, lowest: float) -> "Spectrum":
+        """Frequencies under `lowest` are left out."""
+        frequencies, power, noise = _spectrum(traces, dt)
+        return cls(frequencies[frequencies >= lowest], power[frequencies >= lowest], noise)
+
+    def below(self, cutoff: float) -> tuple[float, float]:
+        """Return the centre frequency of what a low-pass filter keeps, and the noise's share."""
+        kept = power_kept(self.frequencies, cutoff)
+        total = float(kept @ self.power) or 1.0
+        return float(kept * self.frequencies @ self.power) / total, self.noise * kept.sum() / total

@@ -18,7 +18,7 @@ from voidwave.inspection.plate.echoes import muted_until, plate_defaults, pulse_
 from voidwave.inspection.plate.indications import Indications
 from voidwave.inspection.plate.wording import size_in_words
 from voidwave.inversion.recipe import Recipe
-from voidwave.inversion.recipes import FROM_ONE_SIDE
+from voidwave.inversion.recipes import PLATE
 from voidwave.job import Job
 from voidwave.scan.embedding import Bounds
 from voidwave.signals.material import Solid
@@ -77,8 +77,8 @@ class Plate(Inspection):
         save(tfm_figure(Section(Focusing(data, frame, facts))), folder / "tfm.png")
         log.info("a first picture, by the total focusing method: %s", folder / "tfm.png")
 
-    def recipe(self) -> Recipe:
-        return FROM_ONE_SIDE
+    def recipe(self, physics: str) -> Recipe:
+        return PLATE
 
     def searched(self, grid: Grid, material: Solid, data: Measurements) -> tuple[slice, slice]:
         """These are the cells whose echoes fall within the gate, and apart from the wall's."""

@@ -22,6 +22,7 @@ from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import Frame
 
 if TYPE_CHECKING:
+    from voidwave.inversion.recipe import Recipe
     from voidwave.report.outcome import Outcome
     from voidwave.report.report import Page
 
@@ -51,8 +52,10 @@ class Volume(Inspection):
     def first_look(self, frame: Frame, material: Solid, data: Measurements, folder: Path) -> None:
         return None
 
-    def recipe(self) -> None:
-        return None
+    def recipe(self, physics: str) -> "Recipe":
+        from voidwave.inversion.recipes import BY_PHYSICS
+
+        return BY_PHYSICS[physics]
 
     def searched(self, grid: Grid, material: Solid, data: Measurements) -> None:
         return None

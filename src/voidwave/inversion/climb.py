@@ -1,0 +1,237 @@
+"""Running a plan, phase by phase. What the signals say in each decides how the run goes on."""
+
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from voidwave.inversion.correction import WHY_NOT, Choice, Corrector
+from voidwave.inversion.descent import Descent
+from voidwave.inversion.levels import Level
+from voidwave.inversion.plan import Outset, Phase, in_words, planned
+from voidwave.inversion.recipe import Recipe, described
+from voidwave.inversion.recipes import with_one_amplitude
+from voidwave.inversion.seeds import sow
+from voidwave.inversion.starts import laid_on, refined
+from voidwave.inversion.unexplained import fitting_pays
+from voidwave.optimize.loop import Progress
+from voidwave.scan.embedding import FINER
+from voidwave.solver.arrays import moved, namespace, to_host
+
+log = logging.getLogger(__name__)
+
+CLOSE = 0.04
+"""Of the echoes: what a sound part leaves beyond the noise. A picture that leaves less on a finer
+grid is not refined there."""
+POROUS = (0.004, 0.08)
+"""Of the signals, and of the echoes. If the voids and the seeds leave more than the sum of both in
+the whole band, the part has pores that no seed stood out for."""
+
+
+@dataclass(frozen=True)
+class Name:
+    """What a phase's checkpoints are kept under."""
+
+    number: int
+    deciding: dict[str, Any]
+    """Its constants, and those of the phases that led to it."""
+
+
+class Runner(Protocol):
+    """What differs between a job and a script: the states that are kept, and what is shown."""
+
+    def resumed(self, descent: Descent, name: Name) -> Progress | None:
+        """Return the state that an earlier run of this phase has left, if there is one."""
+
+    def older_picture(self) -> np.ndarray | None:
+        """Return the whole picture that an older release's recipe has left, if there is one."""
+
+    def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
+        """Return a shot of the grid's correction: as an earlier run has left it, or computed."""
+
+    def run(self, descent: Descent, name: Name, progress: Progress) -> None:
+        """Update until the descent has finished."""
+
+
+@dataclass(frozen=True)
+class Ran:
+    """A phase as it ran, and its entries in the lists of metrics.json."""
+
+    phase: Phase
+    told: dict[str, Any]
+    constants: dict[str, Any]
+    correction: dict[str, Any]
+
+
+@dataclass
+class Climb:
+    recipe: Recipe
+    outset: Outset
+    budget: int
+    level_for: Callable[[Phase], Level]
+    corrector: Corrector
+    runner: Runner
+    ran: list[Ran] = field(default_factory=list)
+    whole: Progress = field(default_factory=lambda: Progress({}))
+    """The history of all phases. Its work is in gradients over the record on the user's grid."""
+
+    def run(self) -> tuple[Descent, Progress]:
+        """Return the last phase's descent, and the state that it has reached."""
+        phases, progress = list(planned(self.recipe, self.outset, self.budget)), Progress({})
+        while True:
+            phase = phases.pop(0)
+            if phases or self.ran:
+                log.info("phase %d: %s", len(self.ran) + 1, in_words(phase, self.outset.grid))
+            descent, progress = self._phase(phase, progress, is_last=not phases)
+            if phase.free == "seeds" and not phase.cutoff and self._is_porous(progress):
+                log.info("these voids leave too much unexplained, so all cells are set free")
+                budget = max(1, math.floor(self.budget - self.whole.spent))
+                phases = list(planned(self.recipe, self.outset, budget, porous=True))
+            if not phases:
+                return descent, progress
+            del descent  # the next phase needs its memory
+
+    def _phase(self, phase: Phase, before: Progress, *, is_last: bool) -> tuple[Descent, Progress]:
+        started, name, pays = time.monotonic(), self._name(phase), True
+        descent = self._descent(self.level_for(phase), fits=True)
+        progress = self.runner.resumed(descent, name)
+        if progress is None:
+            descent, small = self._decided(descent, before.small if phase.free != "all" else {})
+            progress = self._start(descent, before, small)
+            pays = _made_ready(descent, progress)
+            progress.seconds = time.monotonic() - started
+        elif is_last or not descent.finished(progress):
+            before.arrays.clear()
+            # What was decided then stands, whatever this machine's memory.
+            level = self._corrected(descent.level, _choice(progress.small))
+            descent = self._descent(level, fits="taps" in progress.small)
+            descent.settle(progress)
+        if pays:
+            self.runner.run(descent, name, progress)
+        self._record(phase, progress)
+        return descent, progress
+
+    def _name(self, phase: Phase) -> Name:
+        """Its own work is left out, since a phase carries on when its budget grows."""
+        phases = [*(each.phase for each in self.ran), replace(phase, work=0)]
+        deciding = {"recipe": described(self.recipe), "phases": list(map(asdict, phases))}
+        return Name(len(phases), deciding)
+
+    def _decided(self, descent: Descent, small: dict[str, Any]) -> tuple[Descent, dict[str, Any]]:
+        """Let the signals decide on the grid's correction, and then on fitting the instrument.
+
+        `small` is the state of the phase before, where that one's decisions are followed.
+        """
+        choice, error = self.corrector.choose(descent, _choice(small) if small else None)
+        if self.recipe.correction and choice in WHY_NOT:
+            log.info("the grid's error is not corrected: %s", WHY_NOT[choice])
+        level = self._corrected(descent.level, choice)
+        if level is not descent.level:
+            descent = self._descent(level, fits=True)
+        on_trial = self.recipe.calibration and self.recipe.calibration.on_trial
+        if on_trial and not ("taps" in small if small else fitting_pays(descent)):
+            descent = self._descent(level, fits=False)
+        return descent, small | {"correction": np.array([choice, error])}
+
+    def _corrected(self, level: Level, choice: Choice) -> Level:
+        return self.corrector.corrected(self.recipe, self.corrector.with_sound(level), choice)
+
+    def _descent(self, level: Level, fits: bool) -> Descent:
+        recipe = self._recipe(level.phase, fits, level.correction is not None)
+        if level.surface and not recipe.shifting:
+            level = replace(level, surface=None, known_sound=level.sound_traces)
+        return Descent(recipe, level)
+
+    def _recipe(self, phase: Phase, fits: bool, is_corrected: bool) -> Recipe:
+        if self.recipe.correction is None or (fits and self.recipe.fit):
+            return self.recipe
+        return with_one_amplitude(self.recipe, FINER * phase.coarser if is_corrected else None)
+
+    def _start(self, descent: Descent, before: Progress, small: dict[str, Any]) -> Progress:
+        level, grid = descent.level, self.outset.grid
+        solid = to_host(before.arrays["solid"]) if level.phase.free != "all" else None
+        before.arrays.clear()
+        if solid is not None and level.phase.free == "voids":
+            solid = refined(solid, self.ran[-1].phase.grid(grid), level)
+        elif not self.ran and (older := self.runner.older_picture()) is not None:
+            solid = laid_on(older, grid, level)
+        progress = descent.start()
+        progress.small = small
+        if solid is not None:
+            progress.arrays["solid"] = solid
+        descent.settle(progress)
+        return progress
+
+    def _is_porous(self, progress: Progress) -> bool:
+        left, sound, noise = progress.small["taken_over"].tolist()
+        if progress.updates or self.ran[-2].told["updates"]:
+            left = np.mean(self.whole.costs[-math.ceil(self.outset.sources / self.recipe.batch) :])
+        return bool(left - noise > POROUS[0] + POROUS[1] * (sound - noise))
+
+    def _record(self, phase: Phase, progress: Progress) -> None:
+        whole, small, outset = self.whole, progress.small, self.outset
+        seeding = float(phase.free == "seeds")
+        cost = phase.steps / outset.steps / phase.coarser ** (outset.grid.ndim + 1)
+        whole.work += [whole.spent + (seeding + work) * cost for work in progress.work]
+        whole.costs += progress.costs
+        whole.seconds += progress.seconds
+        told = {
+            "free": phase.free,
+            "spacing": phase.coarser * outset.grid.spacing,
+            "cutoff": phase.cutoff,
+            "duration": phase.steps * outset.dt,
+            "seeds": int(small["seeds"]) if seeding else 0,
+            "updates": progress.updates,
+            "work": round(seeding + progress.spent, 6),
+            "seconds": round(progress.seconds, 2),
+        }
+        choice, error = _choice(small), float(small["correction"][1])
+        correction = {
+            "choice": choice.name.lower(),
+            "why_not": WHY_NOT.get(choice),
+            "finer": self.corrector.finer(phase, choice),
+            "grid_error": None if math.isnan(error) else error,
+        }
+        constants = described(self._recipe(phase, "taps" in small, choice not in WHY_NOT))
+        finding, refining = constants.pop("finding"), constants.pop("refining")
+        constants = (finding if phase.free == "all" else refining) | constants
+        constants |= {"work": phase.work, "coarser": phase.coarser}
+        self.ran.append(Ran(phase, told, constants, correction))
+
+
+def _choice(small: dict[str, Any]) -> Choice:
+    """The paper's recipes have no correction, and their oldest checkpoints do not say so."""
+    return Choice(
+        int(small.setdefault("correction", np.array([Choice.NOT_IN_RECIPE, math.nan]))[0])
+    )
+
+
+def _made_ready(descent: Descent, progress: Progress) -> bool:
+    """Take over from the phase before, and return whether updates have anything to gain."""
+    level, arrays, small = descent.level, progress.arrays, progress.small
+    if level.phase.free == "voids":
+        costs = descent.take_over(progress).tolist()
+        small["taken_over"] = np.array([level.workers.team.gather(each)[0] for each in costs])
+        left, echoes = small["taken_over"][:2] - small["taken_over"][2]
+        pays = bool(left > CLOSE * echoes)
+        log.info(
+            "the picture leaves %.2f%% of the signals, and a sound part %.2f%%%s",
+            *(
+                100 * max(left, 0),
+                100 * max(echoes, 0),
+                "" if pays else ", so it needs no refining",
+            ),
+        )
+        return pays
+    if level.phase.free == "seeds":
+        gradient = descent.gradient(progress, range(descent.observed.sources)).gradient
+        solid = to_host(arrays["solid"])
+        small["seeds"] = np.array(count := sow(solid, gradient, level))
+        arrays["solid"] = moved(solid, namespace(arrays["solid"]))
+        log.info("%d new seed(s)", count)
+        return count > 0
+    return True

@@ -1,0 +1,155 @@
+"""The plan of an inversion: a list of phases, from a low band on a coarse grid to the user's.
+
+The run, `voidwave plan`, the checkpoints and the report all read what `planned` returns.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
+from voidwave.config.units import show
+from voidwave.inversion.recipe import Recipe
+from voidwave.scan.embedding import FINER
+from voidwave.solver.grid import Grid
+from voidwave.traces.spectrum import Spectrum
+
+WHOLE_BAND_CELLS, CUTOFF_CELLS = 12, 10.5
+"""Cells per wavelength. With the first at the centre frequency, a grid carries the whole band. A
+coarser one gets the band up to the frequency that has the second."""
+FEWEST_PLANES = 8
+"""That a coarser grid keeps along each axis."""
+FEWEST_CELLS = 1 << 16
+"""That it keeps in all, if it costs a part of the band. On fewer, the traces take as long as the
+sweeps, so little time is gained, and thin walls are lost."""
+MOST_NOISE = 0.1
+"""Its share of a low band that stands clear of it."""
+MOST_LAG = 0.15
+"""A record's periods over the square of the cells per wavelength. At this, the grid has delayed
+the last echoes by a twelfth of a period, give or take as much with their direction."""
+REFINING_UPDATES, SEEDING_UPDATES = 8, 12
+"""The fewest that move the walls of known voids, and that tell real seeds from false ones."""
+A_LITTLE_FINER = 1.5
+"""A shot on such a grid costs an eighth of one on the finest that corrects."""
+CORRECTING_CELLS = {"roughly": 22, "finely": 36}
+"""Cells per wavelength of the grid that corrects a phase. Where every cell is free and the band is
+whole, any error that is left turns into voids."""
+DOES = {"all": "finding voids", "voids": "refining them", "seeds": "seeding new ones"}
+
+
+@dataclass(frozen=True)
+class Phase:
+    coarser: int
+    """How many times coarser its grid is than the user's."""
+    cutoff: float | None
+    """The top of its band, in Hz. None is the whole band."""
+    steps: int
+    """How many of the record's steps it compares."""
+    free: Literal["all", "voids", "seeds"]
+    """The cells that may change: all; those in or beside a void; or those and new seeds."""
+    work: float
+    """The most, in gradients over all sources on its own grid."""
+    correction: float | None = None
+    """How many times finer than the user's the grid is that may correct this one's error."""
+
+    def grid(self, users: Grid) -> Grid:
+        shape = tuple(-(-count // self.coarser) for count in users.shape)
+        return Grid(shape, users.spacing * self.coarser)
+
+
+@dataclass(frozen=True)
+class Outset:
+    """What a plan is made from. All but the spectrum's noise is known before there are signals."""
+
+    grid: Grid
+    speed: float
+    """Of the slowest wave."""
+    frequency: float
+    """The pulse's centre."""
+    dt: float
+    steps: int
+    sources: int
+    spectrum: Spectrum
+    gate_opens: float = 0.0
+    ranks: int = 1
+    """That split the grid. Each must keep one plane of a coarser one."""
+
+    @property
+    def periods(self) -> float:
+        return self.steps * self.dt * self.frequency
+
+    def cells_per_wavelength(self, coarser: int, cutoff: float | None) -> float:
+        frequency = self.spectrum.below(cutoff)[0] if cutoff else self.frequency
+        return self.speed / frequency / (coarser * self.grid.spacing)
+
+
+def planned(
+    recipe: Recipe, outset: Outset, budget: int, *, porous: bool = False
+) -> tuple[Phase, ...]:
+    """Return the phases of a run. Those for a `porous` part all have the whole band."""
+    rungs = _rungs(outset, porous) if recipe.refining and budget > 1 else [(1, None)]
+    phases, shot = [Phase(*rungs[0], outset.steps, "all", budget)], 1 / outset.sources
+
+    def work(updates: int) -> float:
+        """A larger budget buys more than the fewest updates, and a small one has no room."""
+        wanted = max(updates * recipe.batch * shot, budget * updates / 160)
+        return shot * math.ceil(min(wanted, max(1, budget // 4)) / shot - 1e-9)
+
+    for (_, below), (coarser, cutoff) in itertools.pairwise(rungs):
+        steps = _steps_in_phase(outset, coarser, cutoff)
+        phases.append(Phase(coarser, cutoff, steps, "voids", work(REFINING_UPDATES)))
+        if below and budget >= 8:  # a wider band shows voids that the narrower one could not
+            phases.append(replace(phases[-1], free="seeds", work=work(SEEDING_UPDATES)))
+    if recipe.correction is None:
+        return tuple(phases)
+    ratios = (_correcting(phase, outset, recipe) for phase in phases)
+    return tuple(
+        replace(phase, correction=ratio if ratio * phase.coarser > 1 else None)
+        for phase, ratio in zip(phases, itertools.accumulate(ratios, max), strict=True)
+    )
+
+
+def _rungs(outset: Outset, porous: bool) -> list[tuple[int, float | None]]:
+    """Return how much coarser each grid is, and its cut-off, from the coarsest on."""
+    most = min(min(outset.grid.shape) // FEWEST_PLANES, outset.grid.shape[0] // outset.ranks)
+    whole = max(1, min(int(outset.cells_per_wavelength(1, None) / WHOLE_BAND_CELLS), most))
+    low = [] if porous else list(_low_rungs(outset, whole, most))
+    return [*low[::-1], *((coarser, None) for coarser in dict.fromkeys((whole, 1)))]
+
+
+def _low_rungs(outset: Outset, coarser: int, most: int) -> Iterator[tuple[int, float]]:
+    grid = outset.grid
+    while (coarser := 2 * coarser) <= most:
+        cutoff = outset.speed / (CUTOFF_CELLS * coarser * grid.spacing)
+        if (
+            math.prod(grid.shape) < FEWEST_CELLS * coarser**grid.ndim
+            or not outset.spectrum.below(cutoff)[0]
+            or outset.spectrum.below(cutoff)[1] > MOST_NOISE
+            or outset.cells_per_wavelength(coarser, cutoff) < FEWEST_CELLS_PER_WAVELENGTH
+        ):
+            return
+        yield coarser, cutoff
+
+
+def _steps_in_phase(outset: Outset, coarser: int, cutoff: float | None) -> int:
+    """Return the steps for which a grid keeps echoes in phase, or else those of one round trip."""
+    cells = outset.cells_per_wavelength(coarser, cutoff)
+    period = cells * coarser * outset.grid.spacing / outset.speed
+    round_trip = 2 * max(outset.grid.extent) / outset.speed + 4 * period
+    seconds = outset.gate_opens + max(MOST_LAG * cells**2 * period, round_trip)
+    return min(outset.steps, math.ceil(seconds / outset.dt))
+
+
+def _correcting(phase: Phase, outset: Outset, recipe: Recipe) -> float:
+    """Return how many times finer than the user's the coarsest grid is that can correct a phase."""
+    if recipe.correction is True or (phase.free == "all" and phase.coarser == 1):
+        return FINER
+    wanted = CORRECTING_CELLS["finely" if phase.free == "all" and not phase.cutoff else "roughly"]
+    return 1.0 if outset.cells_per_wavelength(1, phase.cutoff) >= wanted else A_LITTLE_FINER
+
+
+def in_words(phase: Phase, users: Grid) -> str:
+    band = f"up to {show(phase.cutoff, 'Hz')}" if phase.cutoff else "in the whole band"
+    return f"{DOES[phase.free]} on cells of {show(phase.coarser * users.spacing, 'm')}, {band}"

@@ -1,0 +1,65 @@
+"""The picture that a phase starts from: that of the phase before, or of an earlier run."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from voidwave.inversion.levels import Level, coarsened
+from voidwave.solver.arrays import Array, slabs, to_host
+from voidwave.solver.grid import Grid
+from voidwave.solver.materials import VOID
+from voidwave.solver.team import Slab, Team
+
+WALL = 0.6
+"""The gamma at a void's wall on a coarser grid. It is over a half, since a part-empty cell blocks
+more of a wave than its share."""
+
+
+def laid_on(picture: np.ndarray, users: Grid, level: Level) -> np.ndarray:
+    """Return a whole picture on the level's grid. Its own is the `users` grid, or a coarser one."""
+    problem, factor = level.problem, level.phase.coarser
+    theirs = -(-users.shape[-1] // picture.shape[-1])
+    result, first = np.empty(problem.shape, problem.dtype), problem.slab.owned.start
+    across = [np.arange(count) // theirs for count in users.shape[1:]]
+    for slab in slabs(problem.shape):
+        planes = np.arange(users.shape[0])[(first + slab.start) * factor :]
+        planes = planes[: (slab.stop - slab.start) * factor] // theirs
+        void = coarsened(1 - picture[np.ix_(planes, *across)], factor)
+        result[slab] = np.where(to_host(level.free[slab]), np.maximum(1 - void, VOID), 1)
+    return result
+
+
+def refined(solid: Array, coarse: Grid, level: Level) -> np.ndarray:
+    """Return the result from a `coarse` grid on the level's finer grid.
+
+    A void's wall is put where the coarse cells' shares say, and made one fine cell thick. The haze
+    and ripples away from the voids become exactly solid.
+    """
+    problem, own = level.problem, to_host(solid)
+    factor = round(coarse.spacing / problem.grid.spacing)
+    # The two grids' slabs may part up to one coarse plane apart.
+    wider, result = _with_halo(own, problem.team), np.empty(problem.shape, problem.dtype)
+    near = _with_halo(maximum_filter(wider < WALL, 3)[1:-1].astype(own.dtype), problem.team)
+    places = [(np.arange(count) + 0.5) / factor - 0.5 for count in problem.grid.shape]
+    z = places[0][problem.slab.owned] - Slab.of(problem.team, coarse.shape[0], 0).owned.start + 1
+    for slab in slabs(problem.shape):
+        values, at_void = (_between(each, [z[slab], *places[1:]]) for each in (wider, near))
+        steep = np.clip(0.5 + factor * (values - WALL), VOID, 1)
+        result[slab] = np.where(to_host(level.free[slab]) & (at_void > 0.5), steep, 1)
+    return result
+
+
+def _with_halo(values: np.ndarray, team: Team) -> np.ndarray:
+    below, above = values[:1].copy(), values[-1:].copy()
+    team.shift(values[-1:], below, +1)
+    team.shift(values[:1], above, -1)
+    return np.concatenate([below, values, above])
+
+
+def _between(values: np.ndarray, places: list[np.ndarray]) -> np.ndarray:
+    """Interpolate linearly, at fractional indices along each axis."""
+    for axis, place in enumerate(places):
+        low = np.floor(place).astype(int)
+        share = (place - low).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1 - axis))
+        below, above = (values.take(at, axis, mode="clip") for at in (low, low + 1))
+        values = below + share * (above - below)
+    return values
