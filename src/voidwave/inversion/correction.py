@@ -181,7 +181,7 @@ def _ratio(phase: Phase, choice: Choice) -> float:
 
 
 def _error_and_left(descent: Descent, finer: np.ndarray) -> tuple[float, float]:
-    """Return two shares of the signals: what a `finer` first shot changes, and the voids' echoes."""
+    """Return two shares of the signals: what a `finer` first shot changes, and the echoes."""
     steps, observed, level = descent.recipe.steps, descent.observed, descent.level
     sound, instrument = level.sound_traces, Instrument.ideal(*observed.recorded.shape)
     if descent.calibrator:

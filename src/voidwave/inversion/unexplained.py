@@ -11,8 +11,9 @@ from voidwave.traces.observed import EVEN, Observed
 
 log = logging.getLogger(__name__)
 
-WORTH_FITTING = 0.002
-"""The share of the signals that an instrument's errors must make, to be fitted unasked."""
+WORTH_FITTING = (0.002, 0.1)
+"""Of the signals, and of the voids' echoes, of which any fit explains a little. An instrument's
+errors must make more than the sum of both, to be fitted unasked."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def fitting_pays(descent: Descent) -> bool:
     """Try the nominal instrument and a fitted one on the sound part. Every rank gets one answer.
 
     Many voids slow and damp a wave as a wrong speed and loss do, and the trial cannot tell which it
-    is. The instrument is then fitted: that costs a little time, and a wrong one would cost the picture.
+    is. The instrument is then fitted: that costs a little time, and a wrong one costs the picture.
     """
     assert descent.calibrator, "the recipe on trial is the one that fits"
     observed, sound = descent.observed, descent.level.sound_traces
@@ -62,9 +63,12 @@ def fitting_pays(descent: Descent) -> bool:
         left_by(observed, sound, each).excess
         for each in (best_amplitudes(observed, sound), descent.calibrator.of_sound_part())
     )
-    gain = descent.level.workers.team.gather(nominal - fitted)[0]
+    gain, echoes = (
+        descent.level.workers.team.gather(each)[0] for each in (nominal - fitted, fitted)
+    )
+    pays = gain > WORTH_FITTING[0] + WORTH_FITTING[1] * echoes
     log.info(
         "a fitted speed, loss, pulse and gains explain %.2f%% more of the signals, so they are %s",
-        *(100 * max(gain, 0), "fitted" if gain > WORTH_FITTING else "taken as stated"),
+        *(100 * max(gain, 0), "fitted" if pays else "taken as stated"),
     )
-    return gain > WORTH_FITTING
+    return pays
