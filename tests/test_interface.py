@@ -14,6 +14,7 @@ from runs import dataset, invert_directly, run_stages
 import voidwave as vw
 from voidwave.cli.commands import app
 from voidwave.config.load import dotted_keys, load_settings
+from voidwave.inversion.descent import Descent
 from voidwave.pipeline.preflight import prepare
 from voidwave.store.design import read_design
 from voidwave.store.hdf5 import FORMAT_VERSION
@@ -49,13 +50,13 @@ def test_the_public_interface_is_the_pinned_one():
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_the_files_of_each_format_version_open(here, version, caplog):
+def test_the_files_of_each_format_version_open(here, version, caplog, monkeypatch):
     caplog.set_level("INFO")
     shutil.copytree(FIXTURES / f"format-{version}", here, dirs_exist_ok=True)
     part = Path("results/tiny/1-1")
     kept = {name: (part / name).read_text() for name in ("metrics.json", "voids.csv")}
     gamma, truth, traces = (
-        dataset("inversion.h5"),
+        dataset("checkpoints/000008.0of1.h5", "arrays/solid"),
         dataset("truth.h5"),
         dataset("measurements.h5", "traces"),
     )
@@ -67,8 +68,15 @@ def test_the_files_of_each_format_version_open(here, version, caplog):
         <= json.loads((part / "metrics.json").read_text()).items()
     )
     assert (part / "voids.csv").read_text().startswith(kept["voids.csv"].partition("\n")[0])
-    np.testing.assert_array_equal(invert_directly(settings, resume=True), gamma)
-    assert "carrying on from the checkpoint after update 8" in caplog.text
+    starts, evaluate = [], Descent.evaluate
+    monkeypatch.setattr(
+        Descent,
+        "evaluate",
+        lambda own, at: starts.append(at.arrays["solid"].copy()) or evaluate(own, at),
+    )
+    invert_directly(settings, resume=True)
+    np.testing.assert_allclose(starts[0], gamma, atol=1e-6)
+    assert "the checkpoint after update 8 is from an older release" in caplog.text
     run_stages(settings, "voxelize", "measure")
     np.testing.assert_array_equal(dataset("truth.h5"), truth)
     np.testing.assert_allclose(

@@ -70,7 +70,7 @@ def invert(
     observed: Array,
     outline: Array | None = None,
     iterations: int = 40,
-    fit: Iterable[str] = (),
+    fit: Iterable[str] | None = (),
     *,
     backend: str = "auto",
     precision: str = "single",
@@ -95,7 +95,7 @@ def invert(
         The most work, in gradients over all sources.
     fit
         What is fitted beside the voids: any of ``"speed"``, ``"loss"``, ``"pulse"`` and
-        ``"gains"``. Measured signals need all four.
+        ``"gains"``. Measured signals need all four. With None, the signals decide.
     backend, precision
         As for `Solver`.
     grid_correction
@@ -111,7 +111,7 @@ def invert(
     settings = _settings(
         {
             "inversion.iterations": [iterations],
-            "inversion.fit": [fit] if isinstance(fit, str) else list(fit),
+            "inversion.fit": fit if fit is None or isinstance(fit, str) else list(fit),
             "inversion.seed": seed,
             "inversion.grid_correction": grid_correction,
             "solver.backend": backend,
@@ -160,7 +160,7 @@ class _Shown:
 
     def run(self, descent: Descent, name: Name, progress: Progress) -> None:
         coarser = descent.level.phase.coarser
-        lead = f"on a grid {coarser} times coarser: " * (coarser > 1)
+        lead = f"phase {name.number}: " * (name.number > 1 or coarser > 1)
 
         def say(line: str) -> None:
             if self.shows:

@@ -15,7 +15,7 @@ from waves import plane
 from voidwave.evaluate.trust import ALWAYS_LEFT
 from voidwave.inversion import correction
 from voidwave.inversion.levels import Gamma
-from voidwave.inversion.recipes import SHIFTING
+from voidwave.inversion.recipes import SCALAR
 from voidwave.inversion.sound_part import SoundPart
 from voidwave.inversion.surface import Surface
 from voidwave.pipeline import estimates
@@ -123,7 +123,7 @@ def test_the_finer_outline_tells_nothing_of_the_voids(here):
 
 
 def test_plan_counts_the_correction_and_auto_only_where_it_fits(here):
-    settings, speed = prepared({"substructures": ["1/1"]}), Speed.cautious(1)
+    settings, speed = prepared({"inversion.iterations": 1}), Speed.cautious(1)
 
     def need(edge, asked):
         sizes = estimates.Sizes((edge,) * 3, 500, 4, 50)
@@ -168,7 +168,7 @@ def test_the_slope_by_the_surfaces_shifts_is_their_derivative():
     problem, rng = plane()[0], np.random.default_rng(0)
     rows, columns = np.indices(problem.shape) / np.reshape(problem.shape, (2, 1, 1)) - 0.5
     outline = quantised(12 * (0.45 - np.hypot(rows, columns)))
-    surface = Surface(SHIFTING, problem, outline, problem.grid, 0.012)
+    surface = Surface(SCALAR.shifting, problem, outline, problem.grid, 0.012)
     solid, weights = rng.uniform(0.5, 1, (2, *problem.shape))
     step = 1e-5 * rng.normal(size=surface.start().shape)
 

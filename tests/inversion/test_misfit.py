@@ -11,6 +11,7 @@ from voidwave.config.model import Inversion, Solver
 from voidwave.inversion import recipes
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
+from voidwave.inversion.plan import Phase
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress
 from voidwave.traces import steps
@@ -61,33 +62,29 @@ def test_each_sampling_has_its_transpose(sampling):
     assert_transposes(steps.Record().linear(at), 160)
 
 
-def chosen(material=STEEL, own=None, data=(), **settings):
+def chosen(material=STEEL, own=None, data=(), periods=5, free="all", **settings):
     problem, data = plane(material, **dict(data))
-    (recipe,) = recipes.choose(Inversion(batch=2, **settings), problem.grid, material, data, own)
-    return recipe, problem, data
-
-
-def changed(case, change):
-    return change(case[0]), *case[1:]
+    default = own or recipes.BY_PHYSICS[problem.equation.name]
+    recipe = recipes.recipe_for(Inversion(batch=2, **settings), default, 3, periods)
+    if not data.calibrated:
+        recipe = replace(recipe, steps=replace(recipe.steps, amplitude="best"))
+    return recipe, Phase(1, None, 160, free, 40), problem, data
 
 
 CASES = {
-    "brisk": chosen,
-    "brisk, with pairs missing": lambda: chosen(data=MISSING),
-    "brisk, in a band": lambda: chosen(data={"band": (2e5, 8e5)}),
-    "careful": lambda: changed(chosen(), lambda _: replace(recipes.CAREFUL, work=40)),
-    "very long": lambda: changed(
-        chosen(), lambda own: replace(own, steps=replace(own.steps, sampling=Sample(5)))
-    ),
+    "plain": lambda: chosen(fit=[]),
+    "plain, with pairs missing": lambda: chosen(fit=[], data=MISSING),
+    "plain, in a band": lambda: chosen(fit=[], data={"band": (2e5, 8e5)}),
+    "very long": lambda: chosen(periods=2000),
     "speed": lambda: chosen(fit=["speed"], data=GATED),
-    "loss": lambda: chosen(fit=["loss"], data={"calibrated": False}),
+    "loss": lambda: chosen(fit=["loss"]),
     "pulse": lambda: chosen(fit=["pulse"], data=MASKED),
     "gains": lambda: chosen(fit=["gains"], data=MISSING),
-    "all four": lambda: chosen(data={"troubled": True}),
-    "refinement": lambda: changed(chosen(fit=["pulse"]), lambda r: recipes.refining(r, 160, 40)),
-    "elastic": lambda: chosen(ALUMINIUM),
-    "elastic, fitted": lambda: chosen(ALUMINIUM, data={"troubled": True}),
-    "plate": lambda: chosen(own=recipes.FROM_ONE_SIDE, data={"troubled": True} | MISSING | MASKED),
+    "all four": chosen,
+    "refinement": lambda: chosen(fit=[], free="voids"),
+    "elastic": lambda: chosen(ALUMINIUM, fit=[]),
+    "elastic, fitted": lambda: chosen(ALUMINIUM),
+    "plate": lambda: chosen(own=recipes.PLATE, data=MISSING | MASKED),
     "paper": lambda: chosen(recipe="paper", data=GATED | MASKED),
     "paper, in any unit": lambda: chosen(recipe="paper-cleaned", data={"calibrated": False}),
 }
@@ -96,16 +93,18 @@ CASES = {
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("spent", [0, 12], ids=["blurred", "sharp"])
 def test_each_recipes_gradient_agrees_with_finite_differences(name, spent):
-    recipe, problem, data = CASES[name]()
+    recipe, phase, problem, data = CASES[name]()
     shape, rng = problem.shape, np.random.default_rng(1)
     workers = Workers(Solver(gradient="exact"), problem.backend)
-    level = Level(problem, data, workers, np.full(shape, 240, np.uint8), np.ones(shape, bool))
+    outline, free = np.full(shape, 240, np.uint8), np.ones(shape, bool)
+    level = Level(phase, problem, data, workers, outline, free)
     descent, solid = Descent(recipe, level), rng.uniform(0.5, 0.9, shape)
     progress = Progress({"solid": solid}, work=[spent])
     descent.settle(progress)
     if progress.small:
         progress.small["medium"] = np.array([1.02, 0.03])
-    instrument, shots = descent.instrument(progress), descent.misfits(progress)
+    numbers = range(3 * spent, 3 * spent + 2)
+    instrument, shots = descent.instrument(progress), descent.misfits(progress, numbers)
 
     def cost(step):
         """The one that is minimised, from each source's own traces."""
@@ -114,7 +113,7 @@ def test_each_recipes_gradient_agrees_with_finite_differences(name, spent):
         mixed = ((np.tensordot(s * instrument.source_gains, traces, 1), own) for s, own in shots)
         return sum(misfit().of(shot).cost for shot, misfit in mixed)
 
-    gradient = descent.evaluate(progress).gradient / solid.size
+    gradient = descent.gradient(progress, numbers).gradient / solid.size
     gradient *= descent.energy_of([strengths for strengths, _ in shots])
     step = 1e-5 * rng.normal(size=shape)
     expected = (cost(step) - cost(-step)) / 2

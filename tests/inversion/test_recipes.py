@@ -3,16 +3,17 @@
 import json
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
 from runs import STAGES, dataset, run_stages, tiny_run
 from scipy import ndimage
-from waves import ALUMINIUM, STEEL, plane
+from waves import STEEL
 
 import voidwave as vw
 from voidwave.config.model import Inversion
-from voidwave.inversion.recipes import FROM_ONE_SIDE, choose, corrected
+from voidwave.inversion.recipes import BY_PHYSICS, PLATE, SCALAR, recipe_for, warn_of_settings
 from voidwave.store.measurements import read_measurements
 
 PART = Path("results/tiny/1-1")
@@ -22,36 +23,19 @@ def metrics():
     return json.loads((PART / "metrics.json").read_text())
 
 
-def chosen(material=STEEL, own=None, grid=None, **settings):
-    problem, data = plane(material)
-    return choose(Inversion(**settings), grid or problem.grid, material, data, own)
-
-
-@pytest.mark.parametrize(
-    ("case", "factors"),
-    [
-        ({}, (2.8, 1.3, 1.6)),
-        ({"fit": ["gains"]}, (1, 1, 1)),
-        ({"material": ALUMINIUM}, (1, 2.7, 3.3)),
-        ({"own": FROM_ONE_SIDE}, (1, 5, 1)),
-        ({"grid": vw.Grid((40, 40), 0.4e-3)}, (2, 1.3, 3.2)),
-    ],
-)
-def test_settings_are_multiplied_as_their_descriptions_say(case, factors, caplog):
-    given = {"rate": 0.05, "pull": 0.02, "total_variation": 0.07}
-    recipe = chosen(**case, **given)[-1]
-    used = {"rate": recipe.schedule.rate} | {each.setting: each.weight for each in recipe.priors}
-    descriptions = (Path(__file__).parents[2] / "config/README.md").read_text().splitlines()
-    for (key, value), factor in zip(given.items(), factors, strict=True):
-        assert used[key] == pytest.approx(factor * value)
-        assert factor == 1 or any(f"{key}`" in d and f"by {factor} " in d for d in descriptions)
-    assert not caplog.text
-
-
-def test_a_corrected_elastic_recipe_has_the_gentler_pulls_that_are_stated():
-    (recipe,) = chosen(ALUMINIUM)
-    weights = {each.setting: each.weight / 0.03 for each in corrected(recipe, 2.5).priors}
-    assert (weights["pull"], weights["total_variation"]) == pytest.approx((1.2, 2.3), abs=0.05)
+@pytest.mark.parametrize("default", [*BY_PHYSICS.values(), PLATE], ids=[*BY_PHYSICS, "plate"])
+def test_settings_scale_a_recipes_own_values(default):
+    given = Inversion(rate=0.04, pull=0.06, total_variation=0.09)
+    usual, scaled = (recipe_for(each, default, 4, 20) for each in (Inversion(), given))
+    assert usual.finding.priors == default.finding.priors
+    for name in ("finding", "refining") if default.refining else ("finding",):
+        was, now = getattr(default, name), getattr(scaled, name)
+        assert now.schedule.rate == pytest.approx(was.schedule.rate / 2)
+        factors = {
+            type(a).__name__: b.weight / a.weight
+            for a, b in zip(was.priors, now.priors, strict=True)
+        }
+        assert factors == pytest.approx({"Pull": 2, "Variation": 3, "Sharpening": 1})
 
 
 @pytest.mark.parametrize(
@@ -63,11 +47,11 @@ def test_a_corrected_elastic_recipe_has_the_gentler_pulls_that_are_stated():
         ({"recipe": "paper", "pull": 0.1}, "inversion.pull has no effect"),
         ({"recipe": "paper-cleaned", "fit": []}, "inversion.fit has no effect"),
         ({"recipe": "paper", "batch": 1}, ""),
-        ({"rate": 0.3, "fit": ["pulse"]}, ""),
+        ({"rate": 0.1, "fit": ["pulse"]}, ""),
     ],
 )
 def test_a_value_that_is_capped_or_has_no_effect_gets_a_warning(settings, warning, caplog):
-    chosen(**settings)
+    warn_of_settings(Inversion(**settings), SCALAR, sources=3)
     assert warning in caplog.text
     assert len(caplog.records) == bool(warning)
 
@@ -81,7 +65,7 @@ def test_a_run_records_its_constants_and_the_report_repeats_its_warning(here):
     assert "Warning: inversion.rate of 0.2" in Path("results/tiny/report.html").read_text()
 
 
-@pytest.mark.parametrize("fit", [[], ["speed", "loss", "pulse", "gains"]], ids=["plain", "fitted"])
+@pytest.mark.parametrize("fit", [[], None], ids=["plain", "as the signals decide"])
 def test_the_same_traces_give_the_same_voids_simulated_recorded_or_in_a_script(here, fit):
     """The middle of the example's cement has enough small pores to tell recipes apart."""
     cement = tifffile.imread(Path(__file__).parents[2] / "resources/cement_128.tif")
@@ -113,3 +97,25 @@ def test_the_same_traces_give_the_same_voids_simulated_recorded_or_in_a_script(h
     for own in (scores(dataset("inversion.h5")), scores(result.gamma)):
         assert own[0] == pytest.approx(dice, abs=0.02)
         assert own[1] == pytest.approx(voids, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("error", "fitted"),
+    [
+        ({}, False),
+        ({"measurements.wave_speed": 6000}, False),
+        ({"measurements.gains": 0.3}, True),
+        ({"measurements.wave_speed": 5850}, True),
+        ({"measurements.quality": 40}, True),
+        ({"measurements.pulse.delay": "0.2 us"}, True),
+    ],
+    ids=str,
+)
+def test_the_signals_alone_decide_whether_the_instrument_is_fitted(here, error, fitted):
+    grey = np.full((24, 32, 36), 200, np.uint8)
+    grey[10:14, 8:12, 20:24] = 10
+    tifffile.imwrite("scan.tif", grey)
+    tiny_run(error | {"inversion.iterations": 1, "grid.spacing": "0.666666 mm"}, STAGES)
+    assert metrics()["fit"]["of"] == ["speed", "loss", "pulse", "gains"] * fitted
+    with h5py.File(PART / "measurements.h5") as file:
+        assert "troubled" not in file.attrs

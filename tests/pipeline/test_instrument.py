@@ -1,8 +1,6 @@
 """Signals as a laboratory records them: the fit of the instrument, and the verdict on it."""
 
 import json
-import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,12 +9,7 @@ from runs import STAGES, dataset, invert_directly, run_stages, tiny_run
 from waves import STEEL, plane, relative
 
 import voidwave as vw
-from voidwave.config.load import load_settings
-from voidwave.inspection import inverting
-from voidwave.inversion.descent import Descent
 from voidwave.inversion.firing import AllAtOnce
-from voidwave.inversion.levels import _decimated
-from voidwave.pipeline.preflight import prepare
 
 PART = Path("results/tiny/1-1")
 PULSE = {"frequency": "460 kHz", "cycles": 3, "delay": "0.7 us", "reversed": True, "echo": 0.3}
@@ -79,19 +72,6 @@ def test_the_instrument_is_part_of_the_checkpoint(here, caplog):
     assert "carrying on from the checkpoint" in caplog.text
 
 
-def test_a_checkpoint_of_the_first_release_carries_on_while_fitting(here, monkeypatch, caplog):
-    caplog.set_level("INFO")
-    shutil.copytree(Path(__file__).parents[1] / "fixtures/release-0.1", here, dirs_exist_ok=True)
-    choose, fit = inverting.choose, {"fit": ("speed", "pulse", "gains")}
-    monkeypatch.setattr(
-        inverting, "choose", lambda own, *a, **k: choose(own.model_copy(update=fit), *a, **k)
-    )
-    monkeypatch.setattr(Descent, "finished", lambda _, progress: progress.updates > 34)
-    run_stages(prepare(load_settings([Path("half-done.yaml")]), [])[0].settings, "invert")
-    assert "carrying on from the checkpoint after update 30" in caplog.text
-    assert dataset("inversion.h5", "sensor_gains", run="half-done").std() > 0
-
-
 @pytest.mark.parametrize(
     ("recorded", "least"),
     [
@@ -105,11 +85,3 @@ def test_missing_pairs_leave_most_of_the_encoding_and_every_pair_gets_a_turn(rec
     used = np.array([np.outer(each, recorded[each].all(axis=0)) for each in firing])
     np.testing.assert_array_equal(used.any(axis=0), recorded)
     assert used.mean(axis=0)[recorded].mean() > least
-
-
-def test_the_coarse_start_does_not_fold_noise_into_the_band():
-    _, data = plane()
-    steps = np.arange(160)
-    slow, fast = np.sin(0.2 * steps), np.sin(2.9 * steps)
-    coarse = _decimated(replace(data, traces=(slow + fast)[None, None]), 2)
-    np.testing.assert_allclose(coarse.traces[0, 0, 10:-10], slow[::2][10:-10], atol=1e-3)

@@ -125,8 +125,8 @@ def test_a_fine_grid_starts_coarser_and_stays_within_the_budget(here):
         {"grid.spacing": "0.48 mm", "inversion.iterations": 12},
         STAGES,
     )
-    assert (PART / "checkpoints" / "coarse").is_dir()
-    assert metrics()["work"] == 2 * 12 / 16 + 3
+    assert [each["spacing"] for each in metrics()["phases"]] == pytest.approx([0.96e-3, 0.48e-3])
+    assert metrics()["work"] < 12
     assert metrics()["dice"] > 0.75
 
 
@@ -144,7 +144,7 @@ def test_a_void_at_the_side_wall_outlasts_the_change_of_grid(here, void, recall)
         {"grid.spacing": "0.48 mm", "inversion.iterations": 40},
         STAGES,
     )
-    assert (PART / "checkpoints" / "coarse").is_dir()
+    assert len(metrics()["phases"]) == 2
     assert metrics()["recall"] > recall
     assert (metrics()["found"], metrics()["false_alarms"]) == (1, 0)
 

@@ -32,20 +32,20 @@ def test_a_finished_inversion_is_not_repeated(here, name):
 
 
 @pytest.mark.parametrize(("name", "update"), [("finished", 20), ("plate", 40)])
-def test_a_run_ends_as_it_did_from_the_checkpoint_at_its_middle(here, name, update, caplog):
+def test_the_checkpoint_at_a_runs_middle_starts_one_that_ends_alike(here, name, update, caplog):
     caplog.set_level("INFO")
     settings = released(name)
     voids = dataset("inversion.h5", run=name) < 0.5
     max(Path("results", name, "1-1/checkpoints").iterdir()).unlink()
     again = invert_directly(settings, resume=True) < 0.5
-    assert f"carrying on from the checkpoint after update {update}" in caplog.text
+    assert f"the checkpoint after update {update} is from an older release" in caplog.text
     assert (again ^ voids).sum() <= 0.1 * voids.sum()
 
 
-def test_a_stopped_run_carries_on_with_its_instrument(here, caplog):
+def test_a_stopped_runs_picture_starts_one_that_finds_its_instrument(here, caplog):
     caplog.set_level("INFO")
     run_stages(released("half-done"), "invert", "evaluate")
-    assert "carrying on from the checkpoint after update 31" in caplog.text
+    assert "the checkpoint after update 31 is from an older release" in caplog.text
     now, then = metrics("half-done"), json.loads(Path("half-done-at-its-end.json").read_text())
     assert (now["found"], now["false_alarms"], now["trust"]) == (1, 0, "good")
     assert now["dice"] == pytest.approx(then["dice"], abs=0.02)

@@ -83,7 +83,7 @@ def test_a_finished_run_of_the_first_release_is_not_repeated(released):
 @pytest.mark.slow
 def test_a_stopped_run_of_the_first_release_carries_on(released):
     output = voidwave("run", "half-done.yaml")
-    assert "carrying on from the checkpoint after update 30" in output
+    assert "the checkpoint after update 30 is from an older release" in output
     assert not re.search(r"(?m)^(ingest|voxelize|measure) ", output)
     assert "Found 1 of 1 void" in Path("results/half-done/report.html").read_text()
 

@@ -4,11 +4,10 @@ import json
 from pathlib import Path
 
 import numpy as np
-import pytest
 from runs import STAGES, invert_directly, tiny_run
 
 from voidwave.inversion.descent import Descent
-from voidwave.inversion.recipes import BRISK, CAREFUL
+from voidwave.inversion.recipes import SCALAR
 from voidwave.signals import simulate
 
 METRICS = Path("results/tiny/1-1/metrics.json")
@@ -29,28 +28,8 @@ def test_a_fit_that_levels_off_ends_early_and_a_larger_budget_builds_on_it(here,
         Descent, "evaluate", lambda own, at: updates.append(at.updates) or evaluate(own, at)
     )
     carried_on = invert_directly(larger, resume=True)
-    assert updates[0] >= BRISK.schedule.patience - 1
+    assert updates[0] >= SCALAR.finding.schedule.patience - 1
     np.testing.assert_array_equal(carried_on, invert_directly(larger))
-
-
-@pytest.mark.parametrize(
-    ("changes", "expected"),
-    [
-        ({}, BRISK),
-        ({"acquisition.duration": "60 us"}, CAREFUL),
-        ({"measurements.gains": 0.1}, CAREFUL),
-    ],
-)
-def test_only_short_signals_from_a_known_instrument_take_large_steps(
-    here, monkeypatch, changes, expected
-):
-    """Large steps gave 13 false alarms in a tall cylinder, where small ones give none."""
-    used = []
-    monkeypatch.setattr(Descent, "update", lambda own, *_: used.append(own.recipe))
-    invert_directly(tiny_run(changes | {"inversion.iterations": 1}))
-    assert {(each.adam, each.schedule.rate) for each in used} == {
-        (expected.adam, expected.schedule.rate)
-    }
 
 
 def test_the_time_left_allows_for_the_waves_small_box_at_first(here, monkeypatch):

@@ -2,6 +2,7 @@
 
 import re
 import resource
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -137,6 +138,16 @@ def test_help_imports_nothing_heavy():
     code = "import sys, voidwave.cli.commands\n"
     code += "print({'numpy', 'pydantic', 'snakemake'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_the_papers_target_runs_every_command_in_the_manuals_table(here):
+    shutil.copytree(ROOT / "resources", "resources")
+    planned = snakemake("--dry-run", "--printshellcmds", "paper").stdout
+    run = {Path(each).name for each in re.findall(r"voidwave run (\S+) --cores 2", planned)}
+    table = (ROOT / "docs/paper.md").read_text().partition("\n## The inversions")[0]
+    commands = re.findall(r"\| `(?:voidwave run|snakemake --cores 2) ?([^`]*)` \|", table)
+    assert run == {Path(each or "config.yaml").name for each in commands}
+    assert len(run) == 5
 
 
 def test_the_workflow_passes_the_linter(here):

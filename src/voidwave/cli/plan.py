@@ -6,7 +6,7 @@ from voidwave.cli.scores import show_table
 from voidwave.config.load import blamed_on, chosen_config, load_settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.inversion.plan import in_words
+from voidwave.inversion.wording import in_words
 from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.optimize.progress import show_duration
 from voidwave.pipeline.case import Case
@@ -16,7 +16,6 @@ from voidwave.scan.meshes import is_mesh
 from voidwave.signals.checks import check_positions_on_part
 from voidwave.solver.backends import open_backend
 from voidwave.solver.calibration import measure_speed
-from voidwave.solver.grid import Grid
 
 MOST_LINES = 25
 HEADINGS = ("stage", "part", "cells", "steps", "cells/wavelength", "memory", "disk", "time")
@@ -69,19 +68,18 @@ def show_plan(config: Path | None, cores: int | None) -> None:
 
 
 def _show_phases(case: Case) -> None:
+    climbs = False
     for part, sizes in case.sizes.items():
         settings = case.settings.narrowed((part,))
-        phases, grid = plan_of(settings, sizes), Grid(sizes.shape, settings.spacing)
+        phases = plan_of(settings, sizes)
+        climbs |= bool(phases[0].cutoff)
         if len(phases) > 1:
-            print(f"Inverting the {part}:")
+            print(f"The phases of inverting the {part}, each with its most work in gradients:")
             for number, phase in enumerate(phases, 1):
-                record = show(phase.steps * settings.time_step, "s")
-                print(
-                    f"  {number}. {in_words(phase, grid)}, over {record}: up to {phase.work:.3g} "
-                    "gradients"
-                )
-        if phases[0].cutoff:
-            print("  A porous or very noisy part keeps all cells free, which takes far longer.")
+                what = in_words(**phase.in_si_units(settings.spacing, settings.time_step))
+                print(f"  {number}. {what}: {phase.work:.3g}")
+    if climbs:
+        print("A porous part needs all its cells free in the whole band, which takes far longer.")
 
 
 def _show_specimen(case: Case, configs: list[Path]) -> None:

@@ -61,30 +61,26 @@ class Inversion(Section):
     seed: Seed = 0
     """Of the default recipe's source encoding."""
     fit: Annotated[tuple[Fitted, ...], BeforeValidator(listed)] | None = None
-    """What the default recipe fits beside the voids; `[]` fits one amplitude. Default: all four for
-    recorded signals, and for simulated ones with another speed, loss, pulse, gains or outline;
-    on a plate all but the loss."""
+    """What the default recipe fits beside the voids; `[]` fits one amplitude. Default: all four if
+    a trial on the signals shows that they differ from the stated ones, and else none; on a plate
+    all but the loss."""
     rate: Annotated[Number, Field(gt=0, le=1)] = 0.08
-    """How far the default recipe moves γ in an update. It is multiplied by 2.8 for scalar records
-    of up to 24 periods with nothing fitted, or by 2 after a coarse start, but never to above 0.3.
-    The paper's recipes ignore it, as they do `seed`, `fit`, `pull`, `total_variation` and
-    `batch`."""
+    """How far the default recipe moves γ in an update. Like the next two, it scales the recipe's
+    own value, which twice the default doubles; but it lifts no step above 0.3. The paper's recipes
+    ignore it, as they do `seed`, `fit`, `pull`, `total_variation` and `batch`."""
     pull: Annotated[Number, Field(ge=0, le=1)] = 0.03
     """The pull toward solid. A larger value gives fewer false alarms, and misses more small
-    voids. It is multiplied by 1.3 for scalar records of up to 24 periods with nothing fitted, by
-    2.7 with elastic waves in a volume (1.2 if the grid is corrected), and by 5 on a plate."""
+    voids."""
     total_variation: Annotated[Number, Field(ge=0, le=1)] = 0.03
-    """The pull toward compact voids. A larger value gives smoother voids, and loses thin ones. It
-    is multiplied by 1.6 for scalar records of up to 24 periods with nothing fitted, and by 3.3 with
-    elastic waves in a volume (2.3 if the grid is corrected). After a coarse start it is
-    doubled, so by 3.2 for such scalar records."""
+    """The pull toward compact voids. A larger value gives smoother voids, and loses thin ones."""
     batch: Annotated[Whole, Field(ge=1, le=4096)] | None = None
     """Encoded shots for each update. Default: one, or one for each rank if they split the shots; a
     change in their number then reruns the inversion."""
     grid_correction: Annotated[bool | Literal["auto"], Word] = "auto"
     """Whether the default recipe corrects for the grid's own error, which would pass for voids.
     That takes one run of each source on a grid 2.5 times finer. `auto` does so where it pays and
-    fits in memory, and from 24 cells per wavelength on it takes a grid 1.5 times finer."""
+    fits in memory, and takes a less fine grid where that serves. With `false`, a large part is not
+    first inverted in a low band, and takes far longer."""
     checkpoint_every: Time = 300.0
     """Elapsed time between checkpoints."""
 

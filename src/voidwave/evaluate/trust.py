@@ -6,6 +6,7 @@ The limits were chosen on one half of benchmarks/trust.py. docs/limits.md has th
 """
 
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from typing import Any
 
 Facts = dict[str, Any]
@@ -66,6 +67,12 @@ def _uncorrected(facts: Facts) -> float:
     grids = facts.get("corrections", ())
     errors = [each["grid_error"] for each in grids if each["choice"] in ("turned_off", "no_room")]
     return float(max(filter(None, errors), default=0))
+
+
+def _in_whole_band(facts: Facts) -> list[Facts]:
+    """Return the corrections of those phases. A low band's grid is too coarse on purpose."""
+    pairs = zip_longest(facts.get("corrections", ()), facts.get("phases", ()), fillvalue={})
+    return [grid for grid, phase in pairs if not phase.get("cutoff")]
 
 
 def _reasons(facts: Facts) -> Iterator[str]:
@@ -132,7 +139,7 @@ def likely_causes(metrics: Facts) -> list[str]:
         causes.append(f"{LEFT_OUT}, or a wrong outline, since fitting them explains much more")
     if _uncorrected(metrics):
         causes.append("the grid's own error (see inversion.grid_correction)")
-    elif any((grid["grid_error"] or 0) > 0.2 for grid in metrics.get("corrections", ())):
+    elif any((grid["grid_error"] or 0) > 0.2 for grid in _in_whole_band(metrics)):
         causes.append("walls too thin for the cells (lower grid.spacing)")
     if odd := fit.get("odd_sensors"):
         causes.append(f"{len(odd)} sensors that are swapped, misplaced or loose")

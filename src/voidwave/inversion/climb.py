@@ -12,21 +12,23 @@ import numpy as np
 from voidwave.inversion.correction import WHY_NOT, Choice, Corrector
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
-from voidwave.inversion.plan import Outset, Phase, in_words, planned
+from voidwave.inversion.plan import Outset, Phase, planned
 from voidwave.inversion.recipe import Recipe, described
 from voidwave.inversion.recipes import with_one_amplitude
 from voidwave.inversion.seeds import sow
 from voidwave.inversion.starts import laid_on, refined
 from voidwave.inversion.unexplained import fitting_pays
+from voidwave.inversion.wording import in_words
 from voidwave.optimize.loop import Progress
+from voidwave.optimize.plateau import GAIN
 from voidwave.scan.embedding import FINER
 from voidwave.solver.arrays import moved, namespace, to_host
 
 log = logging.getLogger(__name__)
 
-CLOSE = 0.04
-"""Of the echoes: what a sound part leaves beyond the noise. A picture that leaves less on a finer
-grid is not refined there."""
+CLOSE = 0.01
+"""Of the echoes: what a sound part leaves beyond the noise. A picture that leaves less gets no
+updates, unless it has new seeds."""
 POROUS = (0.004, 0.08)
 """Of the signals, and of the echoes. If the voids and the seeds leave more than the sum of both in
 the whole band, the part has pores that no seed stood out for."""
@@ -85,12 +87,11 @@ class Climb:
         while True:
             phase = phases.pop(0)
             if phases or self.ran:
-                log.info("phase %d: %s", len(self.ran) + 1, in_words(phase, self.outset.grid))
+                what = phase.in_si_units(self.outset.grid.spacing, self.outset.dt)
+                log.info("phase %d: %s", len(self.ran) + 1, in_words(**what))
             descent, progress = self._phase(phase, progress, is_last=not phases)
-            if phase.free == "seeds" and not phase.cutoff and self._is_porous(progress):
-                log.info("these voids leave too much unexplained, so all cells are set free")
-                budget = max(1, math.floor(self.budget - self.whole.spent))
-                phases = list(planned(self.recipe, self.outset, budget, porous=True))
+            if phase.free == "seeds":
+                phases = self._after_seeds(phase, progress, phases)
             if not phases:
                 return descent, progress
             del descent  # the next phase needs its memory
@@ -166,25 +167,29 @@ class Climb:
         descent.settle(progress)
         return progress
 
-    def _is_porous(self, progress: Progress) -> bool:
-        left, sound, noise = progress.small["taken_over"].tolist()
-        if progress.updates or self.ran[-2].told["updates"]:
-            left = np.mean(self.whole.costs[-math.ceil(self.outset.sources / self.recipe.batch) :])
-        return bool(left - noise > POROUS[0] + POROUS[1] * (sound - noise))
+    def _after_seeds(self, phase: Phase, progress: Progress, rest: list[Phase]) -> list[Phase]:
+        """Return how the run goes on: with all cells free, with more seeds, or as planned."""
+        first, sound, noise = progress.small["misfits"].tolist()
+        last_round = progress.costs[-math.ceil(self.outset.sources / self.recipe.batch) :]
+        left, spare = np.mean(last_round or first) - noise, self.budget - self.whole.spent
+        if not phase.cutoff and left > POROUS[0] + POROUS[1] * (sound - noise):
+            log.info("these voids leave too much unexplained, so all cells are set free")
+            return list(planned(self.recipe, self.outset, max(1, int(spare)), porous=True))
+        gains = progress.small["seeds"] and 0 < left < (1 - GAIN) * (first - noise)
+        wanted = sum(self.outset.cost(each) * (each.work + 1) for each in (phase, *rest))
+        return [phase, *rest] if gains and wanted <= spare else rest
 
     def _record(self, phase: Phase, progress: Progress) -> None:
         whole, small, outset = self.whole, progress.small, self.outset
         seeding = float(phase.free == "seeds")
-        cost = phase.steps / outset.steps / phase.coarser ** (outset.grid.ndim + 1)
-        whole.work += [whole.spent + (seeding + work) * cost for work in progress.work]
+        whole.work += [
+            whole.spent + (seeding + work) * outset.cost(phase) for work in progress.work
+        ]
         whole.costs += progress.costs
         whole.seconds += progress.seconds
         told = {
-            "free": phase.free,
-            "spacing": phase.coarser * outset.grid.spacing,
-            "cutoff": phase.cutoff,
-            "duration": phase.steps * outset.dt,
-            "seeds": int(small["seeds"]) if seeding else 0,
+            **phase.in_si_units(outset.grid.spacing, outset.dt),
+            "seeds": int(small.get("seeds", 0)),
             "updates": progress.updates,
             "work": round(seeding + progress.spent, 6),
             "seconds": round(progress.seconds, 2),
@@ -211,27 +216,27 @@ def _choice(small: dict[str, Any]) -> Choice:
 
 
 def _made_ready(descent: Descent, progress: Progress) -> bool:
-    """Take over from the phase before, and return whether updates have anything to gain."""
-    level, arrays, small = descent.level, progress.arrays, progress.small
+    """Take over from the phase before, and return whether updates have anything to gain.
+
+    This leaves three `misfits` in the state: the picture's, the sound part's and the noise's.
+    """
+    level, arrays, small, seeds = descent.level, progress.arrays, progress.small, 0
+    if level.phase.free == "all":
+        return True
     if level.phase.free == "voids":
-        costs = descent.take_over(progress).tolist()
-        small["taken_over"] = np.array([level.workers.team.gather(each)[0] for each in costs])
-        left, echoes = small["taken_over"][:2] - small["taken_over"][2]
-        pays = bool(left > CLOSE * echoes)
-        log.info(
-            "the picture leaves %.2f%% of the signals, and a sound part %.2f%%%s",
-            *(
-                100 * max(left, 0),
-                100 * max(echoes, 0),
-                "" if pays else ", so it needs no refining",
-            ),
-        )
-        return pays
-    if level.phase.free == "seeds":
-        gradient = descent.gradient(progress, range(descent.observed.sources)).gradient
-        solid = to_host(arrays["solid"])
-        small["seeds"] = np.array(count := sow(solid, gradient, level))
+        misfits = descent.take_over(progress).tolist()
+    else:
+        trial = descent.gradient(progress, range(descent.observed.sources))
+        misfits, solid = [trial.cost, *small["misfits"][1:]], to_host(arrays["solid"])
+        seeds = sow(solid, trial.gradient, level)
         arrays["solid"] = moved(solid, namespace(arrays["solid"]))
-        log.info("%d new seed(s)", count)
-        return count > 0
-    return True
+        log.info("%d new seed(s)", seeds)
+    small["misfits"] = np.array([level.workers.team.gather(each)[0] for each in misfits])
+    small["seeds"] = np.array(seeds)
+    left, echoes = np.maximum(small["misfits"][:2] - small["misfits"][2], 0)
+    pays = bool(seeds or left > CLOSE * echoes)
+    log.info(
+        "the picture leaves %.2f%% of the signals, and a sound part %.2f%%%s",
+        *(100 * left, 100 * echoes, "" if pays else ", so no update is needed"),
+    )
+    return pays

@@ -200,7 +200,7 @@ def narrowed(data: Measurements, phase: Phase) -> Measurements:
         start += rings * (start > 0)
         if masked is not None:
             half = math.ceil(rings / dt / 2)
-            masked = maximum_filter1d(masked, 2 * half + 1, origin=half)
+            masked = maximum_filter1d(masked, 2 * half + 1, mode="constant", origin=half)
         band = band and (band[0], min(band[1], WIDEST[1] * centre_frequency(survey)))
     return replace(
         data,

@@ -7,10 +7,9 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
-from voidwave.config.units import show
 from voidwave.inversion.recipe import Recipe
 from voidwave.scan.embedding import FINER
 from voidwave.solver.grid import Grid
@@ -31,12 +30,15 @@ MOST_LAG = 0.15
 the last echoes by a twelfth of a period, give or take as much with their direction."""
 REFINING_UPDATES, SEEDING_UPDATES = 8, 12
 """The fewest that move the walls of known voids, and that tell real seeds from false ones."""
+AN_UPDATE = 160
+"""Each of those may take one part in so many of the budget, if that is more than its own shots."""
+FEWEST_TO_SEED = 8
+"""Of the budget's gradients."""
 A_LITTLE_FINER = 1.5
 """A shot on such a grid costs an eighth of one on the finest that corrects."""
 CORRECTING_CELLS = {"roughly": 22, "finely": 36}
 """Cells per wavelength of the grid that corrects a phase. Where every cell is free and the band is
 whole, any error that is left turns into voids."""
-DOES = {"all": "finding voids", "voids": "refining them", "seeds": "seeding new ones"}
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ class Phase:
     def grid(self, users: Grid) -> Grid:
         shape = tuple(-(-count // self.coarser) for count in users.shape)
         return Grid(shape, users.spacing * self.coarser)
+
+    def in_si_units(self, spacing: float, dt: float) -> dict[str, Any]:
+        """Return what it works on, given the user's grid `spacing` and time step."""
+        own = {"spacing": self.coarser * spacing, "cutoff": self.cutoff}
+        return {"free": self.free, **own, "duration": self.steps * dt}
 
 
 @dataclass(frozen=True)
@@ -80,6 +87,10 @@ class Outset:
     def periods(self) -> float:
         return self.steps * self.dt * self.frequency
 
+    def cost(self, phase: Phase) -> float:
+        """Return that of a phase's gradient, in gradients over the record on the user's grid."""
+        return float(phase.steps / self.steps / phase.coarser ** (self.grid.ndim + 1))
+
     def cells_per_wavelength(self, coarser: int, cutoff: float | None) -> float:
         frequency = self.spectrum.below(cutoff)[0] if cutoff else self.frequency
         return self.speed / frequency / (coarser * self.grid.spacing)
@@ -89,18 +100,25 @@ def planned(
     recipe: Recipe, outset: Outset, budget: int, *, porous: bool = False
 ) -> tuple[Phase, ...]:
     """Return the phases of a run. Those for a `porous` part all have the whole band."""
-    rungs = _rungs(outset, porous) if recipe.refining and budget > 1 else [(1, None)]
-    phases, shot = [Phase(*rungs[0], outset.steps, "all", budget)], 1 / outset.sources
+    climbs = bool(recipe.correction) and not porous  # uncorrected, a low band's grid errs too much
+    rungs = _rungs(outset, climbs) if recipe.refining and budget > 1 else [(1, None)]
+    phases = [Phase(*rungs[0], outset.steps, "all", budget)]
 
     def work(updates: int) -> float:
         """A larger budget buys more than the fewest updates, and a small one has no room."""
-        wanted = max(updates * recipe.batch * shot, budget * updates / 160)
-        return shot * math.ceil(min(wanted, max(1, budget // 4)) / shot - 1e-9)
+        shots = max(
+            updates * recipe.batch, math.ceil(budget * outset.sources * updates / AN_UPDATE)
+        )
+        return min(shots, max(1, budget // 4) * outset.sources) / outset.sources
 
     for (_, below), (coarser, cutoff) in itertools.pairwise(rungs):
         steps = _steps_in_phase(outset, coarser, cutoff)
-        phases.append(Phase(coarser, cutoff, steps, "voids", work(REFINING_UPDATES)))
-        if below and budget >= 8:  # a wider band shows voids that the narrower one could not
+        # Walls that were refined in the whole band already have half as far to go.
+        updates = REFINING_UPDATES // (2 if len(phases) > 1 and not below else 1)
+        phases.append(Phase(coarser, cutoff, steps, "voids", work(updates)))
+        if (
+            below and budget >= FEWEST_TO_SEED
+        ):  # a wider band shows voids that the narrower one could not
             phases.append(replace(phases[-1], free="seeds", work=work(SEEDING_UPDATES)))
     if recipe.correction is None:
         return tuple(phases)
@@ -111,11 +129,11 @@ def planned(
     )
 
 
-def _rungs(outset: Outset, porous: bool) -> list[tuple[int, float | None]]:
+def _rungs(outset: Outset, climbs: bool) -> list[tuple[int, float | None]]:
     """Return how much coarser each grid is, and its cut-off, from the coarsest on."""
     most = min(min(outset.grid.shape) // FEWEST_PLANES, outset.grid.shape[0] // outset.ranks)
     whole = max(1, min(int(outset.cells_per_wavelength(1, None) / WHOLE_BAND_CELLS), most))
-    low = [] if porous else list(_low_rungs(outset, whole, most))
+    low = list(_low_rungs(outset, whole, most)) if climbs else []
     return [*low[::-1], *((coarser, None) for coarser in dict.fromkeys((whole, 1)))]
 
 
@@ -123,10 +141,11 @@ def _low_rungs(outset: Outset, coarser: int, most: int) -> Iterator[tuple[int, f
     grid = outset.grid
     while (coarser := 2 * coarser) <= most:
         cutoff = outset.speed / (CUTOFF_CELLS * coarser * grid.spacing)
+        centre, noise = outset.spectrum.below(cutoff)
         if (
             math.prod(grid.shape) < FEWEST_CELLS * coarser**grid.ndim
-            or not outset.spectrum.below(cutoff)[0]
-            or outset.spectrum.below(cutoff)[1] > MOST_NOISE
+            or not centre  # the signals' band begins above it
+            or noise > MOST_NOISE
             or outset.cells_per_wavelength(coarser, cutoff) < FEWEST_CELLS_PER_WAVELENGTH
         ):
             return
@@ -148,8 +167,3 @@ def _correcting(phase: Phase, outset: Outset, recipe: Recipe) -> float:
         return FINER
     wanted = CORRECTING_CELLS["finely" if phase.free == "all" and not phase.cutoff else "roughly"]
     return 1.0 if outset.cells_per_wavelength(1, phase.cutoff) >= wanted else A_LITTLE_FINER
-
-
-def in_words(phase: Phase, users: Grid) -> str:
-    band = f"up to {show(phase.cutoff, 'Hz')}" if phase.cutoff else "in the whole band"
-    return f"{DOES[phase.free]} on cells of {show(phase.coarser * users.spacing, 'm')}, {band}"

@@ -67,5 +67,7 @@ def reconstruct(climb: Climb, shown: int = 0) -> Reconstruction | None:
         "surface_shift": shift,
     }
     costs, work = np.array(whole.costs), np.array(whole.work)
-    history = History(costs, work, assessment.first_shot, facts, assessment.curves)
+    uncompared = climb.outset.steps - level.phase.steps
+    first_shot = np.pad(assessment.first_shot, [(0, 0), (0, uncompared)])
+    history = History(costs, work, first_shot, facts, assessment.curves)
     return Reconstruction(recipe, pieces, history)

@@ -49,7 +49,8 @@ def _in_units_of_its_spread(push: np.ndarray, searched: np.ndarray, level: Level
     for plane, block in enumerate(own):
         sums[0, block] += coarsened(np.square(push[plane], dtype=np.float64), edge)
         sums[1, block] += coarsened(searched[plane], edge)
-    width = problem.cells_per_wavelength / edge / 2
+    # In a plane the window must be wider, or a peak would itself be most of the spread.
+    width = problem.cells_per_wavelength / edge / (problem.grid.ndim - 1)
     power, share = (ndimage.gaussian_filter(each, width) for each in problem.team.sum(sums))
     spread = np.sqrt(power / np.maximum(share, 1e-300))
     for slab in slabs(push.shape):

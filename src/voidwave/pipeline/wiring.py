@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from voidwave.bundle import ROOT
 from voidwave.config.design import check_design
 from voidwave.config.load import blamed_on, load_settings
 from voidwave.config.model import Settings
@@ -30,6 +31,14 @@ OWN_JOB_FROM = 300.0
 """Seconds of one shot, from which a cluster job of its own is worth the wait in the queue."""
 CELLS_PER_THREAD = {"cluster": 250_000, "local": 20_000, "alone": 4_000_000}
 """The fewest for a thread on a cluster, and locally; and those that keep it busy all the time."""
+PAPER_RUNS = {
+    "example": ROOT / "config" / "config.yaml",
+    "recipes": ROOT / "config" / "paper" / "example.yaml",
+    "design": "design",
+    "studies": "studies",
+    "whole": ROOT / "config" / "paper" / "whole.yaml",
+}
+"""What `voidwave run` is given, for each of the runs that make the paper's figures."""
 
 
 @dataclass(frozen=True)
@@ -172,6 +181,16 @@ class Wiring:
             {"tuning": tuning} if STAGES[name].solves else {}
         )
 
+    paper_runs = tuple(PAPER_RUNS)
+
+    def paper_command(self, wildcards: Any) -> str:
+        if self._site.cluster:
+            raise SystemExit(
+                "error: the target paper runs on this machine alone. On a cluster, give --profile "
+                "to each command in the table of docs/paper.md."
+            )
+        return f"{self.voidwave} run {shlex.quote(str(PAPER_RUNS[wildcards.part]))}"
+
     @staticmethod
     def _job(wildcards: Any) -> tuple[str, str, str]:
         variant, part, source = (wildcards.get(key) or "" for key in ("variant", "part", "source"))
@@ -197,6 +216,10 @@ class Wiring:
         return call
 
     # Resources
+
+    @property
+    def cores(self) -> int:
+        return self._site.cores
 
     def threads(self, name: str) -> Callable[[Any], int]:
         """On a cluster these are for each rank; locally the ranks share them."""

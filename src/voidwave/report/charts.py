@@ -31,6 +31,7 @@ def traces_figure(outcome: Outcome) -> Figure:
     times = np.arange(survey.steps) * survey.dt
     if "band_measured" in curves:  # as they were compared
         sparse, measured, fitted = (curves[f"band_{n}"] for n in ("times", "measured", "fitted"))
+        times = times[times < sparse[-1] + sparse[1]]
         measured, fitted = (
             resampled(each, sparse[1], times, survey.dt) for each in (measured, fitted)
         )

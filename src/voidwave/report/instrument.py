@@ -7,8 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from voidwave.config.units import show
+from voidwave.inversion.wording import in_words
 from voidwave.report.figure import BLUE, GREY, panels
 from voidwave.report.outcome import Outcome
+from voidwave.report.summary import counted
 
 WEAK = 0.25
 """Of the typical gain. A transducer below it is named."""
@@ -29,7 +31,10 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
         "Compared": f"{show(low, 'Hz')} to {show(high, 'Hz')}, from {start * 1e6:.3g} µs to "
         f"{end * 1e6:.3g} µs",
     }
-    if grids := metrics.get("corrections"):
+    grids, phases = metrics.get("corrections"), metrics.get("phases", ())
+    if len(phases) > 1:
+        facts |= {f"Phase {n + 1}": _phase(each, grids[n]) for n, each in enumerate(phases)}
+    elif grids:
         facts["The grid's error"] = "; then ".join(map(_correction, grids))
     if shift := metrics.get("surface_shift"):
         facts["Fitted surface"] = (
@@ -57,6 +62,13 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
     if odd_sensors := fit.get("odd_sensors"):
         facts["Sensors that do not fit"] = f"{_numbers(odd_sensors)}: swapped, misplaced or loose?"
     return facts
+
+
+def _phase(phase: dict[str, Any], grid: dict[str, Any]) -> str:
+    what = in_words(phase["free"], phase["spacing"], phase["cutoff"], phase["duration"])
+    done = counted(phase["updates"], "update") if phase["updates"] else "no update was needed"
+    seeds = f"{counted(phase['seeds'], 'seed')}, " * (phase["free"] == "seeds")
+    return f"{what}: {seeds}{done}. The grid's error is {_correction(grid)}."
 
 
 def _correction(grid: dict[str, Any]) -> str:

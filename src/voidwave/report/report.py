@@ -137,6 +137,8 @@ def _pictures(
 ) -> dict[str, list[Picture]]:
     sections = page.sections
     caption = "Each update's weighted misfit, as a share of the signals' energy."
+    if len(main.metrics.get("phases", ())) > 1:
+        caption += " It rises where a phase takes in a wider band."
     sections["fit"]["convergence"] = (partial(charts.convergence_figure, outcomes), caption)
     if {"pulse", "sensor_gains"} & set(main.history.curves):
         caption = "What was fitted beside the voids. A dead or loose transducer has a low gain."
