@@ -35,6 +35,7 @@ def metrics():
 def small_parts_climb():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plan, "FEWEST_CELLS", 1000)
+        patch.setattr(climb, "CLOSE", 0)  # so that each phase has its updates
         yield
 
 

@@ -117,5 +117,6 @@ def test_the_signals_alone_decide_whether_the_instrument_is_fitted(here, error, 
     tifffile.imwrite("scan.tif", grey)
     tiny_run(error | {"inversion.iterations": 1, "grid.spacing": "0.666666 mm"}, STAGES)
     assert metrics()["fit"]["of"] == ["speed", "loss", "pulse", "gains"] * fitted
+    assert fitted or metrics()["fitted"] == {"wave_speed": 6000, "quality": None, "delay": 0}
     with h5py.File(PART / "measurements.h5") as file:
         assert "troubled" not in file.attrs

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from runs import copy_release, dataset, invert_directly, released, run_stages, voidwave
 
+from voidwave.inversion.descent import Descent
+
 
 def metrics(name):
     return json.loads(Path("results", name, "1-1/metrics.json").read_text())
@@ -32,14 +34,27 @@ def test_a_finished_inversion_is_not_repeated(here, name):
 
 
 @pytest.mark.parametrize(("name", "update"), [("finished", 20), ("plate", 40)])
-def test_the_checkpoint_at_a_runs_middle_starts_one_that_ends_alike(here, name, update, caplog):
+def test_the_checkpoint_at_a_runs_middle_starts_a_new_run_once(
+    here, name, update, caplog, monkeypatch
+):
     caplog.set_level("INFO")
-    settings = released(name)
+    settings, folder = released(name), Path("results", name, "1-1/checkpoints")
     voids = dataset("inversion.h5", run=name) < 0.5
-    max(Path("results", name, "1-1/checkpoints").iterdir()).unlink()
-    again = invert_directly(settings, resume=True) < 0.5
+    max(folder.iterdir()).unlink()
+    picture = dataset(f"checkpoints/{max(folder.iterdir()).name}", "arrays/solid", run=name)
+    starts, evaluate = [], Descent.evaluate
+    monkeypatch.setattr(
+        Descent,
+        "evaluate",
+        lambda own, at: starts.append(at.arrays["solid"].copy()) or evaluate(own, at),
+    )
+    gamma = invert_directly(settings, resume=True)
     assert f"the checkpoint after update {update} is from an older release" in caplog.text
-    assert (again ^ voids).sum() <= 0.1 * voids.sum()
+    np.testing.assert_allclose(starts[0], picture, atol=1e-6)
+    assert 2 * ((gamma < 0.5) & voids).sum() / ((gamma < 0.5).sum() + voids.sum()) > 0.85
+    caplog.clear()
+    np.testing.assert_array_equal(invert_directly(settings, resume=True), gamma)
+    assert "older release" not in caplog.text
 
 
 def test_a_stopped_runs_picture_starts_one_that_finds_its_instrument(here, caplog):

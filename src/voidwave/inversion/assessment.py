@@ -33,7 +33,12 @@ class Assessment:
 
 
 def assess(
-    descent: Descent, simulated: np.ndarray, sound: np.ndarray, instrument: Instrument, shown: int
+    descent: Descent,
+    simulated: np.ndarray,
+    sound: np.ndarray,
+    instrument: Instrument,
+    shown: int,
+    was_on_trial: bool,
 ) -> Assessment:
     """`simulated` is ``(source, step, sensor)`` in the result, and `sound` in the sound part."""
     recipe, problem, data = descent.recipe, descent.level.problem, descent.level.data
@@ -70,11 +75,13 @@ def assess(
     # An instrument that is partly known beforehand cannot be fitted freely.
     is_free = not (recipe.calibration and recipe.calibration.known)
     is_loose = left.excess > max(WORTH_A_TRIAL[0], WORTH_A_TRIAL[1] * sound_left.excess)
-    if is_loose and len(recipe.fit) < len(ALL_FOUR) and is_free:
+    if is_loose and len(recipe.fit) < len(ALL_FOUR) and is_free and not was_on_trial:
         learner = Learner(observed, recipe.steps, ALL_FOUR)
         learner.remember(sound)
         fit["excess_if_fitted"] = left_by(observed, sound, learner.calibrated(sound)).excess
     fitted, curves = _fitted(observed, data, instrument, recipe.fit)
+    if was_on_trial and not recipe.fit:  # the signals have borne the stated values out
+        fitted = _fitted(observed, data, instrument, ALL_FOUR)[0]
     facts: dict[str, Any] = {
         "unexplained": left.plain,
         "unexplained_intact": sound_left.plain,

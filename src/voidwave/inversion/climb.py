@@ -133,8 +133,7 @@ class Climb:
         level = self._corrected(descent.level, choice)
         if level is not descent.level:
             descent = self._descent(level, fits=True)
-        on_trial = self.recipe.calibration and self.recipe.calibration.on_trial
-        if on_trial and not ("taps" in small if small else fitting_pays(descent)):
+        if self.recipe.on_trial and not ("taps" in small if small else fitting_pays(descent)):
             descent = self._descent(level, fits=False)
         return descent, small | {"correction": np.array([choice, error])}
 

@@ -28,7 +28,7 @@ MOST_NOISE = 0.1
 MOST_LAG = 0.15
 """A record's periods over the square of the cells per wavelength. At this, the grid has delayed
 the last echoes by a twelfth of a period, give or take as much with their direction."""
-REFINING_UPDATES, SEEDING_UPDATES = 8, 12
+REFINING_UPDATES, SEEDING_UPDATES = 8, 16
 """The fewest that move the walls of known voids, and that tell real seeds from false ones."""
 AN_UPDATE = 160
 """Each of those may take one part in so many of the budget, if that is more than its own shots."""
@@ -113,13 +113,12 @@ def planned(
 
     for (_, below), (coarser, cutoff) in itertools.pairwise(rungs):
         steps = _steps_in_phase(outset, coarser, cutoff)
-        # Walls that were refined in the whole band already have half as far to go.
-        updates = REFINING_UPDATES // (2 if len(phases) > 1 and not below else 1)
-        phases.append(Phase(coarser, cutoff, steps, "voids", work(updates)))
+        less = 2 if len(phases) > 1 else 1  # walls that were refined before have not far to go
+        phases.append(Phase(coarser, cutoff, steps, "voids", work(REFINING_UPDATES // less)))
         if (
             below and budget >= FEWEST_TO_SEED
         ):  # a wider band shows voids that the narrower one could not
-            phases.append(replace(phases[-1], free="seeds", work=work(SEEDING_UPDATES)))
+            phases.append(replace(phases[-1], free="seeds", work=work(SEEDING_UPDATES // less)))
     if recipe.correction is None:
         return tuple(phases)
     ratios = (_correcting(phase, outset, recipe) for phase in phases)

@@ -21,6 +21,8 @@ class Calibration:
     """Those of them that were found before the inversion, and stay as they are."""
     rates: tuple[float, float] | None = None
     """How far each update moves the speed, loss and pulse toward its best; and the gains."""
+    doubt: float = 0.0
+    """By so many of its standard errors, each sensor's gain is drawn toward 1."""
     pressure_runs: int = 0
     """The most runs of the sound part that look for an elastic solid's ratio of speeds."""
     again_after: int | None = None
@@ -65,6 +67,10 @@ class Recipe:
     @property
     def fit(self) -> tuple[str, ...]:
         return self.calibration.fit if self.calibration else ()
+
+    @property
+    def on_trial(self) -> bool:
+        return bool(self.calibration and self.calibration.on_trial)
 
 
 def described(value: Any) -> Any:

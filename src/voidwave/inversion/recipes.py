@@ -51,7 +51,7 @@ SCALAR = Recipe(
         Cooling(rate=0.224, gentle_updates=8, early_work=5.0, patience=48),
     ),
     refining=_REFINING,
-    calibration=Calibration(ALL_FOUR, rates=(0.3, 0.15), pressure_runs=4, on_trial=True),
+    calibration=Calibration(ALL_FOUR, rates=(0.3, 0.15), doubt=1.0, pressure_runs=4, on_trial=True),
     # A real outline is never exact.
     shifting=Shifting(1.0, (2.7e-4, 2.7e-4, 2.7e-4), 0.033, Adam(beta1=0.8, beta2=0.99)),
     correction="auto",

@@ -47,7 +47,7 @@ def reconstruct(climb: Climb, shown: int = 0) -> Reconstruction | None:
     if workers.domain.rank:
         list(pieces)
         return None
-    assessment = assess(descent, simulated, sound, instrument, shown)
+    assessment = assess(descent, simulated, sound, instrument, shown, climb.recipe.on_trial)
     last_round = -(-descent.observed.sources // recipe.batch)
     facts = {
         "physics": level.problem.equation.name,

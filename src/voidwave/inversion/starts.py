@@ -1,7 +1,7 @@
 """The picture that a phase starts from: that of the phase before, or of an earlier run."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter
+from scipy.ndimage import minimum_filter, uniform_filter
 
 from voidwave.inversion.levels import Level, coarsened
 from voidwave.solver.arrays import Array, slabs, to_host
@@ -12,6 +12,9 @@ from voidwave.solver.team import Slab, Team
 WALL = 0.6
 """The gamma at a void's wall on a coarser grid. It is over a half, since a part-empty cell blocks
 more of a wave than its share."""
+THIN, SUSPECT = 0.8, 0.75
+"""A coarse grid's errors come back as specks. So where the cells around have more solid than the
+first, a void starts with the second at least: solid, but free to become void again."""
 
 
 def laid_on(picture: np.ndarray, users: Grid, level: Level) -> np.ndarray:
@@ -38,12 +41,15 @@ def refined(solid: Array, coarse: Grid, level: Level) -> np.ndarray:
     factor = round(coarse.spacing / problem.grid.spacing)
     # The two grids' slabs may part up to one coarse plane apart.
     wider, result = _with_halo(own, problem.team), np.empty(problem.shape, problem.dtype)
-    near = _with_halo(maximum_filter(wider < WALL, 3)[1:-1].astype(own.dtype), problem.team)
+    least, mean = (
+        _with_halo(each(wider, 3)[1:-1], problem.team) for each in (minimum_filter, uniform_filter)
+    )
+    fields = (wider, (least < WALL).astype(own.dtype), mean)
     places = [(np.arange(count) + 0.5) / factor - 0.5 for count in problem.grid.shape]
     z = places[0][problem.slab.owned] - Slab.of(problem.team, coarse.shape[0], 0).owned.start + 1
     for slab in slabs(problem.shape):
-        values, at_void = (_between(each, [z[slab], *places[1:]]) for each in (wider, near))
-        steep = np.clip(0.5 + factor * (values - WALL), VOID, 1)
+        values, at_void, around = (_between(each, [z[slab], *places[1:]]) for each in fields)
+        steep = np.clip(0.5 + factor * (values - WALL), np.where(around > THIN, SUSPECT, VOID), 1)
         result[slab] = np.where(to_host(level.free[slab]) & (at_void > 0.5), steep, 1)
     return result
 

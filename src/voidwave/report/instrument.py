@@ -41,6 +41,9 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
             f"{abs(shift['mean']) * 1e3:.2g} mm {'outside' if shift['mean'] > 0 else 'inside'} the "
             f"outline on average; its root mean square shift is {shift['rms'] * 1e3:.2g} mm"
         )
+    if fitted and not fit.get("of", True):
+        facts["Speed, loss, pulse and gains"] = "as stated, since fitting them explains no more"
+        fitted = {}
     if "wave_speed" in fitted:
         facts["Fitted speed"] = f"{fitted['wave_speed']:.0f} m/s"
     if "shear_speed" in fitted:

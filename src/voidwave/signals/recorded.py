@@ -112,7 +112,8 @@ def import_recording(
     sources = onto_solid(recording.sources, domain, f"{path}: source")
     sensors = onto_solid(recording.sensors, domain, f"{path}: sensor")
     times = np.arange(steps_of(recording, settings, treatment.speed_margin)) * dt
-    limits = limits_of(recording)
+    limits, (start, end) = limits_of(recording), settings.measurements.gate or WHOLE
+    from_rest = recording.t0 <= 0 and not (start or treatment.muted_until)
     traces = np.zeros((len(sources), len(sensors), len(times)), np.float32)
     recorded, clipped = np.zeros(traces.shape[:2], dtype=bool), np.zeros(traces.shape, dtype=bool)
     for source, shot in enumerate(recording.shots()):
@@ -126,7 +127,8 @@ def import_recording(
             np.linalg.norm(sensors[heard] - sources[source], axis=1) / settings.material.wave_speed
         )
         silent = ((0.9 * travel - period - recording.t0) / recording.dt).astype(int)
-        shot = (shot - conditioning.offsets_of(shot, silent)[:, None]) / np.ptp(limits)
+        offsets = conditioning.offsets_of(shot, silent, from_rest=from_rest)
+        shot = (shot - offsets[:, None]) / np.ptp(limits)
         traces[source, heard] = conditioning.resampled(shot, recording.dt, since, dt)
 
     masked = clipped
@@ -135,7 +137,6 @@ def import_recording(
         since = times - treatment.muted_until(gaps, domain.frame.grid.spacing)[..., None]
         masked, clipped = masked | (since < 0), clipped & (since >= 0)
         traces *= conditioning.ramp(since / period + 2)
-    start, end = settings.measurements.gate or WHOLE
     if recording.t0 > 0:  # nothing is known before the record, and a filter needs time to settle
         start = max(start, recording.t0 + period / 2)
     if start + period > times[-1]:

@@ -46,12 +46,15 @@ def resampled(signals: np.ndarray, dt: float, times: np.ndarray, new_dt: float) 
     return np.asarray((matrix @ flat.T).T.reshape(*signals.shape[:-1], len(times)))
 
 
-def offsets_of(shot: np.ndarray, silent: np.ndarray) -> np.ndarray:
-    """Return each trace's level at rest: in its first `silent` samples, or else throughout."""
-    levels = [
-        np.median(trace[: n if n >= 8 else None]) for trace, n in zip(shot, silent, strict=True)
-    ]
-    return np.array(levels)
+def offsets_of(shot: np.ndarray, silent: np.ndarray, *, from_rest: bool) -> np.ndarray:
+    """Return each trace's level at rest: in its first `silent` samples, or else throughout.
+
+    A trace that is compared `from_rest` gets its very first samples' level instead. A free body
+    drifts, and the level throughout would put a step at its start.
+    """
+    otherwise = 3 if from_rest else None
+    ends = (n if n >= 8 else otherwise for n in silent)
+    return np.array([np.median(trace[:end]) for trace, end in zip(shot, ends, strict=True)])
 
 
 def is_alive(shot: np.ndarray) -> np.ndarray:

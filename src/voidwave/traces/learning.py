@@ -35,7 +35,11 @@ class FiredShot:
 
 
 class Learner:
-    def __init__(self, observed: Observed, steps: Steps, fit: Collection[str]) -> None:
+    def __init__(
+        self, observed: Observed, steps: Steps, fit: Collection[str], doubt: float = 0.0
+    ) -> None:
+        """Each sensor's gain is drawn toward 1 by `doubt` times its standard error."""
+        self._doubt = doubt
         self._observed, self._steps, self._model, self._fit = observed, steps, observed.model, fit
         # With no pulse to fit, the one tap at no lag is the amplitude.
         self._free_taps = (self._model.band.lags == 0) | ("pulse" in fit)
@@ -81,7 +85,7 @@ class Learner:
         pulse, medium = model.filter(instrument.taps), model.matrix(instrument.medium)
         rises = [model.rise(instrument.medium, each) for each in (0, 1) if self._free[each - 2]]
         whole, free = model.through(instrument), np.flatnonzero(self._free)
-        normal, by_sensor = np.zeros((count + 1, count + 1)), np.zeros((2, len(gains)))
+        normal, by_sensor = np.zeros((count + 1, count + 1)), np.zeros((3, len(gains)))
         by_source = np.zeros((2, self._observed.sources))
         some = np.s_[..., :: self._every]
         for shot in shots:
@@ -90,7 +94,7 @@ class Learner:
                 shot.weights * Matrix(whole).applied(shot.simulated),
             )
             residual = shot.weights * shot.observed - bare * gains
-            by_sensor += [(bare * residual).sum(axis=0), np.square(bare).sum(axis=0)]
+            by_sensor += [(each).sum(axis=0) for each in (bare * residual, bare**2, residual**2)]
             simulated = shot.simulated[some].astype(np.float64)
             columns = [model.lagged(medium @ simulated)[..., self._free_taps]]
             if self._by_pressure is not None:
@@ -119,7 +123,7 @@ class Learner:
         """Go part of the way to the least squares, by Gauss and Newton."""
         count, sensors = len(self._free), len(instrument.sensor_gains)
         normal, by_sensor, by_source = np.split(
-            evidence, np.cumsum([(count + 1) ** 2, 2 * sensors])
+            evidence, np.cumsum([(count + 1) ** 2, 3 * sensors])
         )
         normal, step = normal.reshape(count + 1, -1), np.zeros(count)
         free = self._free.copy()
@@ -137,12 +141,17 @@ class Learner:
             )
         if "gains" in self._fit:
             for name, sums in (("sensor_gains", by_sensor), ("source_gains", by_source)):
-                overlap, power = sums.reshape(2, -1)
-                shift = overlap / np.maximum(power + 1e-3 * power.mean(), 1e-300)
+                gains = getattr(instrument, name)
+                overlap, power, *left = sums.reshape(-1, len(gains))
+                firm = np.maximum(power + 1e-3 * power.mean(), 1e-300)
+                shift = overlap / firm
+                if left:  # echoes that are still unexplained look in part like a sensor's gain
+                    periods = self._model.band.times[-1] / self._model.band.period
+                    error = self._doubt * np.sqrt(left[0] / firm / periods)
+                    shift -= np.clip(gains + shift - 1, -error, error)
                 # What all gains have in common is the pulse's to take.
-                gains, heard = getattr(instrument, name), power > 0
                 common = np.vdot(shift, gains * power) / (np.vdot(gains, gains * power) or 1)
-                changes[name] = gains + gain_rate * (shift - common * gains) * heard
+                changes[name] = gains + gain_rate * (shift - common * gains) * (power > 0)
         return replace(instrument, **changes).normalised()
 
     def with_pulse(self, instrument: Instrument, shot: FiredShot) -> Instrument:
