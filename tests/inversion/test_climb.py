@@ -163,7 +163,7 @@ def test_elastic_waves_climb_with_their_instrument(caplog):
 
 def test_a_porous_part_ends_with_all_its_cells_free(caplog, monkeypatch):
     caplog.set_level("INFO")
-    pores = discs(np.random.default_rng(1).uniform(12, 116, (70, 2)), 1.6)
+    pores = discs(np.random.default_rng(1).uniform(12, 116, (140, 2)), 1.4)
     _, dice = section(STEEL, 5e5, pores, ())
     assert "phase 4: finding voids on cells of 0.8 mm, in the whole band" in caplog.text
     monkeypatch.setattr(climb, "POROUS", (1, 0))

@@ -26,7 +26,7 @@ class Calibrator:
     def __init__(self, rule: Calibration, level: Level, observed: Observed, steps: Steps) -> None:
         self._rule, self._level, self._observed = rule, level, observed
         self._fit = set(rule.fit) - set(rule.known)
-        self._learner = Learner(observed, steps, self._fit, rule.doubt)
+        self._learner = Learner(observed, steps, self._fit, rule.doubts_gains)
         self._sound: np.ndarray | None = None
         """The sound part's traces at the pressure speed that was last tried."""
         self._best: Instrument | None = None

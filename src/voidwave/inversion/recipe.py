@@ -21,8 +21,8 @@ class Calibration:
     """Those of them that were found before the inversion, and stay as they are."""
     rates: tuple[float, float] | None = None
     """How far each update moves the speed, loss and pulse toward its best; and the gains."""
-    doubt: float = 0.0
-    """By so many of its standard errors, each sensor's gain is drawn toward 1."""
+    doubts_gains: bool = False
+    """Whether the sensors' gains are drawn toward 1, as far as voids' shadows could make them."""
     pressure_runs: int = 0
     """The most runs of the sound part that look for an elastic solid's ratio of speeds."""
     again_after: int | None = None

@@ -51,7 +51,9 @@ SCALAR = Recipe(
         Cooling(rate=0.224, gentle_updates=8, early_work=5.0, patience=48),
     ),
     refining=_REFINING,
-    calibration=Calibration(ALL_FOUR, rates=(0.3, 0.15), doubt=1.0, pressure_runs=4, on_trial=True),
+    calibration=Calibration(
+        ALL_FOUR, rates=(0.3, 0.15), doubts_gains=True, pressure_runs=4, on_trial=True
+    ),
     # A real outline is never exact.
     shifting=Shifting(1.0, (2.7e-4, 2.7e-4, 2.7e-4), 0.033, Adam(beta1=0.8, beta2=0.99)),
     correction="auto",
@@ -128,7 +130,10 @@ def with_one_amplitude(recipe: Recipe, finer: float | None = None) -> Recipe:
         amplitude="best",
         edge=0.0,
     )
-    return replace(recipe, steps=steps, calibration=None, shifting=None)
+    # Gentle first steps only keep an instrument from being fitted to them.
+    assert isinstance(recipe.finding.schedule, Cooling)
+    finding = replace(recipe.finding, schedule=replace(recipe.finding.schedule, gentle_updates=1))
+    return replace(recipe, steps=steps, finding=finding, calibration=None, shifting=None)
 
 
 def _with_time_to_calibrate(recipe: Recipe, work: int, sources: int) -> Recipe:

@@ -12,8 +12,8 @@ from voidwave.traces.observed import EVEN, Observed
 log = logging.getLogger(__name__)
 
 WORTH_FITTING = (0.002, 0.1)
-"""Of the signals, and of the voids' echoes, of which any fit explains a little. An instrument's
-errors must make more than the sum of both, to be fitted unasked."""
+"""Of the signals, and of the voids' echoes, of which any fit explains a little as far as it has
+the rest to work on. An instrument's errors must make more than the sum, to be fitted unasked."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def fitting_pays(descent: Descent) -> bool:
     gain, echoes = (
         descent.level.workers.team.gather(each)[0] for each in (nominal - fitted, fitted)
     )
-    pays = gain > WORTH_FITTING[0] + WORTH_FITTING[1] * echoes
+    pays = gain > WORTH_FITTING[0] + WORTH_FITTING[1] * echoes * (1 - echoes)
     log.info(
         "a fitted speed, loss, pulse and gains explain %.2f%% more of the signals, so they are %s",
         *(100 * max(gain, 0), "fitted" if pays else "taken as stated"),

@@ -36,10 +36,9 @@ class FiredShot:
 
 class Learner:
     def __init__(
-        self, observed: Observed, steps: Steps, fit: Collection[str], doubt: float = 0.0
+        self, observed: Observed, steps: Steps, fit: Collection[str], doubts_gains: bool = False
     ) -> None:
-        """Each sensor's gain is drawn toward 1 by `doubt` times its standard error."""
-        self._doubt = doubt
+        self._doubts_gains = doubts_gains
         self._observed, self._steps, self._model, self._fit = observed, steps, observed.model, fit
         # With no pulse to fit, the one tap at no lag is the amplitude.
         self._free_taps = (self._model.band.lags == 0) | ("pulse" in fit)
@@ -145,10 +144,10 @@ class Learner:
                 overlap, power, *left = sums.reshape(-1, len(gains))
                 firm = np.maximum(power + 1e-3 * power.mean(), 1e-300)
                 shift = overlap / firm
-                if left:  # echoes that are still unexplained look in part like a sensor's gain
+                if left and self._doubts_gains:
                     periods = self._model.band.times[-1] / self._model.band.period
-                    error = self._doubt * np.sqrt(left[0] / firm / periods)
-                    shift -= np.clip(gains + shift - 1, -error, error)
+                    variance = np.median((left[0] - overlap * shift) / firm) / periods
+                    shift -= _by_chance(gains + shift - 1, variance, power > 0)
                 # What all gains have in common is the pulse's to take.
                 common = np.vdot(shift, gains * power) / (np.vdot(gains, gains * power) or 1)
                 changes[name] = gains + gain_rate * (shift - common * gains) * (power > 0)
@@ -207,6 +206,16 @@ class Learner:
             gains = np.array([n[-1, :-1] @ own / (own @ n[:-1, :-1] @ own or 1) for n in normals])
         medium = np.array([stretch, 0.0])
         return replace(instrument, medium=medium, taps=taps, source_gains=gains).normalised()
+
+
+def _by_chance(deviations: np.ndarray, variance: float, heard: np.ndarray) -> np.ndarray:
+    """Return the part of the gains' deviations from 1 that unexplained echoes would give anyway.
+
+    That is the share of their spread that is the fit's own `variance` (James and Stein), but at
+    most three standard errors, so that a loose sensor keeps its gain.
+    """
+    spread, most = np.square(deviations)[heard].sum() / (heard.sum() or 1), 3 * abs(variance) ** 0.5
+    return np.asarray(np.clip(deviations * min(1, variance / (spread or 1)), -most, most))
 
 
 def _ridged(normal: np.ndarray) -> np.ndarray:
