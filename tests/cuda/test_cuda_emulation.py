@@ -114,7 +114,8 @@ def test_the_optimiser_stays_on_the_device_unless_it_does_not_fit(emulated, here
 
     monkeypatch.setattr(Descent, "update", watched)
     # `auto` would make the correction on the larger device alone.
-    settings = tiny_run({"solver.backend": "cuda", "inversion.grid_correction": False})
+    changes = {"inversion.grid_correction": False, "inversion.fit": []}  # a surface is on the host
+    settings = tiny_run(changes | {"solver.backend": "cuda"})
     roomy = invert_directly(settings)
     assert set(homes) == {(True, False)}
     homes.clear()

@@ -1,6 +1,7 @@
 """Runs of several phases. Small parts stand in for large ones, which alone would climb."""
 
 import json
+import re
 import shutil
 from contextlib import chdir
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from runs import STAGES, dataset, invert_directly, run_stages, tiny_run
+from runs import STAGES, dataset, invert_directly, run_stages, tiny_run, voidwave, write_config
 from waves import ALUMINIUM, STEEL
 
 import voidwave as vw
@@ -126,6 +127,27 @@ def test_a_picture_that_fits_already_is_not_refined_and_that_resumes_too(block, 
     np.testing.assert_array_equal(invert_directly(block, resume=True), expected)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("split", ["domain", "shots"])
+def test_two_ranks_give_one_ranks_picture(block, split, monkeypatch):
+    """The ranks import the same small limits. A lower one makes sure of seeds."""
+    pytest.importorskip("mpi4py")
+    Path("sitecustomize.py").write_text(
+        "from voidwave.inversion import climb, plan, seeds\n"
+        "plan.FEWEST_CELLS, climb.CLOSE, seeds.STANDS_OUT = 1000, 0, 3\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+    changes = BLOCK | {"solver.precision": "double", "solver.split": split}
+    changes |= {"inversion.batch": 2, "inversion.iterations": 8, "solver.gradient": "exact"}
+    pictures = []
+    for ranks in (1, 2):
+        shutil.rmtree(PART / "checkpoints")
+        output = voidwave("invert", write_config(changes | {"solver.ranks": ranks}))
+        assert re.search(r" [1-9]\d* new seed", output)
+        pictures.append(dataset("inversion.h5", "raw_gamma"))
+    np.testing.assert_allclose(*pictures, atol=1e-5)
+
+
 def section(material, frequency, voids, fit):
     """Invert signals from a twice finer grid in 2D; return the result, its Dice and its phases."""
     fine, dt, steps = vw.Grid((128, 128), 0.4e-3), 6.9e-8, round(12 / frequency / 6.9e-8)
@@ -163,7 +185,7 @@ def test_elastic_waves_climb_with_their_instrument(caplog):
 
 def test_a_porous_part_ends_with_all_its_cells_free(caplog, monkeypatch):
     caplog.set_level("INFO")
-    pores = discs(np.random.default_rng(1).uniform(12, 116, (140, 2)), 1.4)
+    pores = discs(np.random.default_rng(1).uniform(12, 116, (95, 2)), 1.7)
     _, dice = section(STEEL, 5e5, pores, ())
     assert "phase 4: finding voids on cells of 0.8 mm, in the whole band" in caplog.text
     monkeypatch.setattr(climb, "POROUS", (1, 0))

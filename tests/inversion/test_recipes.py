@@ -74,7 +74,10 @@ def test_the_same_traces_give_the_same_voids_simulated_recorded_or_in_a_script(h
     changes |= {"scan.voxel_size": "0.4 mm", "grid.spacing": "0.8 mm", "inversion.fit": fit}
     changes |= {"acquisition.sources.grid": [2, 2], "acquisition.sensors.grid": [11, 11]}
     changes |= {"inversion.iterations": 30}
-    tiny_run(changes, STAGES)
+    settings = tiny_run(changes)
+    with h5py.File(PART / "domain.h5", "r+") as file:  # no recording says that its faces are solid
+        file["held"][...] = False
+    run_stages(settings, *STAGES[2:])
     true, data = dataset("truth.h5") <= 0.5, read_measurements(PART / "measurements.h5")
 
     labels = ndimage.label(true, np.ones((3, 3, 3)))[0]

@@ -36,9 +36,11 @@ def clues(observed: Observed, simulated: np.ndarray, instrument: Instrument) -> 
     heard = by_sensor[1] > 0
     left = by_sensor[0] / np.where(heard, by_sensor[1], np.inf)
     odd = left > max(LEAST_ODD, STANDS_OUT * np.median(left[heard] if heard.any() else 0))
+    # No grid models the motion under a point source, so a sensor there is not blamed for it.
+    on_source = ((travel < model.problem.grid.spacing) & observed.recorded).any(axis=0)
     return {
         "sensors": int(heard.sum()),
         "excess_odd": float(by_sensor[0, odd].sum() / (by_sensor[1].sum() or 1)),
-        "odd_sensors": (np.flatnonzero(odd) + 1).tolist(),
+        "odd_sensors": (np.flatnonzero(odd & ~on_source) + 1).tolist(),
         "first_arrivals": float(np.median(likeness)) if likeness else None,
     }

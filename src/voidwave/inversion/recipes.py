@@ -130,10 +130,7 @@ def with_one_amplitude(recipe: Recipe, finer: float | None = None) -> Recipe:
         amplitude="best",
         edge=0.0,
     )
-    # Gentle first steps only keep an instrument from being fitted to them.
-    assert isinstance(recipe.finding.schedule, Cooling)
-    finding = replace(recipe.finding, schedule=replace(recipe.finding.schedule, gentle_updates=1))
-    return replace(recipe, steps=steps, finding=finding, calibration=None, shifting=None)
+    return replace(recipe, steps=steps, calibration=None, shifting=None)
 
 
 def _with_time_to_calibrate(recipe: Recipe, work: int, sources: int) -> Recipe:

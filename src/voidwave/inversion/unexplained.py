@@ -11,7 +11,7 @@ from voidwave.traces.observed import EVEN, Observed
 
 log = logging.getLogger(__name__)
 
-WORTH_FITTING = (0.002, 0.1)
+WORTH_FITTING = (0.002, 0.15)
 """Of the signals, and of the voids' echoes, of which any fit explains a little as far as it has
 the rest to work on. An instrument's errors must make more than the sum, to be fitted unasked."""
 
