@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from runs import STAGES, dataset, invert_directly, run_stages, tiny_run, voidwave, write_config
-from waves import ALUMINIUM, STEEL
+from waves import ALUMINIUM
 
 import voidwave as vw
 from voidwave.inversion import climb, plan
@@ -148,34 +148,25 @@ def test_two_ranks_give_one_ranks_picture(block, split, monkeypatch):
     np.testing.assert_allclose(*pictures, atol=1e-5)
 
 
-def section(material, frequency, voids, fit):
-    """Invert signals from a twice finer grid in 2D; return the result, its Dice and its phases."""
-    fine, dt, steps = vw.Grid((128, 128), 0.4e-3), 6.9e-8, round(12 / frequency / 6.9e-8)
+def test_elastic_waves_climb_with_their_instrument(caplog):
+    """In 2D, with signals from a twice finer grid."""
+    caplog.set_level("INFO")
+    z, x = np.ogrid[:128, :128]
+    voids = (np.hypot(z - 45, x - 50) < 7) | (np.hypot(z - 85, x - 84) < 7)
     across = np.linspace(5e-3, 46e-3, 21)
     sensors = np.array([(z, x) for z in (0, 51.2e-3) for x in across + 1e-3])
     sources = np.array([(z, x) for z in (0, 51.2e-3) for x in across[3::14]])
     sizes = {"source_sizes": 0 * sources + (0, 3e-3), "sensor_sizes": 0 * sensors + (0, 3e-3)}
-
-    def survey(ratio):
-        wavelet = vw.sine_burst(frequency, 2, dt / ratio, ratio * steps)
-        return vw.Survey(sources, sensors, wavelet, dt / ratio, **sizes)
-
-    traces = vw.Solver(fine, survey(2), material).simulate(np.where(voids, 1e-5, 1))[..., ::2]
-    if fit:
-        traces *= np.random.default_rng(0).uniform(0.7, 1.3, (len(sensors), 1))
-    result = vw.invert(vw.Grid((64, 64), 0.8e-3), survey(1), material, traces, fit=fit)
+    own, finer = (
+        vw.Survey(sources, sensors, vw.sine_burst(2.5e5, 2, dt, steps), dt, **sizes)
+        for dt, steps in ((6.9e-8, 696), (3.45e-8, 1392))
+    )
+    solver = vw.Solver(vw.Grid((128, 128), 0.4e-3), finer, ALUMINIUM)
+    traces = solver.simulate(np.where(voids, 1e-5, 1))[..., ::2]
+    traces *= np.random.default_rng(0).uniform(0.7, 1.3, (len(sensors), 1))
+    result = vw.invert(vw.Grid((64, 64), 0.8e-3), own, ALUMINIUM, traces, fit=None)
     true, found = block_mean(voids, 2) >= 0.5, result.gamma < 0.5
-    return result, 2 * (true & found).sum() / (true.sum() + found.sum())
-
-
-def discs(places, radius):
-    z, x = np.ogrid[:128, :128]
-    return np.any([np.hypot(z - a, x - b) < radius for a, b in places], axis=0)
-
-
-def test_elastic_waves_climb_with_their_instrument(caplog):
-    caplog.set_level("INFO")
-    result, dice = section(ALUMINIUM, 2.5e5, discs([(45, 50), (85, 84)], 7), ["speed", "gains"])
+    dice = 2 * (true & found).sum() / (true.sum() + found.sum())
     assert "phase 3: seeding" in caplog.text
     assert "set free" not in caplog.text
     assert (len(result.voids), result.trust) == (2, "good")
@@ -183,10 +174,17 @@ def test_elastic_waves_climb_with_their_instrument(caplog):
     assert result.fitted["shear_speed"] == pytest.approx(3100, rel=0.01)
 
 
-def test_a_porous_part_ends_with_all_its_cells_free(caplog, monkeypatch):
-    caplog.set_level("INFO")
-    pores = discs(np.random.default_rng(1).uniform(12, 116, (95, 2)), 1.7)
-    _, dice = section(STEEL, 5e5, pores, ())
-    assert "phase 4: finding voids on cells of 0.8 mm, in the whole band" in caplog.text
+def test_a_porous_part_ends_with_all_its_cells_free(here, monkeypatch):
+    cement = tifffile.imread(Path(__file__).parents[2] / "resources/cement_128.tif")
+    tifffile.imwrite("scan.tif", cement[40:88, 32:96, 32:96].astype("u1"))
+    changes = {"scan.smooth": 1, "scan.threshold": 50, "inversion.iterations": 32}
+    changes |= {"scan.voxel_size": "0.4 mm", "grid.spacing": "0.8 mm"}
+    changes |= {"acquisition.sources.grid": [2, 2], "acquisition.sensors.grid": [11, 11]}
+    settings = tiny_run(changes, STAGES)
+    last, dice = metrics()["phases"][-1], metrics()["dice"]
+    assert (len(metrics()["phases"]), last["free"], last["cutoff"]) == (4, "all", None)
+    assert metrics()["work"] <= 32
     monkeypatch.setattr(climb, "POROUS", (1, 0))
-    assert dice > section(STEEL, 5e5, pores, ())[1] + 0.1
+    monkeypatch.setattr(climb, "GAIN", 1)
+    run_stages(settings, "invert", "evaluate")
+    assert dice > metrics()["dice"] + 0.1

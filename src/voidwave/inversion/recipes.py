@@ -38,7 +38,7 @@ PAPER_CLEANED = replace(PAPER, cut_cells=True, finest=1 / 12)
 
 _WHITEN = Whiten(most=3.0, most_noise=0.015)
 _REFINING = Pace(
-    Adam(beta1=0.7, beta2=0.99), (Variation(0.12), Sharpening(0.3), Pull(0.02)), Cooling(rate=0.12)
+    Adam(beta1=0.7, beta2=0.99), (Variation(0.2), Sharpening(0.3), Pull(0.02)), Cooling(rate=0.12)
 )
 
 SCALAR = Recipe(
