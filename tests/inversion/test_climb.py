@@ -152,7 +152,7 @@ def test_elastic_waves_climb_with_their_instrument(caplog):
     """In 2D, with signals from a twice finer grid."""
     caplog.set_level("INFO")
     z, x = np.ogrid[:128, :128]
-    voids = (np.hypot(z - 45, x - 50) < 7) | (np.hypot(z - 85, x - 84) < 7)
+    voids = (np.hypot(z - 45, x - 50) < 6) | (np.hypot(z - 85, x - 84) < 6)
     across = np.linspace(5e-3, 46e-3, 21)
     sensors = np.array([(z, x) for z in (0, 51.2e-3) for x in across + 1e-3])
     sources = np.array([(z, x) for z in (0, 51.2e-3) for x in across[3::14]])
@@ -174,17 +174,22 @@ def test_elastic_waves_climb_with_their_instrument(caplog):
     assert result.fitted["shear_speed"] == pytest.approx(3100, rel=0.01)
 
 
-def test_a_porous_part_ends_with_all_its_cells_free(here, monkeypatch):
+def test_a_porous_part_ends_with_all_its_cells_free(here):
     cement = tifffile.imread(Path(__file__).parents[2] / "resources/cement_128.tif")
     tifffile.imwrite("scan.tif", cement[40:88, 32:96, 32:96].astype("u1"))
     changes = {"scan.smooth": 1, "scan.threshold": 50, "inversion.iterations": 32}
     changes |= {"scan.voxel_size": "0.4 mm", "grid.spacing": "0.8 mm"}
     changes |= {"acquisition.sources.grid": [2, 2], "acquisition.sensors.grid": [11, 11]}
-    settings = tiny_run(changes, STAGES)
-    last, dice = metrics()["phases"][-1], metrics()["dice"]
-    assert (len(metrics()["phases"]), last["free"], last["cutoff"]) == (4, "all", None)
+    tiny_run(changes, STAGES)
+    phases = [(each["free"], bool(each["cutoff"])) for each in metrics()["phases"]]
+    assert phases == [("all", True), ("all", False)]
     assert metrics()["work"] <= 32
-    monkeypatch.setattr(climb, "POROUS", (1, 0))
-    monkeypatch.setattr(climb, "GAIN", 1)
-    run_stages(settings, "invert", "evaluate")
-    assert dice > metrics()["dice"] + 0.1
+    assert metrics()["dice"] > 0.73
+
+
+def test_where_the_seeds_leave_too_much_all_cells_are_set_free(block, monkeypatch):
+    monkeypatch.setattr(climb, "MOST_LEFT", (0, 0))
+    run_stages(block, "invert", "evaluate")
+    assert [each["free"] for each in metrics()["phases"]] == ["all", "voids", "seeds", "all"]
+    assert (metrics()["found"], metrics()["false_alarms"]) == (2, 0)
+    assert metrics()["work"] <= 24

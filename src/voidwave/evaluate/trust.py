@@ -71,8 +71,8 @@ def _uncorrected(facts: Facts) -> float:
 
 def _in_whole_band(facts: Facts) -> list[Facts]:
     """Return the corrections of those phases. A low band's grid is too coarse on purpose."""
-    pairs = zip_longest(facts.get("corrections", ()), facts.get("phases", ()), fillvalue={})
-    return [grid for grid, phase in pairs if not phase.get("cutoff")]
+    pairs = zip_longest(facts.get("corrections", ()), facts.get("phases", ()))
+    return [grid for grid, phase in pairs if not (phase and phase["cutoff"])]
 
 
 def _reasons(facts: Facts) -> Iterator[str]:

@@ -22,16 +22,18 @@ from voidwave.inversion.wording import in_words
 from voidwave.optimize.loop import Progress
 from voidwave.optimize.plateau import GAIN
 from voidwave.scan.embedding import FINER
-from voidwave.solver.arrays import moved, namespace, to_host
+from voidwave.solver.arrays import moved, namespace, slabs, to_host
 
 log = logging.getLogger(__name__)
 
 CLOSE = 0.01
 """Of the echoes: what a sound part leaves beyond the noise. A picture that leaves less gets no
 updates, unless it has new seeds."""
-POROUS = (0.004, 0.08)
+MOST_EMPTY = 0.02
+"""Of the part. If the lowest band finds more, the part is porous, and all cells must be free."""
+MOST_LEFT = (0.004, 0.08)
 """Of the signals, and of the echoes. If the voids and the seeds leave more than the sum of both in
-the whole band, the part has pores that no seed stood out for."""
+the whole band, the part has pores that no seed stood out for, and the same holds."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,8 @@ class Climb:
             descent, progress = self._phase(phase, progress, is_last=not phases)
             if phase.free == "seeds":
                 phases = self._after_seeds(phase, progress, phases)
+            elif phase.cutoff and phase.free == "all" and _empty(descent, progress) > MOST_EMPTY:
+                phases = self._with_all_free("the part is porous")
             if not phases:
                 return descent, progress
             del descent  # the next phase needs its memory
@@ -171,12 +175,16 @@ class Climb:
         first, sound, noise = progress.small["misfits"].tolist()
         last_round = progress.costs[-math.ceil(self.outset.sources / self.recipe.batch) :]
         left, spare = np.mean(last_round or first) - noise, self.budget - self.whole.spent
-        if not phase.cutoff and left > POROUS[0] + POROUS[1] * (sound - noise):
-            log.info("these voids leave too much unexplained, so all cells are set free")
-            return list(planned(self.recipe, self.outset, max(1, int(spare)), porous=True))
+        if not phase.cutoff and left > MOST_LEFT[0] + MOST_LEFT[1] * (sound - noise):
+            return self._with_all_free("these voids leave too much unexplained")
         gains = progress.small["seeds"] and 0 < left < (1 - GAIN) * (first - noise)
         wanted = sum(self.outset.cost(each) * (each.work + 1) for each in (phase, *rest))
         return [phase, *rest] if gains and wanted <= spare else rest
+
+    def _with_all_free(self, why: str) -> list[Phase]:
+        log.info("%s, so all cells are set free", why)
+        spare = max(1, int(self.budget - self.whole.spent))
+        return list(planned(self.recipe, self.outset, spare, porous=True))
 
     def _record(self, phase: Phase, progress: Progress) -> None:
         whole, small, outset = self.whole, progress.small, self.outset
@@ -207,11 +215,17 @@ class Climb:
         self.ran.append(Ran(phase, told, constants, correction))
 
 
+def _empty(descent: Descent, progress: Progress) -> float:
+    """Return the share of the free cells' solid that the picture lacks."""
+    solid, free, team = progress.arrays["solid"], descent.level.free, descent.level.workers.domain
+    empty = sum(float((1 - to_host(solid[slab])).sum(dtype=float)) for slab in slabs(solid.shape))
+    return team.total(empty) / (team.total(int(free.sum())) or 1)
+
+
 def _choice(small: dict[str, Any]) -> Choice:
-    """The paper's recipes have no correction, and their oldest checkpoints do not say so."""
-    return Choice(
-        int(small.setdefault("correction", np.array([Choice.NOT_IN_RECIPE, math.nan]))[0])
-    )
+    """The paper's recipes have no correction. Old checkpoints have 0 for that, or nothing."""
+    number = small.setdefault("correction", np.array([0, math.nan]))[0]
+    return Choice(int(number) or Choice.NOT_IN_RECIPE)
 
 
 def _made_ready(descent: Descent, progress: Progress) -> bool:

@@ -115,9 +115,8 @@ def planned(
         steps = _steps_in_phase(outset, coarser, cutoff)
         less = 2 if len(phases) > 1 else 1  # walls that were refined before have not far to go
         phases.append(Phase(coarser, cutoff, steps, "voids", work(REFINING_UPDATES // less)))
-        if (
-            below and budget >= FEWEST_TO_SEED
-        ):  # a wider band shows voids that the narrower one could not
+        # A wider band shows voids that the narrower one could not.
+        if below and budget >= FEWEST_TO_SEED:
             phases.append(replace(phases[-1], free="seeds", work=work(SEEDING_UPDATES // less)))
     if recipe.correction is None:
         return tuple(phases)

@@ -31,7 +31,7 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
         "Compared": f"{show(low, 'Hz')} to {show(high, 'Hz')}, from {start * 1e6:.3g} µs to "
         f"{end * 1e6:.3g} µs",
     }
-    grids, phases = metrics.get("corrections"), metrics.get("phases", ())
+    grids, phases = metrics.get("corrections", ()), metrics.get("phases", ())
     if len(phases) > 1:
         facts |= {f"Phase {n + 1}": _phase(each, grids[n]) for n, each in enumerate(phases)}
     elif grids:
