@@ -49,7 +49,8 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
     if "shear_speed" in fitted:
         facts["Fitted shear speed"] = f"{fitted['shear_speed']:.0f} m/s"
     if "quality" in fitted:
-        facts["Fitted loss"] = f"Q = {fitted['quality']:.3g}" if fitted["quality"] else "none"
+        quality = float(f"{fitted['quality'] or 0:.3g}")
+        facts["Fitted loss"] = f"Q = {quality:g}" if quality else "none"
     if "delay" in fitted:
         facts["Fitted pulse"] = f"peaks {fitted['delay'] * 1e6:+.2f} µs after the nominal one"
     for kind in ("source", "sensor"):
