@@ -17,6 +17,7 @@ from voidwave.signals.capture import Bench, as_recorded, simulate_capture
 from voidwave.sizing.shapes import Hole
 from voidwave.store.atomic import read_table
 from voidwave.store.measurements import read_measurements
+from voidwave.store.results import Facts
 
 CASES = {
     "no hole": [],
@@ -32,7 +33,7 @@ CASES = {
 def by_tfm(case, metrics):
     """Return x, depth and width of each spot above -6 dB of the brightest, as is usual."""
     data = read_measurements(case.path("measurements", "1/1"))
-    focusing, pixel = Focusing(data, section_of(case.settings), metrics), 5e-5
+    focusing, pixel = Focusing(data, section_of(case.settings), Facts(**metrics)), 5e-5
     (top, bottom), (left, right) = focusing.searched
     z, x = np.arange(top, bottom - metrics["wavelength"], pixel), np.arange(left, right, pixel)
     image = focusing.image(z, x)

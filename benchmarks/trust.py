@@ -38,6 +38,15 @@ ELASTIC = {"physics": "elastic", "material.shear_speed": 3100, "acquisition.freq
 ELASTIC |= {"measurements.refinement": 2, "size": 0.8}
 UNCORRECTED = {"inversion.grid_correction": False}
 
+
+def few(rows, columns, size=4e-3):
+    """Return the settings of so many transducers on top, and as many below. All send and listen."""
+    own = {"faces": ["top", "bottom"], "grid": [rows, columns], "span": 0.3, "size": size}
+    groups = ("acquisition.sources", "acquisition.sensors")
+    values = {f"{group}.{key}": value for group in groups for key, value in own.items()}
+    return values | {"measurements.refinement": 2}
+
+
 # Beside settings: `voids`, their `diameters` and the part's `size`; and what is wrong in what the
 # inversion is told: the sensors' `order`, or its own `told` settings.
 KINDS = {
@@ -65,6 +74,12 @@ KINDS = {
     "no correction": UNCORRECTED,
     "no correction, fitted": UNCORRECTED | FIT,
     "no correction, a sound part, fitted": {"voids": 0} | UNCORRECTED | FIT,
+    "12 transducers": few(2, 3),
+    "12 points": few(2, 3, None),
+    "8 transducers, a sound part": few(2, 2) | {"voids": 0},
+    "8 transducers, a short record": few(2, 2) | {"acquisition.duration": 1.5e-5},
+    "8 transducers, an outline 0.3 mm off": few(2, 2) | {"measurements.outline_error": 3e-4},
+    "2 transducers": few(1, 1),
 }
 
 

@@ -2,20 +2,17 @@
 
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from pydantic import ValidationError
 
-from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
 from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
 from voidwave.config.model import Settings
-from voidwave.evaluate.looks import looks
-from voidwave.evaluate.voids import FOUND_COLUMNS
-from voidwave.inspection import inspection_on
 from voidwave.inspection.inverting import inverted
+from voidwave.inspection.listing import listed
 from voidwave.inversion.climb import Name
 from voidwave.inversion.descent import Descent
 from voidwave.machine.workers import Workers
@@ -54,6 +51,8 @@ class Result:
         The share of the signals' energy that it does not explain.
     fitted
         The speeds, the ``quality`` and the pulse's ``delay``, as far as they were fitted.
+    unconfirmed
+        Like `voids`: those in `gamma` that the signals do not bear out.
     """
 
     gamma: Array
@@ -61,6 +60,7 @@ class Result:
     trust: str
     unexplained: float
     fitted: dict[str, float | None]
+    unconfirmed: list[dict[str, Any]] = field(default_factory=list)
 
 
 def invert(
@@ -78,6 +78,7 @@ def invert(
     threshold: float = 0.5,
     seed: int = 0,
     progress: bool = False,
+    baseline: Array | None = None,
 ) -> Result:
     """Find the voids that explain a survey's signals, just as ``voidwave run`` does.
 
@@ -107,6 +108,8 @@ def invert(
         Of the random strengths with which the sources fire together.
     progress
         Whether to say on standard error how far it has come.
+    baseline
+        Like `observed`, from the part when it was sound. The change since then is inverted.
     """
     settings = _settings(
         {
@@ -120,26 +123,26 @@ def invert(
         }
     )
     _check(grid, survey, material, settings)
-    data = _measurements(survey, observed)
+    data = _measurements(survey, observed, "observed")
+    if baseline is not None:
+        data = _with_baseline(data, _measurements(survey, baseline, "baseline"))
     domain = _domain(grid, outline)
     workers = Workers(settings.solver, open_backend(settings.solver.backend))
     result = inverted(settings.inversion, domain, data, material, workers, _Shown(progress))
     assert result, "there is one rank"
-    gamma, facts = np.empty(grid.shape, np.float32), result.history.facts
+    gamma = np.empty(grid.shape, np.float32)
     result.fill(gamma, domain)
     inside = Mask(grid.shape, domain.inside.__getitem__)
-    cleaned = Cleaned(gamma, inside, settings.evaluation.threshold, result.history.fewest_cells)
-    inspection = inspection_on(domain.frame)
-    rows = inspection.indications(cleaned.voids, domain.frame, facts).rows
-    facts |= {"voids": len(rows), **looks(gamma, inside, rows, facts)}
+    listing = listed(gamma, inside, domain.frame, result.history, settings.evaluation.threshold)
     for slab in slabs(grid.shape):
-        gamma[slab] = cleaned.stored(slab)
+        gamma[slab] = listing.gamma.stored(slab)
+    voids, unconfirmed = (
+        [{column: row.get(column) for column in listing.columns} for row in rows]
+        for rows in (listing.voids.rows, listing.unconfirmed)
+    )
+    metrics, picture = listing.metrics, moved(gamma, namespace(observed))
     return Result(
-        moved(gamma, namespace(observed)),
-        [{column: row.get(column) for column in FOUND_COLUMNS} for row in rows],
-        inspection.trust(facts),
-        float(facts["unexplained"]),
-        facts["fitted"],
+        picture, voids, str(metrics.trust), metrics.unexplained, metrics.fitted, unconfirmed
     )
 
 
@@ -218,20 +221,28 @@ def _domain(grid: Grid, outline: Array | None) -> Domain:
     return Domain(frame, share >= 0.5, quantised(share), held, fine)
 
 
-def _measurements(survey: Survey, observed: Array) -> Measurements:
+def _measurements(survey: Survey, observed: Array, name: str) -> Measurements:
     traces, shape = to_host(observed), (len(survey.sources), len(survey.sensors), survey.steps)
     if traces.shape != shape or np.iscomplexobj(traces):
         raise ValueError(
-            f"observed has shape {traces.shape} and type {traces.dtype}. It must be real, with the "
+            f"{name} has shape {traces.shape} and type {traces.dtype}. It must be real, with the "
             f"survey's (source, sensor, step), which is {shape}."
         )
     finite, recorded = np.isfinite(traces), is_alive(traces)
     for source, sensor in np.argwhere(finite.any(axis=2) & ~finite.all(axis=2))[:1].tolist():
         raise ValueError(
-            f"observed[{source}, {sensor}] is partly NaN or infinite. Mend it, or make it all NaN "
+            f"{name}[{source}, {sensor}] is partly NaN or infinite. Mend it, or make it all NaN "
             "to leave the pair out."
         )
     for source in np.flatnonzero(~recorded.any(axis=1))[:1]:
-        raise ValueError(f"observed[{source}] has no signal. Leave that source out of the survey.")
+        raise ValueError(f"{name}[{source}] has no signal. Leave that source out of the survey.")
     traces = np.where(recorded[..., None], traces, 0).astype(np.result_type(traces, np.float32))
     return Measurements(survey, traces, recorded, calibrated=False)
+
+
+def _with_baseline(data: Measurements, then: Measurements) -> Measurements:
+    both = data.recorded & then.recorded
+    for source in np.flatnonzero(~both.any(axis=1))[:1]:
+        raise ValueError(f"observed[{source}] and baseline[{source}] have no sensor in common.")
+    traces, baseline = (each.traces * both[..., None] for each in (data, then))
+    return replace(data, traces=traces, recorded=both, baseline=baseline)

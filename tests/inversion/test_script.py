@@ -7,7 +7,7 @@ import pytest
 from waves import STEEL
 
 import voidwave as vw
-from voidwave.evaluate.voids import FOUND_COLUMNS
+from voidwave.evaluate.voids import WEIGHED_COLUMNS
 
 GRID = vw.Grid((40, 50), 0.8e-3)
 SENSORS = [(y, x) for y in (0, 32e-3) for x in np.linspace(6e-3, 30e-3, 13)]
@@ -35,7 +35,7 @@ def test_it_finds_the_void_in_silence_and_leaves_its_input_alone(part, capsys):
     before = observed.copy()
     result = vw.invert(GRID, survey(), STEEL, observed, outline)
     (void,) = result.voids
-    assert tuple(void) == FOUND_COLUMNS
+    assert tuple(void) == WEIGHED_COLUMNS
     assert [void[k] for k in ("x_mm", "y_mm", "diameter_mm")] == pytest.approx([22, 14, 5], abs=0.5)
     assert (result.gamma[:, :40] < 0.5).sum() == void["cells"]
     assert result.gamma[-1, -1] == pytest.approx(1e-5)
@@ -43,6 +43,47 @@ def test_it_finds_the_void_in_silence_and_leaves_its_input_alone(part, capsys):
     assert result.unexplained < 0.05
     assert capsys.readouterr() == ("", "")
     np.testing.assert_array_equal(observed, before)
+
+
+def test_evidence_is_the_volume_over_the_scatter_that_noise_gives_it(part):
+    """Least squares on the void's own echo has a known standard error. It takes the void's shape
+    as known, and weighs all samples alike, so the evidence may be lower, but never higher."""
+    observed, outline = part
+    solver = vw.Solver(vw.Grid(outline.shape, 0.8e-3 / 3), survey(3), STEEL)
+    echo = observed - solver.simulate(np.maximum(outline, 1e-5))[..., ::3]
+    noise, evidence = observed.std() * np.random.default_rng(0).normal(size=observed.shape), []
+    for level in (0.4, 0.8):
+        noisy = observed + level * noise
+        evidence.append(vw.invert(GRID, survey(), STEEL, noisy, outline, 20).voids[0]["evidence"])
+        assert 0.25 < evidence[-1] / (np.linalg.norm(echo) / (level * noise.std())) < 1.2
+    assert evidence[0] / evidence[1] == pytest.approx(2, rel=0.3)
+
+
+def test_voids_that_noise_makes_are_unconfirmed_and_stay_in_the_picture(part):
+    outline = part[1]
+    solver = vw.Solver(vw.Grid(outline.shape, 0.8e-3 / 3), survey(3), STEEL)
+    sound = solver.simulate(np.maximum(outline, 1e-5))[..., ::3]
+    noisy = sound + 2 * sound.std() * np.random.default_rng(1).normal(size=sound.shape)
+    result = vw.invert(GRID, survey(), STEEL, noisy, outline, 20, threshold=0.7)
+    assert result.voids == []
+    assert len(result.unconfirmed) > 2
+    inside = outline.reshape(40, 3, 50, 3).mean(axis=(1, 3)) >= 0.5
+    assert (result.gamma[inside] < 0.69).sum() >= 0.9 * sum(r["cells"] for r in result.unconfirmed)
+
+
+def test_a_baseline_takes_out_a_wrong_outline_and_a_drift(part):
+    observed, outline = part
+    earlier = vw.DensityScaling(STEEL.density, 0.999 * STEEL.wave_speed)
+    solver = vw.Solver(vw.Grid(outline.shape, 0.8e-3 / 3), survey(3), earlier)
+    gains = np.exp(0.05 * np.random.default_rng(0).normal(size=(26, 1)))
+    baseline = 3 * gains * solver.simulate(np.maximum(outline, 1e-5))[..., ::3]
+    wrong = np.pad(outline[:, 2:], [(0, 0), (0, 2)])
+    result = vw.invert(GRID, survey(), STEEL, observed, wrong, 20, baseline=baseline)
+    (void,) = result.voids
+    assert [void["x_mm"], void["y_mm"]] == pytest.approx([22, 14], abs=0.6)
+    assert (
+        result.unexplained < 0.3 * vw.invert(GRID, survey(), STEEL, observed, wrong, 20).unexplained
+    )
 
 
 def test_it_fits_a_speed_and_shows_progress_on_request(part, capsys):
@@ -58,6 +99,7 @@ def test_it_fits_a_speed_and_shows_progress_on_request(part, capsys):
         ({"observed": np.ones((3, 320, 26))}, r"\(source, sensor, step\), which is \(3, 26, 320\)"),
         ({"observed": np.zeros((3, 26, 320))}, r"observed\[0\] has no signal"),
         ({"observed": np.resize([1, np.nan], (3, 26, 320))}, r"observed\[0, 0\] is partly NaN"),
+        ({"baseline": np.ones((3, 25, 320))}, r"baseline has shape \(3, 25, 320\)"),
         ({"outline": np.ones((80, 150))}, "one whole multiple"),
         ({"outline": np.full((40, 50), 255)}, "from 0 to 1"),
         ({"outline": np.zeros((40, 50))}, "no cell"),

@@ -18,6 +18,7 @@ from voidwave.config.load import load_settings
 from voidwave.evaluate.detection import Detection, binomial_bounds
 from voidwave.evaluate.ranking import pooled, verdict
 from voidwave.pipeline.preflight import prepare
+from voidwave.report.outcome import load_outcome
 from voidwave.report.summary import size_found
 from voidwave.store.atomic import read_table
 
@@ -37,11 +38,12 @@ def scored(inverted, here):
     """A function that scores a picture against the voids in BOXES."""
     shutil.copytree(inverted[0], here, dirs_exist_ok=True)
 
-    def score(gamma, threshold=0.5):
+    def score(gamma, threshold=0.5, error=1e-3):
         with h5py.File(PART / "truth.h5", "r+") as file:
             file["gamma"][...] = picture(*BOXES)
         with h5py.File(PART / "inversion.h5", "r+") as file:
             file["raw_gamma"][...] = gamma
+            file["sensitivity/standard_error"][...] = error
         run_stages(inverted[1].changed({"evaluation.threshold": threshold}), "evaluate")
         return json.loads((PART / "metrics.json").read_text())
 
@@ -77,6 +79,29 @@ def test_a_picture_scores_as_well_as_it_should(scored, gamma, found, merged, fal
     assert verdicts.count("merged") == merged
     assert metrics["smallest_reliable_mm"] is metrics["a90_95_mm"] is None
     assert found or metrics["dice"] < 0.2
+
+
+def test_an_unconfirmed_void_is_set_apart_and_counts_only_for_dice(scored, monkeypatch):
+    monkeypatch.setattr("voidwave.solver.arrays.SLAB_CELLS", 16 * 18 * 4)
+    error = np.full((4, 6, 6), 1e-3)
+    error[:2, :2, :2] = error[3, 0, 5] = 1e3  # around the first box, and a false void
+    metrics = scored(picture(BOXES[0], BOXES[2], np.s_[10:12, :2, 15:17]), error=error)
+    assert [metrics[key] for key in ("voids", "unconfirmed", "found", "false_alarms")] == [
+        1,
+        2,
+        1,
+        0,
+    ]
+    assert metrics["dice"] == pytest.approx(2 * 54 / (72 + 62))
+    (listed,), others = (read_table(PART / f"{name}.csv") for name in ("voids", "unconfirmed"))
+    assert [(row["id"], row["cells"]) for row in others] == [("2", "27"), ("3", "8")]
+    assert (listed["id"], listed["z_mm"], listed.keys()) == ("1", "8.5", others[0].keys())
+    # A cube of 3 cells has nine tenths of the echo that its volume would give from one point.
+    assert float(others[0]["evidence"]) == pytest.approx(0.89 * 27 / 1e3, rel=0.03)
+    roles = ("domain", "measurements", "inversion", "metrics", "voids")
+    found = load_outcome("1/1", {role: next(PART.glob(f"{role}.[hjc]*")) for role in roles}, 1)
+    assert np.ptp(found.found.mesh[0], axis=0) == pytest.approx([3, 3, 3], abs=0.1)
+    assert found.found.unconfirmed[0][:, 0].min() == pytest.approx(2, abs=0.1)
 
 
 @pytest.mark.parametrize("threshold", [0.3, 0.51, 0.8])

@@ -1,4 +1,4 @@
-"""The verdict and its causes. The figures are those of runs in benchmarks/trust.py."""
+"""The verdict and its causes."""
 
 import json
 from dataclasses import replace
@@ -13,56 +13,79 @@ from voidwave.evaluate.looks import looks
 from voidwave.findings import Findings
 from voidwave.inspection.volume import Volume
 from voidwave.store.measurements import read_measurements, write_measurements
+from voidwave.store.results import Metrics
 
-FIT = {"excess": 0.001, "excess_intact": 0.06, "noise": 0.0, "at_limit": False, "of": []}
-FIT |= {"sensors": 338, "odd_sensors": [], "excess_odd": 0.0, "first_arrivals": 1.0}
-RIGHT = {
-    "unexplained": 0.01,
-    "voids": 5,
-    "specks": 0,
-    "small_voids": 0,
-    "haze": 0.001,
-    "wavelength": 0.012,
-}
-RIGHT |= {"recipe": "default", "updates": 90, "physics": "scalar", "porosity": 0.01}
+FIT = {"excess": 0.001, "excess_intact": 0.06, "noise": 0.0, "at_limit": False}
+FIT |= {"sensors": 338, "first_arrivals": 1.0}
+RIGHT = {"unexplained": 0.01, "voids": 5, "wavelength": 0.012, "updates": 90, "porosity": 0.01}
+ECHOES = {"echoes_explained": 0.98, "confirmable_mm": 1.3, "unexplained_void_mm": 1.9}
+ECHOES |= {"independent_samples": 28000, "samples_needed": 1400}
+NONE_LISTED = {"voids": 0, "echoes_explained": 0}
+SHIFT = {"mean": 0, "rms": 1e-4}
 POROUS = {"voids": 265, "specks": 25, "small_voids": 130}
 CAUSES = ("noise", "iterations", "order of", "shear", "7% off", "surface moved", "inversion.fit")
-CAUSES += ("grid_correction", "swapped", "echoes of echoes")
+CAUSES += ("grid_correction", "swapped", "echoes of echoes", "too few transducers")
 
 
 def uncorrected(error):
     return {"corrections": [{"choice": "turned_off", "grid_error": error}]}
 
 
+def judged(facts, fit):
+    metrics = Volume().judged(Metrics(**RIGHT | facts, fit=FIT | fit), [])
+    return metrics.trust, Volume().doubt(metrics)
+
+
 @pytest.mark.parametrize(
     ("facts", "fit", "trust", "cause"),
     [
         ({}, {}, "good", None),
-        (POROUS, {"excess": 0.0077, "excess_intact": 0.68}, "good", None),
-        ({"voids": 10, "specks": 2, "small_voids": 6}, {"excess": 0.006}, "doubtful", None),
-        (uncorrected(0.007), {"excess": 0.019}, "good", None),
-        ({}, {"excess": 0.018, "excess_odd": 0.017, "odd_sensors": [4, 9]}, "good", None),
-        ({"voids": 0, "haze": 0.1}, {"excess_intact": 0.001}, "good", None),
-        ({}, {"excess": 0.018}, "doubtful", None),
-        ({"voids": 4} | uncorrected(0.027), {}, "doubtful", "grid_correction"),
-        ({"voids": 64, "specks": 35}, {"excess_if_fitted": 0.02}, "doubtful", "inversion.fit"),
-        ({"haze": 0.038, "surface_shift": {"rms": 1e-4}}, {}, "doubtful", "surface moved"),
-        ({"voids": 0, "haze": 0.02, "updates": 14}, {}, "doubtful", "iterations"),
-        ({"surface_shift": {"rms": 2e-4}}, {"at_limit": True}, "doubtful", "7% off"),
-        ({}, {"excess": 0.03, "excess_odd": 0.03, "odd_sensors": [1] * 40}, "doubtful", "swapped"),
-        ({"haze": 0.02, "porosity": 0.1}, {}, "doubtful", "echoes of echoes"),
-        ({}, {"noise": 0.42}, "poor", "noise"),
+        (NONE_LISTED, {}, "good", None),
+        ({"unexplained_void_mm": 9}, {"excess": 0.0077, "excess_intact": 0.68}, "good", None),
+        ({}, {"excess": 0.07, "excess_odd": 0.069, "odd_sensors": [4, 9]}, "good", None),
+        ({}, {"noise": 0.42}, "good", None),
+        (NONE_LISTED | {"unexplained_void_mm": 3.4}, {}, "doubtful", None),
+        (NONE_LISTED | {"confirmable_mm": 3.4}, {"noise": 0.42}, "doubtful", "noise"),
+        (NONE_LISTED | {"independent_samples": 500}, {}, "doubtful", "too few transducers"),
+        ({"confirmable_mm": 3.4} | uncorrected(0.027), {}, "doubtful", "grid_correction"),
+        ({"confirmable_mm": 3.4}, {"excess_if_fitted": 0.02}, "doubtful", "inversion.fit"),
+        ({"confirmable_mm": 3.4, "surface_shift": SHIFT}, {}, "doubtful", "surface moved"),
+        ({"confirmable_mm": 3.4, "updates": 14}, {}, "doubtful", "iterations"),
+        ({"confirmable_mm": 3.4, "porosity": 0.1}, {}, "doubtful", "echoes of echoes"),
+        ({"surface_shift": SHIFT}, {"at_limit": True}, "doubtful", "7% off"),
+        (NONE_LISTED | {"unexplained_void_mm": 5, "confirmable_mm": 5}, {}, "poor", None),
+        ({}, {"excess": 0.07, "excess_odd": 0.07, "odd_sensors": [1] * 40}, "poor", "swapped"),
         ({}, {"excess": 0.93, "first_arrivals": 0.13}, "poor", "order of"),
         ({}, {"excess": 0.8, "first_arrivals": 0.6, "at_limit": True}, "poor", "shear"),
     ],
 )
 def test_the_verdict_names_only_the_cause_that_there_is_a_sign_of(facts, fit, trust, cause):
-    metrics = RIGHT | facts | {"fit": FIT | fit}
-    assert Volume().trust(metrics) == trust
-    told = Volume().doubt(metrics | {"trust": trust})
-    assert bool(told) == (trust != "good")
+    verdict, told = judged(ECHOES | facts, fit)
+    assert (verdict, bool(told)) == (trust, trust != "good")
     likely = told.partition("Likely causes")[2]
     assert [each for each in CAUSES if each in likely] == [cause] * bool(cause)
+
+
+@pytest.mark.parametrize(
+    ("facts", "fit", "trust"),
+    [
+        ({}, {}, "good"),
+        (POROUS, {"excess": 0.0077, "excess_intact": 0.68}, "good"),
+        ({"voids": 10, "specks": 2, "small_voids": 6}, {"excess": 0.006}, "doubtful"),
+        (uncorrected(0.007), {"excess": 0.019}, "good"),
+        ({}, {"excess": 0.018, "excess_odd": 0.017, "odd_sensors": [4, 9]}, "good"),
+        ({"voids": 0, "haze": 0.1}, {"excess_intact": 0.001}, "good"),
+        ({}, {"excess": 0.018}, "doubtful"),
+        ({"voids": 4} | uncorrected(0.027), {}, "doubtful"),
+        ({"voids": 64, "specks": 35}, {}, "doubtful"),
+        ({"voids": 0, "haze": 0.02}, {}, "doubtful"),
+        ({}, {"at_limit": True}, "doubtful"),
+        ({}, {"noise": 0.42}, "poor"),
+        ({}, {"excess": 0.93}, "poor"),
+    ],
+)
+def test_a_file_of_release_0_3_keeps_its_verdict(facts, fit, trust):
+    assert judged(facts | {"older_rule": "0.3"}, fit)[0] == trust
 
 
 @pytest.mark.parametrize(
@@ -71,16 +94,16 @@ def test_the_verdict_names_only_the_cause_that_there_is_a_sign_of(facts, fit, tr
 )
 def test_a_file_of_release_0_2_keeps_its_verdict(excess, noise, trust):
     fit = {"excess": excess, "noise": noise, "at_limit": False, "of": []}
-    metrics = {"fit": fit, "unexplained": 0.02}
-    assert Volume().trust(metrics) == trust
-    assert ("average more shots" in Volume().doubt(metrics | {"trust": trust})) == (noise > 0.07)
+    metrics = Volume().judged(Metrics.of_json(json.dumps({"fit": fit, "unexplained": 0.02})), [])
+    assert metrics.trust == trust
+    assert ("average more shots" in Volume().doubt(metrics)) == (noise > 0.07)
 
 
 def test_a_voids_own_rim_is_no_haze():
     gamma = np.ones((10, 10, 10))
     gamma[3:6, 3:6, 3:6], gamma[4, 4, 4], gamma[8, 8, :5], gamma[0] = 0.6, 0, 0.8, 0.9
     inside, voids = Mask(gamma.shape, lambda s: gamma[s] > -1), [{"diameter_mm": d} for d in (1, 2)]
-    assert looks(gamma, inside, voids, {"wavelength": 0.012}) == {
+    assert looks(gamma, inside, voids, 0.012) == {
         "specks": 1,
         "small_voids": 2,
         "haze": 5 / 973,

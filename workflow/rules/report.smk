@@ -12,6 +12,7 @@ rule evaluate:
         voids=report(
             run.output("voids"), caption="../report/voids.rst", category="Voids", labels=run.labels
         ),
+        unconfirmed=run.output("unconfirmed"),
         true_voids=run.output("true_voids"),
         surface=run.output("surface"),
         image=run.output("image"),
@@ -27,8 +28,8 @@ rule evaluate:
         "{params.command} --part {wildcards.part} --scan {input.scan:q} --domain {input.domain:q} "
         "--truth {input.truth:q} --inversion {input.inversion:q} --metrics {output.metrics:q} "
         "--voids {output.voids:q} --true-voids {output.true_voids:q} --surface {output.surface:q} "
-        "--image {output.image:q} --settings {params.settings:q} --receipt {input.receipt:q} "
-        "--log {log:q}"
+        "--image {output.image:q} --unconfirmed {output.unconfirmed:q} "
+        "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"
 
 
 if run.settings.sizes_indications:

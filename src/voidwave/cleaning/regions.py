@@ -1,5 +1,6 @@
 """Connected regions of a volume that is never whole in memory, except at one bit a cell."""
 
+import copy
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
@@ -68,6 +69,13 @@ class Components:
     def __getitem__(self, slab: slice) -> np.ndarray:
         """Return the regions' numbers in one of the slabs that `slabs` gives."""
         return np.asarray(self._numbers[self._label(slab)[0]])
+
+    def reordered(self, order: np.ndarray) -> "Components":
+        """Return the same regions, where number n + 1 is the one that had index `order[n]`."""
+        other = copy.copy(self)
+        other._numbers = np.r_[0, np.argsort(order) + 1].astype(np.int32)[self._numbers]
+        other.cells = self.cells[order]
+        return other
 
     def _label(self, slab: slice) -> tuple[np.ndarray, int]:
         labels, count = ndimage.label(self._mask[slab], self._structure)

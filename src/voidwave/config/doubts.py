@@ -94,6 +94,7 @@ def _unread(settings: Settings) -> dict[str, str]:
             "quality",
             "gains",
             "pulse",
+            "drift",
         )
         keys = [f"measurements.{name}" for name in simulated] + ["evaluation.truth"]
         keys += [
@@ -104,6 +105,8 @@ def _unread(settings: Settings) -> dict[str, str]:
         reasons = dict.fromkeys(keys, "it is for simulated signals, and these are recorded")
     else:
         reasons["measurements.array"] = "it describes a recording, and these signals are simulated"
+        if not settings.measurements.baseline:
+            reasons["measurements.drift"] = "there is no measurements.baseline to drift from"
         for group in (
             group for group in groups if settings.by_key((f"{group}.path",))[f"{group}.path"]
         ):

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 from voidwave.config.document import read_document
 from voidwave.config.doubts import warn_of_bare_numbers
 from voidwave.config.model import Settings
+from voidwave.config.signals import SIMULATED
 from voidwave.config.units import show
 from voidwave.errors import InputError
 
@@ -91,6 +92,7 @@ def check_inputs(settings: Settings) -> None:
     if len(set(settings.parts)) < len(settings.parts):
         raise InputError("substructures names a part twice. Keep one.")
     _check_physics(settings)
+    _check_baseline(settings)
     for key, values in settings.by_part.items():
         if len(values) not in (0, 1, len(settings.parts)):
             raise InputError(
@@ -119,6 +121,27 @@ def _check_physics(settings: Settings) -> None:
     for key in (key for key, value in only_elastic.items() if value and not settings.elastic):
         raise InputError(
             f"{key} has no meaning for a scalar wave. Set physics: elastic, or remove it."
+        )
+
+
+def _check_baseline(settings: Settings) -> None:
+    baseline = settings.measurements.baseline
+    if baseline and settings.plate:
+        raise InputError("measurements.baseline is for a 3D part, and not for a plate. Remove it.")
+    if baseline == SIMULATED and settings.recorded:
+        raise InputError(
+            "measurements.baseline: simulated goes with simulated signals, and these are recorded. "
+            "Name the file of the sound part's recording."
+        )
+    if baseline not in (None, SIMULATED) and not settings.recorded:
+        raise InputError(
+            "measurements.baseline names a file, but the signals are simulated. Write baseline: "
+            "simulated, or name the later recording in measurements.path."
+        )
+    if baseline and settings.inversion.recipe != "default":
+        raise InputError(
+            f"inversion.recipe: {settings.inversion.recipe} cannot use measurements.baseline. "
+            "Remove one of them."
         )
 
 

@@ -23,6 +23,9 @@ from voidwave.config.fields import (
     rising,
 )
 
+SIMULATED = "simulated"
+"""The baseline that is no file."""
+
 Face = Annotated[Literal["bottom", "top", "front", "back", "left", "right"], Word]
 Faces = Annotated[tuple[Face, ...], BeforeValidator(listed), Field(min_length=1)]
 Row = Annotated[Whole, Field(ge=1, le=256)]
@@ -102,7 +105,8 @@ class Acquisition(Section):
         None
     )
     """Of a recording: one time, or a list with one for each substructure. Default: the slowest
-    wave's time for 4 crossings of the height, and at least 1.4 of the width."""
+    wave's time for 4 crossings of the height, and at least 1.4 of the width. With few transducers
+    it is longer, up to 60 periods or half as many as `measurements.quality`."""
     sources: Sources = Sources()
     sensors: Sensors = Sensors()
 
@@ -118,6 +122,13 @@ class Pulse(Section):
     """Whether it has the opposite polarity."""
     echo: Annotated[Number, Field(ge=-1, le=1)] = 0.0
     """The size of a repeat 1.3 periods later, as from a transducer's backing."""
+
+
+class Drift(Section):
+    speed: Annotated[Number, Field(ge=-0.02, le=0.02)] = 0.0
+    """How much faster the simulated solid has become since its baseline, such as `-0.1%`."""
+    gains: Annotated[Number, Field(ge=0, le=2)] = 0.0
+    """The log-normal spread by which the simulated gains have changed since then."""
 
 
 class Array(Section):
@@ -145,6 +156,10 @@ class Measurements(Section):
     """An HDF5, NPZ or MATLAB file of signals recorded elsewhere, in place of simulated ones:
     in our own layout, BRAIN's, MFMC, or an array's bare traces."""
     array: Array = Array()
+    baseline: FilePath | None = None
+    """A recording of the part when it was sound, with the same transducers and sampling. The change
+    since then is inverted. With simulated signals, `simulated` makes one, with noise of its own."""
+    drift: Drift = Drift()
     refinement: Annotated[Whole, Field(ge=1, le=8)] = 2
     """How many times finer than the inversion's the simulated grid is, in space and time. With 1
     the data come from the inversion's own grid, which flatters the result."""
@@ -179,5 +194,6 @@ class Measurements(Section):
             or self.quality
             or self.gains
             or self.outline_error
+            or self.baseline
             or any(value for _, value in self.pulse)
         )

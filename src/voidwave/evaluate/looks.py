@@ -1,4 +1,4 @@
-"""The signs in a picture itself that it explains errors, and not voids."""
+"""How a picture looks: its small voids, and its haze. Errors of the model make both."""
 
 from typing import Any
 
@@ -15,9 +15,9 @@ GREY = 0.85
 """A cell with less solid than this is not plainly solid."""
 
 
-def looks(gamma: Any, inside: Mask, voids: list[Row], facts: dict[str, Any]) -> dict[str, float]:
+def looks(gamma: Any, inside: Mask, voids: list[Row], wavelength: float) -> dict[str, float]:
     """Count small voids; and give the haze, the grey share of the cells that touch no void."""
-    if "wavelength" not in facts:  # an older release's file
+    if not wavelength:  # an older release's file
         return {}
     grey = cells = 0
     for slab in slabs(inside.shape):
@@ -27,6 +27,6 @@ def looks(gamma: Any, inside: Mask, voids: list[Row], facts: dict[str, Any]) -> 
         own = slice(slab.start - wider.start, slab.stop - wider.start)
         grey += int((values[own][apart[own]] < GREY).sum())
         cells += int(apart[own].sum())
-    diameters = np.array([row["diameter_mm"] for row in voids]) / 1e3 / facts["wavelength"]
+    diameters = np.array([row["diameter_mm"] for row in voids]) / 1e3 / wavelength
     counts = {name: int((diameters < limit).sum()) for name, limit in UNDER.items()}
     return {**counts, "haze": grey / (cells or 1)}

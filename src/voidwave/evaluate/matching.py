@@ -17,11 +17,15 @@ LARGEST = 8
 def match(
     true: Voids, found: list[Row], labels: Callable[[slice], np.ndarray], shape: tuple[int, ...]
 ) -> None:
-    """Add a verdict to every row. `labels` gives the found voids' numbers on the truth's grid."""
+    """Add a verdict to every row. `labels` gives the found voids' numbers on the truth's grid.
+
+    A higher number than `found` has rows is an unconfirmed void, which counts for nothing.
+    """
     shared: Counter[tuple[int, int]] = Counter()
     scored = np.zeros(len(found) + 1, np.int64)
     for slab in slabs(shape):
         one, other = true.regions[slab], labels(slab)
+        other = np.where(other <= len(found), other, 0)
         scored += np.bincount(other[other > 0], minlength=len(scored))
         both = (one > 0) & (other > 0)
         pairs, counts = np.unique([one[both], other[both]], axis=1, return_counts=True)

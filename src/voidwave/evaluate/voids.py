@@ -15,6 +15,7 @@ _SHARED = ("id", "x_mm", "y_mm", "z_mm", "depth_mm", "cells", "volume_mm3", "dia
 _SIZES = ("size_x_mm", "size_y_mm", "size_z_mm")
 _EXTENT = ("z_min_mm", "z_max_mm")
 FOUND_COLUMNS = (*_SHARED, *_SIZES, "verdict", "true_id", *_EXTENT)
+WEIGHED_COLUMNS = (*FOUND_COLUMNS, "evidence")
 TRUE_COLUMNS = (*_SHARED, *_SIZES, "verdict", "share_found", "found_id")
 TRUE_COLUMNS += ("position_error_mm", "volume_error_mm3", *_EXTENT, "flaw")  # type: ignore[assignment]
 

@@ -19,9 +19,8 @@ if TYPE_CHECKING:  # a job imports only what its own stage needs
     from voidwave.solver.grid import Grid
     from voidwave.store.inversion import History
     from voidwave.store.measurements import Measurements
+    from voidwave.store.results import Facts, Metrics
     from voidwave.store.specimen import Frame
-
-Facts = dict[str, Any]
 
 
 class Inspection(ABC):
@@ -31,6 +30,8 @@ class Inspection(ABC):
     """How much longer than the gate is simulated, in case the solid is faster than stated."""
     lists_indications: bool
     """Whether a run ends with a line on the console for each, or only with their count."""
+    weighs_voids: bool
+    """Whether each void needs evidence of its own, and the part enough independent samples."""
 
     @abstractmethod
     def completed(self, settings: "Settings", recording: "Recording") -> "Settings":
@@ -71,25 +72,19 @@ class Inspection(ABC):
     @abstractmethod
     def facts(
         self, frame: "Frame", material: "Solid", data: "Measurements", history: "History"
-    ) -> Facts:
+    ) -> dict[str, Any]:
         """Return what its answers below need to find among an inversion's facts."""
 
     @abstractmethod
-    def indications(self, voids: "Mask", frame: "Frame", facts: Facts) -> "Voids":
+    def indications(self, voids: "Mask", frame: "Frame", facts: "Facts") -> "Voids":
         """Join void cells into what is listed, and measure that."""
 
-    def signs(self, gamma: Any, inside: "Mask", rows: "list[Row]", facts: Facts) -> Facts:
-        """Return what the picture and its listed voids add to the evidence for `trust`."""
-        from voidwave.evaluate.looks import looks
-
-        return looks(gamma, inside, rows, facts)
+    @abstractmethod
+    def judged(self, metrics: "Metrics", rows: "list[Row]") -> "Metrics":
+        """Return the metrics with the verdict on these listed voids."""
 
     @abstractmethod
-    def trust(self, facts: Facts) -> str:
-        """Return good, doubtful or poor."""
-
-    @abstractmethod
-    def doubt(self, metrics: Facts) -> str:
+    def doubt(self, metrics: "Metrics") -> str:
         """Return what must be said before any count of voids; nothing if the fit is good."""
 
     def listed(self, paths: dict[str, Path]) -> list[dict[str, str]]:

@@ -1,18 +1,22 @@
 """An inversion as an inspection wants it. The invert stage and `voidwave.invert` both run this."""
 
+import math
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from voidwave.config.model import Inversion
 from voidwave.inspection import inspection_on
 from voidwave.inversion.climb import Climb, Runner
 from voidwave.inversion.correction import Corrector
 from voidwave.inversion.levels import level_of
+from voidwave.inversion.pairs import without_own_echoes
 from voidwave.inversion.plan import Outset
-from voidwave.inversion.recipes import recipe_for, warn_of_settings
+from voidwave.inversion.recipes import for_a_baseline, recipe_for, warn_of_settings
 from voidwave.inversion.reconstruct import Reconstruction, reconstruct
 from voidwave.machine.workers import Workers
 from voidwave.signals.material import Solid, slowest_speed
+from voidwave.signals.samples import Samples, distinct_pairs, samples_needed
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import Elastic
 from voidwave.solver.survey import centre_frequency
@@ -32,19 +36,37 @@ def inverted(
     """Every rank takes part, and the first gets the result."""
     inspection, grid = inspection_on(domain.frame), domain.frame.grid
     default = inspection.recipe("elastic" if isinstance(material, Elastic) else "scalar")
+    if settings.recipe == "default":
+        data = without_own_echoes(data, grid.spacing)
     outset = outset_of(grid, material, data, workers.domain.size)
     warn_of_settings(settings, default, outset.sources)
     recipe = recipe_for(settings, default, outset.sources, outset.periods)
     if recipe.steps.amplitude == "stated" and not data.calibrated:  # they have a unit of their own
         recipe = replace(recipe, steps=replace(recipe.steps, amplitude="best"))
+    if data.baseline is not None:
+        recipe = for_a_baseline(recipe)
     searched = inspection.searched(grid, material, data)
     level_for = partial(level_of, domain, data, material, workers, searched, recipe)
     corrector = Corrector(domain, data.survey, runner.kept)
     climb = Climb(recipe, outset, settings.iterations[0], level_for, corrector, runner)
-    result = reconstruct(climb, inspection.shown_source(outset.sources))
-    if result:
-        result.history.facts.update(inspection.facts(domain.frame, material, data, result.history))
-    return result
+    told: dict[str, Any] = {"recipe": settings.recipe, "budget": settings.iterations[0]}
+    if inspection.weighs_voids:
+        samples = samples_in(data)
+        needed = samples_needed(math.prod(grid.extent), outset.speed / outset.frequency, grid.ndim)
+        samples.warn_if_fewer_than(needed, recorded=not data.calibrated)
+        told |= {"independent_samples": samples.independent, "samples_needed": needed}
+    shown = inspection.shown_source(outset.sources)
+    result = reconstruct(climb, shown, weighs_voids=inspection.weighs_voids)
+    if result is None:
+        return None
+    return result.told(**told, **inspection.facts(domain.frame, material, data, result.history))
+
+
+def samples_in(data: Measurements) -> Samples:
+    survey, (start, end) = data.survey, data.gate
+    pairs = distinct_pairs(survey.sources, survey.sensors, data.recorded)
+    seconds = min(end, survey.steps * survey.dt) - start
+    return Samples.of_pulse(pairs, seconds, survey.wavelet, survey.dt)
 
 
 def outset_of(grid: Grid, material: Solid, data: Measurements, ranks: int = 1) -> Outset:
@@ -57,6 +79,7 @@ def outset_of(grid: Grid, material: Solid, data: Measurements, ranks: int = 1) -
         survey.dt,
         survey.steps,
         len(survey.sources),
+        len(survey.sensors),
         Spectrum.of_traces(data.traces, survey.dt, lowest),
         gate_opens=data.gate[0],
         ranks=ranks,

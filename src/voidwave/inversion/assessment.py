@@ -1,7 +1,6 @@
 """How much of the signals a result explains, found from the data alone."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from voidwave.inversion.unexplained import best_amplitudes, left_by
 from voidwave.solver.materials import Elastic, top_speed
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
+from voidwave.store.results import Facts, Fit
 from voidwave.traces.band import MOST_PERIODS
 from voidwave.traces.instrument import FASTEST, MOST_LOSS, SLOWEST, Instrument
 from voidwave.traces.learning import Learner
@@ -25,7 +25,7 @@ is fitted to the sound part, to see whether that is what is missing."""
 
 @dataclass(frozen=True)
 class Assessment:
-    facts: dict[str, Any]
+    facts: Facts
     curves: dict[str, np.ndarray]
     """What the report draws."""
     first_shot: np.ndarray
@@ -62,33 +62,34 @@ def assess(
         instrument, own = (best_amplitudes(observed, each) for each in (simulated, sound))
 
     left, sound_left = left_by(observed, simulated, instrument), left_by(observed, sound, own)
-    fit = {
-        "excess": left.excess,
-        "excess_intact": sound_left.excess,
-        "noise": left.noise,
-        "at_limit": _is_at_limit(instrument, model.pressures),
-        "of": list(recipe.fit),
+    fit = Fit(
+        excess=left.excess,
+        excess_intact=sound_left.excess,
+        noise=left.noise,
+        at_limit=_is_at_limit(instrument, model.pressures),
+        of=recipe.fit,
         **clues(observed, simulated, instrument),
-        "band": list(band.edges),
-        "gate": [data.gate[0], min(data.gate[1], band.times[-1])],
-    }
+        band=band.edges,
+        gate=(data.gate[0], min(data.gate[1], band.times[-1])),
+    )
     # An instrument that is partly known beforehand cannot be fitted freely.
     is_free = not (recipe.calibration and recipe.calibration.known)
     is_loose = left.excess > max(WORTH_A_TRIAL[0], WORTH_A_TRIAL[1] * sound_left.excess)
     if is_loose and len(recipe.fit) < len(ALL_FOUR) and is_free and not was_on_trial:
         learner = Learner(observed, recipe.steps, ALL_FOUR)
         learner.remember(sound)
-        fit["excess_if_fitted"] = left_by(observed, sound, learner.calibrated(sound)).excess
+        if_fitted = left_by(observed, sound, learner.calibrated(sound))
+        fit = fit.changed(excess_if_fitted=if_fitted.excess)
     fitted, curves = _fitted(observed, data, instrument, recipe.fit)
     if was_on_trial and not recipe.fit:  # the signals have borne the stated values out
         fitted = _fitted(observed, data, instrument, ALL_FOUR)[0]
-    facts: dict[str, Any] = {
-        "unexplained": left.plain,
-        "unexplained_intact": sound_left.plain,
-        "fitted": fitted,
-        "fit": fit,
-    }
-    facts["pulse_peak"] = model.middle + model.delay(instrument.taps)
+    facts = Facts(
+        unexplained=left.plain,
+        unexplained_intact=sound_left.plain,
+        fitted=fitted,
+        fit=fit,
+        pulse_peak=model.middle + model.delay(instrument.taps),
+    )
 
     usable = observed.usable(np.array([shown]), instrument.medium[0])
     predicted = model.through(instrument) @ simulated[shown] * instrument.gains(shown)

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from voidwave.inversion.baseline import with_baseline
 from voidwave.inversion.correction import WHY_NOT, Choice, Corrector
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
@@ -23,6 +24,7 @@ from voidwave.optimize.loop import Progress
 from voidwave.optimize.plateau import GAIN
 from voidwave.scan.embedding import FINER
 from voidwave.solver.arrays import moved, namespace, slabs, to_host
+from voidwave.store.results import Correction, PhaseRun
 
 log = logging.getLogger(__name__)
 
@@ -66,9 +68,9 @@ class Ran:
     """A phase as it ran, and its entries in the lists of metrics.json."""
 
     phase: Phase
-    told: dict[str, Any]
+    told: PhaseRun
     constants: dict[str, Any]
-    correction: dict[str, Any]
+    correction: Correction
 
 
 @dataclass
@@ -104,15 +106,16 @@ class Climb:
         started, name, pays = time.monotonic(), self._name(phase), True
         descent = self._descent(self.level_for(phase), fits=True)
         progress = self.runner.resumed(descent, name)
+        handed_on = before.small if phase.free != "all" else {}
         if progress is None:
-            descent, small = self._decided(descent, before.small if phase.free != "all" else {})
+            descent, small = self._decided(descent, handed_on)
             progress = self._start(descent, before, small)
             pays = _made_ready(descent, progress)
             progress.seconds = time.monotonic() - started
         elif is_last or not descent.finished(progress):
             before.arrays.clear()
             # What was decided then stands, whatever this machine's memory.
-            level = self._corrected(descent.level, _choice(progress.small))
+            level = self._corrected(descent, _choice(progress.small), handed_on)
             descent = self._descent(level, fits="taps" in progress.small)
             descent.settle(progress)
         if pays:
@@ -134,18 +137,22 @@ class Climb:
         choice, error = self.corrector.choose(descent, _choice(small) if small else None)
         if self.recipe.correction and choice in WHY_NOT:
             log.info("the grid's error is not corrected: %s", WHY_NOT[choice])
-        level = self._corrected(descent.level, choice)
+        level = self._corrected(descent, choice, small)
         if level is not descent.level:
             descent = self._descent(level, fits=True)
         if self.recipe.on_trial and not ("taps" in small if small else fitting_pays(descent)):
             descent = self._descent(level, fits=False)
         return descent, small | {"correction": np.array([choice, error])}
 
-    def _corrected(self, level: Level, choice: Choice) -> Level:
-        return self.corrector.corrected(self.recipe, self.corrector.with_sound(level), choice)
+    def _corrected(self, descent: Descent, choice: Choice, handed_on: dict[str, Any]) -> Level:
+        if choice is Choice.BASELINE:
+            return with_baseline(descent, handed_on)
+        level = self.corrector.with_sound(descent.level)
+        return self.corrector.corrected(self.recipe, level, choice)
 
     def _descent(self, level: Level, fits: bool) -> Descent:
-        recipe = self._recipe(level.phase, fits, level.correction is not None)
+        is_corrected = level.correction is not None or level.data.baseline is not None
+        recipe = self._recipe(level.phase, fits, is_corrected)
         if level.surface and not recipe.shifting:
             level = replace(level, surface=None, known_sound=level.sound_traces)
         return Descent(recipe, level)
@@ -192,23 +199,26 @@ class Climb:
         whole.work += [
             whole.spent + (seeding + work) * outset.cost(phase) for work in progress.work
         ]
+        if seeding and not progress.work:  # its gradient found nothing to update
+            whole.work[-1] += outset.cost(phase)
         whole.costs += progress.costs
         whole.seconds += progress.seconds
-        told = {
+        told = PhaseRun(
             **phase.in_si_units(outset.grid.spacing, outset.dt),
-            "seeds": int(small.get("seeds", 0)),
-            "updates": progress.updates,
-            "work": round(seeding + progress.spent, 6),
-            "seconds": round(progress.seconds, 2),
-        }
+            seeds=int(small.get("seeds", 0)),
+            updates=progress.updates,
+            work=round(seeding + progress.spent, 6),
+            seconds=round(progress.seconds, 2),
+        )
         choice, error = _choice(small), float(small["correction"][1])
-        correction = {
-            "choice": choice.name.lower(),
-            "why_not": WHY_NOT.get(choice),
-            "finer": self.corrector.finer(phase, choice),
-            "grid_error": None if math.isnan(error) else error,
-        }
-        constants = described(self._recipe(phase, "taps" in small, choice not in WHY_NOT))
+        correction = Correction(
+            choice=choice.name.lower(),
+            why_not=WHY_NOT.get(choice),
+            finer=self.corrector.finer(phase, choice),
+            grid_error=None if math.isnan(error) else error,
+        )
+        is_corrected = choice not in WHY_NOT or choice is Choice.BASELINE
+        constants = described(self._recipe(phase, "taps" in small, is_corrected))
         finding, refining = constants.pop("finding"), constants.pop("refining")
         constants = (finding if phase.free == "all" else refining) | constants
         constants |= {"work": phase.work, "coarser": phase.coarser}
@@ -237,7 +247,7 @@ def _made_ready(descent: Descent, progress: Progress) -> bool:
     if level.phase.free == "all":
         return True
     if level.phase.free == "voids":
-        misfits = descent.take_over(progress).tolist()
+        misfits = descent.take_over(progress, level.gamma(progress)).tolist()
     else:
         trial = descent.gradient(progress, range(descent.observed.sources))
         misfits, solid = [trial.cost, *small["misfits"][1:]], to_host(arrays["solid"])

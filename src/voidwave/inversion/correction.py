@@ -47,6 +47,7 @@ class Choice(IntEnum):
     NOT_IN_RECIPE = 7
     TO_FULL_GRID = 8
     """A coarser grid is corrected to the user's grid, for want of a finer one."""
+    BASELINE = 9
 
 
 WHY_NOT = {
@@ -56,6 +57,7 @@ WHY_NOT = {
     Choice.NO_ROOM: "the finer grid does not fit in memory",
     Choice.NO_OUTLINE: "domain.h5 has no finer outline",
     Choice.FINE_ENOUGH: "this grid is fine enough to refine the voids that a coarser one found",
+    Choice.BASELINE: "the baseline takes that out, with the model's other errors",
 }
 
 
@@ -79,6 +81,8 @@ class Corrector:
         phase = level.phase
         if asked is None:
             return Choice.NOT_IN_RECIPE, math.nan
+        if level.data.baseline is not None:
+            return Choice.BASELINE, math.nan
         if asked is True:
             return Choice.CORRECTED, math.nan
         if phase.free != "all" and earlier in (Choice.OUTWEIGHED, Choice.TURNED_OFF):

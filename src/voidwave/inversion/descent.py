@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from voidwave.inversion.calibrating import Calibrator
-from voidwave.inversion.levels import Level
+from voidwave.inversion.levels import Gamma, Level
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.schedule import Budget
 from voidwave.optimize.adam import Adam
@@ -59,23 +59,28 @@ class Descent(Scheme):
             self.calibrator.settle(progress)
             self.observed = self.calibrator.compared(progress)
 
-    def take_over(self, progress: Progress) -> np.ndarray:
+    def take_over(self, progress: Progress, gamma: Gamma) -> np.ndarray:
         """Bring an earlier phase's instrument into this band, by one shot of all sources.
 
         Return that shot's misfit: in the picture, in the sound part, and from the noise alone.
         """
         level, instrument, strengths = self.level, self.instrument(progress), self._strengths(0)
-        firing, observed = strengths * instrument.source_gains, self.observed
-        wave = Wave(level.faster(float(instrument.pressure)), level.gamma(progress))
+        firing = strengths * instrument.source_gains
+        wave = Wave(level.faster(float(instrument.pressure)), gamma)
         traces, sound = level.shot(wave, firing), np.tensordot(firing, level.sound_traces, 1)
         if self.calibrator:
             progress.small |= self.calibrator.in_this_band(progress.small, strengths, traces)
         ((_, misfit),) = self.misfits(progress, range(1))
         costs = [misfit().of(each).unshaped_cost for each in (traces, sound)]
+        costs.append(self.noise_cost(strengths, instrument))
+        return np.array(costs) / self.energy_of([strengths])
+
+    def noise_cost(self, strengths: np.ndarray, instrument: Instrument) -> float:
+        """Return what the noise alone would leave of a shot."""
+        observed = self.observed
         weights = self.recipe.steps.weights(Situation(observed, strengths, instrument))
         noise = np.square(strengths) @ observed.noise if observed.axis.model else 0
-        costs.append(float((np.square(weights) * noise).sum()) / 2)
-        return np.array(costs) / self.energy_of([strengths])
+        return float((np.square(weights) * noise).sum()) / 2
 
     def instrument(self, progress: Progress) -> Instrument:
         if self.calibrator:
@@ -102,11 +107,12 @@ class Descent(Scheme):
         state, more = self.calibrator.following(progress, trial.evidence, late)
         return Trial(trial.cost, trial.gradient, trial.work + more, state)
 
-    def gradient(self, progress: Progress, numbers: range) -> Trial:
+    def gradient(self, progress: Progress, numbers: range, *, probing: bool = False) -> Trial:
         """Return that of some shots, with what the instrument may learn from them.
 
         The cost is a share of the data's energy, and the gradient is that times the cells. That
-        makes the gradient of order 1 whatever the amplitude, the units and the grid.
+        makes the gradient of order 1 whatever the amplitude, the units and the grid. In
+        `probing`, white noise of variance 1 takes the place of what is unexplained.
         """
         level, instrument = self.level, self.instrument(progress)
         shots = self.misfits(progress, numbers)
@@ -117,7 +123,8 @@ class Descent(Scheme):
         def compared(shot: int, traces: Array) -> tuple[float, Array]:
             strengths, misfit = shots[shot]
             traces = level.corrected(strengths * instrument.source_gains, traces)
-            evaluation = misfit().of(traces)
+            rng, shape = np.random.default_rng(shot), self.observed.traces.shape[1:]
+            evaluation = misfit().of(traces, rng.standard_normal(shape) if probing else None)
             costs[shot] = evaluation.unshaped_cost
             if self.calibrator and self.calibrator.learns_from_shots:
                 fired[shot] = strengths, to_host(traces)

@@ -202,10 +202,15 @@ def narrowed(data: Measurements, phase: Phase) -> Measurements:
             half = math.ceil(rings / dt / 2)
             masked = maximum_filter1d(masked, 2 * half + 1, mode="constant", origin=half)
         band = band and (band[0], min(band[1], WIDEST[1] * centre_frequency(survey)))
+
+    def within(shots: np.ndarray) -> np.ndarray:
+        return np.stack([_in_phase(shot, dt, phase).astype(shot.dtype) for shot in shots])
+
     return replace(
         data,
         survey=survey,
-        traces=np.stack([_in_phase(shot, dt, phase).astype(shot.dtype) for shot in data.traces]),
+        traces=within(data.traces),
+        baseline=None if data.baseline is None else within(data.baseline),
         masked=None if masked is None else masked[..., : phase.steps : phase.coarser],
         band=band,
         gate=(start, end),

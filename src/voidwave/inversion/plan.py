@@ -12,6 +12,7 @@ from typing import Any, Literal
 from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
 from voidwave.inversion.recipe import Recipe
 from voidwave.scan.embedding import FINER
+from voidwave.signals.samples import ENOUGH, Samples
 from voidwave.solver.grid import Grid
 from voidwave.traces.spectrum import Spectrum
 
@@ -78,6 +79,7 @@ class Outset:
     dt: float
     steps: int
     sources: int
+    sensors: int
     spectrum: Spectrum
     gate_opens: float = 0.0
     ranks: int = 1
@@ -100,7 +102,10 @@ def planned(
     recipe: Recipe, outset: Outset, budget: int, *, porous: bool = False
 ) -> tuple[Phase, ...]:
     """Return the phases of a run. Those for a `porous` part all have the whole band."""
-    climbs = bool(recipe.correction) and not porous  # uncorrected, a low band's grid errs too much
+    # Uncorrected, a low band's grid errs too much. And seeds are judged in a few updates of one
+    # shot each, which a dozen sensors cannot do.
+    one_shot = Samples(outset.sensors, outset.steps * outset.dt, outset.frequency)
+    climbs = bool(recipe.correction) and not porous and one_shot.independent >= ENOUGH
     rungs = _rungs(outset, climbs) if recipe.refining and budget > 1 else [(1, None)]
     phases = [Phase(*rungs[0], outset.steps, "all", budget)]
 

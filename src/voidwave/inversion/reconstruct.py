@@ -1,7 +1,9 @@
 """A whole inversion: the phases of its plan, and then the picture and how well it fits."""
 
+import logging
+import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,14 @@ import numpy as np
 from voidwave.inversion.assessment import assess
 from voidwave.inversion.climb import Climb
 from voidwave.inversion.recipe import Recipe
+from voidwave.inversion.sensitivity import sensitivity_of, shots_for
+from voidwave.optimize.progress import show_duration
 from voidwave.solver.arrays import slabs, to_host
 from voidwave.solver.materials import VOID
 from voidwave.store.inversion import History
 from voidwave.store.specimen import FULL_CELL, Domain
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,11 @@ class Reconstruction:
     solid: Iterator[np.ndarray]
     """A few planes at a time, as the ranks hand them in."""
     history: History
+
+    def told(self, **facts: Any) -> "Reconstruction":
+        """Return it with more facts in its history."""
+        history = replace(self.history, facts=self.history.facts.changed(**facts))
+        return replace(self, history=history)
 
     def fill(self, gamma: Any, domain: Domain) -> None:
         """Write the picture into an array or a dataset. This can be done once."""
@@ -32,42 +43,50 @@ class Reconstruction:
             gamma[slab] = np.where(domain.inside[slab], np.maximum(piece, VOID), VOID)
 
 
-def reconstruct(climb: Climb, shown: int = 0) -> Reconstruction | None:
+def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstruction | None:
     """Every rank takes part, and the first gets the result. It has the traces of source `shown`."""
     descent, progress = climb.run()
     recipe, level, whole = descent.recipe, descent.level, climb.whole
     workers, instrument = level.workers, descent.instrument(progress)
+    solid, sensitivity, echoes = progress.arrays["solid"], None, None
+    progress.arrays = {"solid": solid}  # Adam's moments make room
+    if weighs_voids:
+        started, work = time.monotonic(), whole.spent / climb.outset.cost(level.phase)
+        shots = shots_for(work, descent.observed.sources)
+        sensitivity, echoes = sensitivity_of(descent, progress, shots)
+        took = show_duration(time.monotonic() - started)
+        log.info("the evidence for the voids, from %d shot(s), took %s", shots, took)
     simulated = level.simulated(level.gamma(progress), float(instrument.pressure))
     sound = level.sound_traces
     shift = level.surface.summary(progress.small["surface"]) if level.surface else None
     if workers.shots.rank:
         return None
-    solid = progress.arrays["solid"]
     pieces = workers.domain.funnel(to_host(solid[slab]) for slab in slabs(solid.shape))
     if workers.domain.rank:
         list(pieces)
         return None
     assessment = assess(descent, simulated, sound, instrument, shown, climb.recipe.on_trial)
     last_round = -(-descent.observed.sources // recipe.batch)
-    facts = {
-        "physics": level.problem.equation.name,
-        "work": round(whole.spent, 6),
-        "updates": whole.updates,
-        "misfit": float(np.mean(whole.costs[-last_round:])),
-        "seconds": round(whole.seconds, 2),
-        "backend": workers.backend.describe(),
-        "ranks": workers.team.size,
-        "fewest_cells": (recipe.finest * level.problem.cells_per_wavelength) ** solid.ndim,
-        **assessment.facts,
-        "troubled": bool(recipe.fit),
-        "phases": [each.told for each in climb.ran],
-        "constants": [each.constants for each in climb.ran],
-        "grid_correction": level.correction is not None,
-        "corrections": [each.correction for each in climb.ran],
-        "surface_shift": shift,
-    }
-    costs, work = np.array(whole.costs), np.array(whole.work)
+    facts = assessment.facts.changed(
+        physics=level.problem.equation.name,
+        work=round(whole.spent, 6),
+        updates=whole.updates,
+        misfit=float(np.mean(whole.costs[-last_round:])),
+        seconds=round(whole.seconds, 2),
+        backend=workers.backend.describe(),
+        ranks=workers.team.size,
+        fewest_cells=(recipe.finest * level.problem.cells_per_wavelength) ** solid.ndim,
+        troubled=bool(recipe.fit),
+        phases=[each.told for each in climb.ran],
+        constants=[each.constants for each in climb.ran],
+        grid_correction=level.correction is not None,
+        corrections=[each.correction for each in climb.ran],
+        surface_shift=shift,
+        echoes=echoes,
+        older_rule=None,
+    )
+    costs, work_done = np.array(whole.costs), np.array(whole.work)
     uncompared = climb.outset.steps - level.phase.steps
     first_shot = np.pad(assessment.first_shot, [(0, 0), (0, uncompared)])
-    history = History(costs, work, first_shot, facts, assessment.curves)
+    history = History(costs, work_done, first_shot, facts, assessment.curves, sensitivity)
     return Reconstruction(recipe, pieces, history)

@@ -1,11 +1,10 @@
 """New voids, where the gradient stands out. Refining the known ones can find no other."""
 
-import math
-
 import numpy as np
 from scipy import ndimage
 
-from voidwave.inversion.levels import Level, coarsened
+from voidwave.inversion.levels import Level
+from voidwave.inversion.spread import block_edge, near_voids, spread_of
 from voidwave.optimize.variation import beside_less, smooth, with_neighbours
 from voidwave.solver.arrays import Array, slabs, to_host
 
@@ -20,11 +19,7 @@ CLEARANCE = 3
 def sow(solid: np.ndarray, gradient: Array, level: Level) -> int:
     """Put seeds into this rank's `solid`, and return how many all ranks have."""
     team, free = level.workers.domain, to_host(level.free)
-    near = (solid < 0.5).view(np.uint8)
-    for _ in range(CLEARANCE):
-        for slab, block in with_neighbours(near, team, near):
-            near[slab] = ndimage.maximum_filter(block, 3)[1:-1]
-    searched = free & (near == 0)
+    searched = free & ~near_voids(solid, CLEARANCE, level)
     push = to_host(gradient)  # toward void, where it is positive
     push *= searched
     for _ in range(2):
@@ -41,17 +36,8 @@ def sow(solid: np.ndarray, gradient: Array, level: Level) -> int:
 
 
 def _in_units_of_its_spread(push: np.ndarray, searched: np.ndarray, level: Level) -> None:
-    """The spread is smooth, so it is worked out on blocks, which every rank can hold."""
-    problem, edge = level.problem, max(1, round(level.problem.cells_per_wavelength / 4))
-    blocks = [np.arange(count) // edge for count in problem.grid.shape]
-    sums = np.zeros((2, *(math.ceil(count / edge) for count in problem.grid.shape)))
+    spread, problem = spread_of(push, searched, level), level.problem
+    blocks = [np.arange(count) // block_edge(level) for count in problem.grid.shape]
     own = blocks[0][problem.slab.owned]
-    for plane, block in enumerate(own):
-        sums[0, block] += coarsened(np.square(push[plane], dtype=np.float64), edge)
-        sums[1, block] += coarsened(searched[plane], edge)
-    # In a plane the window must be wider, or a peak would itself be most of the spread.
-    width = problem.cells_per_wavelength / edge / (problem.grid.ndim - 1)
-    power, share = (ndimage.gaussian_filter(each, width) for each in problem.team.sum(sums))
-    spread = np.sqrt(power / np.maximum(share, 1e-300))
     for slab in slabs(push.shape):
         push[slab] /= np.maximum(spread[np.ix_(own[slab], *blocks[1:])], 1e-30)

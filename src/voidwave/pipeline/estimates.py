@@ -8,6 +8,7 @@ from voidwave.inspection import inspection_for
 from voidwave.inversion.descent import ARRAYS
 from voidwave.inversion.plan import Outset, Phase, planned
 from voidwave.inversion.recipes import recipe_for
+from voidwave.inversion.sensitivity import WORK_OF_A_SHOT, shots_for
 from voidwave.machine.hardware import fits_on_host
 from voidwave.scan.embedding import FINER
 from voidwave.scan.outline import reduction_for
@@ -134,7 +135,8 @@ def measure(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     fields = EQUATIONS[settings.physics].field_bytes(
         own, PRECISIONS[solver.precision], summing=False, compact=compact
     )
-    shots = -(-sizes.sources // solver.ranks) if solver.split == "shots" else sizes.sources
+    records = 2 if settings.measurements.baseline else 1
+    shots, traces = records * -(-sizes.sources // _ranks(settings, "shots")), records * traces
     seconds = shots * _swept(settings, own, steps) * _mixed_step(speed) + math.prod(own) * 1e-8
     memory = LIBRARIES + max(fields + 4 * samples * (refinement + 2), 2.2 * traces)
     return Estimate(math.prod(fine), steps, memory, 2 * traces, START_UP + seconds, fields)
@@ -152,6 +154,7 @@ def plan_of(settings: Settings, sizes: Sizes, *, porous: bool = False) -> tuple[
         dt,
         steps,
         sizes.sources,
+        sizes.sensors,
         Spectrum.of_pulse(wavelet, dt),
         gate_opens=(settings.measurements.gate or (0.0,))[0],
         ranks=ranks,
@@ -197,7 +200,7 @@ def _corrections(
     settings: Settings, sizes: Sizes, speed: Speed, phases: tuple[Phase, ...]
 ) -> list[Estimate]:
     """One run of each source serves all the phases that its grid corrects."""
-    if not settings.inversion.grid_correction:
+    if not settings.inversion.grid_correction or settings.measurements.baseline:
         return []
     steps = {phase.correction: phase.steps for phase in reversed(phases) if phase.correction}
     return [_sound_part(settings, sizes, speed, *each) for each in steps.items()]
@@ -239,8 +242,13 @@ def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
         ]
         for plan in plans
     )
-    assessing = _phase(settings, sizes, speed, plans[0][-1], 0.5)
+    last, after = plans[0][-1], 0.5
+    if inspection_for(settings).weighs_voids:
+        work = sum(usual_work(settings, each) / each.coarser**4 for each in plans[0])
+        after += WORK_OF_A_SHOT * shots_for(work, sizes.sources) / sizes.sources
+    assessing = _phase(settings, sizes, speed, last, after)
     cells, data = math.prod(sizes.shape), 4 * sizes.sources * sizes.sensors * sizes.steps
+    data *= 2 if settings.measurements.baseline else 1
     return Estimate(
         cells,
         sizes.steps,

@@ -1,5 +1,6 @@
 """Everything that can be checked and sized before any job starts."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -23,11 +24,13 @@ from voidwave.scan.meshes import BLOCK, is_mesh, voxel_for
 from voidwave.scan.readers import open_scan, voxel_size_of
 from voidwave.scan.seeding import check_within
 from voidwave.scan.view import View
+from voidwave.signals.baseline import read_baseline
 from voidwave.signals.checks import check_positions
-from voidwave.signals.layout import step_count, transducer_count
+from voidwave.signals.layout import samples_of, step_count, transducer_count
 from voidwave.signals.readers import read_recording
 from voidwave.signals.recorded import frequency_of, steps_of
 from voidwave.signals.recording import Recording
+from voidwave.signals.samples import samples_needed
 from voidwave.solver.calibration import Speed
 from voidwave.traces.band import MOST_PERIODS
 
@@ -137,6 +140,9 @@ def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) 
         frequency = frequency_of(recording, settings)
         settings = settings.changed({"acquisition.frequency": float(f"{frequency:.4g}")})
         settings = inspection_for(settings).completed(settings, recording)
+        if settings.measurements.baseline:
+            with unheard():
+                read_baseline(recording, settings, inspection_for(settings).speed_margin)
     check_resolution(settings)
     parts = settings.parts
     if settings.substructures is None and len(parts) > 1:
@@ -155,7 +161,7 @@ def _sizes(
         steps = steps_of(recording, settings, inspection.speed_margin)
         sources, sensors = len(recording.sources), len(recording.sensors)
     else:
-        steps = step_count(settings, grid)
+        steps = step_count(settings, grid, settings.measurements.quality)
         sources, sensors = map(transducer_count, (acquisition.sources, acquisition.sensors))
     own, periods = settings.measurements, steps * settings.time_step * settings.frequency
     fits = settings.recorded or own.has_errors or own.band or own.gate or settings.inversion.fit
@@ -185,4 +191,9 @@ def _sizes(
             f"substructure {part} has {grid.shape[0]} planes of cells, too few for "
             f"{settings.solver.ranks} ranks. Use fewer ranks, or solver.split: shots."
         )
+    if inspection.weighs_voids:
+        places = (recording.sources, recording.sensors) if recording else None
+        samples = samples_of(settings, steps, places)
+        needed = samples_needed(math.prod(grid.extent), settings.wavelength)
+        samples.warn_if_fewer_than(needed, recorded=settings.recorded)
     return Sizes(grid.shape, steps, sources, sensors, voxels)

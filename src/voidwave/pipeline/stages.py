@@ -51,6 +51,7 @@ _OUTLINE = (*_SPECIMEN, *_TABLES, "acquisition.sources.faces", "acquisition.sens
 _SHOTS = ("acquisition", "physics", "material", "grid.time_step", *_SOLVER)
 _SHOTS += ("measurements.path", "measurements.pulse")  # type: ignore[assignment]
 _SHOTS += ("measurements.wave_speed", "measurements.shear_speed")  # type: ignore[assignment]
+_SHOTS += ("measurements.baseline", "measurements.drift.speed")  # type: ignore[assignment]
 _EVERYTHING = ("name", "scan", "specimen", "substructures", "material", "grid", "acquisition")
 _EVERYTHING += ("physics", "measurements", "inversion", "solver", "evaluation", "sizing", "flaws")  # type: ignore[assignment]
 
@@ -84,7 +85,7 @@ _TABLE = (
     Stage(
         "voxelize",
         "stages.voxelize:run",
-        settings=(*_OUTLINE, "flaws", "measurements.outline_error"),
+        settings=(*_OUTLINE, "flaws", "measurements.outline_error", "measurements.baseline"),
         reads=("scan",),
         writes={"domain": "{part}/domain.h5", "truth": "{part}/truth.h5"},
         cost="voxelize",
@@ -107,7 +108,7 @@ _TABLE = (
         settings=(*_SHOTS, "measurements", "specimen.thickness"),
         reads=("domain", "truth", "shots"),
         writes={"measurements": "{part}/measurements.h5"},
-        user_files=("measurements.path", *_TABLES),
+        user_files=("measurements.path", "measurements.baseline", *_TABLES),
         cost="measure",
         solves=True,
         command="simulate the signals, or import recorded ones.",
@@ -133,10 +134,12 @@ _TABLE = (
         writes={
             "metrics": "{part}/metrics.json",
             "voids": "{part}/voids.csv",
+            "unconfirmed": "{part}/unconfirmed.csv",
             "true_voids": "{part}/true_voids.csv",
             "surface": "{part}/voids.vtp",
             "image": "{part}/gamma.vti",
         },
+        optional=("unconfirmed",),
         cost="evaluate",
         in_sweep="each",
         command="list the voids in the reconstruction, and score them.",

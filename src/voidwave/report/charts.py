@@ -92,7 +92,7 @@ def detection_figure(outcomes: Sequence[Outcome]) -> Figure:
     labels = {"size": "void diameter (mm)", "depth": "depth below the top face (mm)"}
     for axis, (kind, label) in zip(axes.flat, labels.items(), strict=True):
         for index, outcome in enumerate(outcomes):
-            classes = outcome.metrics[f"detection_by_{kind}"]
+            classes = getattr(outcome.metrics, f"detection_by_{kind}")
             middles = [
                 min((c["from_mm"] + c["to_mm"]) / 2, 2 * c["from_mm"] or np.inf) for c in classes
             ]

@@ -20,6 +20,7 @@ from PIL import Image
 from voidwave.store.atomic import replacing
 
 # Okabe and Ito's colours, which survive colour blindness; each pair also differs in lightness.
+PALE = "#B5B5B5"
 BLUE, ORANGE, GREEN, RED, SKY, GREY = (
     "#0072B2",
     "#E69F00",

@@ -1,6 +1,6 @@
 """What was fitted beside the voids: in a table, and as a picture of the pulse and the gains."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from voidwave.inversion.wording import in_words
 from voidwave.report.figure import BLUE, GREY, panels
 from voidwave.report.outcome import Outcome
 from voidwave.report.summary import counted
+from voidwave.store.results import Correction, Metrics, PhaseRun
 
 WEAK = 0.25
 """Of the typical gain. A transducer below it is named."""
@@ -19,29 +20,34 @@ GainPanels = Callable[[Outcome], list[Callable[[Any], None]]]
 """Gives what draws each panel of the transducers' gains."""
 
 
-def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -> dict[str, str]:
-    metrics, curves = outcome.metrics, outcome.history.curves
-    if "fit" not in metrics:
+def fit_facts(outcome: Outcome, what_is_left: Callable[[Metrics], str]) -> dict[str, str]:
+    metrics, fit, curves = outcome.metrics, outcome.metrics.fit, outcome.history.curves
+    if not fit:
         return {}
-    fit, fitted = metrics["fit"], metrics["fitted"]
-    (low, high), (start, end) = fit["band"], fit["gate"]
+    (low, high), (start, end), fitted = fit.band, fit.gate, metrics.fitted
     left = what_is_left(metrics)
     facts = {
-        "Trust": f"{metrics['trust']}: {left[:1].lower()}{left[1:]}",
+        "Trust": f"{metrics.trust}: {left[:1].lower()}{left[1:]}",
         "Compared": f"{show(low, 'Hz')} to {show(high, 'Hz')}, from {start * 1e6:.3g} µs to "
         f"{end * 1e6:.3g} µs",
     }
-    grids, phases = metrics.get("corrections", ()), metrics.get("phases", ())
+    if metrics.confirmable_mm:
+        facts["What the signals can tell"] = (
+            f"{metrics.independent_samples} independent samples, where about "
+            f"{metrics.samples_needed} are needed. At the worst place, they would bear out a void "
+            f"of {metrics.confirmable_mm:.2g} mm."
+        )
+    grids, phases = metrics.corrections, metrics.phases
     if len(phases) > 1:
         facts |= {f"Phase {n + 1}": _phase(each, grids[n]) for n, each in enumerate(phases)}
     elif grids:
         facts["The grid's error"] = "; then ".join(map(_correction, grids))
-    if shift := metrics.get("surface_shift"):
+    if shift := metrics.surface_shift:
         facts["Fitted surface"] = (
-            f"{abs(shift['mean']) * 1e3:.2g} mm {'outside' if shift['mean'] > 0 else 'inside'} the "
-            f"outline on average; its root mean square shift is {shift['rms'] * 1e3:.2g} mm"
+            f"{abs(shift.mean) * 1e3:.2g} mm {'outside' if shift.mean > 0 else 'inside'} the "
+            f"outline on average; its root mean square shift is {shift.rms * 1e3:.2g} mm"
         )
-    if fitted and not fit.get("of", True):
+    if fitted and not fit.of:
         facts["Speed, loss, pulse and gains"] = "as stated, since fitting them explains no more"
         fitted = {}
     if "wave_speed" in fitted:
@@ -51,8 +57,8 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
     if "quality" in fitted:
         quality = float(f"{fitted['quality'] or 0:.3g}")
         facts["Fitted loss"] = f"Q = {quality:g}" if quality else "none"
-    if "delay" in fitted:
-        facts["Fitted pulse"] = f"peaks {fitted['delay'] * 1e6:+.2f} µs after the nominal one"
+    if (delay := fitted.get("delay")) is not None:
+        facts["Fitted pulse"] = f"peaks {delay * 1e6:+.2f} µs after the nominal one"
     for kind in ("source", "sensor"):
         if (gains := curves.get(f"{kind}_gains")) is not None:
             odd = {"dead or loose": np.abs(gains) < WEAK, "reversed": gains <= -WEAK}
@@ -63,25 +69,27 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[dict[str, Any]], str]) -
             ]
             spread = f"{np.abs(gains).min():.2f} to {np.abs(gains).max():.2f} of the typical one"
             facts[f"Gains of the {kind}s"] = "; ".join([spread, *named])
-    if odd_sensors := fit.get("odd_sensors"):
-        facts["Sensors that do not fit"] = f"{_numbers(odd_sensors)}: swapped, misplaced or loose?"
+    if fit.odd_sensors:
+        facts["Sensors that do not fit"] = (
+            f"{_numbers(fit.odd_sensors)}: swapped, misplaced or loose?"
+        )
     return facts
 
 
-def _phase(phase: dict[str, Any], grid: dict[str, Any]) -> str:
-    what = in_words(phase["free"], phase["spacing"], phase["cutoff"], phase["duration"])
-    done = counted(phase["updates"], "update") if phase["updates"] else "no update was needed"
-    seeds = f"{counted(phase['seeds'], 'seed')}, " * (phase["free"] == "seeds")
+def _phase(phase: PhaseRun, grid: Correction) -> str:
+    what = in_words(phase.free, phase.spacing, phase.cutoff, phase.duration)
+    done = counted(phase.updates, "update") if phase.updates else "no update was needed"
+    seeds = f"{counted(phase.seeds, 'seed')}, " * (phase.free == "seeds")
     return f"{what}: {seeds}{done}. The grid's error is {_correction(grid)}."
 
 
-def _correction(grid: dict[str, Any]) -> str:
-    if grid["finer"]:
-        return f"corrected, from a grid {grid['finer']:.2g} times finer"
-    return f"not corrected, since {grid['why_not']}"
+def _correction(grid: Correction) -> str:
+    if grid.finer:
+        return f"corrected, from a grid {grid.finer:.2g} times finer"
+    return f"not corrected, since {grid.why_not}"
 
 
-def _numbers(numbers: list[int]) -> str:
+def _numbers(numbers: Sequence[int]) -> str:
     return "number " + ", ".join(map(str, numbers[:20])) + " and more" * (len(numbers) > 20)
 
 

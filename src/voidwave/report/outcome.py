@@ -1,17 +1,18 @@
 """One substructure's results, reduced to a size that a page can show."""
 
-import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from voidwave.cleaning.clean import Cleaned
-from voidwave.cleaning.regions import Mask
+from voidwave.cleaning.regions import Components, Mask
+from voidwave.evaluate.evidence import weighed
 from voidwave.evaluate.surfaces import surface
+from voidwave.evaluate.voids import Row, Voids
 from voidwave.report.views import Mesh
 from voidwave.scan.masks import block_mean
 from voidwave.solver.arrays import slabs
@@ -19,6 +20,7 @@ from voidwave.solver.survey import Survey
 from voidwave.store.atomic import read_table
 from voidwave.store.inversion import History, read_inversion
 from voidwave.store.measurements import read_first_shot, read_survey
+from voidwave.store.results import Metrics, read_metrics
 from voidwave.store.specimen import FULL_CELL, Frame, read_domain, read_truth
 
 # For the whole page; the substructures share them.
@@ -29,6 +31,7 @@ OUTLINE_TRIANGLES = 200_000
 MESHED_CELLS = 4_000_000
 JUST_VOID = 0.50001
 """A true cell is void if voids take half of it or more."""
+NO_MESH = (np.zeros((0, 3)), np.zeros((0, 3), int))
 
 
 @dataclass(frozen=True)
@@ -41,14 +44,17 @@ class Model:
     volume: np.ndarray
     mesh: Mesh
     """Of the voids; points are in millimetres, in the order of the grid's axes."""
+    unconfirmed: Mesh = NO_MESH
+    """Of those that the signals do not bear out. `mesh` lacks them."""
 
 
 @dataclass(frozen=True)
 class Outcome:
     part: str
     frame: Frame
-    metrics: dict[str, Any]
+    metrics: Metrics
     voids: list[dict[str, str]]
+    unconfirmed: list[Row]
     true_voids: list[dict[str, str]]
     history: History
     survey: Survey
@@ -79,7 +85,7 @@ class Outcome:
 
 def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
     """`share` is this substructure's of what the page can hold."""
-    metrics = json.loads(paths["metrics"].read_text())
+    metrics = read_metrics(paths["metrics"])
     with read_domain(paths["domain"]) as domain:
         frame, inside = domain.frame, Mask(domain.frame.grid.shape, domain.inside.__getitem__)
         outline = mesh_of(
@@ -91,8 +97,18 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
     reduction = _reduction(frame.grid.shape, MOST_VOXELS * share / 2)
     triangles = int(MOST_TRIANGLES * min(share, 0.6) / 2)
     with read_inversion(paths["inversion"]) as (raw, history):
-        gamma = Cleaned(raw, inside, metrics["threshold"], history.fewest_cells)
-        found = _model(gamma, inside, metrics["threshold"], frame, reduction, triangles)
+        gamma = Cleaned(raw, inside, metrics.threshold, history.facts.fewest_cells)
+        found = _model(gamma, inside, metrics.threshold, frame, reduction, triangles)
+        unconfirmed = []
+        if metrics.unconfirmed and history.sensitivity and metrics.echoes:
+            every = Voids.measured(Components(gamma.voids, diagonal=True), frame, 0)
+            split = weighed(every, gamma, frame, history.sensitivity, metrics.echoes)
+            is_listed = np.arange(len(every.rows)) < len(split.confirmed)
+            listed, others = (
+                mesh_of(only(which, split.regions, gamma), metrics.threshold, frame, triangles)
+                for which in (is_listed, ~is_listed)
+            )
+            found, unconfirmed = replace(found, mesh=listed, unconfirmed=others), split.unconfirmed
     true, true_voids = None, []
     if "truth" in paths:
         true_voids = read_table(paths["true_voids"])
@@ -106,6 +122,7 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
         frame,
         metrics,
         voids,
+        unconfirmed,
         true_voids,
         history,
         survey,
@@ -142,6 +159,20 @@ def _model(
     horizontal = shown(slice(shape[0] // 2, shape[0] // 2 + 1))[0]
     mesh = mesh_of(gamma.enclosed, threshold, frame, triangles)
     return Model(vertical, horizontal, _reduced(shape, shown, reduction), mesh)
+
+
+def only(which: np.ndarray, regions: Components, gamma: Cleaned) -> Callable[[slice], np.ndarray]:
+    """Return the planes of a gamma that is solid but for some of its voids."""
+    others = np.r_[False, ~which]
+
+    def planes(slab: slice) -> np.ndarray:
+        pieces = [
+            each for each in slabs(gamma.shape) if each.stop > slab.start and each.start < slab.stop
+        ]
+        labels = np.concatenate([regions[each] for each in pieces])[slab.start - pieces[0].start :]
+        return np.where(others[labels[: slab.stop - slab.start]], 1, gamma.enclosed(slab))
+
+    return planes
 
 
 def mesh_of(

@@ -21,6 +21,7 @@ from voidwave.report.page import write_page
 from voidwave.report.summary import GENERATED, SUMMARY_COLUMNS, summary_row
 from voidwave.store.atomic import write_table
 from voidwave.store.hdf5 import read_findings
+from voidwave.store.results import Metrics
 from voidwave.store.scan import read_scan
 
 MOST_ROWS = 1200
@@ -35,6 +36,7 @@ RECORDED = PHYSICS | {
     "scalar": "The inversion models pressure waves only, so any shear and surface waves in the "
     "signals are left unexplained."
 }
+BASELINE = "The voids are the change since a baseline. Any that it already had are not shown."
 LIBRARIES = ("numpy", "scipy", "h5py", "scikit-image", "snakemake")
 
 
@@ -46,7 +48,7 @@ class Page:
     """It extends report.html."""
     answer: str
     """What an inspector wants to know first."""
-    left: Callable[[dict[str, Any]], str]
+    left: Callable[[Metrics], str]
     """Says from the metrics how much of the signals is unexplained."""
     sections: dict[str, dict[str, Drawing]]
     """The figures of each section, by name."""
@@ -84,7 +86,7 @@ def write_report(
         tables=[_void_rows(outcome, MOST_ROWS // len(outcomes)) for outcome in outcomes],
         facts=_facts(settings, outcomes, paths),
         settings=_as_yaml(settings.model_dump(mode="json", exclude_none=True)),
-        constants=_as_yaml(main.metrics["constants"]) if "constants" in main.metrics else "",
+        constants=_as_yaml(main.metrics.constants) if main.metrics.constants else "",
         **page.context,
     )
 
@@ -99,6 +101,7 @@ def notes_on(settings: Settings) -> list[str]:
         return [
             "The signals were recorded elsewhere, so there is no truth to score against.",
             RECORDED[settings.physics],
+            *[BASELINE] * bool(settings.measurements.baseline),
         ]
     refinement, noise = settings.measurements.refinement, settings.measurements.noise
     grid = f"a grid {refinement} times finer than the inversion's"
@@ -120,6 +123,7 @@ def notes_on(settings: Settings) -> list[str]:
         f"(a {'shear ' * settings.elastic}wavelength of "
         f"{show(settings.wavelength, 'm')}), with {noise * 100:g}% noise{added}, on {grid}.",
         PHYSICS[settings.physics],
+        *[BASELINE] * bool(own.baseline),
     ]
     if settings.evaluation.truth == "scan":
         notes.append("Scores are against the scan's own voids, also those smaller than a cell.")
@@ -137,7 +141,7 @@ def _pictures(
 ) -> dict[str, list[Picture]]:
     sections = page.sections
     caption = "Each update's weighted misfit, as a share of the signals' energy."
-    if len(main.metrics.get("phases", ())) > 1:
+    if len(main.metrics.phases) > 1:
         caption += " It rises where a phase takes in a wider band."
     sections["fit"]["convergence"] = (partial(charts.convergence_figure, outcomes), caption)
     if {"pulse", "sensor_gains"} & set(main.history.curves):
@@ -156,9 +160,17 @@ def _pictures(
 
 
 def _void_rows(outcome: Outcome, most: int) -> dict[str, Any]:
-    """Return the true voids and the false alarms, or with no truth all that were found."""
+    """Return the true voids and the false alarms, or with no truth all that were found.
+
+    The unconfirmed come last.
+    """
     alarms = [row for row in outcome.voids if row["verdict"] in ("false alarm", "")]
-    rows = sorted(outcome.true_voids + alarms, key=lambda row: -int(row["cells"]))
+    evidence = {row["id"]: row.get("evidence") for row in outcome.voids}
+    true: list[dict[str, Any]] = [
+        row | {"evidence": evidence.get(row["found_id"]) if row["verdict"] == "found" else None}
+        for row in outcome.true_voids
+    ]
+    rows = sorted(true + alarms, key=lambda row: -int(row["cells"])) + outcome.unconfirmed
     return {"rows": rows[:most], "total": len(rows)}
 
 
@@ -174,13 +186,15 @@ def _facts(
             )
     if settings.recorded:
         facts["Signals"] = str(settings.measurements.path)
+        if settings.measurements.baseline:
+            facts["Baseline"] = settings.measurements.baseline
     for outcome in outcomes:
         metrics, cells = outcome.metrics, " × ".join(map(str, outcome.frame.grid.shape[::-1]))
         facts[f"Inversion of {outcome.part}"] = (
             f"{cells} cells of {show(outcome.frame.grid.spacing, 'm')}, {outcome.survey.steps} "
-            f"steps; {metrics['recipe']} recipe, work {metrics['work']:.4g}, "
-            f"{show_duration(metrics['seconds'])} on {metrics['backend']}; "
-            f"SHA-256 of its inputs {metrics['inputs'][:16]}…"
+            f"steps; {metrics.recipe} recipe, work {metrics.work:.4g}, "
+            f"{show_duration(metrics.seconds)} on {metrics.backend}; "
+            f"SHA-256 of its inputs {metrics.inputs[:16]}…"
         )
     versions = [f"{name} {metadata.version(name)}" for name in ("voidwave", *LIBRARIES)]
     facts["Versions"] = ", ".join([*versions, f"Python {platform.python_version()}"])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
-from voidwave.report.figure import BLUE, ORANGE, RED
+from voidwave.report.figure import BLUE, ORANGE, PALE, RED
 from voidwave.report.outcome import Model, Outcome
 from voidwave.report.page import packed
 from voidwave.report.slices import GAMMA
@@ -21,7 +21,8 @@ OUTSIDE = 255
 def scene_of(outcomes: Sequence[Outcome]) -> str:
     scene = {
         "parts": [_part(outcome) for outcome in outcomes],
-        "colours": {"found": BLUE, "true": ORANGE, "sources": RED, "sensors": "#444444"},
+        "colours": {"found": BLUE, "true": ORANGE, "sources": RED, "sensors": "#444444"}
+        | {"unconfirmed": PALE},
         "gamma": [[level, to_hex(GAMMA(level))] for level in np.linspace(0, 1, 11).tolist()],
         "outside": OUTSIDE,
     }
@@ -37,6 +38,7 @@ def _part(outcome: Outcome) -> dict[str, Any]:
         "shape": outcome.found.volume.shape,
         "voxel": outcome.reduction * outcome.frame.grid.spacing * 1e3,
         "models": {name: _model(model) for name, model in models.items() if model},
+        "unconfirmed": _mesh(outcome.found.unconfirmed),
         "outline": _mesh(outcome.outline),
         "transducers": {
             name: _bytes(outcome.in_mm(positions[:: 1 + len(positions) // MOST_MARKERS]).T, "<f4")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from voidwave.evaluate.detection import Detection, binomial_bounds
+from voidwave.store.results import Metrics
 
 SUMMARY_COLUMNS = (
     "substructure",
@@ -26,31 +27,40 @@ SUMMARY_COLUMNS = (
     "merged",
     "a90_mm",
     "a90_95_mm",
+    "unconfirmed",
+    "echoes_explained",
+    "independent_samples",
 )
 GENERATED = "The specimen is generated, and no real scan."
 
 
-def summary_row(metrics: dict[str, Any]) -> dict[str, Any]:
-    strict = metrics.get("paper_threshold", {}).get("dice")
-    return {**metrics, "substructure": metrics["part"], "dice_paper_threshold": strict}
+def summary_row(metrics: Metrics) -> dict[str, Any]:
+    strict = metrics.paper_threshold.get("dice")
+    return {**metrics.stored(), "substructure": metrics.part, "dice_paper_threshold": strict}
 
 
-def answer(metrics: dict[str, Any], detection: Detection) -> str:
+def answer(metrics: Metrics, detection: Detection, listed_cells: int) -> str:
     """Say what an inspector wants to know first."""
-    if "dice" not in metrics:
-        if not metrics["voids"]:
+    told = _count(metrics, detection, listed_cells)
+    if not metrics.unconfirmed:
+        return told
+    others = counted(metrics.unconfirmed, "unconfirmed void")
+    return f"{told} The picture holds {others}, which the signals do not bear out."
+
+
+def _count(metrics: Metrics, detection: Detection, listed_cells: int) -> str:
+    if metrics.dice is None:
+        if not metrics.voids:
             return "No voids were found."
-        return (
-            f"Found {counted(metrics['voids'], 'void')}, {metrics['porosity']:.2%} of the volume."
-        )
-    alarms = counted(metrics["false_alarms"], "false alarm")
-    if not metrics["true_voids"]:
+        share = listed_cells / metrics.cells
+        return f"Found {counted(metrics.voids, 'void')}, {share:.2%} of the volume."
+    alarms = counted(metrics.false_alarms or 0, "false alarm")
+    if not metrics.true_voids:
         return f"The specimen has no voids, and the inversion raised {alarms}."
-    merged = f" ({metrics['merged']} of them merged with another)" * bool(metrics["merged"])
+    merged = f" ({metrics.merged} of them merged with another)" * bool(metrics.merged)
     return (
-        f"{size_found(detection)} Found {metrics['found']} of "
-        f"{counted(metrics['true_voids'], 'void')}, missed {metrics['missed'] or 'none'}{merged}, "
-        f"and raised {alarms}."
+        f"{size_found(detection)} Found {metrics.found} of {counted(metrics.true_voids, 'void')}, "
+        f"missed {metrics.missed or 'none'}{merged}, and raised {alarms}."
     )
 
 

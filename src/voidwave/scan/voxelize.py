@@ -75,8 +75,9 @@ def voxelize(
         if not settings.recorded:
             error = settings.measurements.outline_error * refinement / frame.grid.spacing
             margin = max(0, math.ceil(error)) if error else None
+            with_sound = bool(settings.measurements.baseline)
             truth = stack.enter_context(
-                write_truth(paths["truth"], provenance, frame.grid, refinement, margin)
+                write_truth(paths["truth"], provenance, frame.grid, refinement, margin, with_sound)
             )
 
         coarse = Sampler(settings, scan, outline, bounds, frame, 1, common)
@@ -160,6 +161,8 @@ def _fill(sampler: Sampler, domain: Domain, truth: Truth | None, part: str) -> N
         filled += float(share.sum(dtype=np.float64))
         if truth:
             truth.gamma[slab] = np.where(inside, np.maximum(1 - voids, VOID), VOID)
+        if truth and truth.fine is None and truth.sound is not None:
+            truth.sound[slab] = quantised(inside)
     if not solid_cells:
         raise InputError(
             f"substructure {part} holds no solid as thick as a cell. Look at segmentation.png; "
@@ -195,16 +198,19 @@ def _fill_fine(sampler: Sampler, by_face: dict[str, np.ndarray], truth: Truth) -
     margin, error = truth.margin, sampler.settings.measurements.outline_error
     across = [slice(margin, count - margin) for count in truth.fine.shape[1:]]
     outline = np.zeros(truth.fine.shape, np.uint8) if error else None
+    shares = [each for each in (truth.fine, truth.sound) if each is not None]
     for slab, _, share, voids in sampler.slabs():
         planes = np.arange(slab.start, slab.stop) // scale
         capped = down_to_seats(by_face, sampler.frame.grid.shape, planes)
         voids[capped.repeat(scale, 1).repeat(scale, 2)] = 0
         box = (slice(slab.start + margin, slab.stop + margin), *across)
         truth.fine[box] = quantised(share * (1 - voids) if ideal else share - voids)
-        if outline is not None:
-            outline[box] = quantised(share)
+        for each in (outline, truth.sound):
+            if each is not None:
+                each[box] = quantised(share)
     for slab, gain in gained(outline, error / sampler.cell) if outline is not None else ():
-        truth.fine[slab] = quantised(truth.fine[slab] / np.float32(FULL_CELL) + gain)
+        for each in shares:
+            each[slab] = quantised(each[slab] / np.float32(FULL_CELL) + gain)
 
 
 def _seed(flaws: list[Flaw], coarse: Sampler, truth: Truth) -> None:

@@ -48,17 +48,19 @@ def with_loss(shot: np.ndarray, dt: float, frequency: float, quality: float) -> 
     return np.asarray(lossy.cumsum(axis=1).cumsum(axis=1), dtype=shot.dtype)
 
 
-def add_errors(traces: np.ndarray, settings: Settings) -> None:
-    """Change ``(source, sensor, step)`` in place."""
+def add_errors(traces: np.ndarray, settings: Settings, *, baseline: bool = False) -> None:
+    """Change ``(source, sensor, step)`` in place. A `baseline` has noise of its own."""
     own = settings.measurements
     if own.quality:
         for shot in traces:
             shot[...] = with_loss(shot, settings.time_step, settings.frequency, own.quality)
-    if own.gains:
-        rng = np.random.default_rng([own.seed, 1])
-        traces *= np.exp(own.gains * rng.standard_normal((len(traces), 1, 1)))
-        traces *= np.exp(own.gains * rng.standard_normal((traces.shape[1], 1)))
+    for stream, spread in enumerate((own.gains, own.drift.gains * baseline), 1):
+        if spread:
+            rng = np.random.default_rng([own.seed, stream])
+            traces *= np.exp(spread * rng.standard_normal((len(traces), 1, 1)))
+            traces *= np.exp(spread * rng.standard_normal((traces.shape[1], 1)))
     power = sum(float(np.square(shot, dtype=np.float64).mean()) for shot in traces)
-    deviation, rng = own.noise * math.sqrt(power / len(traces)), np.random.default_rng(own.seed)
+    deviation = own.noise * math.sqrt(power / len(traces))
+    rng = np.random.default_rng([own.seed, 3] if baseline else own.seed)
     for shot in traces:
         shot += deviation * rng.standard_normal(shot.shape)

@@ -11,8 +11,10 @@ from voidwave.config.positions import read_positions
 from voidwave.config.signals import Transducers
 from voidwave.config.text import located
 from voidwave.errors import InputError
+from voidwave.findings import unheard
 from voidwave.scan.surface import FACES, seats
 from voidwave.signals.placing import in_a_void, onto_finer_solid, onto_solid
+from voidwave.signals.samples import Samples, distinct_pairs, samples_needed
 from voidwave.solver.grid import Grid
 from voidwave.solver.normals import with_directions
 from voidwave.solver.survey import Survey, sine_burst
@@ -22,15 +24,57 @@ log = logging.getLogger(__name__)
 
 USUAL_SIZE = 0.25
 """Of an elastic transducer, in shear wavelengths: beside a point force no grid is right."""
+TO_SPARE = 2
+"""The default duration gives so many times the samples that a part needs."""
+LONGEST = 60
+"""Periods that it grows to. The grid puts later echoes out of phase."""
+LASTS = 0.5
+"""Periods for each unit of Q, by when a wave has a fifth of its amplitude left."""
 
 
-def step_count(settings: Settings, grid: Grid) -> int:
-    """Return the steps of a recording, for settings narrowed to one substructure."""
+def step_count(settings: Settings, grid: Grid, quality: float | None = None) -> int:
+    """Return the steps of a recording, for settings narrowed to one substructure.
+
+    By default it lasts until the signals can tell enough, or a solid's `quality` has damped them.
+    """
+    shortest = fewest_steps(settings, grid)
+    if settings.acquisition.duration:
+        return shortest
+    needed = samples_needed(math.prod(grid.extent), settings.wavelength)
+    wanted = samples_of(settings, shortest).seconds_for(TO_SPARE * needed)
+    longest = min(LONGEST, LASTS * (quality or math.inf)) / settings.frequency
+    return max(shortest, math.ceil(min(wanted, longest) / settings.time_step))
+
+
+def fewest_steps(settings: Settings, grid: Grid) -> int:
+    """Return those of the given duration, or else of the time that echoes need to come back."""
     height, *widths = grid.extent
     crossings = max(4 * height, 1.4 * max(widths)) / settings.slowest_speed
     burst = settings.acquisition.cycles / settings.frequency
     (duration,) = settings.acquisition.duration or (max(crossings, 2 * burst),)
     return math.ceil(duration / settings.time_step - 1e-6)
+
+
+def samples_of(
+    settings: Settings, steps: int, recording: tuple[np.ndarray, np.ndarray] | None = None
+) -> Samples:
+    """Return what so many steps hold, of the settings' sources and sensors or a `recording`'s."""
+    acquisition, dt = settings.acquisition, settings.time_step
+    places = recording or map(_nominal, (acquisition.sources, acquisition.sensors))
+    pairs = distinct_pairs(*places)
+    length = math.ceil(4 * acquisition.cycles / settings.frequency / dt)
+    wavelet = sine_burst(settings.frequency, acquisition.cycles, dt, length)
+    return Samples.of_pulse(pairs, steps * dt, wavelet, dt)
+
+
+def _nominal(group: Transducers) -> np.ndarray:
+    """Return three numbers for each transducer, which are equal where two are in one place."""
+    if group.path:
+        with unheard():
+            return read_positions(located(group.path))
+    rows = (np.linspace(-group.span, group.span, n) * (n > 1) for n in group.grid)
+    faces = [list(FACES).index(face) for face in group.faces]
+    return np.stack(np.meshgrid(faces, *rows), axis=-1).reshape(-1, 3).round(9)
 
 
 def transducer_count(group: Transducers) -> int:
@@ -47,7 +91,7 @@ def lay_out(settings: Settings, domain: Domain, truth: Truth) -> tuple[np.ndarra
 
 
 def survey_of(
-    settings: Settings, domain: Domain, sources: np.ndarray, sensors: np.ndarray
+    settings: Settings, domain: Domain, sources: np.ndarray, sensors: np.ndarray, steps: int
 ) -> Survey:
     """Give the transducers their sizes and directions, and the nominal pulse."""
     grid, acquisition, options = domain.frame.grid, settings.acquisition, {}
@@ -59,7 +103,7 @@ def survey_of(
             directions = np.tile(group.direction.zyx, (len(positions), 1))
             options[f"{kind}_directions"] = domain.frame.along_axes(directions)
     dt = settings.time_step
-    wavelet = sine_burst(settings.frequency, acquisition.cycles, dt, step_count(settings, grid))
+    wavelet = sine_burst(settings.frequency, acquisition.cycles, dt, steps)
     survey = Survey(sources, sensors, wavelet, dt, **options)
     return with_directions(survey, grid, domain.share) if settings.elastic else survey
 

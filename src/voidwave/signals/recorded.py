@@ -149,7 +149,7 @@ def import_recording(
     # A mute covers the time in which a sensor beside a source is modelled badly.
     near_matters = settings.elastic and not treatment.muted_until
     apart = _apart(recording, settings, recorded) if near_matters else np.ones_like(recorded)
-    _tell(recording, recorded, apart, clipped & within)
+    _tell(recording, recorded, clipped & within)
     recorded &= apart
     traces[~recorded] = 0
     gated = traces[recorded][:, within]
@@ -238,9 +238,7 @@ def _wavelet(recording: Recording, settings: Settings, times: np.ndarray) -> np.
     return conditioning.resampled(np.pad(recording.wavelet, (0, silence)), recording.dt, times, dt)
 
 
-def _tell(
-    recording: Recording, recorded: np.ndarray, apart: np.ndarray, clipped: np.ndarray
-) -> None:
+def _tell(recording: Recording, recorded: np.ndarray, clipped: np.ndarray) -> None:
     log.info("%d of %d pairs recorded; %d steps", recorded.sum(), recorded.size, clipped.shape[-1])
     for kind, alive in (("source", recorded.any(axis=1)), ("sensor", recorded.any(axis=0))):
         if not alive.all():
@@ -248,13 +246,6 @@ def _tell(
             log.warning(
                 "%s: has no signal for %s(s) %s; they are left out.", recording.path, kind, dead
             )
-    together = (recording.sources[:, None] == recording.sensors).all(axis=2) & recorded & apart
-    if together.any() and recording.source_sizes is None:
-        log.warning(
-            "%s: in %d pair(s) source and sensor are one point, whose signal no grid gets right. "
-            "That can raise false alarms: give source_sizes and sensor_sizes, or make them NaN.",
-            *(recording.path, together.sum()),
-        )
     if clipped.any():
         log.warning(
             "%s: %d of the %d traces are clipped in places. Those samples are left out.",

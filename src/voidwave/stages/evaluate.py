@@ -15,9 +15,10 @@ from voidwave.evaluate.scores import detection_scores, overlap_scores
 from voidwave.evaluate.seeded import true_voids
 from voidwave.evaluate.truth import TrueVoids, scans_own, whole
 from voidwave.evaluate.untested import MOST_LISTED, open_flaws
-from voidwave.evaluate.voids import FOUND_COLUMNS, TRUE_COLUMNS, Voids
+from voidwave.evaluate.voids import TRUE_COLUMNS, Voids
 from voidwave.flaws.shapes import Flaw
 from voidwave.inspection import inspection_on
+from voidwave.inspection.listing import listed
 from voidwave.job import Job
 from voidwave.scan.outline import Outline
 from voidwave.store.atomic import write_json, write_table
@@ -37,37 +38,22 @@ def run(job: Job) -> None:
     with read_domain(paths["domain"]) as domain:
         frame = domain.frame
         inside = Mask(frame.grid.shape, domain.inside.__getitem__)
-    inspection = inspection_on(frame)
     with read_inversion(paths["inversion"]) as (raw, history):
-        gamma = Cleaned(raw, inside, threshold, history.fewest_cells)
-        found, strict = (
-            gamma.voids,
-            Cleaned(raw, inside, PAPER_THRESHOLD, history.fewest_cells).voids,
-        )
-        write_for_paraview(paths, frame, gamma, threshold)
-        seen = inspection.indications(found, frame, history.facts)
-        signs = inspection.signs(raw, inside, seen.rows, history.facts)
-    metrics: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "part": part,
-        "cells": inside.count(),
-        "threshold": threshold,
-        "voids": len(seen.rows),
-        "porosity": found.count() / inside.count(),
-        "unsearched_depth_mm": 0.0,
-        **history.facts,
-        **signs,
-    }
-    if "fit" in metrics:  # release 0.1 did not assess it
-        metrics["trust"] = inspection.trust(metrics)
+        listing = listed(raw, inside, frame, history, threshold)
+        strict = Cleaned(raw, inside, PAPER_THRESHOLD, history.facts.fewest_cells).voids
+        write_for_paraview(paths, frame, listing.gamma, threshold)
+    metrics, seen = listing.metrics.changed(format_version=FORMAT_VERSION, part=part), listing.voids
     if "truth" in paths:
-        metrics |= _scores(job, frame, inside, seen, found, strict)
-    write_table(paths["voids"], FOUND_COLUMNS, seen.rows)
-    write_json(paths["metrics"], metrics)
-    if doubt := inspection.doubt(metrics):
+        metrics = metrics.changed(**_scores(job, frame, inside, seen, listing.gamma.voids, strict))
+    write_table(paths["voids"], listing.columns, seen.rows)
+    unconfirmed = paths.get("unconfirmed") or paths["voids"].with_name("unconfirmed.csv")
+    write_table(unconfirmed, listing.columns, listing.unconfirmed)
+    write_json(paths["metrics"], metrics.stored())
+    if doubt := inspection_on(frame).doubt(metrics):
         log.warning("%s", doubt)
     else:
-        log.info("%d void(s)", len(seen.rows))
+        others = f", and {metrics.unconfirmed} unconfirmed" * bool(metrics.unconfirmed)
+        log.info("%d void(s)%s", metrics.voids, others)
 
 
 def _scores(

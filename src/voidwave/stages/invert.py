@@ -46,16 +46,15 @@ def run(job: Job) -> None:
             result = inverted(settings, domain, data, material, workers, _Kept(job, inputs, data))
         if result is None:
             return
-        history, shape = result.history, domain.frame.grid.shape
-        history.facts.update(recipe=settings.recipe, budget=settings.iterations[0])
-        history.facts.update(inputs=inputs)
+        history, shape = result.told(inputs=inputs).history, domain.frame.grid.shape
+        fewest = history.facts.fewest_cells
         with write_inversion(paths["inversion"], job.provenance, shape, history) as (raw, stored):
             keep_findings(raw.file, findings)
             result.fill(raw, domain)
             inside = Mask(shape, domain.inside.__getitem__)
-            cleaned = Cleaned(raw, inside, STORED_THRESHOLD, history.fewest_cells)
+            cleaned = Cleaned(raw, inside, STORED_THRESHOLD, fewest)
             for slab in slabs(shape):
-                stored[slab] = cleaned.stored(slab) if history.fewest_cells else raw[slab]
+                stored[slab] = cleaned.stored(slab) if fewest else raw[slab]
 
 
 class _Kept:

@@ -37,6 +37,7 @@ def run_shot(job: Job) -> None:
 
 def _import(job: Job) -> None:
     from voidwave.inspection import inspection_on
+    from voidwave.signals.baseline import import_with_baseline
     from voidwave.signals.readers import read_recording
     from voidwave.signals.recorded import import_recording
 
@@ -44,7 +45,8 @@ def _import(job: Job) -> None:
         recording = read_recording(job.settings.measurements)
         frame, inspection = domain.frame, inspection_on(domain.frame)
         treatment = inspection.treatment(recording, job.settings)
-        data = import_recording(recording, job.settings, domain, treatment)
+        read = import_with_baseline if job.settings.measurements.baseline else import_recording
+        data = read(recording, job.settings, domain, treatment)
         if recording.simulated:
             log.warning("%s is a simulated capture, not a measurement.", recording.path)
     write_measurements(job.paths["measurements"], job.provenance, data, findings)

@@ -11,11 +11,26 @@ import h5py
 import numpy as np
 
 from voidwave.store.hdf5 import create_volume, reading, writing
+from voidwave.store.results import Facts
 from voidwave.store.specimen import Planes
 
 STORED_THRESHOLD = 0.5
 """What the dataset `gamma` is cleaned for."""
 CURVES = ("band_times", "band_measured", "band_fitted", "pulse", "source_gains", "sensor_gains")
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """What the signals can tell of a small void, in each block of cells. Lengths are in cells."""
+
+    edge: int
+    wavelength: float
+    standard_error: np.ndarray
+    """Of its volume."""
+    echo: np.ndarray
+    """The amplitude of one empty cell's echoes, as a share of the signals'."""
+    searched: np.ndarray
+    """The share of the block's cells in which voids were looked for."""
 
 
 @dataclass(frozen=True)
@@ -28,14 +43,11 @@ class History:
     """Spent after each update, in gradients over all sources."""
     fitted: np.ndarray
     """``(sensor, step)``: the first source's traces in the reconstruction."""
-    facts: dict[str, Any]
+    facts: Facts
     curves: dict[str, np.ndarray] = field(default_factory=dict)
     """Those of CURVES that the fit gave."""
-
-    @property
-    def fewest_cells(self) -> float:
-        """Of a void that is reported."""
-        return float(self.facts.get("fewest_cells", 0))
+    sensitivity: Sensitivity | None = None
+    """None for a plate, and in an older release's file."""
 
 
 @contextmanager
@@ -47,7 +59,9 @@ def write_inversion(
         file["misfit"], file["work"] = history.misfit, history.work
         create_volume(file, "fitted", history.fitted.shape, np.float32)[...] = history.fitted
         file.update(history.curves)
-        file.attrs["facts"] = json.dumps(history.facts)
+        file.attrs["facts"] = json.dumps(history.facts.stored())
+        if history.sensitivity:
+            file.create_group("sensitivity").update(vars(history.sensitivity))
         yield [create_volume(file, name, shape, np.float32) for name in ("raw_gamma", "gamma")]
 
 
@@ -57,8 +71,13 @@ def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
     with reading(path) as file:
         misfit, work, fitted = (file[name][...] for name in ("misfit", "work", "fitted"))
         curves = {name: file[name][...] for name in CURVES if name in file}
-        history = History(misfit, work, fitted, json.loads(file.attrs["facts"]), curves)
-        if "raw_gamma" in file or history.facts["recipe"] == "paper":
+        maps = {name: each[()] for name, each in file.get("sensitivity", {}).items()}
+        facts, sensitivity = (
+            Facts.of_json(file.attrs["facts"]),
+            Sensitivity(**maps) if maps else None,
+        )
+        history = History(misfit, work, fitted, facts, curves, sensitivity)
+        if "raw_gamma" in file or facts.recipe == "paper":
             yield file.get("raw_gamma", file["gamma"]), history
         else:
             cleaned = file["gamma"]

@@ -35,6 +35,8 @@ class Measurements:
     """``(source, sensor, step)``: true where a sample is not to be used: clipped, or muted."""
     delay: float = 0.0
     """By which the wavelet was put off, to meet a known echo."""
+    baseline: np.ndarray | None = None
+    """Like `traces`, of the part when it was sound."""
 
 
 def write_measurements(
@@ -51,8 +53,9 @@ def write_measurements(
             "gate": data.gate != WHOLE and data.gate,
         }
         file.attrs.update({name: value for name, value in extra.items() if value})
-        if data.masked is not None:
-            create_volume(file, "masked", data.masked.shape, bool)[...] = data.masked
+        for name, values in (("masked", data.masked), ("baseline", data.baseline)):
+            if values is not None:
+                create_volume(file, name, values.shape, values.dtype)[...] = values
         file["recorded"] = data.recorded
         for name in ("sources", "sensors", "wavelet", *SIZES, *DIRECTIONS):
             if getattr(data.survey, name) is not None:
@@ -73,6 +76,7 @@ def read_measurements(path: Path) -> Measurements:
             band=tuple(band) or None,
             gate=tuple(gate) or WHOLE,
             masked=file["masked"][...] if "masked" in file else None,
+            baseline=file["baseline"][...] if "baseline" in file else None,
         )
 
 

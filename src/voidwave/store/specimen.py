@@ -109,6 +109,8 @@ class Truth:
     gamma: h5py.Dataset
     fine: h5py.Dataset | None
     """The solid's share of each cell of the finer grid, where FULL_CELL is all."""
+    sound: h5py.Dataset | None = None
+    """The same with no voids, on the grid that is simulated, if a baseline is."""
 
     @property
     def refinement(self) -> int:
@@ -134,11 +136,12 @@ class Truth:
         shape = self.gamma.shape if self.fine is None else self.fine.shape
         return Grid(shape, coarse.spacing / self.refinement)
 
-    def simulated(self, planes: slice) -> tuple[Planes, Planes]:
+    def simulated(self, planes: slice, *, sound: bool = False) -> tuple[Planes, Planes]:
         """Return the gamma that measurements are simulated in, and where it is not void."""
-        if self.fine is None:
+        share = self.sound if sound else self.fine
+        if share is None:
             return Planes(self.gamma, np.asarray, planes), Planes(self.gamma, _is_matter, planes)
-        return Planes(self.fine, share_to_gamma, planes), Planes(self.fine, _is_matter, planes)
+        return Planes(share, share_to_gamma, planes), Planes(share, _is_matter, planes)
 
 
 def _is_matter(gamma: np.ndarray) -> np.ndarray:
@@ -188,6 +191,7 @@ def write_truth(
     grid: Grid,
     refinement: int,
     margin: int | None = None,
+    with_sound: bool = False,
 ) -> Iterator[Truth]:
     """With a `margin`, even of 0, the signals come from `fine` whatever the refinement."""
     with writing(path, provenance) as file:
@@ -196,10 +200,12 @@ def write_truth(
             finer = [count * refinement + 2 * (margin or 0) for count in grid.shape]
             fine = create_volume(file, "fine", finer, np.uint8)
             fine.attrs.update({"margin": margin} if margin else {})
-        yield Truth(create_volume(file, "gamma", grid.shape, np.float32), fine)
+        shape = grid.shape if fine is None else fine.shape
+        sound = create_volume(file, "sound", shape, np.uint8) if with_sound else None
+        yield Truth(create_volume(file, "gamma", grid.shape, np.float32), fine, sound)
 
 
 @contextmanager
 def read_truth(path: Path) -> Iterator[Truth]:
     with reading(path) as file:
-        yield Truth(file["gamma"], file.get("fine"))
+        yield Truth(file["gamma"], file.get("fine"), file.get("sound"))

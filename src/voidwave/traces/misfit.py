@@ -29,12 +29,13 @@ class Misfit:
     amplitude: float | None
     """None takes the one that fits best."""
 
-    def of(self, simulated: Array) -> Evaluation:
+    def of(self, simulated: Array, probe: np.ndarray | None = None) -> Evaluation:
+        """A `probe` takes the place of the shaped residual."""
         own = self.weighting.applied(self.recording.applied(simulated))
         wanted = self.weighting.applied(beside(self.observed, simulated))
         amplitude = self._best_amplitude(own, wanted) if self.amplitude is None else self.amplitude
         residual = amplitude * own - wanted
-        shaped = self.shaping.applied(residual)
+        shaped = self.shaping.applied(residual) if probe is None else beside(probe, residual)
         # The cost is stationary at the best amplitude, which so adds no term to the derivative.
         back = self.weighting.transposed(self.shaping.transposed(amplitude * shaped))
         return Evaluation(

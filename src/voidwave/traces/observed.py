@@ -89,8 +89,9 @@ class Observed:
 
     @cached_property
     def noise(self) -> np.ndarray:
-        """Its variance by source and sensor."""
-        variances = [self._noise_in(shot) for shot in self._data.traces]
+        """Its variance by source and sensor. A baseline brings its own."""
+        records = (each for each in (self._data.traces, self._data.baseline) if each is not None)
+        variances = sum(np.array([self._noise_in(shot) for shot in each]) for each in records)
         return np.asarray(variances * self._data.recorded)
 
     @cached_property

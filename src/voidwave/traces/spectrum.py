@@ -70,6 +70,12 @@ class Spectrum:
         frequencies, power, noise = _spectrum(traces, dt)
         return cls(frequencies[frequencies >= lowest], power[frequencies >= lowest], noise)
 
+    @property
+    def bandwidth(self) -> float:
+        """The width of a flat spectrum that would give as many independent samples."""
+        power = self.power / self.power.max()
+        return float(power.sum() ** 2 / np.square(power).sum() * np.diff(self.frequencies[:2])[0])
+
     def below(self, cutoff: float) -> tuple[float, float]:
         """Return the centre frequency of what a low-pass filter keeps, and the noise's share."""
         kept = power_kept(self.frequencies, cutoff)

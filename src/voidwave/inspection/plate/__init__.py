@@ -12,7 +12,7 @@ from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.evaluate.trust import verdict
 from voidwave.evaluate.voids import Row, Voids
-from voidwave.inspection.base import Facts, Inspection
+from voidwave.inspection.base import Inspection
 from voidwave.inspection.plate import trust
 from voidwave.inspection.plate.echoes import muted_until, plate_defaults, pulse_delay
 from voidwave.inspection.plate.indications import Indications
@@ -29,6 +29,7 @@ from voidwave.solver.survey import centre_frequency, middle_of
 from voidwave.store.atomic import read_table
 from voidwave.store.inversion import History
 from voidwave.store.measurements import Measurements
+from voidwave.store.results import Facts, Metrics
 from voidwave.store.specimen import FULL_CELL, Frame, write_domain
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Plate(Inspection):
     reads_settings_from_signals = True
     speed_margin = 1.0  # the wall's echoes have given the speed
     lists_indications = True
+    weighs_voids = False
 
     def completed(self, settings: Settings, recording: Recording) -> Settings:
         return settings.changed(plate_defaults(settings, recording))
@@ -72,8 +74,8 @@ class Plate(Inspection):
         from voidwave.inspection.plate.tfm import Focusing
         from voidwave.report.figure import save
 
-        facts = self._zone(frame.grid, material, data)
-        facts["pulse_peak"] = middle_of(data.survey)  # it has been delayed to suit the wall's echo
+        # The pulse has been delayed to suit the wall's echo.
+        facts = Facts(pulse_peak=middle_of(data.survey), **self._zone(frame.grid, material, data))
         save(tfm_figure(Section(Focusing(data, frame, facts))), folder / "tfm.png")
         log.info("a first picture, by the total focusing method: %s", folder / "tfm.png")
 
@@ -96,11 +98,13 @@ class Plate(Inspection):
     def shown_source(self, sources: int) -> int:
         return sources // 2
 
-    def facts(self, frame: Frame, material: Solid, data: Measurements, history: History) -> Facts:
+    def facts(
+        self, frame: Frame, material: Solid, data: Measurements, history: History
+    ) -> dict[str, Any]:
         from voidwave.inspection.plate.tfm import Focusing
 
         zone, gains = self._zone(frame.grid, material, data), history.curves.get("sensor_gains")
-        believed = gains is not None and history.facts["unexplained"] <= trust.MOST_LEFT
+        believed = gains is not None and history.facts.unexplained <= trust.MOST_LEFT
         alive = np.abs(np.asarray(gains)) >= DEAD if believed else data.recorded.any(axis=0)
         dead = np.flatnonzero(~alive)
         if len(dead):
@@ -109,10 +113,10 @@ class Plate(Inspection):
             log.warning(
                 "dead or uncoupled element(s), which count for nothing: %s.", ", ".join(named)
             )
-        spots = Focusing(data, frame, history.facts | zone).spots()
+        spots = Focusing(data, frame, history.facts.changed(**zone)).spots()
         return zone | {"dead_elements": (dead + 1).tolist(), "spots": spots}
 
-    def _zone(self, grid: Grid, material: Solid, data: Measurements) -> Facts:
+    def _zone(self, grid: Grid, material: Solid, data: Measurements) -> dict[str, Any]:
         spans = self.searched(grid, material, data)
         return {
             "searched": [[span.start * grid.spacing, span.stop * grid.spacing] for span in spans],
@@ -122,15 +126,13 @@ class Plate(Inspection):
         }
 
     def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:
-        return Indications(voids, facts["wavelength"] / frame.grid.spacing).measured(frame)
+        return Indications(voids, facts.wavelength / frame.grid.spacing).measured(frame)
 
-    def signs(self, gamma: Any, inside: Mask, rows: list[Row], facts: Facts) -> Facts:
-        return super().signs(gamma, inside, rows, facts) | trust.signs(rows, facts)
+    def judged(self, metrics: Metrics, rows: list[Row]) -> Metrics:
+        metrics = trust.with_missed_spots(metrics, rows)
+        return metrics.changed(trust=trust.trust_in(metrics))
 
-    def trust(self, facts: Facts) -> str:
-        return trust.trust_in(facts)
-
-    def doubt(self, metrics: Facts) -> str:
+    def doubt(self, metrics: Metrics) -> str:
         return verdict(metrics, trust.what_is_left, trust.likely_causes)
 
     def listed(self, paths: dict[str, Path]) -> list[dict[str, str]]:

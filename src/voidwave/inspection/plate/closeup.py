@@ -39,7 +39,7 @@ def _shape_of(row: dict[str, str]) -> Shape:
 
 
 def _draw_shape(axis: Any, focusing: Focusing, top: complex, row: dict[str, str]) -> None:
-    z, x, levels = focusing.around(top, (TALLEST + 0.5) * focusing.facts["wavelength"])
+    z, x, levels = focusing.around(top, (TALLEST + 0.5) * focusing.facts.wavelength)
     shown = draw_levels(axis, z, x, levels, DECIBELS)
     axis.figure.colorbar(shown, ax=axis, label="TFM (dB)", shrink=0.8)
     axis.contour(x * 1e3, z * 1e3, levels, [-6], colors="black", linewidths=0.8, linestyles=":")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from voidwave.evaluate.trust import fit_of
 from voidwave.inspection.plate.closeup import closeup
 from voidwave.inspection.plate.section import Section
 from voidwave.inspection.plate.tfm import Focusing
@@ -145,7 +146,7 @@ def section_figure(outcome: Outcome, section: Section) -> Figure:
 
 
 def shots_figure(outcome: Outcome) -> Figure:
-    curves, (start, end) = outcome.history.curves, outcome.metrics["fit"]["gate"]
+    curves, (start, end) = outcome.history.curves, fit_of(outcome.metrics).gate
     interval, times = curves["band_times"][1], np.linspace(start, end, 700)
     measured, fitted = (
         resampled(curves[name], interval, times, times[1] - times[0]).T

@@ -1,6 +1,5 @@
 """The size stage: the best notch or hole for each of a plate's strongest indications."""
 
-import json
 import logging
 import math
 import time
@@ -25,6 +24,7 @@ from voidwave.sizing.shapes import Shape
 from voidwave.store.atomic import read_table, write_json, write_table
 from voidwave.store.hdf5 import FORMAT_VERSION
 from voidwave.store.measurements import read_measurements
+from voidwave.store.results import read_metrics
 from voidwave.store.specimen import read_domain
 
 log = logging.getLogger(__name__)
@@ -44,13 +44,13 @@ SHEAR_PROBE = 0.7
 
 def run(job: Job) -> None:
     settings, paths = job.settings, job.paths
-    metrics, voids = json.loads(paths["metrics"].read_text()), read_table(paths["voids"])
+    metrics, voids = read_metrics(paths["metrics"]), read_table(paths["voids"])
     with read_domain(paths["domain"]) as domain:
         focusing = Focusing(read_measurements(paths["measurements"]), domain.frame, metrics)
     places = {row["id"]: complex(float(row["x_mm"]), float(row["z_min_mm"])) / 1e3 for row in voids}
     strengths = {name: focusing.strength_at(place) for name, place in places.items()}
     names = sorted(places, key=lambda name: -strengths[name]) if settings.sizing.wanted else []
-    reach = TALLEST * metrics["wavelength"]
+    reach = TALLEST * metrics.wavelength
     rows = {
         name: {"id": name} | focusing.sizes_at(places[name], reach) for name in names[:MOST_SIZED]
     }

@@ -9,9 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage, signal
 
-from voidwave.inspection.base import Facts
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
+from voidwave.store.results import Facts
 from voidwave.store.specimen import Frame
 from voidwave.traces.conditioning import analytic
 
@@ -31,7 +31,7 @@ class Focusing:
     @property
     def searched(self) -> np.ndarray:
         """The range of depths, and that of x."""
-        return np.asarray(np.add(self.facts["searched"], np.c_[list(self.frame.origin)]))
+        return np.asarray(np.add(self.facts.searched, np.c_[list(self.frame.origin)]))
 
     @cached_property
     def _signals(self) -> list[np.ndarray]:
@@ -46,9 +46,9 @@ class Focusing:
         def steps_to(places: np.ndarray) -> np.ndarray:
             places = places + self.frame.origin
             distances = np.hypot(z[:, None] - places[:, :1, None], x - places[:, 1:, None])
-            return np.asarray(distances / self.facts["wave_speed"] / survey.dt, np.float32)
+            return np.asarray(distances / self.facts.wave_speed / survey.dt, np.float32)
 
-        back, delay = steps_to(survey.sensors), self.facts["pulse_peak"] / survey.dt
+        back, delay = steps_to(survey.sensors), self.facts.pulse_peak / survey.dt
         starts = (survey.steps + 1) * np.arange(len(survey.sensors))[:, None, None]
         for signals, there in zip(self._signals, steps_to(survey.sources), strict=True):
             # A period has 17 steps or more, so the nearest will do.
@@ -58,7 +58,7 @@ class Focusing:
 
     def _whole(self, per_wavelength: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return depths, x, and the whole section as a share of the wall's echo."""
-        pixel, (left, right) = self.facts["wavelength"] / per_wavelength, self.searched[1]
+        pixel, (left, right) = self.facts.wavelength / per_wavelength, self.searched[1]
         z, x = np.arange(0, 1.04 * self.frame.grid.extent[0], pixel), np.arange(left, right, pixel)
         image = self.image(z, x)
         return z, x, image / (image.max() or 1)
@@ -70,7 +70,7 @@ class Focusing:
 
     def _is_clear(self, z: np.ndarray) -> np.ndarray:
         top, bottom = self.searched[0]
-        return np.asarray((z > top) & (z < bottom - self.facts["wavelength"]))
+        return np.asarray((z > top) & (z < bottom - self.facts.wavelength))
 
     def spots(self) -> list[dict[str, float]]:
         """Return the brightest points searched, a wavelength or more apart."""
@@ -84,7 +84,7 @@ class Focusing:
 
     def around(self, top: complex, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return depths, x, and in dB of a flaw's `top` all that lies within `reach` below it."""
-        wavelength = self.facts["wavelength"]
+        wavelength = self.facts.wavelength
         pixel, deepest = wavelength / 12, min(top.imag + reach, self.searched[0, 1] - wavelength)
         z = np.arange(top.imag - 1.5 * wavelength, max(deepest, top.imag + wavelength), pixel)
         x = top.real + pixel * np.arange(-40, 41)
@@ -93,14 +93,14 @@ class Focusing:
         return z, x, decibels(image / (image[near].max() or 1))
 
     def strength_at(self, top: complex) -> float:
-        steps = np.linspace(-0.5, 0.5, 5) * self.facts["wavelength"]
+        steps = np.linspace(-0.5, 0.5, 5) * self.facts.wavelength
         return float(self.image(top.imag + steps, top.real + steps).max())
 
     def sizes_at(self, top: complex, reach: float) -> dict[str, float]:
         """Return the usual sizes in mm: of the spot above -6 dB, and from it to a lower tip."""
         z, x, levels = self.around(top, reach)
         places, pixel = x + 1j * z[:, None], z[1] - z[0]
-        near = np.where(abs(places - top) < 0.6 * self.facts["wavelength"], levels, -np.inf)
+        near = np.where(abs(places - top) < 0.6 * self.facts.wavelength, levels, -np.inf)
         peak = np.unravel_index(near.argmax(), near.shape)
         labels = ndimage.label(levels >= -6)[0]
         spot = ndimage.find_objects((labels == labels[peak]).astype(int))

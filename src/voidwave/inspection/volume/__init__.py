@@ -1,14 +1,14 @@
 """A whole part, with transducers anywhere on its surface."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from voidwave.cleaning.regions import Components, Mask
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
 from voidwave.evaluate import trust
-from voidwave.evaluate.voids import Voids
-from voidwave.inspection.base import Facts, Inspection
+from voidwave.evaluate.voids import Row, Voids
+from voidwave.inspection.base import Inspection
 from voidwave.job import Job
 from voidwave.scan.embedding import Bounds, embed
 from voidwave.scan.voxelize import voxelize
@@ -19,6 +19,7 @@ from voidwave.solver.grid import Grid
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.inversion import History
 from voidwave.store.measurements import Measurements
+from voidwave.store.results import Facts, Metrics
 from voidwave.store.specimen import Frame
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Volume(Inspection):
     reads_settings_from_signals = False
     speed_margin = 1.06
     lists_indications = False
+    weighs_voids = True
 
     def completed(self, settings: Settings, recording: Recording) -> Settings:
         if recording.is_array:
@@ -63,16 +65,18 @@ class Volume(Inspection):
     def shown_source(self, sources: int) -> int:
         return 0
 
-    def facts(self, frame: Frame, material: Solid, data: Measurements, history: History) -> Facts:
+    def facts(
+        self, frame: Frame, material: Solid, data: Measurements, history: History
+    ) -> dict[str, Any]:
         return {"wavelength": slowest_speed(material) / centre_frequency(data.survey)}
 
     def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:
         return Voids.measured(Components(voids, diagonal=True), frame, frame.grid.extent[0])
 
-    def trust(self, facts: Facts) -> str:
-        return trust.trust_in(facts)
+    def judged(self, metrics: Metrics, rows: list[Row]) -> Metrics:
+        return metrics.changed(trust=trust.trust_in(metrics))
 
-    def doubt(self, metrics: Facts) -> str:
+    def doubt(self, metrics: Metrics) -> str:
         return trust.verdict(metrics, trust.why_doubted, trust.likely_causes)
 
     def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":

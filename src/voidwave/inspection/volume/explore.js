@@ -38,6 +38,9 @@
       const opacity = name === "true" && shown("found") ? 0.4 : 1;
       return surface(model, { name: titles[name], color: scene.colours[name], opacity, visible: shown(name) });
     });
+    if (part().unconfirmed.faces) {
+      traces.push(surface(part().unconfirmed, { name: "unconfirmed", color: scene.colours.unconfirmed, visible: shown("unconfirmed") }));
+    }
     traces.push(surface(part().outline, { color: "#8894a0", opacity: 0.12, hoverinfo: "skip", visible: shown("outline") }));
     for (const [name, positions] of Object.entries(part().transducers)) {
       const [z, y, x] = rows(positions, Float32Array);

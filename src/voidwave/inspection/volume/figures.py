@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from voidwave.inspection.volume.verdicts import meshes_by_verdict
-from voidwave.report.figure import BLUE, ORANGE, RED, panels
+from voidwave.report.figure import BLUE, ORANGE, PALE, RED, panels
 from voidwave.report.outcome import Outcome
 from voidwave.report.panel import Panel
 from voidwave.report.rendering import rendered
 from voidwave.report.views import Dots, Mesh, View, window_around
 
 MODELS = {"inversion": BLUE, "truth": ORANGE}
-VERDICTS = {"found": "#3D9BD9", "missed": ORANGE, "false alarms": "#1A1A1A"}
+VERDICTS = {"found": "#3D9BD9", "missed": ORANGE, "false alarms": "#1A1A1A", "unconfirmed": PALE}
 """They differ in lightness too, so they hold for colour-blind readers and in grey."""
 MOST_DOTS = 5000
 
@@ -35,7 +35,9 @@ class Figures:
             return Panel(view, outcome.box, outcome.frame.axes)
 
         self._panels = {
-            f"{name} {outcome.part}": panel(outcome, {MODELS[name]: model.mesh})
+            f"{name} {outcome.part}": panel(
+                outcome, {MODELS[name]: model.mesh, PALE: model.unconfirmed}
+            )
             for outcome in outcomes
             for name, model in outcome.models.items()
         }
@@ -77,11 +79,13 @@ class Figures:
         figure.set_figheight(figure.get_figheight() + 0.2)
         figure.set_figwidth(max(5.4, figure.get_figwidth()))
         self._panels["verdicts"].draw(axes[0, 0])
+        counts = {name: getattr(self._main.metrics, name.replace(" ", "_")) for name in VERDICTS}
         keys = [
-            Patch(color=colour, label=f"{self._main.metrics[name.replace(' ', '_')]} {name}")
-            for name, colour in VERDICTS.items()
+            Patch(color=VERDICTS[name], label=f"{count} {name}")
+            for name, count in counts.items()
+            if count or name != "unconfirmed"
         ]
-        figure.legend(handles=keys, loc="outside lower center", ncols=3)
+        figure.legend(handles=keys, loc="outside lower center", ncols=4, columnspacing=1)
         return figure
 
     def layout(self) -> Figure:

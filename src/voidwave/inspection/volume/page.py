@@ -14,6 +14,7 @@ from matplotlib.ticker import FixedLocator, NullLocator, ScalarFormatter
 from plotly.offline import get_plotlyjs
 
 from voidwave.evaluate.detection import detection_of
+from voidwave.evaluate.evidence import CONFIRMED
 from voidwave.evaluate.trust import what_is_left
 from voidwave.inspection.volume.figures import Figures
 from voidwave.report import charts
@@ -34,13 +35,14 @@ def page(outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> 
     with ThreadPoolExecutor(1) as pool:  # the renderer takes a while to start
         rendering = pool.submit(Figures, outcomes, main, paths)
         scripts = {"plotly": packed(get_plotlyjs().encode()), "scene": scene_of(outcomes)}
-        told = answer(main.metrics, detection_of(main.true_voids))
+        cells = sum(int(row["cells"]) for row in main.voids)
+        told = answer(main.metrics, detection_of(main.true_voids), cells)
         figures = rendering.result()
     if not figures.are_rendered:
         log.warning("%s", NO_RENDERER)
     # A recess that is wider than this is a bore or a pocket, and no flaw.
-    widest = 1e3 * main.metrics.get("wavelength", math.inf) / 3
-    flaws = [row for row in main.metrics.get("open_flaws", ()) if row["diameter_mm"] <= widest]
+    widest = 1e3 * (main.metrics.wavelength or math.inf) / 3
+    flaws = [row for row in main.metrics.open_flaws if row["diameter_mm"] <= widest]
     return Page(
         Path(__file__).with_name("volume.html"),
         told,
@@ -51,6 +53,7 @@ def page(outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> 
             **scripts,
             "no_renderer": "" if figures.are_rendered else NO_RENDERER,
             "open_flaws": flaws,
+            "confirmed": CONFIRMED,
         },
     )
 
@@ -59,8 +62,10 @@ def _sections(
     outcomes: Sequence[Outcome], main: Outcome, figures: Figures
 ) -> dict[str, dict[str, Drawing]]:
     beside = " beside the true ones" if main.true else ""
-    threshold = f"γ < {main.metrics['threshold']:g}"
+    threshold = f"γ < {main.metrics.threshold:g}"
     caption = f"Voids in the reconstruction of {main.part} ({threshold}){beside}."
+    if main.unconfirmed:
+        caption += " Grey ones are unconfirmed: the signals do not bear them out."
     sections: dict[str, dict[str, Drawing]] = {
         "answer": {"voids": (partial(figures.voids, [main]), caption)},
         "parts": {},

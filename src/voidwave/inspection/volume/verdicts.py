@@ -1,4 +1,4 @@
-"""The voids' surfaces, sorted into found, missed and false."""
+"""The voids' surfaces, sorted into found, missed, false and unconfirmed."""
 
 from pathlib import Path
 
@@ -8,22 +8,23 @@ from scipy.spatial import KDTree
 from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Components, Mask
 from voidwave.evaluate.voids import Row, Voids
-from voidwave.report.outcome import JUST_VOID, MOST_TRIANGLES, Outcome, mesh_of
+from voidwave.report.outcome import JUST_VOID, MOST_TRIANGLES, Outcome, mesh_of, only
 from voidwave.report.views import Mesh
 from voidwave.store.inversion import read_inversion
 from voidwave.store.specimen import read_domain, read_truth
 
 KINDS = {"real": "found", "false alarm": "false alarms", "missed": "missed", "merged": "missed"}
+KINDS |= {"unconfirmed": "unconfirmed"}
 
 
 def meshes_by_verdict(outcome: Outcome, paths: dict[str, Path]) -> dict[str, Mesh]:
     """Found and false voids have their shape in the inversion, and missed ones their true shape."""
     with read_domain(paths["domain"]) as domain:
         inside = Mask(outcome.frame.grid.shape, domain.inside.__getitem__)
-    threshold = outcome.metrics["threshold"]
+    threshold = outcome.metrics.threshold
     with read_inversion(paths["inversion"]) as (raw, history):
-        gamma = Cleaned(raw, inside, threshold, history.fewest_cells)
-        meshes = _sorted(outcome, gamma, threshold, outcome.voids)
+        gamma = Cleaned(raw, inside, threshold, history.facts.fewest_cells)
+        meshes = _sorted(outcome, gamma, threshold, outcome.voids + outcome.unconfirmed)
     with read_truth(paths["truth"]) as truth:
         gamma = Cleaned(truth.gamma, inside, JUST_VOID, 0)
         return meshes | _sorted(outcome, gamma, JUST_VOID, outcome.true_voids)
@@ -40,13 +41,8 @@ def _sorted(outcome: Outcome, gamma: Cleaned, threshold: float, rows: list[Row])
     )
 
     def mesh(kind: str) -> Mesh:
-        other = np.r_[False, kinds[nearest] != kind]
-        return mesh_of(
-            lambda slab: np.where(other[regions[slab]], 1, gamma.enclosed(slab)),
-            threshold,
-            outcome.frame,
-            MOST_TRIANGLES,
-        )
+        planes = only(kinds[nearest] == kind, regions, gamma)
+        return mesh_of(planes, threshold, outcome.frame, MOST_TRIANGLES)
 
     return {kind: mesh(kind) for kind in sorted(set(kinds.tolist()) - {""})}
 

@@ -1,0 +1,118 @@
+"""The evidence for each void: by how many standard errors the fit is worse without it."""
+
+import math
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from voidwave.cleaning.clean import Cleaned
+from voidwave.cleaning.regions import Components
+from voidwave.evaluate.voids import Row, Voids
+from voidwave.solver.arrays import slabs
+from voidwave.store.inversion import Sensitivity
+from voidwave.store.results import Echoes
+from voidwave.store.specimen import Frame
+
+CONFIRMED = 4.5
+"""Standard errors. Among the thousands of places in a part, chance gives up to about four."""
+ONE_ECHO = 1 / 3
+"""Of a wavelength: the edge of a piece of the part within which voids have much the same echo."""
+
+
+@dataclass(frozen=True)
+class Weighed:
+    regions: Components
+    """The confirmed voids have the first numbers."""
+    confirmed: list[Row]
+    unconfirmed: list[Row]
+    metrics: dict[str, Any]
+
+
+def weighed(
+    voids: Voids, gamma: Cleaned, frame: Frame, maps: Sensitivity, echoes: Echoes
+) -> Weighed:
+    """Sort the voids into those that the signals bear out, and the others."""
+    rows, grid, cell = voids.rows, frame.grid, 1e3 * frame.grid.spacing
+    places, sizes = (
+        np.array([[row[name.format(axis)] for axis in frame.axes] for row in rows]).reshape(
+            -1, grid.ndim
+        )
+        for name in ("{}_mm", "size_{}_mm")
+    )
+    blocks = tuple(((places - 1e3 * np.array(frame.origin)) / cell // maps.edge).astype(int).T)
+    volumes = _volumes(voids.regions, gamma)
+    heard = volumes * _form_factor(sizes / cell, maps.wavelength)
+
+    # A false void has taken up some of the errors, which what is left no longer shows. So the
+    # unconfirmed count as errors around them, and that may leave a neighbour unconfirmed in turn.
+    doubted = np.zeros(len(rows), bool)
+    while True:
+        clutter = _clutter(maps, blocks, volumes * doubted)
+        errors = np.maximum(np.hypot(maps.standard_error, clutter), 1e-9)
+        evidence = heard / errors[blocks]
+        if not (evidence[~doubted] < CONFIRMED).any():
+            break
+        doubted |= evidence < CONFIRMED
+
+    order, count = np.argsort(doubted, kind="stable"), int((~doubted).sum())
+    rows = [
+        rows[index] | {"id": number, "evidence": float(evidence[index])}
+        for number, index in enumerate(order.tolist(), 1)
+    ]
+    power = np.square(heard * maps.echo[blocks])
+    explained = max(0.0, echoes.sound - echoes.left) * power[~doubted].sum() / (power.sum() or 1)
+    searched = maps.searched >= min(0.5, maps.searched.max())
+    rest = math.sqrt(echoes.sound - explained) / max(np.median(maps.echo[searched]), 1e-30)
+    metrics = {
+        "unconfirmed": len(rows) - count,
+        "echoes_explained": explained / (echoes.sound or 1),
+        "confirmable_mm": cell * _ball(CONFIRMED * errors[searched].max(), maps),
+        "unexplained_void_mm": cell * _ball(rest, maps),
+    }
+    others = [row | {"verdict": "unconfirmed"} for row in rows[count:]]
+    return Weighed(voids.regions.reordered(order), rows[:count], others, metrics)
+
+
+def _volumes(regions: Components, gamma: Cleaned) -> np.ndarray:
+    """Return the solid that each void lacks, with the part-empty cells that touch it."""
+    pieces, volumes = list(slabs(gamma.shape)), np.zeros(len(regions) + 1)
+    upcoming = regions[pieces[0]]
+    below = nothing = np.zeros_like(upcoming[:1])
+    for slab, following in zip_longest(pieces, pieces[1:]):
+        labels, upcoming = upcoming, regions[following] if following else nothing
+        grown = ndimage.maximum_filter(np.concatenate([below, labels, upcoming[:1]]), 3)[1:-1]
+        volumes += np.bincount(grown.ravel(), 1 - gamma.enclosed(slab).ravel(), len(volumes))
+        below = labels[-1:]
+    return volumes[1:]
+
+
+def _form_factor(sizes: np.ndarray, wavelength: float) -> np.ndarray:
+    """Return how much weaker a void of these widths echoes than its volume would from one point.
+
+    Its parts answer out of phase. This is the mean over all directions, for a bell of equal spread.
+    """
+    variances = np.square(2 * np.pi * sizes / wavelength) / 20
+    return np.asarray(np.prod(1 + 4 / 3 * variances, axis=-1) ** -0.25)
+
+
+def _clutter(maps: Sensitivity, blocks: tuple[np.ndarray, ...], volumes: np.ndarray) -> np.ndarray:
+    """Return the root mean square of the volume that these voids put into one echo's place."""
+    squares = np.zeros(maps.searched.shape)
+    np.add.at(squares, blocks, np.square(volumes))
+    power, share = (
+        ndimage.gaussian_filter(each, maps.wavelength / maps.edge / 2)
+        for each in (squares, maps.searched)
+    )
+    piece = (ONE_ECHO * maps.wavelength / maps.edge) ** squares.ndim
+    return np.asarray(np.sqrt(power * piece / np.maximum(share, 1e-9)))
+
+
+def _ball(heard: float, maps: Sensitivity) -> float:
+    """Return the diameter of the ball, or in a plane the disc, that echoes like so much volume."""
+    axes, diameters = maps.searched.ndim, maps.wavelength * np.geomspace(1e-3, 100, 500)
+    volumes = np.pi / (2 * axes) * diameters**axes
+    factors = _form_factor(np.repeat(diameters[:, None], axes, 1), maps.wavelength)
+    return float(np.interp(heard, volumes * factors, diameters))

@@ -1,0 +1,47 @@
+"""From a picture to its list of voids and its verdict, for `evaluate` and `voidwave.invert`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from voidwave.cleaning.clean import Cleaned
+from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.evidence import weighed
+from voidwave.evaluate.looks import looks
+from voidwave.evaluate.voids import FOUND_COLUMNS, WEIGHED_COLUMNS, Row, Voids
+from voidwave.inspection import inspection_on
+from voidwave.store.inversion import History
+from voidwave.store.results import Metrics
+from voidwave.store.specimen import Frame
+
+
+@dataclass(frozen=True)
+class Listing:
+    gamma: Cleaned
+    voids: Voids
+    """Its regions go on with the unconfirmed ones."""
+    unconfirmed: list[Row]
+    columns: tuple[str, ...]
+    metrics: Metrics
+
+
+def listed(raw: Any, inside: Mask, frame: Frame, history: History, threshold: float) -> Listing:
+    inspection, facts = inspection_on(frame), history.facts
+    gamma = Cleaned(raw, inside, threshold, facts.fewest_cells)
+    voids, unconfirmed = inspection.indications(gamma.voids, frame, facts), []
+    told: dict[str, Any] = looks(raw, inside, voids.rows, facts.wavelength)
+    if history.sensitivity and facts.echoes:
+        result = weighed(voids, gamma, frame, history.sensitivity, facts.echoes)
+        voids, unconfirmed = Voids(result.regions, result.confirmed), result.unconfirmed
+        told |= result.metrics
+    metrics = Metrics.model_validate(facts.stored()).changed(
+        cells=inside.count(),
+        threshold=threshold,
+        voids=len(voids.rows),
+        porosity=gamma.voids.count() / inside.count(),
+        unsearched_depth_mm=facts.unsearched_depth_mm,
+        **told,
+    )
+    if facts.fit:  # release 0.1 did not assess it
+        metrics = inspection.judged(metrics, voids.rows)
+    columns = WEIGHED_COLUMNS if history.sensitivity else FOUND_COLUMNS
+    return Listing(gamma, voids, unconfirmed, columns, metrics)

@@ -1,0 +1,69 @@
+"""A baseline in place of the grid's correction: the sound part's traces as they were recorded.
+
+The solver then only has to get the voids' echoes right, and all else that the model gets wrong
+cancels. The baseline is carried back through the instrument, to where the solver's traces are. So
+the instrument can still be fitted while the voids appear, and takes up any drift since then.
+"""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+
+from voidwave.inversion.calibrating import State
+from voidwave.inversion.descent import Descent
+from voidwave.inversion.levels import Level
+from voidwave.inversion.recipes import ALL_FOUR
+from voidwave.inversion.unexplained import best_amplitudes
+from voidwave.optimize.loop import Progress
+from voidwave.traces.instrument import Instrument
+from voidwave.traces.learning import Learner
+from voidwave.traces.observed import Observed
+from voidwave.traces.sampling import InBand
+
+log = logging.getLogger(__name__)
+
+FAINTEST = 1e-4
+"""Of what the instrument passes best. What it weakens by more is not carried back."""
+
+
+def with_baseline(descent: Descent, earlier: State) -> Level:
+    """Return the level whose sound part gives the baseline. `earlier` is the last phase's state."""
+    level, observed = descent.level, descent.observed
+    instrument, sound = _instrument(descent, earlier), level.sound_traces
+    if (pressure := float(instrument.pressure)) != 1:
+        sound = level.simulated(level.sound, pressure)
+    matrix = observed.model.through(instrument)
+    back, known = np.linalg.pinv(matrix, FAINTEST), level.sound_traces.copy()
+    for source, wanted in enumerate(_as_today(descent)):
+        gains = instrument.gains(source) * observed.recorded[source]
+        lacking = wanted - gains * (matrix @ sound[source])
+        known[source] += back @ (lacking / np.where(gains, gains, np.inf))
+    return level.corrected_to(known)
+
+
+def _instrument(descent: Descent, earlier: State) -> Instrument:
+    """Return the one that a phase would start with if there were no baseline."""
+    observed, state = descent.observed, Progress({}, small=dict(earlier))
+    if not descent.calibrator:
+        amplitudes = best_amplitudes(observed, descent.level.sound_traces).source_gains
+        ideal = Instrument.ideal(*observed.recorded.shape)
+        return replace(ideal, source_gains=ideal.source_gains * np.median(amplitudes))
+    descent.calibrator.settle(state)
+    if earlier:
+        descent.take_over(state, descent.level.sound)
+    return Instrument.of(state.small)
+
+
+def _as_today(descent: Descent) -> list[np.ndarray]:
+    """Return each source's baseline within the band, with the drift since then put in."""
+    problem, data = descent.level.problem, descent.level.data
+    assert data.baseline is not None
+    observed = Observed(data, InBand().axis(problem, data), problem.dtype)
+    then = (data.baseline.swapaxes(1, 2) / observed.unit).astype(problem.dtype, "C")
+    learner = Learner(observed, descent.recipe.steps, ALL_FOUR)
+    learner.remember(then)
+    drift = learner.calibrated(then)
+    log.info("since the baseline, the speed has changed by %+.3f%%", 100 / drift.medium[0] - 100)
+    matrix = observed.model.through(drift)
+    return [matrix @ shot * drift.gains(source) for source, shot in enumerate(then)]

@@ -1,0 +1,80 @@
+"""How well the signals tell a void's volume, at every place at once.
+
+Taking out each void and simulating again would cost a run for each. But the misfit is close to a
+parabola in a small void's volume. Its slope is the gradient, and its curvature is the variance of
+the gradient that white noise gives. So the gradient of what is left unexplained, away from the
+voids, is the size of the voids that this alone would make: their standard error. That holds for
+noise and for the model's errors alike, since it takes what is left as it is.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from voidwave.inversion.descent import Descent
+from voidwave.inversion.spread import block_edge, block_shares, near_voids, spread_of
+from voidwave.optimize.loop import Progress
+from voidwave.solver.arrays import moved, namespace, to_host
+from voidwave.solver.wave import Wave
+from voidwave.store.inversion import Sensitivity
+from voidwave.store.results import Echoes
+
+WORK_OF_A_SHOT = 2.5
+"""In gradients of one source: two gradients, and a run in the sound part."""
+MOST_WORK = 1 / 6
+"""Of the inversion's."""
+
+
+def shots_for(work: float, sources: int) -> int:
+    """Return how many serve after so much `work`, in gradients over all sources on this grid."""
+    return min(sources, max(1, int(MOST_WORK * work * sources / WORK_OF_A_SHOT)))
+
+
+def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Sensitivity, Echoes]:
+    """Every rank takes part, and gets the same.
+
+    The picture is taken as it is listed: its voids, with plain solid between them. A haze of
+    part-empty cells can explain anything, and would hide how much the voids leave.
+    """
+    level, numbers, solid = descent.level, range(shots), progress.arrays["solid"]
+    near = near_voids(to_host(solid), 1, level)
+    listed = moved(np.where(near, to_host(solid), 1), namespace(solid))
+    progress, counted = replace(progress, arrays={"solid": listed}), to_host(level.free) & ~near
+
+    def spread(*, probing: bool) -> tuple[float, np.ndarray]:
+        trial = descent.gradient(progress, numbers, probing=probing)
+        return trial.cost, spread_of(to_host(trial.gradient), counted, level)
+
+    (cost, of_residual), (_, of_noise) = spread(probing=False), spread(probing=True)
+    sound, noise, energy = _without_voids(descent, progress, numbers)
+    noise, cells = min(noise, cost), math.prod(level.problem.grid.shape)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = np.where(of_noise > 0, of_residual / np.square(of_noise), np.inf) * cells / energy
+    echo = of_noise * math.sqrt(energy / 2) / cells
+    if (known := block_shares(counted, level) > 0).any():  # within a large void, nothing is
+        nearest = tuple(ndimage.distance_transform_edt(~known, None, False, True))
+        errors, echo = errors[nearest], echo[nearest]
+    maps = (each.astype(np.float32) for each in (errors, echo, block_shares(level.free, level)))
+    return (
+        Sensitivity(block_edge(level), level.problem.cells_per_wavelength, *maps),
+        Echoes(sound=max(sound - noise, 0), left=cost - noise),
+    )
+
+
+def _without_voids(
+    descent: Descent, progress: Progress, numbers: range
+) -> tuple[float, float, float]:
+    """Return the shares of these shots that a sound part and the noise leave, and their energy."""
+    level, instrument = descent.level, descent.instrument(progress)
+    shots, team = descent.misfits(progress, numbers), level.workers.shots
+    gamma = replace(level.gamma(progress), solid=level.sound.solid)
+    wave = Wave(level.faster(float(instrument.pressure)), gamma)
+    cost = sum(
+        misfit().of(level.shot(wave, strengths * instrument.source_gains)).unshaped_cost
+        for strengths, misfit in shots[team.rank :: team.size]
+    )
+    noise = sum(descent.noise_cost(strengths, instrument) for strengths, _ in shots)
+    energy = descent.energy_of([strengths for strengths, _ in shots])
+    return team.total(cost) / energy, noise / energy, energy
