@@ -85,7 +85,8 @@ def table(title, changes, counts=(8, 12, 16)):
         results.append(each := run(f"{title}-{part}-{count}", part, count, seed, changes))
         print(
             f"| {title} | {part} | {count} | {each['independent_samples']} | {each['found']} of "
-            f"{each['true_voids']} | {each['false_alarms']} | {each['trust']} |",
+            f"{each['true_voids']} | {each['false_alarms']} | {each['unconfirmed']} | "
+            f"{each['trust']} |",
             flush=True,
         )
     found, true, alarms = (

@@ -131,8 +131,8 @@ def half(name, folder):
             results.append(each)
             print(
                 f"| {each['kind']} | {each['shape']} | {each['found']} of {each['true_voids']} "
-                f"| {each['false_alarms']} | {'wrong' if each['wrong'] else 'right'} "
-                f"| {each['fit']['excess']:.2%} | {each['trust']} |",
+                f"| {each['false_alarms']} | {each['unconfirmed']} "
+                f"| {'wrong' if each['wrong'] else 'right'} | {each['trust']} |",
                 flush=True,
             )
     good = {

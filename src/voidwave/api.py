@@ -15,6 +15,7 @@ from voidwave.inspection.inverting import inverted
 from voidwave.inspection.listing import listed
 from voidwave.inversion.climb import Name
 from voidwave.inversion.descent import Descent
+from voidwave.inversion.recipes import ALL_FOUR
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress, run_to_end
 from voidwave.optimize.progress import progress_lines
@@ -109,8 +110,10 @@ def invert(
     progress
         Whether to say on standard error how far it has come.
     baseline
-        Like `observed`, from the part when it was sound. The change since then is inverted.
+        Like `observed`, from the part when it was sound. The change since then is inverted, and all
+        four of `fit` are fitted, to allow for a drift between the two.
     """
+    fit = fit if baseline is None else ALL_FOUR
     settings = _settings(
         {
             "inversion.iterations": [iterations],

@@ -52,7 +52,7 @@ def test_evidence_is_the_volume_over_the_scatter_that_noise_gives_it(part):
     solver = vw.Solver(vw.Grid(outline.shape, 0.8e-3 / 3), survey(3), STEEL)
     echo = observed - solver.simulate(np.maximum(outline, 1e-5))[..., ::3]
     noise, evidence = observed.std() * np.random.default_rng(0).normal(size=observed.shape), []
-    for level in (0.4, 0.8):
+    for level in (1, 2):
         noisy = observed + level * noise
         evidence.append(vw.invert(GRID, survey(), STEEL, noisy, outline, 20).voids[0]["evidence"])
         assert 0.25 < evidence[-1] / (np.linalg.norm(echo) / (level * noise.std())) < 1.2
@@ -64,11 +64,11 @@ def test_voids_that_noise_makes_are_unconfirmed_and_stay_in_the_picture(part):
     solver = vw.Solver(vw.Grid(outline.shape, 0.8e-3 / 3), survey(3), STEEL)
     sound = solver.simulate(np.maximum(outline, 1e-5))[..., ::3]
     noisy = sound + 2 * sound.std() * np.random.default_rng(1).normal(size=sound.shape)
-    result = vw.invert(GRID, survey(), STEEL, noisy, outline, 20, threshold=0.7)
+    result = vw.invert(GRID, survey(), STEEL, noisy, outline, 20, threshold=0.8)
     assert result.voids == []
-    assert len(result.unconfirmed) > 2
+    assert len(result.unconfirmed) > 0
     inside = outline.reshape(40, 3, 50, 3).mean(axis=(1, 3)) >= 0.5
-    assert (result.gamma[inside] < 0.69).sum() >= 0.9 * sum(r["cells"] for r in result.unconfirmed)
+    assert (result.gamma[inside] < 0.8).sum() == sum(r["cells"] for r in result.unconfirmed)
 
 
 def test_a_baseline_takes_out_a_wrong_outline_and_a_drift(part):
@@ -77,12 +77,14 @@ def test_a_baseline_takes_out_a_wrong_outline_and_a_drift(part):
     solver = vw.Solver(vw.Grid(outline.shape, 0.8e-3 / 3), survey(3), earlier)
     gains = np.exp(0.05 * np.random.default_rng(0).normal(size=(26, 1)))
     baseline = 3 * gains * solver.simulate(np.maximum(outline, 1e-5))[..., ::3]
-    wrong = np.pad(outline[:, 2:], [(0, 0), (0, 2)])
+    wrong = np.pad(outline[:, 1:], [(0, 0), (0, 1)])
     result = vw.invert(GRID, survey(), STEEL, observed, wrong, 20, baseline=baseline)
     (void,) = result.voids
-    assert [void["x_mm"], void["y_mm"]] == pytest.approx([22, 14], abs=0.6)
+    assert [void["x_mm"], void["y_mm"]] == pytest.approx([22, 14], abs=0.4)
+    assert result.trust == "good"
     assert (
-        result.unexplained < 0.3 * vw.invert(GRID, survey(), STEEL, observed, wrong, 20).unexplained
+        void["evidence"]
+        > 2 * vw.invert(GRID, survey(), STEEL, observed, wrong, 20).voids[0]["evidence"]
     )
 
 

@@ -15,8 +15,8 @@ from voidwave.solver.survey import sine_burst
 from voidwave.store.measurements import read_measurements
 
 PART = Path("results/tiny/1-1")
-FOUR = {"faces": ["top", "bottom"], "grid": [2, 1], "span": 0.3}
-BOTH = {f"acquisition.{kind}.{k}": v for kind in ("sources", "sensors") for k, v in FOUR.items()}
+EIGHT = {"faces": ["top", "bottom"], "grid": [2, 2], "span": 0.3}
+BOTH = {f"acquisition.{kind}.{k}": v for kind in ("sources", "sensors") for k, v in EIGHT.items()}
 TWO = {"acquisition.sources.grid": [1, 1], "acquisition.sensors.grid": [1, 1]}
 RECORDED = dict.fromkeys(("scan.path", "scan.voxel_size"))
 RECORDED |= {"specimen.size": {"x": "18 mm", "y": "16 mm", "z": "12 mm"}}
@@ -43,19 +43,25 @@ def test_the_default_duration_grows_as_pairs_get_fewer_within_what_the_loss_leav
         (case,) = prepare(load_settings([Path(write_config(changes))]), [])
         return case.sizes["1/1"].steps * case.settings.time_step * 5e5
 
-    assert 4 <= periods({}) < periods(BOTH) < periods(TWO) <= 60.1
+    assert (
+        4
+        <= periods({})
+        < periods(TWO | {"acquisition.sensors.grid": [3, 2]})
+        < periods(TWO)
+        <= 60.1
+    )
     assert "too little" not in caplog.text
     assert periods(TWO | {"measurements.quality": 30}) == pytest.approx(15, abs=0.1)
     assert "2 distinct pair(s)" in caplog.text
     assert "Raise acquisition.duration to" in caplog.text
 
 
-def test_four_points_that_send_and_listen_find_the_void(here, caplog):
-    changes = {"inversion.iterations": 30, "acquisition.duration": "50 us"}
+def test_eight_points_that_send_and_listen_find_the_void(here, caplog):
+    changes = {"inversion.iterations": 15, "acquisition.duration": "20 us"}
     tiny_run(BOTH | changes, STAGES)
     metrics = json.loads((PART / "metrics.json").read_text())
     assert (metrics["found"], metrics["false_alarms"]) == (1, 0)
-    assert "4 point(s) both send and listen" in caplog.text
+    assert "8 point(s) both send and listen" in caplog.text
 
 
 def test_a_recorded_baseline_gives_what_a_simulated_one_does(here, caplog):

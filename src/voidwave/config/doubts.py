@@ -114,6 +114,9 @@ def _unread(settings: Settings) -> dict[str, str]:
                 f"{group}.{name}": f"{group}.path gives the positions"
                 for name in ("faces", "grid", "span")
             }
+    if settings.measurements.baseline:
+        reasons["inversion.fit"] = "with a baseline all four are fitted, to allow for drift"
+        reasons["inversion.grid_correction"] = "the baseline takes the correction's place"
     if not settings.plate:
         reasons |= (
             {"measurements.array.surface_speed": "it is for a plate"} if settings.recorded else {}

@@ -46,16 +46,13 @@ def weighed(
     volumes = _volumes(voids.regions, gamma)
     heard = volumes * _form_factor(sizes / cell, maps.wavelength)
 
-    # A false void has taken up some of the errors, which what is left no longer shows. So the
-    # unconfirmed count as errors around them, and that may leave a neighbour unconfirmed in turn.
-    doubted = np.zeros(len(rows), bool)
-    while True:
-        clutter = _clutter(maps, blocks, volumes * doubted)
-        errors = np.maximum(np.hypot(maps.standard_error, clutter), 1e-9)
-        evidence = heard / errors[blocks]
-        if not (evidence[~doubted] < CONFIRMED).any():
-            break
-        doubted |= evidence < CONFIRMED
+    # A false void has taken up some of the errors, which what is left then no longer shows. So
+    # those that fail by themselves count as errors around them.
+    errors = np.maximum(maps.standard_error, 1e-9)
+    failing = heard < CONFIRMED * errors[blocks]
+    errors = np.hypot(errors, _clutter(maps, blocks, volumes * failing))
+    evidence = heard / errors[blocks]
+    doubted = evidence < CONFIRMED
 
     order, count = np.argsort(doubted, kind="stable"), int((~doubted).sum())
     rows = [
@@ -65,7 +62,7 @@ def weighed(
     power = np.square(heard * maps.echo[blocks])
     explained = max(0.0, echoes.sound - echoes.left) * power[~doubted].sum() / (power.sum() or 1)
     searched = maps.searched >= min(0.5, maps.searched.max())
-    rest = math.sqrt(echoes.sound - explained) / max(np.median(maps.echo[searched]), 1e-30)
+    rest = math.sqrt(max(echoes.sound - explained, 0)) / max(np.median(maps.echo[searched]), 1e-30)
     metrics = {
         "unconfirmed": len(rows) - count,
         "echoes_explained": explained / (echoes.sound or 1),

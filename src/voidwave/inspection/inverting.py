@@ -12,7 +12,7 @@ from voidwave.inversion.correction import Corrector
 from voidwave.inversion.levels import level_of
 from voidwave.inversion.pairs import without_own_echoes
 from voidwave.inversion.plan import Outset
-from voidwave.inversion.recipes import for_a_baseline, recipe_for, warn_of_settings
+from voidwave.inversion.recipes import ALL_FOUR, recipe_for, warn_of_settings
 from voidwave.inversion.reconstruct import Reconstruction, reconstruct
 from voidwave.machine.workers import Workers
 from voidwave.signals.material import Solid, slowest_speed
@@ -40,11 +40,15 @@ def inverted(
         data = without_own_echoes(data, grid.spacing)
     outset = outset_of(grid, material, data, workers.domain.size)
     warn_of_settings(settings, default, outset.sources)
+    if data.baseline is not None:
+        # The slightest drift outweighs the voids' echoes. And the surface is the baseline's own.
+        settings, default = (
+            settings.model_copy(update={"fit": ALL_FOUR}),
+            replace(default, shifting=None),
+        )
     recipe = recipe_for(settings, default, outset.sources, outset.periods)
     if recipe.steps.amplitude == "stated" and not data.calibrated:  # they have a unit of their own
         recipe = replace(recipe, steps=replace(recipe.steps, amplitude="best"))
-    if data.baseline is not None:
-        recipe = for_a_baseline(recipe)
     searched = inspection.searched(grid, material, data)
     level_for = partial(level_of, domain, data, material, workers, searched, recipe)
     corrector = Corrector(domain, data.survey, runner.kept)

@@ -5,23 +5,17 @@ cancels. The baseline is carried back through the instrument, to where the solve
 the instrument can still be fitted while the voids appear, and takes up any drift since then.
 """
 
-import logging
-from dataclasses import replace
-
 import numpy as np
 
 from voidwave.inversion.calibrating import State
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
 from voidwave.inversion.recipes import ALL_FOUR
-from voidwave.inversion.unexplained import best_amplitudes
 from voidwave.optimize.loop import Progress
 from voidwave.traces.instrument import Instrument
 from voidwave.traces.learning import Learner
 from voidwave.traces.observed import Observed
 from voidwave.traces.sampling import InBand
-
-log = logging.getLogger(__name__)
 
 FAINTEST = 1e-4
 """Of what the instrument passes best. What it weakens by more is not carried back."""
@@ -44,11 +38,8 @@ def with_baseline(descent: Descent, earlier: State) -> Level:
 
 def _instrument(descent: Descent, earlier: State) -> Instrument:
     """Return the one that a phase would start with if there were no baseline."""
-    observed, state = descent.observed, Progress({}, small=dict(earlier))
-    if not descent.calibrator:
-        amplitudes = best_amplitudes(observed, descent.level.sound_traces).source_gains
-        ideal = Instrument.ideal(*observed.recorded.shape)
-        return replace(ideal, source_gains=ideal.source_gains * np.median(amplitudes))
+    assert descent.calibrator, "with a baseline, the instrument is fitted"
+    state = Progress({}, small=dict(earlier))
     descent.calibrator.settle(state)
     if earlier:
         descent.take_over(state, descent.level.sound)
@@ -56,7 +47,10 @@ def _instrument(descent: Descent, earlier: State) -> Instrument:
 
 
 def _as_today(descent: Descent) -> list[np.ndarray]:
-    """Return each source's baseline within the band, with the drift since then put in."""
+    """Return each source's baseline within the band, with the drift since then put in.
+
+    This takes some of the voids' delay for drift. The instrument's fit gives that back.
+    """
     problem, data = descent.level.problem, descent.level.data
     assert data.baseline is not None
     observed = Observed(data, InBand().axis(problem, data), problem.dtype)
@@ -64,6 +58,5 @@ def _as_today(descent: Descent) -> list[np.ndarray]:
     learner = Learner(observed, descent.recipe.steps, ALL_FOUR)
     learner.remember(then)
     drift = learner.calibrated(then)
-    log.info("since the baseline, the speed has changed by %+.3f%%", 100 / drift.medium[0] - 100)
     matrix = observed.model.through(drift)
     return [matrix @ shot * drift.gains(source) for source, shot in enumerate(then)]

@@ -151,8 +151,7 @@ class Climb:
         return self.corrector.corrected(self.recipe, level, choice)
 
     def _descent(self, level: Level, fits: bool) -> Descent:
-        is_corrected = level.correction is not None or level.data.baseline is not None
-        recipe = self._recipe(level.phase, fits, is_corrected)
+        recipe = self._recipe(level.phase, fits, level.correction is not None)
         if level.surface and not recipe.shifting:
             level = replace(level, surface=None, known_sound=level.sound_traces)
         return Descent(recipe, level)
@@ -217,8 +216,7 @@ class Climb:
             finer=self.corrector.finer(phase, choice),
             grid_error=None if math.isnan(error) else error,
         )
-        is_corrected = choice not in WHY_NOT or choice is Choice.BASELINE
-        constants = described(self._recipe(phase, "taps" in small, is_corrected))
+        constants = described(self._recipe(phase, "taps" in small, choice not in WHY_NOT))
         finding, refining = constants.pop("finding"), constants.pop("refining")
         constants = (finding if phase.free == "all" else refining) | constants
         constants |= {"work": phase.work, "coarser": phase.coarser}

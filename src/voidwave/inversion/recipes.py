@@ -133,12 +133,6 @@ def with_one_amplitude(recipe: Recipe, finer: float | None = None) -> Recipe:
     return replace(recipe, steps=steps, calibration=None, shifting=None)
 
 
-def for_a_baseline(recipe: Recipe) -> Recipe:
-    """Its surface is the recording's. And the slightest drift outweighs the voids' echoes."""
-    calibration = recipe.calibration and replace(recipe.calibration, on_trial=False)
-    return replace(recipe, calibration=calibration, shifting=None)
-
-
 def _with_time_to_calibrate(recipe: Recipe, work: int, sources: int) -> Recipe:
     """A run of each source is half a gradient's work. A small budget has no room for two."""
     calibration, pace = recipe.calibration, recipe.finding

@@ -103,7 +103,7 @@ def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
         if math.prod(frame_of(bounds, own, part).grid.shape) > 20 * MOST_CELLS:
             raise InputError("it has too many cells. Check scan.voxel_size.")
         paths = {"scan": path} | {name: Path(folder, name) for name in ("domain", "truth")}
-        voxelize(own, part, paths, {}, with_finer=False)
+        voxelize(own, part, paths, {}, is_preview=True)
         (told,) = read_findings(paths["domain"]).facts.values()
         told = f"specimen {part}{f' (drawn {coarser} times coarser)' * (coarser > 1)}: {told}"
         places, flaws = [np.zeros((0, 3))] * 2, []

@@ -49,9 +49,12 @@ def voxelize(
     part: str,
     paths: Mapping[str, Path],
     provenance: Mapping[str, Any],
-    with_finer: bool = True,
+    is_preview: bool = False,
 ) -> None:
-    """Write `paths["domain"]`, and `paths["truth"]` unless the signals are recorded ones."""
+    """Write `paths["domain"]`, and `paths["truth"]` unless the signals are recorded ones.
+
+    A preview leaves out what only the solver needs.
+    """
     with ExitStack() as stack:
         findings = stack.enter_context(noting())
         scan = stack.enter_context(read_scan(paths["scan"])) if "scan" in paths else None
@@ -69,13 +72,15 @@ def voxelize(
             else []
         )
         finer = finer_grid(frame.grid)
-        kept_finer = finer if with_finer and math.prod(finer.shape) <= MOST_FINER_CELLS else None
+        kept_finer = (
+            finer if not is_preview and math.prod(finer.shape) <= MOST_FINER_CELLS else None
+        )
         domain = stack.enter_context(write_domain(paths["domain"], provenance, frame, kept_finer))
         truth, refinement = None, settings.measurements.refinement
         if not settings.recorded:
             error = settings.measurements.outline_error * refinement / frame.grid.spacing
             margin = max(0, math.ceil(error)) if error else None
-            with_sound = bool(settings.measurements.baseline)
+            with_sound = not is_preview and bool(settings.measurements.baseline)
             truth = stack.enter_context(
                 write_truth(paths["truth"], provenance, frame.grid, refinement, margin, with_sound)
             )
