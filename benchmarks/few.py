@@ -24,11 +24,11 @@ from voidwave.scan.surface import FACES, seats
 from voidwave.store.specimen import read_domain
 
 FOLDER = next((Path(word).resolve() for word in sys.argv[1:] if Path(word).is_dir()), None)
-PARTS = {"hub": (ROOT / "resources/hub.stl", "mm", 8e5)}
+PARTS = {"hub": (ROOT / "resources/hub.stl", "mm", 6e5)}
 """Each one's file, its unit, and the frequency."""
 if FOLDER:
     PARTS |= {"featuretype": (FOLDER / "featuretype.STL", "inch", 3.5e5)}
-    PARTS |= {"angle_block": (FOLDER / "angle_block.STL", "inch", 1e6)}
+    PARTS |= {"angle_block": (FOLDER / "angle_block.STL", "inch", 7e5)}
 SPEED, FIRST_SEED = 5900, 4100
 WRONG_MODEL = {"measurements.outline_error": 3e-4, "measurements.wave_speed": 0.99 * SPEED}
 BASELINE = {"measurements.baseline": "simulated", "measurements.drift": {"speed": 0.001}}
@@ -82,7 +82,8 @@ def table(title, changes, counts=(8, 12, 16)):
     results = []
     for (index, part), count in product(enumerate(PARTS), counts):
         seed = FIRST_SEED + 100 * index + count
-        results.append(each := run(f"{title}-{part}-{count}", part, count, seed, changes))
+        # Tables share a folder, and so those of their shots that are the same.
+        results.append(each := run(f"{part}-{count}", part, count, seed, changes))
         print(
             f"| {title} | {part} | {count} | {each['independent_samples']} | {each['found']} of "
             f"{each['true_voids']} | {each['false_alarms']} | {each['unconfirmed']} | "

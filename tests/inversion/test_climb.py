@@ -36,6 +36,7 @@ def metrics():
 def small_parts_climb():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(plan, "FEWEST_CELLS", 1000)
+        patch.setattr(plan, "ENOUGH", 0)
         patch.setattr(climb, "CLOSE", 0)  # so that each phase has its updates
         yield
 
@@ -134,7 +135,7 @@ def test_two_ranks_give_one_ranks_picture(block, split, monkeypatch):
     pytest.importorskip("mpi4py")
     Path("sitecustomize.py").write_text(
         "from voidwave.inversion import climb, plan, seeds\n"
-        "plan.FEWEST_CELLS, climb.CLOSE, seeds.STANDS_OUT = 1000, 0, 3\n"
+        "plan.FEWEST_CELLS, plan.ENOUGH, climb.CLOSE, seeds.STANDS_OUT = 1000, 0, 0, 3\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
     changes = BLOCK | {"solver.precision": "double", "solver.split": split}

@@ -12,7 +12,6 @@ import tifffile
 from runs import STAGES, dataset, invert_directly, prepared, run_stages, tiny_run
 from waves import plane
 
-from voidwave.evaluate.trust import ALWAYS_LEFT
 from voidwave.inversion import correction
 from voidwave.inversion.levels import Gamma
 from voidwave.inversion.recipes import SCALAR
@@ -69,7 +68,7 @@ def test_a_sound_ball_is_clean_and_without_the_correction_is_not_trusted(ball):
     own = metrics()
     assert (own["voids"], own["trust"], own["grid_correction"]) == (0, "good", True)
     assert own["unsearched_depth_mm"] == 0
-    assert own["fit"]["excess_intact"] < ALWAYS_LEFT / 2
+    assert own["fit"]["excess_intact"] < 0.002
     assert "corrected, from a grid 2.5 times finer" in Path("results/tiny/report.html").read_text()
 
     run_stages(ball.changed({"inversion.grid_correction": False}), "invert", "evaluate", "report")

@@ -17,13 +17,12 @@ from voidwave.traces.spectrum import Spectrum
 CYLINDER = np.array([97.3e-3, 50e-3, 50e-3])
 
 
-def outset(frequency, spacing, size=CYLINDER, cycles=2, duration=64.8e-6, **more):
+def outset(frequency, spacing, size=CYLINDER, cycles=2, duration=64.8e-6, sensors=2178, **more):
     dt = 0.54 * spacing / 6000
     wavelet = vw.sine_burst(frequency, cycles, dt, round(duration / dt))
     grid = vw.Grid(tuple(np.rint(size / spacing).astype(int).tolist()), spacing)
-    return Outset(
-        grid, 6000, frequency, dt, len(wavelet), 4, Spectrum.of_pulse(wavelet, dt), **more
-    )
+    spectrum = Spectrum.of_pulse(wavelet, dt)
+    return Outset(grid, 6000, frequency, dt, len(wavelet), 4, sensors, spectrum, **more)
 
 
 def outline(phases):
@@ -52,8 +51,17 @@ def test_the_papers_cylinder_climbs_by_octaves_and_ends_on_the_users_grid():
         (SCALAR, outset(5e5, 0.8e-3, CYLINDER / 2)),
         (SCALAR, outset(1e6, 0.4e-3, cycles=30)),
         (SCALAR, outset(1e6, 0.4e-3, ranks=200)),
+        (SCALAR, outset(1e6, 0.4e-3, sensors=12)),
     ],
-    ids=["paper", "plate", "uncorrected", "a small part", "a narrow band", "a plane for each rank"],
+    ids=[
+        "paper",
+        "plate",
+        "uncorrected",
+        "a small part",
+        "a narrow band",
+        "a plane for each rank",
+        "twelve sensors",
+    ],
 )
 def test_where_no_coarser_grid_serves_one_phase_has_the_whole_record(recipe, start):
     (phase,) = planned(recipe, start, 40)

@@ -43,6 +43,8 @@ def test_scores_of_a_case_worked_by_hand(here, monkeypatch):
     for name, key, values in (("truth.h5", "gamma", true), ("inversion.h5", "raw_gamma", found)):
         with h5py.File(PART / name, "r+") as file:
             file[key][...] = values
+    with h5py.File(PART / "inversion.h5", "r+") as file:
+        file["sensitivity/standard_error"][...] = 1e-3
     monkeypatch.setattr("voidwave.solver.arrays.SLAB_CELLS", 600)
     run_stages(run, "evaluate")
 

@@ -74,6 +74,7 @@ def test_a_flawed_file_of_a_sound_block_is_explained(here, signals, flaw, caplog
     if flaw != "no wavelet":
         assert metrics["fitted"]["delay"] == pytest.approx(1e-6 * ("not stated" in flaw), abs=2e-7)
     assert ("no signal for sensor(s) 8;" in caplog.text) == (flaw == "a dead channel")
+    assert "gains" in metrics["fit"]["of"] or flaw != "a reversed source"
     assert ("are clipped" in caplog.text) == (flaw == "clipping")
 
 

@@ -13,9 +13,11 @@ from voidwave.store.results import Fit, Metrics, Trust
 
 OVERLOOKED = 1 / 4
 """Of a wavelength: the diameter of a void that a good picture must not be able to overlook."""
-LEAST_EXPLAINED = 0.25
-"""Of what a sound part leaves. The rest may be pores too small to list, and the grid's error on the
-voids' own echoes."""
+SOME_ECHOES, MOST_ECHOES = 0.25, 0.75
+"""Of what a sound part leaves. The listed voids must explain the first, or with too few samples the
+second. The rest may be pores too small to list, and the grid's error on the voids' own echoes."""
+WHOLE_ERROR = 3.2
+"""The grid's error, over its difference from a grid 1.5 times finer: (1 - 1.5**-2)**-2."""
 POOR = 0.05
 """Of the signals. With more left by the whole picture, the model is not that of this part."""
 MOST_ODD_SHARE = 0.05
@@ -61,7 +63,7 @@ def _overlooked_mm(metrics: Metrics) -> float:
 
 def _explains(metrics: Metrics) -> bool:
     is_faint = (metrics.unexplained_void_mm or 0) <= _overlooked_mm(metrics)
-    return is_faint or (metrics.echoes_explained or 0) >= LEAST_EXPLAINED
+    return is_faint or (metrics.echoes_explained or 0) >= SOME_ECHOES
 
 
 def _could_tell(metrics: Metrics) -> bool:
@@ -72,12 +74,20 @@ def _has_too_few_samples(metrics: Metrics) -> bool:
     return (metrics.independent_samples or 0) < (metrics.samples_needed or 0)
 
 
+def _may_be_the_grid(metrics: Metrics) -> bool:
+    """The grid's error comes from the surface as a void's echo would, so evidence cannot see it."""
+    echoes = fit_of(metrics).excess_intact or 0
+    return bool(metrics.voids) and WHOLE_ERROR * metrics.uncorrected_error > MOST_ECHOES * echoes
+
+
 def _doubts(metrics: Metrics) -> Iterator[str]:
     fit = fit_of(metrics)
     if metrics.older_rule:
         yield from older_verdicts.doubts(metrics, fit, _left(metrics))
     elif _left(metrics) > POOR:
         yield f"a right model leaves under {POOR:.0%}"
+    elif _may_be_the_grid(metrics):
+        yield "the grid's own error is not corrected, and could make most of these echoes"
     if not _explains(metrics):
         yield (
             f"echoes as strong as those of a void of {metrics.unexplained_void_mm:.2g} mm are "
@@ -85,7 +95,7 @@ def _doubts(metrics: Metrics) -> Iterator[str]:
         )
     if not _could_tell(metrics):
         yield f"in places, the signals cannot tell a void of under {metrics.confirmable_mm:.2g} mm"
-    if _has_too_few_samples(metrics):
+    if _has_too_few_samples(metrics) and (metrics.echoes_explained or 0) < MOST_ECHOES:
         yield (
             f"the signals hold {metrics.independent_samples} independent samples, and this part "
             f"needs about {metrics.samples_needed}"

@@ -59,9 +59,12 @@ def fitting_pays(descent: Descent) -> bool:
     """
     assert descent.calibrator, "the recipe on trial is the one that fits"
     observed, sound = descent.observed, descent.level.sound_traces
+    # Sources fire together, so a run that fits no gains has one amplitude for them all.
+    best = best_amplitudes(observed, sound)
+    alike = replace(best, source_gains=np.full_like(best.source_gains, best.source_gains.mean()))
     nominal, fitted = (
         left_by(observed, sound, each).excess
-        for each in (best_amplitudes(observed, sound), descent.calibrator.of_sound_part())
+        for each in (alike, descent.calibrator.of_sound_part())
     )
     gain, echoes = (
         descent.level.workers.team.gather(each)[0] for each in (nominal - fitted, fitted)
