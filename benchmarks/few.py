@@ -24,11 +24,11 @@ from voidwave.scan.surface import FACES, seats
 from voidwave.store.specimen import read_domain
 
 FOLDER = next((Path(word).resolve() for word in sys.argv[1:] if Path(word).is_dir()), None)
-PARTS = {"hub": (ROOT / "resources/hub.stl", "mm", 6e5)}
+PARTS = {"hub": (ROOT / "resources/hub.stl", "mm", 8e5)}
 """Each one's file, its unit, and the frequency."""
 if FOLDER:
     PARTS |= {"featuretype": (FOLDER / "featuretype.STL", "inch", 3.5e5)}
-    PARTS |= {"angle_block": (FOLDER / "angle_block.STL", "inch", 7e5)}
+    PARTS |= {"angle_block": (FOLDER / "angle_block.STL", "inch", 1e6)}
 SPEED, FIRST_SEED = 5900, 4100
 WRONG_MODEL = {"measurements.outline_error": 3e-4, "measurements.wave_speed": 0.99 * SPEED}
 BASELINE = {"measurements.baseline": "simulated", "measurements.drift": {"speed": 0.001}}

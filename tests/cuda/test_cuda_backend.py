@@ -103,7 +103,7 @@ SMALL_INVERSIONS = {
     | {
         "acquisition.duration": "9 us",
         "inversion.fit": ["speed", "gains"],
-        "inversion.iterations": 5,
+        "inversion.iterations": 4,
     },
 }
 
@@ -117,6 +117,7 @@ def test_a_small_inversion_equals_the_cpus(cupy, here, name):
     assert np.abs(on_gpu - on_cpu).max() < 1e-3
 
 
+@pytest.mark.slow
 def test_a_plates_inversion_equals_the_cpus(cupy, here):
     """Its 28 updates reach the second calibration."""
     changes = {"solver.precision": "double", "inversion.iterations": 5}

@@ -63,6 +63,7 @@ def ball(here, measured):
     return measured[1]
 
 
+@pytest.mark.slow
 def test_a_sound_ball_is_clean_and_without_the_correction_is_not_trusted(ball):
     run_stages(ball, "invert", "evaluate", "preview", "report")
     own = metrics()

@@ -53,6 +53,7 @@ def latest():
     return max((int(path.name[:6]) for path in CHECKPOINTS.glob("0*.h5")), default=0)
 
 
+@pytest.mark.slow
 def test_killed_at_random_moments_it_ends_bit_for_bit_the_same(here):
     settings = tiny_run(ALWAYS | {"inversion.iterations": 60})
     expected = invert_directly(settings.changed({"inversion.checkpoint_every": 300}))

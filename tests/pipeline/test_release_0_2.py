@@ -25,9 +25,11 @@ def test_a_finished_run_scores_the_same(here, name):
     assert "Found 1 " in Path("results", name, "report.html").read_text()
 
 
-@pytest.mark.parametrize("name", ["finished", "plate"])
-def test_a_finished_inversion_is_not_repeated(here, name):
-    copy_release("0.2")
+@pytest.mark.parametrize(
+    ("release", "name"), [("0.2", "finished"), ("0.2", "plate"), ("0.3", "few")]
+)
+def test_a_finished_inversion_is_not_repeated(here, release, name):
+    copy_release(release)
     planned = voidwave("run", f"{name}.yaml", "--dry-run")
     assert re.search(r"(?m)^report +1", planned)
     assert not re.search(r"(?m)^(ingest|voxelize|measure|invert) ", planned)

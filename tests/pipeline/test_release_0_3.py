@@ -1,10 +1,9 @@
 """A run that release 0.3 left, with one source and four sensors, keeps its results."""
 
 import json
-import re
 from pathlib import Path
 
-from runs import copy_release, dataset, released, run_stages, voidwave
+from runs import dataset, released, run_stages
 
 PART = Path("results/few/1-1")
 
@@ -20,10 +19,6 @@ def test_it_keeps_its_verdict_and_its_scores(here):
 
 
 def test_it_keeps_its_shorter_default_duration(here):
-    copy_release("0.3")
-    assert not re.search(
-        r"(?m)^(voxelize|measure|invert) ", voidwave("run", "few.yaml", "--dry-run")
-    )
     settings, traces = released("few", "0.3"), dataset("measurements.h5", "traces", run="few")
     run_stages(settings, "measure")
     assert (dataset("measurements.h5", "traces", run="few") == traces).all()
