@@ -20,6 +20,8 @@ CONFIRMED = 4.5
 """Standard errors. Among the thousands of places in a part, chance gives up to about four."""
 ONE_ECHO = 1 / 3
 """Of a wavelength: the edge of a piece of the part within which voids have much the same echo."""
+NEARLY_ALL = 0.99
+"""Of a part. The very worst of its places would be the worse, the more places it has."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def weighed(
     metrics = {
         "unconfirmed": len(rows) - count,
         "echoes_explained": explained / (echoes.sound or 1),
-        "confirmable_mm": cell * _ball(CONFIRMED * errors[searched].max(), maps),
+        "confirmable_mm": cell
+        * _ball(CONFIRMED * np.quantile(errors[searched], NEARLY_ALL, method="higher"), maps),
         "unexplained_void_mm": cell * _ball(rest, maps),
     }
     others = [row | {"verdict": "unconfirmed"} for row in rows[count:]]

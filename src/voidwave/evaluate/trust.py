@@ -11,15 +11,17 @@ from itertools import zip_longest
 from voidwave.store import older_verdicts
 from voidwave.store.results import Fit, Metrics, Trust
 
-OVERLOOKED = 1 / 4
-"""Of a wavelength: the diameter of a void that a good picture must not be able to overlook."""
+FAINT, LARGE = 1 / 4, 1 / 3
+"""Diameters, in wavelengths. Echoes fainter than the first one's need no explaining. The signals
+must be able to bear out a void of the second."""
 SOME_ECHOES, MOST_ECHOES = 0.25, 0.75
 """Of what a sound part leaves. The listed voids must explain the first, or with too few samples the
 second. The rest may be pores too small to list, and the grid's error on the voids' own echoes."""
 WHOLE_ERROR = 3.2
 """The grid's error, over its difference from a grid 1.5 times finer: (1 - 1.5**-2)**-2."""
 POOR = 0.05
-"""Of the signals. With more left by the whole picture, the model is not that of this part."""
+"""Of the signals and of the echoes, together. With more left by the whole picture, the model is
+not that of this part."""
 MOST_ODD_SHARE = 0.05
 """Of the sensors. What so few odd ones leave is not held against the picture."""
 
@@ -44,7 +46,7 @@ def trust_in(metrics: Metrics) -> Trust:
         is_hopeless = older_verdicts.is_too_noisy(fit_of(metrics))
     else:
         is_hopeless = not (_explains(metrics) or _could_tell(metrics))
-    if is_hopeless or _left(metrics) > POOR:
+    if is_hopeless or _left(metrics) > _most_left(metrics):
         return "poor"
     return "doubtful" if any(_doubts(metrics)) else "good"
 
@@ -57,17 +59,18 @@ def _left(metrics: Metrics) -> float:
     return left - few * fit.excess_odd
 
 
-def _overlooked_mm(metrics: Metrics) -> float:
-    return 1e3 * OVERLOOKED * metrics.wavelength
+def _most_left(metrics: Metrics) -> float:
+    echoes = 0 if metrics.older_rule else min(fit_of(metrics).excess_intact or 0, 1)
+    return POOR * (1 + echoes)
 
 
 def _explains(metrics: Metrics) -> bool:
-    is_faint = (metrics.unexplained_void_mm or 0) <= _overlooked_mm(metrics)
+    is_faint = (metrics.unexplained_void_mm or 0) <= 1e3 * FAINT * metrics.wavelength
     return is_faint or (metrics.echoes_explained or 0) >= SOME_ECHOES
 
 
 def _could_tell(metrics: Metrics) -> bool:
-    return (metrics.confirmable_mm or 0) <= _overlooked_mm(metrics)
+    return (metrics.confirmable_mm or 0) <= 1e3 * LARGE * metrics.wavelength
 
 
 def _has_too_few_samples(metrics: Metrics) -> bool:
@@ -84,8 +87,8 @@ def _doubts(metrics: Metrics) -> Iterator[str]:
     fit = fit_of(metrics)
     if metrics.older_rule:
         yield from older_verdicts.doubts(metrics, fit, _left(metrics))
-    elif _left(metrics) > POOR:
-        yield f"a right model leaves under {POOR:.0%}"
+    elif _left(metrics) > _most_left(metrics):
+        yield f"a right model leaves under {_most_left(metrics):.1%}"
     elif _may_be_the_grid(metrics):
         yield "the grid's own error is not corrected, and could make most of these echoes"
     if not _explains(metrics):

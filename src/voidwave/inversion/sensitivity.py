@@ -8,7 +8,9 @@ noise and for the model's errors alike, since it takes what is left as it is.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -69,10 +71,16 @@ def _without_voids(
     """Return the shares of these shots that a sound part and the noise leave, and their energy."""
     level, instrument = descent.level, descent.instrument(progress)
     shots, team = descent.misfits(progress, numbers), level.workers.shots
-    gamma = replace(level.gamma(progress), solid=level.sound.solid)
-    wave = Wave(level.faster(float(instrument.pressure)), gamma)
+    shot: Callable[[np.ndarray], np.ndarray]
+    if (
+        level.surface or instrument.pressure != 1
+    ):  # as they were fitted, or they would count as echoes
+        gamma = replace(level.gamma(progress), solid=level.sound.solid)
+        shot = partial(level.shot, Wave(level.faster(float(instrument.pressure)), gamma))
+    else:
+        shot = partial(np.tensordot, b=level.sound_traces, axes=1)
     cost = sum(
-        misfit().of(level.shot(wave, strengths * instrument.source_gains)).unshaped_cost
+        misfit().of(shot(strengths * instrument.source_gains)).unshaped_cost
         for strengths, misfit in shots[team.rank :: team.size]
     )
     noise = sum(descent.noise_cost(strengths, instrument) for strengths, _ in shots)

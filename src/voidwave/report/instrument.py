@@ -34,7 +34,7 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[Metrics], str]) -> dict[
     if metrics.confirmable_mm:
         facts["What the signals can tell"] = (
             f"{metrics.independent_samples} independent samples, where about "
-            f"{metrics.samples_needed} are needed. At the worst place, they would bear out a void "
+            f"{metrics.samples_needed} are needed. In 99% of the part, they would bear out a void "
             f"of {metrics.confirmable_mm:.2g} mm."
         )
     grids, phases = metrics.corrections, metrics.phases

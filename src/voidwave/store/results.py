@@ -154,7 +154,7 @@ class Metrics(Facts):
     echoes_explained: float | None = None
     """The share of what a sound part leaves that the listed voids explain."""
     confirmable_mm: float | None = None
-    """The diameter from which the signals would bear a void out, at the worst place."""
+    """The diameter from which the signals would bear a void out, in 99% of the part."""
     unexplained_void_mm: float | None = None
     """The diameter of one void whose echoes would be as strong as all that is left."""
     specks: int = 0
