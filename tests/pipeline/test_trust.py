@@ -44,6 +44,8 @@ def judged(facts, fit):
         ({"unexplained_void_mm": 9}, {"excess": 0.0077, "excess_intact": 0.68}, "good", None),
         ({}, {"excess": 0.07, "excess_odd": 0.069, "odd_sensors": [4, 9]}, "good", None),
         ({}, {"noise": 0.42}, "good", None),
+        ({"unconfirmed": 8}, {}, "good", None),
+        ({"voids": 20, "unconfirmed": 60}, {"excess_if_fitted": 0.02}, "doubtful", "inversion.fit"),
         ({"confirmable_mm": 3.2}, {"excess": 0.055, "excess_intact": 0.6}, "good", None),
         (NONE_LISTED | {"unexplained_void_mm": 3.4}, {}, "doubtful", None),
         (NONE_LISTED | {"confirmable_mm": 4.4}, {"noise": 0.42}, "doubtful", "noise"),

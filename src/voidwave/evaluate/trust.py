@@ -19,6 +19,8 @@ SOME_ECHOES, MOST_ECHOES = 0.25, 0.75
 second. The rest may be pores too small to list, and the grid's error on the voids' own echoes."""
 WHOLE_ERROR = 3.2
 """The grid's error, over its difference from a grid 1.5 times finer: (1 - 1.5**-2)**-2."""
+MOST_UNCONFIRMED = (3, 2)
+"""In any picture, and for each listed void. Where errors make more, the largest of those pass."""
 POOR = 0.05
 """Of the signals and of the echoes, together. With more left by the whole picture, the model is
 not that of this part."""
@@ -91,6 +93,8 @@ def _doubts(metrics: Metrics) -> Iterator[str]:
         yield f"a right model leaves under {_most_left(metrics):.1%}"
     elif _may_be_the_grid(metrics):
         yield "the grid's own error is not corrected, and could make most of these echoes"
+    if metrics.unconfirmed > MOST_UNCONFIRMED[0] + MOST_UNCONFIRMED[1] * metrics.voids:
+        yield f"errors have made {metrics.unconfirmed} unconfirmed voids, so some listed ones may be false"
     if not _explains(metrics):
         yield (
             f"echoes as strong as those of a void of {metrics.unexplained_void_mm:.2g} mm are "
