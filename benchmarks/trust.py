@@ -3,7 +3,9 @@
     python benchmarks/trust.py [chosen] [held-out]
 
 Each half has the same kinds of run, on parts and seeds of its own. The rule was chosen on the
-first. A picture is wrong if its false indications number over three and over a tenth of all, or if
+first, but for one limit that docs/limits.md names.
+
+A picture is wrong if its false indications number over three and over a tenth of all, or if
 it misses a void over a third of a wavelength across. What was done to a run does not decide that.
 """
 

@@ -2,7 +2,7 @@
 
 Each listed void has its own evidence. What remains to be asked is whether the list is complete: do
 its voids explain the echoes, and could the signals have told of another? An empty list is asked
-the same. The limits were chosen on one half of benchmarks/trust.py. docs/limits.md has the other.
+the same. docs/limits.md says how often the verdict is right.
 """
 
 from collections.abc import Callable, Iterator
@@ -94,7 +94,7 @@ def _doubts(metrics: Metrics) -> Iterator[str]:
     elif _may_be_the_grid(metrics):
         yield "the grid's own error is not corrected, and could make most of these echoes"
     if metrics.unconfirmed > MOST_UNCONFIRMED[0] + MOST_UNCONFIRMED[1] * metrics.voids:
-        yield f"errors have made {metrics.unconfirmed} unconfirmed voids, so some listed ones may be false"
+        yield f"{metrics.unconfirmed} voids are unconfirmed, so some listed ones may be false"
     if not _explains(metrics):
         yield (
             f"echoes as strong as those of a void of {metrics.unexplained_void_mm:.2g} mm are "
