@@ -64,7 +64,7 @@ def import_with_baseline(
     """Keep the pairs that both recordings have, and the samples that neither clips."""
     baseline = read_baseline(later, settings, treatment.speed_margin)
     alive = [[is_alive(shot) for shot in each.shots()] for each in (later, baseline)]
-    shared = np.array(alive).all(axis=0)
+    shared = np.array(alive[0]) & np.array(alive[1])
     if not shared.any():
         raise InputError(
             f"{baseline.path}: has no signal for any pair that {later.path} has. Check the export."
