@@ -65,11 +65,11 @@ def weighed(
     explained = max(0.0, echoes.sound - echoes.left) * power[~doubted].sum() / (power.sum() or 1)
     searched = maps.searched >= min(0.5, maps.searched.max())
     rest = math.sqrt(max(echoes.sound - explained, 0)) / max(np.median(maps.echo[searched]), 1e-30)
+    worst = np.quantile(errors[searched], NEARLY_ALL, method="higher")
     metrics = {
         "unconfirmed": len(rows) - count,
         "echoes_explained": explained / (echoes.sound or 1),
-        "confirmable_mm": cell
-        * _ball(CONFIRMED * np.quantile(errors[searched], NEARLY_ALL, method="higher"), maps),
+        "confirmable_mm": cell * _ball(CONFIRMED * worst, maps),
         "unexplained_void_mm": cell * _ball(rest, maps),
     }
     others = [row | {"verdict": "unconfirmed"} for row in rows[count:]]

@@ -42,10 +42,8 @@ def inverted(
     warn_of_settings(settings, default, outset.sources)
     if data.baseline is not None:
         # The slightest drift outweighs the voids' echoes. And the surface is the baseline's own.
-        settings, default = (
-            settings.model_copy(update={"fit": ALL_FOUR}),
-            replace(default, shifting=None),
-        )
+        settings = settings.model_copy(update={"fit": ALL_FOUR})
+        default = replace(default, shifting=None)
     recipe = recipe_for(settings, default, outset.sources, outset.periods)
     if recipe.steps.amplitude == "stated" and not data.calibrated:  # they have a unit of their own
         recipe = replace(recipe, steps=replace(recipe.steps, amplitude="best"))

@@ -41,8 +41,9 @@ def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Se
     part-empty cells can explain anything, and would hide how much the voids leave.
     """
     level, numbers, solid = descent.level, range(shots), progress.arrays["solid"]
-    near = near_voids(to_host(solid), 1, level)
-    listed = moved(np.where(near, to_host(solid), 1), namespace(solid))
+    listed = to_host(solid)
+    near = near_voids(listed, 1, level)
+    listed = moved(np.where(near, listed, 1), namespace(solid))
     progress, counted = replace(progress, arrays={"solid": listed}), to_host(level.free) & ~near
 
     def spread(*, probing: bool) -> tuple[float, np.ndarray]:
@@ -72,9 +73,8 @@ def _without_voids(
     level, instrument = descent.level, descent.instrument(progress)
     shots, team = descent.misfits(progress, numbers), level.workers.shots
     shot: Callable[[np.ndarray], np.ndarray]
-    if (
-        level.surface or instrument.pressure != 1
-    ):  # as they were fitted, or they would count as echoes
+    # The surface and the pressure speed are taken as fitted, or they would count as echoes.
+    if level.surface or instrument.pressure != 1:
         gamma = replace(level.gamma(progress), solid=level.sound.solid)
         shot = partial(level.shot, Wave(level.faster(float(instrument.pressure)), gamma))
     else:

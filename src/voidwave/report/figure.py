@@ -19,8 +19,9 @@ from PIL import Image
 
 from voidwave.store.atomic import replacing
 
-# Okabe and Ito's colours, which survive colour blindness; each pair also differs in lightness.
 PALE = "#B5B5B5"
+"""Of unconfirmed voids."""
+# Okabe and Ito's colours, which survive colour blindness; each pair also differs in lightness.
 BLUE, ORANGE, GREEN, RED, SKY, GREY = (
     "#0072B2",
     "#E69F00",

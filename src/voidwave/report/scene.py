@@ -21,8 +21,13 @@ OUTSIDE = 255
 def scene_of(outcomes: Sequence[Outcome]) -> str:
     scene = {
         "parts": [_part(outcome) for outcome in outcomes],
-        "colours": {"found": BLUE, "true": ORANGE, "sources": RED, "sensors": "#444444"}
-        | {"unconfirmed": PALE},
+        "colours": {
+            "found": BLUE,
+            "true": ORANGE,
+            "sources": RED,
+            "sensors": "#444444",
+            "unconfirmed": PALE,
+        },
         "gamma": [[level, to_hex(GAMMA(level))] for level in np.linspace(0, 1, 11).tolist()],
         "outside": OUTSIDE,
     }

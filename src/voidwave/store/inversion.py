@@ -72,10 +72,8 @@ def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
         misfit, work, fitted = (file[name][...] for name in ("misfit", "work", "fitted"))
         curves = {name: file[name][...] for name in CURVES if name in file}
         maps = {name: each[()] for name, each in file.get("sensitivity", {}).items()}
-        facts, sensitivity = (
-            Facts.of_json(file.attrs["facts"]),
-            Sensitivity(**maps) if maps else None,
-        )
+        facts = Facts.of_json(file.attrs["facts"])
+        sensitivity = Sensitivity(**maps) if maps else None
         history = History(misfit, work, fitted, facts, curves, sensitivity)
         if "raw_gamma" in file or facts.recipe == "paper":
             yield file.get("raw_gamma", file["gamma"]), history
