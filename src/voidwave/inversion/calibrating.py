@@ -35,7 +35,7 @@ class Calibrator:
 
     def settle(self, progress: Progress) -> None:
         """Run the sound part, and start a new run's instrument as the one that suits it best."""
-        if self._level.phase.free != "all":  # an earlier phase has left one
+        if not self._level.phase.finds:  # an earlier phase has left one
             self._learner.remember(self._level.sound_traces)
             return
         self._run_sound_part()

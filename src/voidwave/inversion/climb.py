@@ -16,8 +16,9 @@ from voidwave.inversion.levels import Level
 from voidwave.inversion.plan import Outset, Phase, planned
 from voidwave.inversion.recipe import Recipe, described
 from voidwave.inversion.recipes import with_one_amplitude
-from voidwave.inversion.seeds import sow
-from voidwave.inversion.starts import laid_on, refined
+from voidwave.inversion.seeds import count_voids, sow
+from voidwave.inversion.sensitivity import without_voids
+from voidwave.inversion.starts import laid_on, refined, without_haze
 from voidwave.inversion.unexplained import fitting_pays
 from voidwave.inversion.wording import in_words
 from voidwave.optimize.loop import Progress
@@ -90,12 +91,12 @@ class Climb:
         phases, progress = list(planned(self.recipe, self.outset, self.budget)), Progress({})
         while True:
             phase = phases.pop(0)
-            if phases or self.ran:
+            if phases or self.ran or phase.sows:
                 what = phase.in_si_units(self.outset.grid.spacing, self.outset.dt)
                 log.info("phase %d: %s", len(self.ran) + 1, in_words(**what))
             descent, progress = self._phase(phase, progress, is_last=not phases)
-            if phase.free == "seeds":
-                phases = self._after_seeds(phase, progress, phases)
+            if phase.sows:
+                phases = self._after_seeds(descent, progress, phases)
             elif phase.cutoff and phase.free == "all" and _empty(descent, progress) > MOST_EMPTY:
                 phases = self._with_all_free("the part is porous")
             if not phases:
@@ -146,7 +147,8 @@ class Climb:
 
     def _corrected(self, descent: Descent, choice: Choice, handed_on: dict[str, Any]) -> Level:
         if choice is Choice.BASELINE:
-            return with_baseline(descent, handed_on)
+            # In the first phase's band, what was learnt of the drift since then must stay.
+            return with_baseline(descent, {} if descent.level.phase.finds else handed_on)
         level = self.corrector.with_sound(descent.level)
         return self.corrector.corrected(self.recipe, level, choice)
 
@@ -163,12 +165,15 @@ class Climb:
 
     def _start(self, descent: Descent, before: Progress, small: dict[str, Any]) -> Progress:
         level, grid = descent.level, self.outset.grid
-        solid = to_host(before.arrays["solid"]) if level.phase.free != "all" else None
+        carries_on = self.ran and level.phase.free != "all"
+        solid = to_host(before.arrays["solid"]) if carries_on else None
         before.arrays.clear()
         if solid is not None and level.phase.free == "voids":
             solid = refined(solid, self.ran[-1].phase.grid(grid), level)
         elif not self.ran and (older := self.runner.older_picture()) is not None:
             solid = laid_on(older, grid, level)
+        if solid is not None and level.phase.free == "peaks":
+            without_haze(solid, descent.pace.front, level.workers.domain)
         progress = descent.start()
         progress.small = small
         if solid is not None:
@@ -176,15 +181,23 @@ class Climb:
         descent.settle(progress)
         return progress
 
-    def _after_seeds(self, phase: Phase, progress: Progress, rest: list[Phase]) -> list[Phase]:
+    def _after_seeds(self, descent: Descent, progress: Progress, rest: list[Phase]) -> list[Phase]:
         """Return how the run goes on: with all cells free, with more seeds, or as planned."""
-        first, sound, noise = progress.small["misfits"].tolist()
+        phase, small = descent.level.phase, progress.small
+        first, sound, noise = small["misfits"].tolist()
         last_round = progress.costs[-math.ceil(self.outset.sources / self.recipe.batch) :]
         left, spare = np.mean(last_round or first) - noise, self.budget - self.whole.spent
-        if not phase.cutoff and left > MOST_LEFT[0] + MOST_LEFT[1] * (sound - noise):
-            return self._with_all_free("these voids leave too much unexplained")
-        gains = progress.small["seeds"] and 0 < left < (1 - GAIN) * (first - noise)
+        gains = small["seeds"] and 0 < left < (1 - GAIN) * (first - noise)
         wanted = sum(self.outset.cost(each) * (each.work + 1) for each in (phase, *rest))
+        # Few sensors leave much of the model's error, against which one void gains little.
+        has_more = phase.free == "peaks" and (
+            gains or count_voids(progress.arrays["solid"], descent.level) > small["voids"]
+        )
+        if has_more and wanted <= spare:
+            return [phase, *rest]
+        was_free = any(each.phase.free == "all" and not each.phase.cutoff for each in self.ran)
+        if not (phase.cutoff or was_free) and left > MOST_LEFT[0] + MOST_LEFT[1] * (sound - noise):
+            return self._with_all_free("these voids leave too much unexplained")
         return [phase, *rest] if gains and wanted <= spare else rest
 
     def _with_all_free(self, why: str) -> list[Phase]:
@@ -194,13 +207,14 @@ class Climb:
 
     def _record(self, phase: Phase, progress: Progress) -> None:
         whole, small, outset = self.whole, progress.small, self.outset
-        seeding = float(phase.free == "seeds")
+        seeding = float(phase.sows)
         whole.work += [
             whole.spent + (seeding + work) * outset.cost(phase) for work in progress.work
         ]
-        if seeding and not progress.work:  # its gradient found nothing to update
-            whole.work[-1] += outset.cost(phase)
         whole.costs += progress.costs
+        if seeding and not progress.work:  # its gradient found nothing to update
+            whole.work.append(whole.spent + outset.cost(phase))
+            whole.costs.append(float(small["misfits"][0]))
         whole.seconds += progress.seconds
         told = PhaseRun(
             **phase.in_si_units(outset.grid.spacing, outset.dt),
@@ -216,9 +230,9 @@ class Climb:
             finer=self.corrector.finer(phase, choice),
             grid_error=None if math.isnan(error) else error,
         )
-        constants = described(self._recipe(phase, "taps" in small, choice not in WHY_NOT))
-        finding, refining = constants.pop("finding"), constants.pop("refining")
-        constants = (finding if phase.free == "all" else refining) | constants
+        recipe = self._recipe(phase, "taps" in small, choice not in WHY_NOT)
+        constants = described(recipe.pace(phase.free)) | described(recipe)
+        del constants["finding"], constants["refining"], constants["picking"]
         constants |= {"work": phase.work, "coarser": phase.coarser}
         self.ran.append(Ran(phase, told, constants, correction))
 
@@ -247,8 +261,12 @@ def _made_ready(descent: Descent, progress: Progress) -> bool:
     if level.phase.free == "voids":
         misfits = descent.take_over(progress, level.gamma(progress)).tolist()
     else:
-        trial = descent.gradient(progress, range(descent.observed.sources))
-        misfits, solid = [trial.cost, *small["misfits"][1:]], to_host(arrays["solid"])
+        shots, solid = range(descent.observed.sources), to_host(arrays["solid"])
+        trial = descent.gradient(progress, shots)
+        if "misfits" not in small:  # no phase has run the sound part
+            small["misfits"] = np.array([0, *without_voids(descent, progress, shots)[:2]])
+        misfits = [trial.cost, *small["misfits"][1:]]
+        small["voids"] = np.array(count_voids(solid, level))
         seeds = sow(solid, trial.gradient, level)
         arrays["solid"] = moved(solid, namespace(arrays["solid"]))
         log.info("%d new seed(s)", seeds)

@@ -85,14 +85,14 @@ class Corrector:
             return Choice.BASELINE, math.nan
         if asked is True:
             return Choice.CORRECTED, math.nan
-        if phase.free != "all" and earlier in (Choice.OUTWEIGHED, Choice.TURNED_OFF):
+        if earlier in (Choice.OUTWEIGHED, Choice.TURNED_OFF):
             return earlier, math.nan
         if phase.correction is None:
             return Choice.FINE_ENOUGH, math.nan
         best = self._at_hand(phase.correction, level)
         if best in WHY_NOT and phase.coarser > 1:
             best = Choice.TO_FULL_GRID
-        if phase.free != "all":
+        if earlier:
             return best, math.nan
         probed = 1.0 if phase.coarser > 1 else A_LITTLE_FINER
         if (lack := self._at_hand(probed, level)) in WHY_NOT:

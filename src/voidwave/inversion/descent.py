@@ -36,10 +36,9 @@ one's."""
 
 class Descent(Scheme):
     def __init__(self, recipe: Recipe, level: Level) -> None:
-        self.recipe, self.level, self._finds = recipe, level, level.phase.free == "all"
-        pace = recipe.finding if self._finds else recipe.refining
-        assert pace, "only a recipe that can refine gets such a phase"
-        self.pace, self._schedule = pace, pace.schedule
+        self.recipe, self.level, self._all_free = recipe, level, level.phase.free == "all"
+        self.pace = recipe.pace(level.phase.free)
+        self._schedule = self.pace.schedule
         self.observed = recipe.steps.observed(level.problem, level.data)
         self._budget = Budget(level.phase.work, self.observed.sources, recipe.batch)
         self.calibrator = recipe.calibration and Calibrator(
@@ -160,9 +159,10 @@ class Descent(Scheme):
             step = adam.direction(gradient[slab], *moments, progress.updates)
             for prior in self.pace.priors:
                 step += prior.weight * prior.push(block, late)
-            if not self._finds:
+            if not self._all_free:
                 grey = 4 * block[1:-1] * (1 - block[1:-1])
-                step *= beside_less(block, 1)[1:-1] * (SETTLED + (1 - SETTLED) * grey)
+                moving = beside_less(block, self.pace.front) | (block < 1)
+                step *= moving[1:-1] * (SETTLED + (1 - SETTLED) * grey)
             stepped = block[1:-1] - rate * step * moved(free[slab], xp)
             arrays["solid"][slab] = moved(xp.clip(stepped, VOID, 1), namespace(arrays["solid"]))
 

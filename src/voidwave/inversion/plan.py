@@ -12,7 +12,7 @@ from typing import Any, Literal
 from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
 from voidwave.inversion.recipe import Recipe
 from voidwave.scan.embedding import FINER
-from voidwave.signals.samples import ENOUGH, Samples
+from voidwave.signals.samples import ENOUGH, FINEST, Samples
 from voidwave.solver.grid import Grid
 from voidwave.traces.spectrum import Spectrum
 
@@ -50,12 +50,23 @@ class Phase:
     """The top of its band, in Hz. None is the whole band."""
     steps: int
     """How many of the record's steps it compares."""
-    free: Literal["all", "voids", "seeds"]
-    """The cells that may change: all; those in or beside a void; or those and new seeds."""
+    free: Literal["all", "voids", "seeds", "peaks"]
+    """The cells that may change: all; those in or beside a void; or those and new seeds. `peaks`
+    are seeds too, but for few transducers, and need no earlier phase."""
     work: float
     """The most, in gradients over all sources on its own grid."""
     correction: float | None = None
     """How many times finer than the user's the grid is that may correct this one's error."""
+
+    @property
+    def finds(self) -> bool:
+        """Whether it can start from a part with no voids."""
+        return self.free in ("all", "peaks")
+
+    @property
+    def sows(self) -> bool:
+        """Whether it starts with a gradient over all sources, which places its seeds."""
+        return self.free in ("seeds", "peaks")
 
     def grid(self, users: Grid) -> Grid:
         shape = tuple(-(-count // self.coarser) for count in users.shape)
@@ -89,6 +100,15 @@ class Outset:
     def periods(self) -> float:
         return self.steps * self.dt * self.frequency
 
+    @property
+    def samples_of_a_shot(self) -> int:
+        return Samples(self.sensors, self.steps * self.dt, self.frequency).independent
+
+    @property
+    def pieces(self) -> float:
+        """How many places in the grid its echoes can tell apart."""
+        return math.prod(each * self.frequency / self.speed / FINEST for each in self.grid.extent)
+
     def cost(self, phase: Phase) -> float:
         """Return that of a phase's gradient, in gradients over the record on the user's grid."""
         return float(phase.steps / self.steps / phase.coarser ** (self.grid.ndim + 1))
@@ -102,10 +122,8 @@ def planned(
     recipe: Recipe, outset: Outset, budget: int, *, porous: bool = False
 ) -> tuple[Phase, ...]:
     """Return the phases of a run. Those for a `porous` part all have the whole band."""
-    # Uncorrected, a low band's grid errs too much. And seeds are judged in a few updates of one
-    # shot each, which a dozen sensors cannot do.
-    one_shot = Samples(outset.sensors, outset.steps * outset.dt, outset.frequency)
-    climbs = bool(recipe.correction) and not porous and one_shot.independent >= ENOUGH
+    # Uncorrected, a low band's grid errs too much. And a dozen sensors have no samples to spare.
+    climbs = bool(recipe.correction) and not porous and outset.samples_of_a_shot >= ENOUGH
     rungs = _rungs(outset, climbs) if recipe.refining and budget > 1 else [(1, None)]
     phases = [Phase(*rungs[0], outset.steps, "all", budget)]
 
@@ -116,9 +134,16 @@ def planned(
         )
         return min(shots, max(1, budget // 4) * outset.sources) / outset.sources
 
+    # With more places than samples, free cells fill with a haze that outshines a small void.
+    has_few = outset.samples_of_a_shot < min(ENOUGH, outset.pieces)
+    if has_few and recipe.picking and budget >= FEWEST_TO_SEED:
+        picking = replace(phases[0], free="peaks", work=work(SEEDING_UPDATES))
+        finding = replace(phases[0], work=budget - math.ceil(picking.work + 1))
+        phases = [finding, picking] if porous else [picking]
+
     for (_, below), (coarser, cutoff) in itertools.pairwise(rungs):
         steps = _steps_in_phase(outset, coarser, cutoff)
-        less = 2 if len(phases) > 1 else 1  # walls that were refined before have not far to go
+        less = 1 if phases[-1].finds else 2  # walls that were refined before have not far to go
         phases.append(Phase(coarser, cutoff, steps, "voids", work(REFINING_UPDATES // less)))
         # A wider band shows voids that the narrower one could not.
         if below and budget >= FEWEST_TO_SEED:
@@ -166,7 +191,7 @@ def _steps_in_phase(outset: Outset, coarser: int, cutoff: float | None) -> int:
 
 def _correcting(phase: Phase, outset: Outset, recipe: Recipe) -> float:
     """Return how many times finer than the user's the coarsest grid is that can correct a phase."""
-    if recipe.correction is True or (phase.free == "all" and phase.coarser == 1):
+    if recipe.correction is True or (phase.finds and phase.coarser == 1):
         return FINER
-    wanted = CORRECTING_CELLS["finely" if phase.free == "all" and not phase.cutoff else "roughly"]
+    wanted = CORRECTING_CELLS["finely" if phase.finds and not phase.cutoff else "roughly"]
     return 1.0 if outset.cells_per_wavelength(1, phase.cutoff) >= wanted else A_LITTLE_FINER

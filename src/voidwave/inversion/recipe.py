@@ -40,6 +40,8 @@ class Pace:
     adam: Adam
     priors: tuple[Prior, ...]
     schedule: Cooling | Steady
+    front: float = 1.0
+    """Where not all cells are free, a void grows only from its cells with less solid than this."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Recipe:
     """While all cells are free."""
     refining: Pace | None = None
     """While only the cells at the voids are. Without it, a plan has one phase."""
+    picking: Pace | None = None
+    """The same, for the seeds of a few transducers."""
     calibration: Calibration | None = None
     shifting: Shifting | None = None
     """If the surface may move."""
@@ -63,6 +67,12 @@ class Recipe:
     """Of the grid's error. None stays so whatever the settings say."""
     batch: int = 1
     seed: int = 0
+
+    def pace(self, free: str) -> Pace:
+        """Return that of a phase with these cells free."""
+        pace = {"all": self.finding, "peaks": self.picking}.get(free, self.refining)
+        assert pace, "a plan has only the phases that its recipe has a pace for"
+        return pace
 
     @property
     def fit(self) -> tuple[str, ...]:

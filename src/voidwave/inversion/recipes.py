@@ -51,6 +51,9 @@ SCALAR = Recipe(
         Cooling(rate=0.224, gentle_updates=8, early_work=5.0, patience=48),
     ),
     refining=_REFINING,
+    # Shots of few sensors agree less, so a stronger prior would flatten a small void. And the cells
+    # around it would follow it by chance, and spread it thin.
+    picking=replace(_REFINING, priors=(Variation(0.05), Sharpening(0.3), Pull(0.02)), front=0.75),
     calibration=Calibration(
         ALL_FOUR, rates=(0.3, 0.15), doubts_gains=True, pressure_runs=4, on_trial=True
     ),
@@ -101,6 +104,7 @@ def recipe_for(settings: Inversion, default: Recipe, sources: int, periods: floa
         default,
         finding=_with_settings(default.finding, settings),
         refining=default.refining and _with_settings(default.refining, settings),
+        picking=default.picking and _with_settings(default.picking, settings),
         batch=settings.batch or 1,
         seed=settings.seed,
         correction=default.correction and settings.grid_correction,
@@ -150,7 +154,7 @@ def _with_settings(pace: Pace, settings: Inversion) -> Pace:
         replace(each, weight=each.weight * _factor(settings, each.setting)) for each in pace.priors
     )
     rate = min(pace.schedule.rate * _factor(settings, "rate"), max(FASTEST_RATE, settings.rate))
-    return Pace(pace.adam, tuple(priors), replace(pace.schedule, rate=rate))
+    return replace(pace, priors=tuple(priors), schedule=replace(pace.schedule, rate=rate))
 
 
 def warn_of_settings(settings: Inversion, default: Recipe, sources: int) -> None:

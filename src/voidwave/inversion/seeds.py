@@ -35,6 +35,16 @@ def sow(solid: np.ndarray, gradient: Array, level: Level) -> int:
     return round(team.total(int(peaks.sum())))
 
 
+def count_voids(solid: Array, level: Level) -> int:
+    """Count the cells that are void, and none of whose neighbours is emptier."""
+    solid, team = to_host(solid), level.workers.domain
+    emptiest = (
+        ((block == ndimage.minimum_filter(block, 3)) & (block < 0.5))[1:-1].sum()
+        for _, block in with_neighbours(solid, team, solid)
+    )
+    return round(team.total(int(sum(emptiest))))
+
+
 def _in_units_of_its_spread(push: np.ndarray, searched: np.ndarray, level: Level) -> None:
     spread, problem = spread_of(push, searched, level), level.problem
     blocks = [np.arange(count) // block_edge(level) for count in problem.grid.shape]

@@ -51,7 +51,7 @@ def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Se
         return trial.cost, spread_of(to_host(trial.gradient), counted, level)
 
     (cost, of_residual), (_, of_noise) = spread(probing=False), spread(probing=True)
-    sound, noise, energy = _without_voids(descent, progress, numbers)
+    sound, noise, energy = without_voids(descent, progress, numbers)
     noise, cells = min(noise, cost), math.prod(level.problem.grid.shape)
     with np.errstate(divide="ignore", invalid="ignore"):
         errors = np.where(of_noise > 0, of_residual / np.square(of_noise), np.inf) * cells / energy
@@ -66,7 +66,7 @@ def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Se
     )
 
 
-def _without_voids(
+def without_voids(
     descent: Descent, progress: Progress, numbers: range
 ) -> tuple[float, float, float]:
     """Return the shares of these shots that a sound part and the noise leave, and their energy."""

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter, uniform_filter
 
 from voidwave.inversion.levels import Level, coarsened
+from voidwave.optimize.variation import beside_less, with_neighbours
 from voidwave.solver.arrays import Array, slabs, to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import VOID
@@ -29,6 +30,12 @@ def laid_on(picture: np.ndarray, users: Grid, level: Level) -> np.ndarray:
         void = coarsened(1 - picture[np.ix_(planes, *across)], factor)
         result[slab] = np.where(to_host(level.free[slab]), np.maximum(1 - void, VOID), 1)
     return result
+
+
+def without_haze(solid: np.ndarray, front: float, team: Team) -> None:
+    """Make the cells solid that are not at one with less than `front`."""
+    for slab, block in with_neighbours(solid, team, solid):
+        solid[slab][~beside_less(block, front)[1:-1]] = 1
 
 
 def refined(solid: Array, coarse: Grid, level: Level) -> np.ndarray:

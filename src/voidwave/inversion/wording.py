@@ -2,7 +2,12 @@
 
 from voidwave.config.units import show
 
-DOES = {"all": "finding voids", "voids": "refining them", "seeds": "seeding new ones"}
+DOES = {
+    "all": "finding voids",
+    "voids": "refining them",
+    "seeds": "seeding new ones",
+    "peaks": "seeding voids where the echoes stand out",
+}
 
 
 def in_words(free: str, spacing: float, cutoff: float | None, duration: float) -> str:

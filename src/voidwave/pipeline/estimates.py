@@ -27,6 +27,8 @@ START_UP = 1.0
 SIZING_SECONDS = {"notch": 40.0, "hole": 5.0}
 USUAL_SHARE = 0.75
 """Of its budget: about what a phase spends that ends once the fit has levelled off."""
+USUAL_ROUNDS = 3
+"""Of seeds, with few transducers: two that find voids, and one that finds no more."""
 
 
 @dataclass(frozen=True)
@@ -169,7 +171,7 @@ def usual_work(settings: Settings, phase: Phase) -> float:
     may_level_off = settings.inversion.recipe == "default" and not settings.plate
     if phase.free == "all":
         return phase.work * (USUAL_SHARE if may_level_off and phase.work > 20 else 1)
-    return phase.work + (phase.free == "seeds")
+    return (phase.work + phase.sows) * (USUAL_ROUNDS if phase.free == "peaks" else 1)
 
 
 def _ranks(settings: Settings, split: str) -> int:

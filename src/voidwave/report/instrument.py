@@ -79,7 +79,7 @@ def fit_facts(outcome: Outcome, what_is_left: Callable[[Metrics], str]) -> dict[
 def _phase(phase: PhaseRun, grid: Correction) -> str:
     what = in_words(phase.free, phase.spacing, phase.cutoff, phase.duration)
     done = counted(phase.updates, "update") if phase.updates else "no update was needed"
-    seeds = f"{counted(phase.seeds, 'seed')}, " * (phase.free == "seeds")
+    seeds = f"{counted(phase.seeds, 'seed')}, " * (phase.free in ("seeds", "peaks"))
     return f"{what}: {seeds}{done}. The grid's error is {_correction(grid)}."
 
 

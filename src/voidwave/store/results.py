@@ -57,7 +57,7 @@ class Echoes(Record):
 
 
 class PhaseRun(Record):
-    free: Literal["all", "voids", "seeds"]
+    free: Literal["all", "voids", "seeds", "peaks"]
     spacing: float
     cutoff: float | None
     duration: float
