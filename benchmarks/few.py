@@ -29,7 +29,7 @@ PARTS = {"hub": (ROOT / "resources/hub.stl", "mm", 8e5)}
 if FOLDER:
     PARTS |= {"featuretype": (FOLDER / "featuretype.STL", "inch", 3.5e5)}
     PARTS |= {"angle_block": (FOLDER / "angle_block.STL", "inch", 1e6)}
-SPEED, FIRST_SEED = 5900, 5100
+SPEED, FIRST_SEED = 5900, 6100
 WRONG_MODEL = {"measurements.outline_error": 3e-4, "measurements.wave_speed": 0.99 * SPEED}
 BASELINE = {"measurements.baseline": "simulated", "measurements.drift": {"speed": 0.001}}
 

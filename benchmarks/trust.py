@@ -2,8 +2,8 @@
 
     python benchmarks/trust.py [chosen] [held-out]
 
-Each half has the same kinds of run, on parts and seeds of its own. The rule was chosen on the
-first, but for one limit that docs/limits.md names.
+Each half has the same kinds of run, on parts and seeds of its own. The second played no part in
+choosing the rule.
 
 A picture is wrong if its false indications number over three and over a tenth of all, or if
 it misses a void over a third of a wavelength across. What was done to a run does not decide that.
@@ -31,7 +31,7 @@ from voidwave.pipeline.preflight import prepare
 from voidwave.store.atomic import read_table
 from voidwave.store.measurements import read_measurements, write_measurements
 
-HALVES = {"chosen": (0, 1), "held-out": (702, 703)}
+HALVES = {"chosen": (0, 1), "held-out": (904, 905)}
 FIT = {"inversion.fit": ["speed", "loss", "pulse", "gains"]}
 PLAIN = {"inversion.fit": []}
 LABORATORY = {"measurements.wave_speed": 5900, "measurements.quality": 50}
@@ -39,6 +39,8 @@ LABORATORY |= {"measurements.gains": 0.2, "measurements.pulse": {"cycles": 3, "d
 ELASTIC = {"physics": "elastic", "material.shear_speed": 3100, "acquisition.frequency": 2.6e5}
 ELASTIC |= {"measurements.refinement": 2, "size": 0.8}
 UNCORRECTED = {"inversion.grid_correction": False}
+ONE_LARGE, LARGER = {"voids": 1, "diameters": (8, 10)}, {"size": 1.5}
+SHORT = {"acquisition.duration": 1.5e-5}
 
 
 def few(rows, columns, size=4e-3):
@@ -56,7 +58,7 @@ KINDS = {
     "a laboratory's signals": LABORATORY,
     "a sound part": {"voids": 0},
     "a sound part, fitted": {"voids": 0} | LABORATORY,
-    "one large void": {"voids": 1, "diameters": (8, 10)},
+    "one large void": ONE_LARGE,
     "40 small voids": {"voids": 40, "diameters": (1.2, 3.5)},
     "an outline 0.15 mm off": {"measurements.outline_error": -1.5e-4},
     "noise of 10%": {"measurements.noise": 0.1},
@@ -79,9 +81,12 @@ KINDS = {
     "12 transducers": few(2, 3),
     "12 points": few(2, 3, None),
     "8 transducers, a sound part": few(2, 2) | {"voids": 0},
-    "8 transducers, a short record": few(2, 2) | {"acquisition.duration": 1.5e-5},
+    "8 transducers, a short record": few(2, 2) | SHORT,
     "8 transducers, an outline 0.3 mm off": few(2, 2) | {"measurements.outline_error": 3e-4},
     "2 transducers": few(1, 1),
+    "12 transducers, a larger part": few(2, 3) | LARGER,
+    "12 transducers, a larger part, one large void": few(2, 3) | LARGER | ONE_LARGE,
+    "8 transducers, a larger part, a short record": few(2, 2) | LARGER | SHORT,
 }
 
 

@@ -135,7 +135,7 @@ def test_two_ranks_give_one_ranks_picture(block, split, monkeypatch):
     pytest.importorskip("mpi4py")
     Path("sitecustomize.py").write_text(
         "from voidwave.inversion import climb, plan, seeds\n"
-        "plan.FEWEST_CELLS, plan.ENOUGH, climb.CLOSE, seeds.STANDS_OUT = 1000, 0, 0, 3\n"
+        "plan.FEWEST_CELLS, plan.ENOUGH, climb.CLOSE, seeds.STANDS_OUT['seeds'] = 1000, 0, 0, 3\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
     changes = BLOCK | {"solver.precision": "double", "solver.split": split}

@@ -42,6 +42,14 @@ def test_the_papers_cylinder_climbs_by_octaves_and_ends_on_the_users_grid():
     assert outline(planned(SCALAR, whole, 40, porous=True)) == [(1, "all", False)]
 
 
+def test_twelve_sensors_on_a_large_part_start_from_seeds_and_end_with_them():
+    few = outset(1e6, 0.4e-3, sensors=12)
+    assert outline(planned(SCALAR, few, 40)) == [(1, "peaks", False)]
+    porous = planned(SCALAR, few, 40, porous=True)
+    assert outline(porous) == [(1, "all", False), (1, "peaks", False)]
+    assert sum(each.work + each.sows for each in porous) <= 40
+
+
 @pytest.mark.parametrize(
     ("recipe", "start"),
     [
@@ -51,7 +59,7 @@ def test_the_papers_cylinder_climbs_by_octaves_and_ends_on_the_users_grid():
         (SCALAR, outset(5e5, 0.8e-3, CYLINDER / 2)),
         (SCALAR, outset(1e6, 0.4e-3, cycles=30)),
         (SCALAR, outset(1e6, 0.4e-3, ranks=200)),
-        (SCALAR, outset(1e6, 0.4e-3, sensors=12)),
+        (SCALAR, outset(2.5e5, 1.6e-3, CYLINDER / 2, sensors=12)),
     ],
     ids=[
         "paper",
@@ -60,7 +68,7 @@ def test_the_papers_cylinder_climbs_by_octaves_and_ends_on_the_users_grid():
         "a small part",
         "a narrow band",
         "a plane for each rank",
-        "twelve sensors",
+        "twelve sensors on a small part",
     ],
 )
 def test_where_no_coarser_grid_serves_one_phase_has_the_whole_record(recipe, start):

@@ -19,8 +19,8 @@ SOME_ECHOES, MOST_ECHOES = 0.25, 0.75
 second. The rest may be pores too small to list, and the grid's error on the voids' own echoes."""
 WHOLE_ERROR = 3.2
 """The grid's error, over its difference from a grid 1.5 times finer: (1 - 1.5**-2)**-2."""
-MOST_UNCONFIRMED = (3, 2)
-"""In any picture, and for each listed void. Where errors make more, the largest of those pass."""
+MOST_UNCONFIRMED = 10
+"""More than are listed. Where errors make so many voids, the largest of those pass."""
 POOR = 0.05
 """Of the signals and of the echoes, together. With more left by the whole picture, the model is
 not that of this part."""
@@ -82,7 +82,7 @@ def _has_too_few_samples(metrics: Metrics) -> bool:
 def _may_be_the_grid(metrics: Metrics) -> bool:
     """The grid's error comes from the surface as a void's echo would, so evidence cannot see it."""
     echoes = fit_of(metrics).excess_intact or 0
-    return bool(metrics.voids) and WHOLE_ERROR * metrics.uncorrected_error > MOST_ECHOES * echoes
+    return bool(metrics.voids) and WHOLE_ERROR * metrics.uncorrected_error > SOME_ECHOES * echoes
 
 
 def _doubts(metrics: Metrics) -> Iterator[str]:
@@ -92,8 +92,8 @@ def _doubts(metrics: Metrics) -> Iterator[str]:
     elif _left(metrics) > _most_left(metrics):
         yield f"a right model leaves under {_most_left(metrics):.1%}"
     elif _may_be_the_grid(metrics):
-        yield "the grid's own error is not corrected, and could make most of these echoes"
-    if metrics.unconfirmed > MOST_UNCONFIRMED[0] + MOST_UNCONFIRMED[1] * metrics.voids:
+        yield "the grid's own error is not corrected, and could make much of these echoes"
+    if metrics.unconfirmed > metrics.voids + MOST_UNCONFIRMED:
         yield f"{metrics.unconfirmed} voids are unconfirmed, so some listed ones may be false"
     if not _explains(metrics):
         yield (
@@ -133,7 +133,8 @@ def likely_causes(metrics: Metrics) -> list[str]:
     fit, shift = fit_of(metrics), metrics.surface_shift
     if older_verdicts.is_too_noisy(fit):
         return [NOISE]
-    if 0 < metrics.updates < FEWEST_UPDATES and metrics.recipe == "default":
+    ends_by_itself = any(each.free == "peaks" for each in metrics.phases)
+    if 0 < metrics.updates < FEWEST_UPDATES and metrics.recipe == "default" and not ends_by_itself:
         return [TOO_LITTLE_WORK]
     # Either of the next two throws off all that is fitted, which then tells nothing more.
     if fit.first_arrivals is not None and fit.first_arrivals < 0.4:

@@ -16,7 +16,7 @@ from voidwave.inversion.levels import Level
 from voidwave.inversion.plan import Outset, Phase, planned
 from voidwave.inversion.recipe import Recipe, described
 from voidwave.inversion.recipes import with_one_amplitude
-from voidwave.inversion.seeds import count_voids, sow
+from voidwave.inversion.seeds import count_voids, gradient_for_seeds, sow
 from voidwave.inversion.sensitivity import without_voids
 from voidwave.inversion.starts import laid_on, refined, without_haze
 from voidwave.inversion.unexplained import fitting_pays
@@ -262,7 +262,7 @@ def _made_ready(descent: Descent, progress: Progress) -> bool:
         misfits = descent.take_over(progress, level.gamma(progress)).tolist()
     else:
         shots, solid = range(descent.observed.sources), to_host(arrays["solid"])
-        trial = descent.gradient(progress, shots)
+        trial = gradient_for_seeds(descent, progress)
         if "misfits" not in small:  # no phase has run the sound part
             small["misfits"] = np.array([0, *without_voids(descent, progress, shots)[:2]])
         misfits = [trial.cost, *small["misfits"][1:]]

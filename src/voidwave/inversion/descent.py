@@ -6,6 +6,7 @@ the cells that are free. A recipe that fits the instrument also moves that, and 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -24,7 +25,7 @@ from voidwave.solver.materials import VOID
 from voidwave.solver.shots import TraceShot
 from voidwave.solver.wave import Wave
 from voidwave.traces.instrument import Instrument
-from voidwave.traces.misfit import Misfit
+from voidwave.traces.misfit import Misfit, Probe
 from voidwave.traces.steps import Situation, chain
 
 ARRAYS = ("solid", "first", "second")
@@ -106,12 +107,14 @@ class Descent(Scheme):
         state, more = self.calibrator.following(progress, trial.evidence, late)
         return Trial(trial.cost, trial.gradient, trial.work + more, state)
 
-    def gradient(self, progress: Progress, numbers: range, *, probing: bool = False) -> Trial:
+    def gradient(
+        self, progress: Progress, numbers: range, probe: Callable[[int], Probe] | None = None
+    ) -> Trial:
         """Return that of some shots, with what the instrument may learn from them.
 
         The cost is a share of the data's energy, and the gradient is that times the cells. That
-        makes the gradient of order 1 whatever the amplitude, the units and the grid. In
-        `probing`, white noise of variance 1 takes the place of what is unexplained.
+        makes the gradient of order 1 whatever the amplitude, the units and the grid. A
+        `probe` gives each shot what takes the place of its residual.
         """
         level, instrument = self.level, self.instrument(progress)
         shots = self.misfits(progress, numbers)
@@ -122,8 +125,7 @@ class Descent(Scheme):
         def compared(shot: int, traces: Array) -> tuple[float, Array]:
             strengths, misfit = shots[shot]
             traces = level.corrected(strengths * instrument.source_gains, traces)
-            rng, shape = np.random.default_rng(shot), self.observed.traces.shape[1:]
-            evaluation = misfit().of(traces, rng.standard_normal(shape) if probing else None)
+            evaluation = misfit().of(traces, probe(shot) if probe else None)
             costs[shot] = evaluation.unshaped_cost
             if self.calibrator and self.calibrator.learns_from_shots:
                 fired[shot] = strengths, to_host(traces)

@@ -134,8 +134,8 @@ def planned(
         )
         return min(shots, max(1, budget // 4) * outset.sources) / outset.sources
 
-    # With more places than samples, free cells fill with a haze that outshines a small void.
-    has_few = outset.samples_of_a_shot < min(ENOUGH, outset.pieces)
+    # With far more places than samples, free cells fill with a haze that outshines a small void.
+    has_few = outset.samples_of_a_shot < ENOUGH < outset.pieces
     if has_few and recipe.picking and budget >= FEWEST_TO_SEED:
         picking = replace(phases[0], free="peaks", work=work(SEEDING_UPDATES))
         finding = replace(phases[0], work=budget - math.ceil(picking.work + 1))

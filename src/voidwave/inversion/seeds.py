@@ -3,17 +3,35 @@
 import numpy as np
 from scipy import ndimage
 
+from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
 from voidwave.inversion.spread import block_edge, near_voids, spread_of
+from voidwave.optimize.loop import Progress, Trial
 from voidwave.optimize.variation import beside_less, smooth, with_neighbours
 from voidwave.solver.arrays import Array, slabs, to_host
 
-STANDS_OUT = 4.5
-"""A peak of the gradient, against its root mean square over the wavelength around it."""
+STANDS_OUT = {"seeds": 4.5, "peaks": 3.5}
+"""A peak of the gradient, against its root mean square over the wavelength around it. With few
+sensors, much of that is the void's own side lobes."""
 SEED = 0.6
 """The gamma of a seed's cell and those beside it. The signals then empty them, or fill them."""
 CLEARANCE = 3
 """Cells from a known void, within which the gradient is that of its wall."""
+
+
+def gradient_for_seeds(descent: Descent, progress: Progress) -> Trial:
+    """Return that over all sources.
+
+    Among few sensors, a void beside one of them has a loud echo in a single trace. That tells its
+    distance alone, and would drown the many faint echoes that tell its place. So it is clipped.
+    """
+    clips, shots = descent.level.phase.free == "peaks", range(descent.observed.sources)
+    return descent.gradient(progress, shots, (lambda _: _clipped) if clips else None)
+
+
+def _clipped(residual: np.ndarray) -> np.ndarray:
+    usual = np.abs(residual).mean()
+    return np.asarray(np.clip(residual, -usual, usual))
 
 
 def sow(solid: np.ndarray, gradient: Array, level: Level) -> int:
@@ -28,7 +46,7 @@ def sow(solid: np.ndarray, gradient: Array, level: Level) -> int:
     peaks = np.empty(solid.shape, np.uint8)
     for slab, block in with_neighbours(push, team, push):
         highest = (block == ndimage.maximum_filter(block, 3))[1:-1]
-        peaks[slab] = highest & (push[slab] > STANDS_OUT) & searched[slab]
+        peaks[slab] = highest & (push[slab] > STANDS_OUT[level.phase.free]) & searched[slab]
     for slab, block in with_neighbours(peaks, team, peaks):
         seeded = beside_less(1 - block, 1)[1:-1] & free[slab]
         np.minimum(solid[slab], SEED, out=solid[slab], where=seeded)

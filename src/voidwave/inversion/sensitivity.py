@@ -22,6 +22,7 @@ from voidwave.solver.arrays import moved, namespace, to_host
 from voidwave.solver.wave import Wave
 from voidwave.store.inversion import Sensitivity
 from voidwave.store.results import Echoes
+from voidwave.traces.misfit import Probe
 
 WORK_OF_A_SHOT = 2.5
 """In gradients of one source: two gradients, and a run in the sound part."""
@@ -46,11 +47,11 @@ def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Se
     listed = moved(np.where(near, listed, 1), namespace(solid))
     progress, counted = replace(progress, arrays={"solid": listed}), to_host(level.free) & ~near
 
-    def spread(*, probing: bool) -> tuple[float, np.ndarray]:
-        trial = descent.gradient(progress, numbers, probing=probing)
+    def spread(probe: Callable[[int], Probe] | None) -> tuple[float, np.ndarray]:
+        trial = descent.gradient(progress, numbers, probe)
         return trial.cost, spread_of(to_host(trial.gradient), counted, level)
 
-    (cost, of_residual), (_, of_noise) = spread(probing=False), spread(probing=True)
+    (cost, of_residual), (_, of_noise) = spread(None), spread(_white_noise)
     sound, noise, energy = without_voids(descent, progress, numbers)
     noise, cells = min(noise, cost), math.prod(level.problem.grid.shape)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -64,6 +65,10 @@ def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Se
         Sensitivity(block_edge(level), level.problem.cells_per_wavelength, *maps),
         Echoes(sound=max(sound - noise, 0), left=cost - noise),
     )
+
+
+def _white_noise(shot: int) -> Probe:
+    return lambda residual: np.random.default_rng(shot).standard_normal(residual.shape)
 
 
 def without_voids(

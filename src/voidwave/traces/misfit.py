@@ -1,11 +1,15 @@
 """The misfit of one shot: half the squared difference of its traces, after a list of steps."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from voidwave.solver.arrays import Array, inner
+from voidwave.solver.arrays import Array, inner, to_host
 from voidwave.traces.linear import Linear, beside
+
+Probe = Callable[[np.ndarray], np.ndarray]
+"""Given the shaped residual, it returns what is sent back in its place."""
 
 
 @dataclass(frozen=True)
@@ -29,13 +33,14 @@ class Misfit:
     amplitude: float | None
     """None takes the one that fits best."""
 
-    def of(self, simulated: Array, probe: np.ndarray | None = None) -> Evaluation:
-        """A `probe` takes the place of the shaped residual."""
+    def of(self, simulated: Array, probe: Probe | None = None) -> Evaluation:
         own = self.weighting.applied(self.recording.applied(simulated))
         wanted = self.weighting.applied(beside(self.observed, simulated))
         amplitude = self._best_amplitude(own, wanted) if self.amplitude is None else self.amplitude
         residual = amplitude * own - wanted
-        shaped = self.shaping.applied(residual) if probe is None else beside(probe, residual)
+        shaped = self.shaping.applied(residual)
+        if probe:
+            shaped = beside(probe(to_host(shaped)), residual)
         # The cost is stationary at the best amplitude, which so adds no term to the derivative.
         back = self.weighting.transposed(self.shaping.transposed(amplitude * shaped))
         return Evaluation(

@@ -1,0 +1,80 @@
+"""Seeding the voids of a few transducers. A small part stands in for the large one that needs it."""
+
+import json
+import shutil
+from contextlib import chdir
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from runs import STAGES, dataset, run_stages, tiny_run, voidwave, write_config
+
+from voidwave.inversion import plan
+
+PART = Path("results/tiny/1-1")
+EIGHT = {"faces": ["top", "bottom"], "grid": [2, 2], "span": 0.3, "size": "3 mm"}
+FEW = {f"acquisition.{kind}.{k}": v for kind in ("sources", "sensors") for k, v in EIGHT.items()}
+FEW |= {"scan.voxel_size": "0.4 mm", "grid.spacing": "0.8 mm", "acquisition.duration": "30 us"}
+FEW |= {"measurements.noise": 0.01, "inversion.iterations": 16}
+FEW |= {"inversion.checkpoint_every": "1 ns"}
+LARGE_FROM = 260  # between the samples of a shot and the pieces of this part
+
+
+def metrics():
+    return json.loads((PART / "metrics.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("few")), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(plan, "ENOUGH", LARGE_FROM)
+        z, y, x = np.ogrid[:44, :50, :56]
+        balls = [(14, 16, 20), (30, 35, 38)]
+        gaps = [np.sqrt((z - a) ** 2 + (y - b) ** 2 + (x - c) ** 2) - 3.2 for a, b, c in balls]
+        tifffile.imwrite("scan.tif", np.where(np.minimum(*gaps) > 0, 200, 10).astype("u1"))
+        return folder, tiny_run(FEW, STAGES)
+
+
+@pytest.fixture
+def block(here, finished, monkeypatch):
+    monkeypatch.setattr(plan, "ENOUGH", LARGE_FROM)
+    shutil.copytree(finished[0], here, dirs_exist_ok=True)
+    return finished[1]
+
+
+def test_seeds_alone_find_the_voids_leave_no_haze_and_resume_bit_for_bit(block):
+    own, expected = metrics(), dataset("inversion.h5", "raw_gamma")
+    assert {each["free"] for each in own["phases"]} == {"peaks"}
+    assert (own["found"], own["false_alarms"], own["trust"]) == (2, 0, "good")
+    assert (expected[2:-2, 2:-2, 2:-2] < 1).mean() < 0.1
+
+    max((PART / "checkpoints").glob("*.h5")).unlink()
+    for later in (PART / "checkpoints").glob("phase-*"):
+        shutil.rmtree(later)
+    run_stages(block, "invert")
+    np.testing.assert_array_equal(dataset("inversion.h5", "raw_gamma"), expected)
+    max((PART / "checkpoints/phase-2").glob("*.h5")).unlink()
+    for later in (PART / "checkpoints").glob("phase-[3-9]"):
+        shutil.rmtree(later)
+    run_stages(block, "invert")
+    np.testing.assert_array_equal(dataset("inversion.h5", "raw_gamma"), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("split", ["domain", "shots"])
+def test_two_ranks_sow_one_ranks_seeds(block, split, monkeypatch):
+    pytest.importorskip("mpi4py")
+    Path("sitecustomize.py").write_text(
+        f"from voidwave.inversion import plan\nplan.ENOUGH = {LARGE_FROM}\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
+    changes = FEW | {"solver.precision": "double", "solver.split": split}
+    changes |= {"inversion.batch": 2, "inversion.iterations": 8, "solver.gradient": "exact"}
+    pictures = []
+    for ranks in (1, 2):
+        shutil.rmtree(PART / "checkpoints")
+        output = voidwave("invert", write_config(changes | {"solver.ranks": ranks}))
+        assert "where the echoes stand out" in output
+        pictures.append(dataset("inversion.h5", "raw_gamma"))
+    np.testing.assert_allclose(*pictures, atol=1e-5)
