@@ -29,7 +29,7 @@ PARTS = {"hub": (ROOT / "resources/hub.stl", "mm", 8e5)}
 if FOLDER:
     PARTS |= {"featuretype": (FOLDER / "featuretype.STL", "inch", 3.5e5)}
     PARTS |= {"angle_block": (FOLDER / "angle_block.STL", "inch", 1e6)}
-SPEED, FIRST_SEED = 5900, 6100
+SPEED = 5900
 WRONG_MODEL = {"measurements.outline_error": 3e-4, "measurements.wave_speed": 0.99 * SPEED}
 BASELINE = {"measurements.baseline": "simulated", "measurements.drift": {"speed": 0.001}}
 
@@ -77,11 +77,11 @@ def run(name, part, count, seed, changes):
     return json.loads(case.path("metrics", "1/1").read_text())
 
 
-def table(title, changes, counts=(8, 12, 16)):
+def table(title, changes, counts=(8, 12, 16), first_seed=6100):
     """Print a row for each run, and return the share of the flaws found, and the false alarms."""
     results = []
     for (index, part), count in product(enumerate(PARTS), counts):
-        seed = FIRST_SEED + 100 * index + count
+        seed = first_seed + 100 * index + count
         # Tables share a folder, and so those of their shots that are the same.
         results.append(each := run(f"{part}-{count}", part, count, seed, changes))
         print(
@@ -96,8 +96,8 @@ def table(title, changes, counts=(8, 12, 16)):
     return found / true, alarms / len(results)
 
 
-def held_to_targets(title, changes, counts=(8, 12, 16)):
-    found, alarms = table(title, changes, counts)
+def held_to_targets(title, changes, *cases):
+    found, alarms = table(title, changes, *cases)
     target(f"{title}: share of the flaws found", found, least=0.9)
     target(f"{title}: false alarms in a run", alarms, most=0.49)
 
@@ -116,8 +116,8 @@ def points():
 
 def baseline():
     """The outline is 0.3 mm off and the speed 1%, which drifts by 0.1% after the baseline."""
-    held_to_targets("baseline", WRONG_MODEL | BASELINE, [12])
-    table("no-baseline", WRONG_MODEL, [12])
+    held_to_targets("baseline", WRONG_MODEL | BASELINE, [12], 7100)
+    table("no-baseline", WRONG_MODEL, [12], 7100)
 
 
 if __name__ == "__main__":

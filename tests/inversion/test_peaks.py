@@ -1,4 +1,4 @@
-"""Seeding the voids of a few transducers. A small part stands in for the large one that needs it."""
+"""Seeding the voids of a few transducers. A small part stands in for a large one."""
 
 import json
 import shutil

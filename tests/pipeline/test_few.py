@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from runs import STAGES, prepared, tiny_run, write_config
 
 from voidwave.config.load import load_settings
@@ -78,6 +79,19 @@ def test_a_recorded_baseline_gives_what_a_simulated_one_does(here, caplog):
     assert (metrics["voids"], metrics["trust"]) == (1, "good")
     assert metrics["corrections"][0]["choice"] == "baseline"
     assert not read_measurements(PART / "measurements.h5").recorded[:, 7].any()
+
+
+@pytest.mark.parametrize("error", [-3e-4, 3e-4])
+def test_a_baseline_tells_where_the_surface_lies(here, error):
+    changes = {"measurements.baseline": "simulated", "measurements.outline_error": error}
+    changes |= {"measurements.wave_speed": 5940, "acquisition.duration": "16 us"}
+    changes |= {"scan.path": "round.tif", "specimen.shape": "scan", "inversion.iterations": 1}
+    z, y, x = np.ogrid[-16:16, -24:24, -24:24]
+    inside = (abs(z) < 12) & (np.hypot(y, x) < 19)
+    tifffile.imwrite("round.tif", np.where(inside, 200, 10).astype("u1"))
+    tiny_run(changes | {"acquisition.sensors.grid": [3, 3]}, STAGES)
+    metrics = json.loads((PART / "metrics.json").read_text())
+    assert metrics["surface_shift"]["mean"] == pytest.approx(error, abs=2e-4)  # a fifth of a cell
 
 
 @pytest.mark.parametrize(

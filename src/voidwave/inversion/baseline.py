@@ -5,12 +5,17 @@ cancels. The baseline is carried back through the instrument, to where the solve
 the instrument can still be fitted while the voids appear, and takes up any drift since then.
 """
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from voidwave.inversion.calibrating import State
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
 from voidwave.inversion.recipes import ALL_FOUR
+from voidwave.inversion.surface import THICKEST, THINNEST
+from voidwave.inversion.unexplained import left_by
 from voidwave.optimize.loop import Progress
 from voidwave.traces.instrument import Instrument
 from voidwave.traces.learning import Learner
@@ -19,11 +24,40 @@ from voidwave.traces.sampling import InBand
 
 FAINTEST = 1e-4
 """Of what the instrument passes best. What it weakens by more is not carried back."""
+LAYER_TO = 0.05
+"""Of a cell: how closely the surface is placed."""
+
+
+def best_layer(descent: Descent) -> float:
+    """Return the cells by which all of the surface must move outward to suit the baseline.
+
+    A baseline cancels what a wrong outline does to the sound part's traces. But the voids' echoes
+    cross the part many times, and would still come back at the wrong time.
+    """
+    level = descent.level
+    assert level.data.baseline is not None
+    then = replace(level.data, traces=level.data.baseline, baseline=None)
+
+    def left(layer: float) -> float:
+        trial = Descent(descent.recipe, replace(level, data=then, layer=layer, known_sound=None))
+        assert trial.calibrator, "with a baseline, the instrument is fitted"
+        instrument = trial.calibrator.of_sound_part()
+        own = left_by(trial.observed, trial.level.sound_traces, instrument).excess
+        return float(level.workers.team.gather(own)[0])
+
+    bounds = (-THINNEST, THICKEST)
+    return float(minimize_scalar(left, bounds=bounds, options={"xatol": LAYER_TO}).x)
 
 
 def with_baseline(descent: Descent, earlier: State) -> Level:
-    """Return the level whose sound part gives the baseline. `earlier` is the last phase's state."""
-    level, observed = descent.level, descent.observed
+    """Return the level whose sound part gives the baseline.
+
+    `earlier` is the last phase's state, with this one's `layer`.
+    """
+    level = replace(descent.level, layer=float(earlier["layer"]), known_sound=None)
+    descent, observed = Descent(descent.recipe, level), descent.observed
+    # In the first phase's band, what was learnt of the drift since then must stay.
+    earlier = {} if level.phase.finds else earlier
     instrument, sound = _instrument(descent, earlier), level.sound_traces
     if (pressure := float(instrument.pressure)) != 1:
         sound = level.simulated(level.sound, pressure)

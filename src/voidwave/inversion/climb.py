@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from voidwave.inversion.baseline import with_baseline
+from voidwave.inversion.baseline import best_layer, with_baseline
 from voidwave.inversion.correction import WHY_NOT, Choice, Corrector
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
@@ -116,6 +116,7 @@ class Climb:
         elif is_last or not descent.finished(progress):
             before.arrays.clear()
             # What was decided then stands, whatever this machine's memory.
+            handed_on = handed_on | {"layer": progress.small.get("layer", 0)}
             level = self._corrected(descent, _choice(progress.small), handed_on)
             descent = self._descent(level, fits="taps" in progress.small)
             descent.settle(progress)
@@ -135,20 +136,22 @@ class Climb:
 
         `small` is the state of the phase before, where that one's decisions are followed.
         """
-        choice, error = self.corrector.choose(descent, _choice(small) if small else None)
+        follows, is_new_grid = bool(small), not (small and descent.level.phase.sows)
+        choice, error = self.corrector.choose(descent, _choice(small) if follows else None)
+        if choice is Choice.BASELINE and is_new_grid:
+            small = small | {"layer": np.array(best_layer(descent))}
         if self.recipe.correction and choice in WHY_NOT:
             log.info("the grid's error is not corrected: %s", WHY_NOT[choice])
         level = self._corrected(descent, choice, small)
         if level is not descent.level:
             descent = self._descent(level, fits=True)
-        if self.recipe.on_trial and not ("taps" in small if small else fitting_pays(descent)):
+        if self.recipe.on_trial and not ("taps" in small if follows else fitting_pays(descent)):
             descent = self._descent(level, fits=False)
         return descent, small | {"correction": np.array([choice, error])}
 
     def _corrected(self, descent: Descent, choice: Choice, handed_on: dict[str, Any]) -> Level:
         if choice is Choice.BASELINE:
-            # In the first phase's band, what was learnt of the drift since then must stay.
-            return with_baseline(descent, {} if descent.level.phase.finds else handed_on)
+            return with_baseline(descent, handed_on)
         level = self.corrector.with_sound(descent.level)
         return self.corrector.corrected(self.recipe, level, choice)
 

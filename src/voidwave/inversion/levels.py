@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from voidwave.inversion.plan import Phase
 from voidwave.inversion.recipe import Recipe
-from voidwave.inversion.surface import Surface
+from voidwave.inversion.surface import Surface, even_layer
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress
 from voidwave.scan.masks import block_mean
@@ -74,10 +74,12 @@ class Level:
     """``(source, step, sensor)``: what is added to each source's simulated traces."""
     known_sound: np.ndarray | None = None
     """The sound part's traces with that correction, if they are at hand."""
+    layer: float = 0.0
+    """Cells by which a surface that may not move lies outside the outline."""
 
     def gamma(self, progress: Progress) -> Gamma:
         if self.surface is None:
-            return Gamma(progress.arrays["solid"], self.outline)
+            return replace(self.sound, solid=progress.arrays["solid"])
         gains = (self.surface.cells, self.surface.added(progress.small["surface"]))
         return Gamma(progress.arrays["solid"], self.outline, gains)
 
@@ -101,10 +103,12 @@ class Level:
         mix = np.tensordot(strengths.astype(self.correction.dtype), self.correction, 1)
         return traces + beside(mix, traces)
 
-    @property
+    @cached_property
     def sound(self) -> Gamma:
         """The specimen with no voids."""
-        return Gamma(np.broadcast_to(self.problem.dtype.type(1), self.problem.shape), self.outline)
+        solid = np.broadcast_to(self.problem.dtype.type(1), self.problem.shape)
+        gains = even_layer(self.problem, self.outline, self.layer) if self.layer else None
+        return Gamma(solid, self.outline, gains)
 
     def faster(self, pressure: float) -> Problem:
         """Return the problem with a factor on an elastic solid's pressure speed."""

@@ -59,6 +59,8 @@ def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstructi
     simulated = level.simulated(level.gamma(progress), float(instrument.pressure))
     sound = level.sound_traces
     shift = level.surface.summary(progress.small["surface"]) if level.surface else None
+    if layer := level.layer * level.problem.grid.spacing:
+        shift = {"mean": layer, "rms": abs(layer)}
     if workers.shots.rank:
         return None
     pieces = workers.domain.funnel(to_host(solid[slab]) for slab in slabs(solid.shape))

@@ -94,6 +94,12 @@ class Surface:
         }
 
 
+def even_layer(problem: Problem, outline: Array, cells: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return this rank's cells at the surface, and what each gains if all of it moves outward."""
+    exposed, shares, areas = _exposed(problem, to_host(outline))
+    return exposed, np.maximum(cells * areas.sum(axis=1), -THINNEST * shares)
+
+
 def _exposed(problem: Problem, outline: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return the cells with an emptier neighbour, their shares, and their areas on each side."""
     cells, areas, ndim, first = [], [], problem.grid.ndim, problem.slab.owned.start

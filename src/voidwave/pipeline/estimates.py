@@ -27,6 +27,8 @@ START_UP = 1.0
 SIZING_SECONDS = {"notch": 40.0, "hole": 5.0}
 USUAL_SHARE = 0.75
 """Of its budget: about what a phase spends that ends once the fit has levelled off."""
+PLACING_THE_SURFACE = 4
+"""Gradients' worth of runs in the sound part, on each grid, where there is a baseline."""
 USUAL_ROUNDS = 3
 """Of seeds, with few transducers: two that find voids, and one that finds no more."""
 
@@ -202,7 +204,10 @@ def _corrections(
     settings: Settings, sizes: Sizes, speed: Speed, phases: tuple[Phase, ...]
 ) -> list[Estimate]:
     """One run of each source serves all the phases that its grid corrects."""
-    if not settings.inversion.grid_correction or settings.measurements.baseline:
+    if settings.measurements.baseline:
+        firsts = {phase.coarser: phase for phase in reversed(phases)}.values()
+        return [_phase(settings, sizes, speed, phase, PLACING_THE_SURFACE) for phase in firsts]
+    if not settings.inversion.grid_correction:
         return []
     steps = {phase.correction: phase.steps for phase in reversed(phases) if phase.correction}
     return [_sound_part(settings, sizes, speed, *each) for each in steps.items()]
