@@ -194,3 +194,16 @@ def test_where_the_seeds_leave_too_much_all_cells_are_set_free(block, monkeypatc
     assert [each["free"] for each in metrics()["phases"]] == ["all", "voids", "seeds", "all"]
     assert (metrics()["found"], metrics()["false_alarms"]) == (2, 0)
     assert metrics()["work"] <= 24
+
+
+@pytest.mark.slow
+def test_a_baseline_serves_every_phase_and_resumes_bit_for_bit(block):
+    settings = tiny_run(BLOCK | {"measurements.baseline": "simulated"}, STAGES)
+    own, expected = metrics(), dataset("inversion.h5", "raw_gamma")
+    assert [each["choice"] for each in own["corrections"][:3]] == ["baseline"] * 3
+    assert (own["found"], own["false_alarms"], own["trust"]) == (2, 0, "good")
+    max((PART / "checkpoints/phase-2").glob("*.h5")).unlink()
+    for later in (PART / "checkpoints").glob("phase-[3-9]"):
+        shutil.rmtree(later)
+    run_stages(settings, "invert")
+    np.testing.assert_array_equal(dataset("inversion.h5", "raw_gamma"), expected)
