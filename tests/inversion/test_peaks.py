@@ -75,6 +75,6 @@ def test_two_ranks_sow_one_ranks_seeds(block, split, monkeypatch):
     for ranks in (1, 2):
         shutil.rmtree(PART / "checkpoints")
         output = voidwave("invert", write_config(changes | {"solver.ranks": ranks}))
-        assert "where the echoes stand out" in output
+        assert "finding voids by seeds" in output
         pictures.append(dataset("inversion.h5", "raw_gamma"))
     np.testing.assert_allclose(*pictures, atol=1e-5)

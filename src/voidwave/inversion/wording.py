@@ -6,7 +6,7 @@ DOES = {
     "all": "finding voids",
     "voids": "refining them",
     "seeds": "seeding new ones",
-    "peaks": "seeding voids where the echoes stand out",
+    "peaks": "finding voids by seeds",
 }
 
 
