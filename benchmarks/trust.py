@@ -31,7 +31,7 @@ from voidwave.pipeline.preflight import prepare
 from voidwave.store.atomic import read_table
 from voidwave.store.measurements import read_measurements, write_measurements
 
-HALVES = {"chosen": (0, 1), "held-out": (904, 905)}
+HALVES = {"chosen": (0, 1), "held-out": (1106, 1107)}
 FIT = {"inversion.fit": ["speed", "loss", "pulse", "gains"]}
 PLAIN = {"inversion.fit": []}
 LABORATORY = {"measurements.wave_speed": 5900, "measurements.quality": 50}

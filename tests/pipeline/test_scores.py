@@ -15,12 +15,14 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit
 
 from voidwave.config.load import load_settings
+from voidwave.evaluate import evidence
 from voidwave.evaluate.detection import Detection, binomial_bounds
 from voidwave.evaluate.ranking import pooled, verdict
 from voidwave.pipeline.preflight import prepare
 from voidwave.report.outcome import load_outcome
 from voidwave.report.summary import size_found
 from voidwave.store.atomic import read_table
+from voidwave.store.inversion import Sensitivity
 
 PART = Path("results/tiny/1-1")
 BOXES = (np.s_[2:5, 2:5, 2:5], np.s_[2:5, 2:5, 6:8], np.s_[7:10, 9:12, 10:13])
@@ -79,6 +81,23 @@ def test_a_picture_scores_as_well_as_it_should(scored, gamma, found, merged, fal
     assert verdicts.count("merged") == merged
     assert metrics["smallest_reliable_mm"] is metrics["a90_95_mm"] is None
     assert found or metrics["dice"] < 0.2
+
+
+def test_voids_that_fail_count_against_the_others_until_no_more_fail():
+    shape = (40, 8, 8)
+    maps = Sensitivity(4, 16.0, *np.ones((3, *shape), "f4"))
+
+    def confirmed(places, volumes, samples=10**6):
+        blocks, volumes = (np.array(places), *np.full((2, len(places)), 4)), np.array(volumes)
+        errors = evidence._standard_errors(maps, blocks, volumes, volumes, samples)
+        return (volumes >= evidence.CONFIRMED * errors[blocks]).tolist()
+
+    # Only the first fails by itself. It fails the second, and the two of them the third.
+    assert confirmed([5, 5], [4.4, 5.7]) == [False, True]
+    assert confirmed([5, 5, 5, 35], [4.4, 5.0, 5.7, 4.6]) == [False, False, False, True]
+    # Four of eight samples are used up, so the errors are larger by the root of two.
+    assert confirmed([5, 35], [1, 6.3], samples=8) == [False, False]
+    assert confirmed([5, 35], [1, 6.4], samples=8) == [False, True]
 
 
 def test_an_unconfirmed_void_is_set_apart_and_counts_only_for_dice(scored, monkeypatch):

@@ -13,7 +13,7 @@ from voidwave.cleaning.regions import Components
 from voidwave.evaluate.voids import Row, Voids
 from voidwave.solver.arrays import slabs
 from voidwave.store.inversion import Sensitivity
-from voidwave.store.results import Echoes
+from voidwave.store.results import Facts
 from voidwave.store.specimen import Frame
 
 CONFIRMED = 4.5
@@ -33,10 +33,10 @@ class Weighed:
     metrics: dict[str, Any]
 
 
-def weighed(
-    voids: Voids, gamma: Cleaned, frame: Frame, maps: Sensitivity, echoes: Echoes
-) -> Weighed:
+def weighed(voids: Voids, gamma: Cleaned, frame: Frame, maps: Sensitivity, facts: Facts) -> Weighed:
     """Sort the voids into those that the signals bear out, and the others."""
+    echoes, samples = facts.echoes, facts.independent_samples
+    assert echoes and samples is not None, "they are stored with the maps"
     rows, grid, cell = voids.rows, frame.grid, 1e3 * frame.grid.spacing
     places, sizes = (
         np.array([[row[name.format(axis)] for axis in frame.axes] for row in rows]).reshape(
@@ -48,11 +48,7 @@ def weighed(
     volumes = _volumes(voids.regions, gamma)
     heard = volumes * _form_factor(sizes / cell, maps.wavelength)
 
-    # A false void has taken up some of the errors, which what is left then no longer shows. So
-    # those that fail by themselves count as errors around them.
-    errors = np.maximum(maps.standard_error, 1e-9)
-    failing = heard < CONFIRMED * errors[blocks]
-    errors = np.hypot(errors, _clutter(maps, blocks, volumes * failing))
+    errors = _standard_errors(maps, blocks, volumes, heard, samples)
     evidence = heard / errors[blocks]
     doubted = evidence < CONFIRMED
 
@@ -74,6 +70,30 @@ def weighed(
     }
     others = [row | {"verdict": "unconfirmed"} for row in rows[count:]]
     return Weighed(voids.regions.reordered(order), rows[:count], others, metrics)
+
+
+def _standard_errors(
+    maps: Sensitivity,
+    blocks: tuple[np.ndarray, ...],
+    volumes: np.ndarray,
+    heard: np.ndarray,
+    samples: int,
+) -> np.ndarray:
+    """Return that of a void's volume in each block.
+
+    A false void has taken up some of the errors, which what is left then no longer shows. So those
+    that fail count as errors around them. Each has also used up one of the independent `samples`
+    for its volume, and one for each coordinate. That may fail others in turn.
+    """
+    errors = own = np.maximum(maps.standard_error, 1e-9)
+    counted = np.zeros(len(volumes), bool)
+    while ((failing := heard < CONFIRMED * errors[blocks]) & ~counted).any():
+        counted |= failing
+        spare = max(1, samples - (1 + own.ndim) * counted.sum())
+        errors = np.hypot(
+            own * math.sqrt(samples / spare), _clutter(maps, blocks, volumes * counted)
+        )
+    return np.asarray(errors)
 
 
 def _volumes(regions: Components, gamma: Cleaned) -> np.ndarray:

@@ -30,7 +30,7 @@ def listed(raw: Any, inside: Mask, frame: Frame, history: History, threshold: fl
     voids, unconfirmed = inspection.indications(gamma.voids, frame, facts), []
     told: dict[str, Any] = looks(raw, inside, voids.rows, facts.wavelength)
     if history.sensitivity and facts.echoes:
-        result = weighed(voids, gamma, frame, history.sensitivity, facts.echoes)
+        result = weighed(voids, gamma, frame, history.sensitivity, facts)
         voids, unconfirmed = Voids(result.regions, result.confirmed), result.unconfirmed
         told |= result.metrics
     metrics = Metrics.model_validate(facts.stored()).changed(

@@ -21,7 +21,7 @@ from voidwave.store.scan import PLANES
 from voidwave.traces.spectrum import Spectrum
 
 # Measured on the stages as they run: the interpreter with its libraries, and slab temporaries.
-LIBRARIES, WITH_PLOTS, RENDERER = 120e6, 370e6, 500e6
+LIBRARIES, WITH_PLOTS, RENDERER = 150e6, 370e6, 500e6
 START_UP = 1.0
 """Seconds."""
 SIZING_SECONDS = {"notch": 40.0, "hole": 5.0}
@@ -91,7 +91,7 @@ def voxelize(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
 
 def evaluate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells = math.prod(sizes.shape)
-    memory = 200e6 + 25 * min(cells, 1 << 21) + 4.6 * cells
+    memory = 230e6 + 25 * min(cells, 1 << 21) + 4.6 * cells
     return Estimate(cells, 0, memory, 4 * cells, START_UP + cells * 3e-7)
 
 

@@ -102,7 +102,7 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
         unconfirmed = []
         if metrics.unconfirmed and history.sensitivity and metrics.echoes:
             every = Voids.measured(Components(gamma.voids, diagonal=True), frame, 0)
-            split = weighed(every, gamma, frame, history.sensitivity, metrics.echoes)
+            split = weighed(every, gamma, frame, history.sensitivity, metrics)
             is_listed = np.arange(len(every.rows)) < len(split.confirmed)
             listed, others = (
                 mesh_of(only(which, split.regions, gamma), metrics.threshold, frame, triangles)
