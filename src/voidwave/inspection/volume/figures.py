@@ -85,7 +85,8 @@ class Figures:
             for name, count in counts.items()
             if count or name != "unconfirmed"
         ]
-        figure.legend(handles=keys, loc="outside lower center", ncols=4, columnspacing=1)
+        columns = 3 if len(keys) == 3 else 2
+        figure.legend(handles=keys, loc="outside lower center", ncols=columns, columnspacing=1)
         return figure
 
     def layout(self) -> Figure:
