@@ -21,7 +21,7 @@ from voidwave.store.scan import PLANES
 from voidwave.traces.spectrum import Spectrum
 
 # Measured on the stages as they run: the interpreter with its libraries, and slab temporaries.
-LIBRARIES, WITH_PLOTS, RENDERER = 150e6, 370e6, 500e6
+LIBRARIES, WITH_PLOTS, RENDERER = 180e6, 370e6, 500e6
 START_UP = 1.0
 """Seconds."""
 SIZING_SECONDS = {"notch": 40.0, "hole": 5.0}
@@ -77,14 +77,14 @@ def ingest(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
 
 def preview(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells, voxels = min(math.prod(sizes.shape), 4_000_000), math.prod(sizes.voxels)
-    memory = WITH_PLOTS / 2 + 20 * min(max(8 * cells, voxels), 1 << 24)
+    memory = LIBRARIES + 22 * min(max(8 * cells, voxels), 1 << 24)
     return Estimate(cells, 0, memory, 5e5, 3 + cells * 5e-7 + voxels * 6e-9)
 
 
 def voxelize(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells, voxels = math.prod(sizes.shape), math.prod(sizes.voxels)
     fine = 0 if settings.recorded else cells * settings.measurements.refinement**3
-    memory = 20 * min(max(fine, FINER**3 * cells, voxels), 1 << 24)
+    memory = 30 * min(max(fine, FINER**3 * cells, voxels), 1 << 24)
     seconds = (fine + 3 * cells) * 2e-8 + FINER**3 * cells * 1e-8 + voxels * 6e-9
     return Estimate(cells, 0, LIBRARIES + memory, cells / 2, START_UP + seconds)
 
@@ -227,8 +227,7 @@ def _phase(settings: Settings, sizes: Sizes, speed: Speed, phase: Phase, work: f
         frequency = min(settings.frequency, phase.cutoff or math.inf)
         burst = sine_burst(frequency, settings.acquisition.cycles, dt, steps)
         interval = Sampling.suited_to(burst).interval
-    step = _mixed_step(speed) if phase.free == "all" else 1 / speed.solid
-    step = (1 - 1 / interval) * step + 1 / interval / speed.summing
+    step = (1 - 1 / interval) * _mixed_step(speed) + 1 / interval / speed.summing
     samples = sizes.sensors * steps
     per_shot = passes * _swept(settings, own, steps) * step + 5e-8 * cells + 1.5e-7 * samples
     seconds = work * sizes.sources / _ranks(settings, "shots") * per_shot
