@@ -103,6 +103,27 @@ def invert_directly(settings, resume=False):
     return dataset("inversion.h5", run=settings.name)
 
 
+def stop_in_phase(number):
+    """Leave the checkpoints as if the run had been killed before that phase's last update."""
+    folder = Path("results/tiny/1-1/checkpoints")
+    max((folder / f"phase-{number}" if number > 1 else folder).glob("*.h5")).unlink()
+    for each in folder.glob("phase-*"):
+        if int(each.name.removeprefix("phase-")) > number:
+            shutil.rmtree(each)
+
+
+def on_one_rank_and_two(changes, split):
+    """Invert anew in double precision, and return what each run printed, and its picture."""
+    changes = changes | {"solver.precision": "double", "solver.split": split}
+    changes |= {"inversion.batch": 2, "inversion.iterations": 8, "solver.gradient": "exact"}
+    outputs, pictures = [], []
+    for ranks in (1, 2):
+        shutil.rmtree("results/tiny/1-1/checkpoints")
+        outputs.append(voidwave("invert", write_config(changes | {"solver.ranks": ranks})))
+        pictures.append(dataset("inversion.h5", "raw_gamma"))
+    return outputs, pictures
+
+
 def voidwave(*words, check=True, log=False):
     """Run a command. Return what it printed; if it must fail, its one line of error."""
     result = subprocess.run(

@@ -9,7 +9,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from runs import STAGES, dataset, invert_directly, run_stages, tiny_run, voidwave, write_config
+from runs import (
+    STAGES,
+    dataset,
+    invert_directly,
+    on_one_rank_and_two,
+    run_stages,
+    stop_in_phase,
+    tiny_run,
+)
 from waves import ALUMINIUM
 
 import voidwave as vw
@@ -89,10 +97,8 @@ def test_the_planned_work_is_about_what_the_run_did(block):
 
 @pytest.mark.parametrize("phase", [1, 2, 3])
 def test_a_run_that_is_stopped_in_any_phase_ends_bit_for_bit_the_same(block, phase, monkeypatch):
-    expected, folders = dataset("inversion.h5", "raw_gamma"), ["", "phase-2", "phase-3"]
-    max((PART / "checkpoints" / folders[phase - 1]).glob("*.h5")).unlink()
-    for later in folders[phase:]:
-        shutil.rmtree(PART / "checkpoints" / later)
+    expected = dataset("inversion.h5", "raw_gamma")
+    stop_in_phase(phase)
     updates, evaluate = [], Descent.evaluate
     monkeypatch.setattr(Descent, "evaluate", lambda own, at: updates.append(1) or evaluate(own, at))
     run_stages(block, "invert")
@@ -138,14 +144,8 @@ def test_two_ranks_give_one_ranks_picture(block, split, monkeypatch):
         "plan.FEWEST_CELLS, plan.ENOUGH, climb.CLOSE, seeds.STANDS_OUT['seeds'] = 1000, 0, 0, 3\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
-    changes = BLOCK | {"solver.precision": "double", "solver.split": split}
-    changes |= {"inversion.batch": 2, "inversion.iterations": 8, "solver.gradient": "exact"}
-    pictures = []
-    for ranks in (1, 2):
-        shutil.rmtree(PART / "checkpoints")
-        output = voidwave("invert", write_config(changes | {"solver.ranks": ranks}))
-        assert re.search(r" [1-9]\d* new seed", output)
-        pictures.append(dataset("inversion.h5", "raw_gamma"))
+    outputs, pictures = on_one_rank_and_two(BLOCK, split)
+    assert all(re.search(r" [1-9]\d* new seed", output) for output in outputs)
     np.testing.assert_allclose(*pictures, atol=1e-5)
 
 
@@ -202,8 +202,6 @@ def test_a_baseline_serves_every_phase_and_resumes_bit_for_bit(block):
     own, expected = metrics(), dataset("inversion.h5", "raw_gamma")
     assert [each["choice"] for each in own["corrections"][:3]] == ["baseline"] * 3
     assert (own["found"], own["false_alarms"], own["trust"]) == (2, 0, "good")
-    max((PART / "checkpoints/phase-2").glob("*.h5")).unlink()
-    for later in (PART / "checkpoints").glob("phase-[3-9]"):
-        shutil.rmtree(later)
+    stop_in_phase(2)
     run_stages(settings, "invert")
     np.testing.assert_array_equal(dataset("inversion.h5", "raw_gamma"), expected)

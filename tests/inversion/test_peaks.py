@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from runs import STAGES, dataset, run_stages, tiny_run, voidwave, write_config
+from runs import STAGES, dataset, on_one_rank_and_two, run_stages, stop_in_phase, tiny_run
 
 from voidwave.inversion import plan
 
@@ -49,16 +49,10 @@ def test_seeds_alone_find_the_voids_leave_no_haze_and_resume_bit_for_bit(block):
     assert (own["found"], own["false_alarms"], own["trust"]) == (2, 0, "good")
     assert (expected[2:-2, 2:-2, 2:-2] < 1).mean() < 0.1
 
-    max((PART / "checkpoints").glob("*.h5")).unlink()
-    for later in (PART / "checkpoints").glob("phase-*"):
-        shutil.rmtree(later)
-    run_stages(block, "invert")
-    np.testing.assert_array_equal(dataset("inversion.h5", "raw_gamma"), expected)
-    max((PART / "checkpoints/phase-2").glob("*.h5")).unlink()
-    for later in (PART / "checkpoints").glob("phase-[3-9]"):
-        shutil.rmtree(later)
-    run_stages(block, "invert")
-    np.testing.assert_array_equal(dataset("inversion.h5", "raw_gamma"), expected)
+    for phase in (1, 2):
+        stop_in_phase(phase)
+        run_stages(block, "invert")
+        np.testing.assert_array_equal(dataset("inversion.h5", "raw_gamma"), expected)
 
 
 @pytest.mark.slow
@@ -69,12 +63,6 @@ def test_two_ranks_sow_one_ranks_seeds(block, split, monkeypatch):
         f"from voidwave.inversion import plan\nplan.ENOUGH = {LARGE_FROM}\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(Path.cwd()))
-    changes = FEW | {"solver.precision": "double", "solver.split": split}
-    changes |= {"inversion.batch": 2, "inversion.iterations": 8, "solver.gradient": "exact"}
-    pictures = []
-    for ranks in (1, 2):
-        shutil.rmtree(PART / "checkpoints")
-        output = voidwave("invert", write_config(changes | {"solver.ranks": ranks}))
-        assert "finding voids by seeds" in output
-        pictures.append(dataset("inversion.h5", "raw_gamma"))
+    outputs, pictures = on_one_rank_and_two(FEW, split)
+    assert all("finding voids by seeds" in output for output in outputs)
     np.testing.assert_allclose(*pictures, atol=1e-5)

@@ -269,7 +269,8 @@ def _made_ready(descent: Descent, progress: Progress) -> bool:
         if "misfits" not in small:  # no phase has run the sound part
             small["misfits"] = np.array([0, *without_voids(descent, progress, shots)[:2]])
         misfits = [trial.cost, *small["misfits"][1:]]
-        small["voids"] = np.array(count_voids(solid, level))
+        if level.phase.free == "peaks":
+            small["voids"] = np.array(count_voids(solid, level))
         seeds = sow(solid, trial.gradient, level)
         arrays["solid"] = moved(solid, namespace(arrays["solid"]))
         log.info("%d new seed(s)", seeds)
