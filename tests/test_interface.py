@@ -105,6 +105,7 @@ LAYERS = [
     "design",
     "studies",
     "evaluate",
+    "layout",
     "report",
     "inspection",
     "stages",

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from voidwave.config.positions import read_positions
+from voidwave.config.positions import read_transducers
 from voidwave.errors import InputError
 
 
@@ -24,7 +24,7 @@ from voidwave.errors import InputError
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     (tmp_path / "p.csv").write_bytes(text.encode(encoding))
     expected = np.array([[0, 2, 1.5], [30, 20.25, 10]]) * 1e-3
-    np.testing.assert_allclose(read_positions(tmp_path / "p.csv"), expected)
+    np.testing.assert_allclose(read_transducers(tmp_path / "p.csv", "source").positions, expected)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
 def test_a_wrong_table_names_the_place(tmp_path, text, message):
     (tmp_path / "p.csv").write_text(text)
     with pytest.raises(InputError, match=message):
-        read_positions(tmp_path / "p.csv")
+        read_transducers(tmp_path / "p.csv", "source")
 
 
 NAMED = "name,x_mm,y_mm,z_mm\nA,6,4,0\nB,12,10,0\nC,9,4,0\n"
@@ -68,7 +68,7 @@ NAMED = "name,x_mm,y_mm,z_mm\nA,6,4,0\nB,12,10,0\nC,9,4,0\n"
 def test_a_row_of_totals_is_no_transducer(tmp_path, caplog, text, warning):
     (tmp_path / "p.csv").write_text(text)
     expected = np.array([[0, 4, 6], [0, 10, 12], [0, 4, 9]]) * 1e-3
-    np.testing.assert_allclose(read_positions(tmp_path / "p.csv"), expected)
+    np.testing.assert_allclose(read_transducers(tmp_path / "p.csv", "source").positions, expected)
     assert warning in caplog.text
 
 
@@ -84,5 +84,5 @@ def test_a_row_of_totals_is_no_transducer(tmp_path, caplog, text, warning):
 )
 def test_a_transducer_that_resembles_a_total_is_kept(tmp_path, caplog, text, doubted):
     (tmp_path / "p.csv").write_text(text)
-    assert len(read_positions(tmp_path / "p.csv")) == text.count("\n")
+    assert len(read_transducers(tmp_path / "p.csv", "source")) == text.count("\n")
     assert bool(caplog.text) == doubted

@@ -18,7 +18,8 @@ rule shot:
     shell:
         "{params.command} --part {wildcards.part} --domain {input.domain:q} "
         "--truth {input.truth:q} --shot {output.shot:q} --shots {params.shots:q} "
-        "--settings {params.settings:q} {params.tuning} --receipt {input.receipt:q} --log {log:q}"
+        "--transducers {input.transducers:q} --settings {params.settings:q} {params.tuning} "
+        "--receipt {input.receipt:q} --log {log:q}"
 
 
 rule measure:
@@ -42,4 +43,5 @@ rule measure:
     shell:
         "{params.command} --part {wildcards.part} --domain {input.domain:q} "
         "--truth {input.truth:q} --measurements {output.measurements:q} --shots {params.shots:q} "
-        "--settings {params.settings:q} {params.tuning} --receipt {input.receipt:q} --log {log:q}"
+        "--transducers {input.transducers:q} --settings {params.settings:q} {params.tuning} "
+        "--receipt {input.receipt:q} --log {log:q}"

@@ -84,7 +84,8 @@ rule report:
         "--domain {input.domain:q} --truth {input.truth:q} --measurements {input.measurements:q} "
         "--inversion {input.inversion:q} --metrics {input.metrics:q} --voids {input.voids:q} "
         "--true-voids {input.true_voids:q} --sizes {input.sizes:q} --fits {input.fits:q} "
-        "--report {output.report:q} "
+        "--transducers {input.transducers:q} --layout {input.layout:q} "
+        "--coverage {input.coverage:q} --map {input.map:q} --report {output.report:q} "
         "--summary {output.summary:q} --picture {output.picture:q} --settings {params.settings:q} "
         "--receipt {input.receipt:q} --log {log:q}"
 
@@ -111,5 +112,7 @@ if run.settings.varies:
         shell:
             "{params.command} --summary {input.summary:q} --true-voids {input.true_voids:q} "
             "--voids {input.voids:q} --domain {input.domain:q} --campaign {output.campaign:q} "
+            "--transducers {input.transducers:q} --layout {input.layout:q} "
+            "--coverage {input.coverage:q} --map {input.map:q} "
             "--comparison {output.comparison:q} --table {output.table:q} "
             "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"

@@ -20,6 +20,9 @@ Config = Annotated[
     Path | None, typer.Argument(help="The config; by default config.yaml or config/config.yaml.")
 ]
 Cores = Annotated[int | None, typer.Option("--cores", "-c", min=1, help="By default, all.")]
+Profile = Annotated[
+    str | None, typer.Option(help="slurm, slurm-gpu, or a Snakemake profile's folder.")
+]
 
 
 def _version(wanted: bool) -> None:
@@ -56,15 +59,25 @@ def run(
         ),
     ] = None,
     cores: Cores = None,
-    profile: Annotated[
-        str | None, typer.Option(help="slurm, slurm-gpu, or a Snakemake profile's folder.")
-    ] = None,
+    profile: Profile = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list the jobs.")] = False,
 ) -> None:
     """Run the workflow, carrying on from wherever it stopped."""
     from voidwave.cli.run import run_workflow
 
     run_workflow(words or [], cores, profile, dry_run=dry_run)
+
+
+@app.command()
+def layout(
+    config: Config = None,
+    cores: Cores = None,
+    profile: Profile = None,
+) -> None:
+    """Place the transducers and map what they will miss, with no inversion."""
+    from voidwave.cli.run import run_workflow
+
+    run_workflow([str(config)] if config else [], cores, profile, dry_run=False, only_layout=True)
 
 
 @app.command()

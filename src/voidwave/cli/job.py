@@ -65,17 +65,33 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
     parts = cases[0].settings.parts
     if part and part.replace("-", "/") not in parts:
         raise InputError(f"--part {part} is not among the substructures: {', '.join(parts)}.")
+    done = set()
     for case in cases:
         wanted = [part.replace("-", "/")] if part else case.settings.parts
-        _warn_of_other_settings(case, name, wanted)
+        if not _warn_of_other_settings(case, name, wanted):
+            _make_layout(case, name, wanted)
         for each in wanted if STAGES[name].by_part else [""]:
-            run_call(case.call(name, each))
+            if (call := case.call(name, each)).receipt not in done:  # variants may share it
+                done.add(call.receipt)
+                run_call(call)
 
 
-def _warn_of_other_settings(case: "Case", name: str, parts: Sequence[str]) -> None:
-    """A config that names no scan and no signals says nothing of the stages before."""
+def _make_layout(case: "Case", name: str, parts: Sequence[str]) -> None:
+    """Run the stages of the layout that this one reads from, where their files are out of date."""
+    for stage in (STAGES[each] for each in ("layout", "coverage")):
+        is_read = set(stage.writes) & set(case.reads(STAGES[name]))
+        # The table is as much a part of the signals as measurements.h5 is.
+        for part in (
+            parts if is_read or (stage.name == "layout" and name in ("measure", "coverage")) else ()
+        ):
+            if not receipts.is_current(call := case.call(stage.name, part)):
+                run_call(call)
+
+
+def _warn_of_other_settings(case: "Case", name: str, parts: Sequence[str]) -> bool:
+    """Return whether the stages before had any. A config with no scan and no signals cannot say."""
     if not (case.settings.scanned or case.settings.recorded):
-        return
+        return False
     for stage, part in case.jobs(up_to=name)[:-1]:
         if stage in KEEP_SETTINGS and stage != name and part in ("", *parts):
             call = case.call(stage, part)
@@ -85,7 +101,8 @@ def _warn_of_other_settings(case: "Case", name: str, parts: Sequence[str]) -> No
                     "is. `voidwave run` makes anew whatever is out of date.",
                     *(call.files[next(iter(call.stage.writes))][0], key, then, now),
                 )
-                return
+                return True
+    return False
 
 
 def run_call(call: Call) -> None:

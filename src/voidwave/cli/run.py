@@ -17,7 +17,7 @@ import psutil
 
 from voidwave.bundle import ROOT
 from voidwave.cli.console import ERROR, reported, speak_as
-from voidwave.cli.scores import show_scores
+from voidwave.cli.scores import show_layouts, show_scores
 from voidwave.config.design import check_design
 from voidwave.config.load import blamed_on, chosen_config, load_settings, usual_config
 from voidwave.errors import InputError
@@ -31,7 +31,12 @@ TARGETS = ("studies", "design")
 
 
 def run_workflow(
-    words: list[str], cores: int | None, profile: str | None, *, dry_run: bool
+    words: list[str],
+    cores: int | None,
+    profile: str | None,
+    *,
+    dry_run: bool,
+    only_layout: bool = False,
 ) -> None:
     # The parser drops the "--", so count what came after it.
     cut = len(words) - (len(sys.argv) - 1 - sys.argv.index("--") if "--" in sys.argv else 0)
@@ -40,6 +45,11 @@ def run_workflow(
     if not configs and (not targets or usual_config()):
         configs = [chosen_config(None)]
     settings = load_settings(configs)
+    if only_layout and (targets or not (settings.inverts and settings.maps_coverage)):
+        raise InputError(
+            f"{configs[0] if configs else targets[0]}: has no 3D part to place transducers on. "
+            "Give scan.path."
+        )
     if not settings.inverts and not targets:
         targets = [target for target in TARGETS if target in settings.model_fields_set]
     document = settings.model_dump(mode="json", exclude_unset=True)
@@ -58,7 +68,8 @@ def run_workflow(
 
     roots = [Path("results", name) for name in targets or [settings.name]]
     resolved = roots[0] / "logs" / "config.json"
-    options = [*targets, "--snakefile", str(ROOT / "workflow" / "Snakefile")]
+    sheets = list(dict.fromkeys(str(case.path("sheet")) for case in cases if only_layout))
+    options = [*targets, *sheets, "--snakefile", str(ROOT / "workflow" / "Snakefile")]
     # The jobs' receipts tell what has changed, also across releases.
     options += ["--rerun-triggers", "mtime", "--rerun-incomplete", "--nolock"]
     options += ["--profile", _profile(profile)] if profile else ["--scheduler", "greedy"]
@@ -74,6 +85,9 @@ def run_workflow(
             os.environ.setdefault("XDG_CACHE_HOME", str(Path(".snakemake/cache").absolute()))
             print(f"Submitting jobs. Their progress is in {roots[0] / 'logs'}.", flush=True)
         _supervise(options, roots)
+    if only_layout:
+        show_layouts(cases)
+        return
     for root in roots:
         if (root / "report.html").exists():  # Snakemake may have been asked for less
             if not targets:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ from rich.text import Text
 
 from voidwave.config.sweep import SPECIMEN
 from voidwave.inspection import inspection_for
+from voidwave.layout.wording import how_many, reach_of
 from voidwave.pipeline.case import Case
 from voidwave.store.atomic import read_table
+from voidwave.store.layout import Coverage, Layout
 
 MOST_LISTED = 20
 _SHOWN = {
@@ -66,11 +69,32 @@ def show_scores(root: Path, cases: Sequence[Case]) -> None:
         for row in rows
     )
     show_table([heading for heading, _ in columns.values()], cells)
+    _show_coverage(cases)
     if SPECIMEN in rows[0]:
         _show_campaign(json.loads((root / "campaign.json").read_text()))
     for case in cases if listed else ():
         paths = {role: case.path(role, case.settings.parts[-1]) for role in ("voids", "sizes")}
         _show_indications(case, inspection.listed(paths), paths["voids"])
+
+
+def show_layouts(cases: Sequence[Case]) -> None:
+    for sheet, case in {case.path("sheet"): case for case in cases}.items():
+        part = max(case.settings.parts, key=Fraction)
+        _show_coverage([case])
+        if told := how_many(Layout.model_validate_json(case.path("layout", part).read_bytes())):
+            print(told)
+        print(f"Table: {case.path('transducers', part)}\nSheet: {sheet}")
+
+
+def _show_coverage(cases: Sequence[Case]) -> None:
+    """Of the tallest substructure, where all variants share it."""
+    paths = {case.path("coverage", max(case.settings.parts, key=Fraction)) for case in cases}
+    if len(paths) == 1 and (path := paths.pop()).exists():
+        own = Coverage.model_validate_json(path.read_bytes())
+        print(
+            "In an otherwise sound part, expect to find voids "
+            f"{reach_of(own.flaw_mm, own.covered, own.enough_mm)}."
+        )
 
 
 def _show_campaign(campaign: dict[str, Any]) -> None:

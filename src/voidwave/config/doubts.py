@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 USUAL = {"m": (0, 1.5), "s": (0, 0.05), "Hz": (5e3, 1e12), "m/s": (100, 1e5), "kg/m^3": (50, 1e5)}
 """What a bare number may be in SI units, without a word."""
 SMALL_LENGTHS, LARGEST_SMALL = (
-    ("voxel_size", "spacing", "pitch", "width", "error", "diameter"),
+    ("voxel_size", "spacing", "pitch", "width", "error", "diameter", "flaw", "wall", "layout.size"),
     0.05,
 )
 SHARES = ("noise", "gains")
@@ -41,7 +41,7 @@ def warn_of_bare_numbers(document: dict[str, Any]) -> None:
     for key, unit, number in _bare(Settings, given, ""):
         low, high = USUAL.get(unit, (0, float("inf")))
         if unit == "m" and (
-            key.endswith(("sources.size", "sensors.size")) or any(w in key for w in SMALL_LENGTHS)
+            key.endswith(("sources.size", "sensors.size")) or key.endswith(SMALL_LENGTHS)
         ):
             high = LARGEST_SMALL
         if number and not low <= abs(number) <= high and key not in told:
@@ -97,11 +97,9 @@ def _unread(settings: Settings) -> dict[str, str]:
             "drift",
         )
         keys = [f"measurements.{name}" for name in simulated] + ["evaluation.truth"]
-        keys += [
-            f"{group}.{name}"
-            for group in groups
-            for name in ("faces", "grid", "span", "path", "size")
-        ]
+        # Whether a table is used depends on the file, so its reader says that.
+        unread = ("faces", "grid", "span", *["size"] * (not settings.acquisition.has_table))
+        keys += [f"{group}.{name}" for group in groups for name in unread]
         reasons = dict.fromkeys(keys, "it is for simulated signals, and these are recorded")
     else:
         reasons["measurements.array"] = "it describes a recording, and these signals are simulated"
@@ -121,6 +119,8 @@ def _unread(settings: Settings) -> dict[str, str]:
         reasons |= (
             {"measurements.array.surface_speed": "it is for a plate"} if settings.recorded else {}
         )
+    else:
+        reasons["layout.flaw"] = "a plate has no map of coverage"
     if not (settings.elastic or settings.plate):
         reasons["material.shear_speed"] = "physics is scalar"
     usual, own = (each.by_key(tuple(reasons)) for each in (Settings(), settings))

@@ -65,6 +65,9 @@ class Random(Section):
     """The least and the greatest, as `[1 mm, 5 mm]`; sizes are even in their logarithm."""
     seed: Seed = 0
     """Chooses the sizes and the places."""
+    wall: Annotated[Place, Field(ge=0)] | None = None
+    """The least solid between a flaw and the surface. Default: 0. Results that release 0.3 seeded
+    keep its wall, which is the least diameter."""
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
@@ -75,6 +78,12 @@ class Random(Section):
         if self.diameter and self.diameter[0] > self.diameter[1]:
             raise ValueError("`diameter` needs the lower value first.")
         return self
+
+    @property
+    def least_wall(self) -> float:
+        """Once settings are completed, only release 0.3's results are left without a `wall`."""
+        assert self.diameter
+        return self.diameter[0] if self.wall is None else self.wall
 
 
 class Flaws(Section):

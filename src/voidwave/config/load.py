@@ -87,7 +87,8 @@ def check_inputs(settings: Settings) -> None:
         raise InputError("flaws cannot be added to recorded signals. Remove them.")
     if settings.recorded and settings.measurements.outline_error:
         raise InputError("measurements.outline_error is for simulated signals only. Remove it.")
-    if not settings.recorded and settings.acquisition.frequency is None:
+    _check_layout(settings)
+    if not (settings.recorded or settings.chooses_seats or settings.acquisition.frequency):
         raise InputError("acquisition.frequency is missing. Give the burst's, such as 500 kHz.")
     if len(set(settings.parts)) < len(settings.parts):
         raise InputError("substructures names a part twice. Keep one.")
@@ -98,6 +99,30 @@ def check_inputs(settings: Settings) -> None:
             raise InputError(
                 f"{key} has {len(values)} values for {len(settings.parts)} substructures. "
                 "Give one value, or one for each."
+            )
+
+
+def _check_layout(settings: Settings) -> None:
+    layout, acquisition = settings.layout, settings.acquisition
+    if not settings.chooses_seats:
+        for key in (key for key in ("size", "faces", "avoid") if getattr(layout, key)):
+            raise InputError(f"layout.{key} needs layout.transducers. Say how many to place.")
+        return
+    if settings.recorded:
+        raise InputError(
+            "layout.transducers chooses places, and recorded signals have theirs. Remove `layout` "
+            "but for its `flaw`, and name the table that the transducers were placed by in "
+            "acquisition.sources.path."
+        )
+    if not (layout.flaw or acquisition.frequency):
+        raise InputError("layout.flaw is missing. Give the diameter to be found, such as 3 mm.")
+    if len(settings.parts) > 1:
+        raise InputError("layout.transducers places them on one substructure. Name only one.")
+    for name in ("sources", "sensors"):
+        for key in sorted(getattr(acquisition, name).model_fields_set - {"direction"}):
+            raise InputError(
+                f"acquisition.{name}.{key} and layout.transducers both place the transducers. "
+                "Remove one of them."
             )
 
 

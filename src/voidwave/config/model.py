@@ -22,6 +22,7 @@ from voidwave.config.fields import (
     listed,
 )
 from voidwave.config.flaws import Flaws
+from voidwave.config.layout import Layout
 from voidwave.config.signals import Acquisition, Measurements
 from voidwave.config.specimen import Scan, Specimen
 
@@ -178,13 +179,15 @@ class Settings(Section):
         | None
     ) = None
     """The upper parts to invert. Default: `[1/8, 1/4, 1/2, 1/1]`, less any that is too thin for the
-    grid; `[1/1]` for a mesh, with seeded flaws, or where positions come from a file."""
+    grid; `[1/1]` for a mesh, with seeded flaws, or where positions are chosen or come from a
+    file."""
     physics: Annotated[Literal["scalar", "elastic"], Word] = "scalar"
     """`elastic` has the shear and surface waves of a real solid. `scalar` has pressure waves only,
     which is far quicker and optimistic."""
     material: Material = Material()
     grid: Grid = Grid()
     acquisition: Acquisition = Acquisition()
+    layout: Layout = Layout()
     measurements: Measurements = Measurements()
     inversion: Inversion = Inversion()
     solver: Solver = Solver()
@@ -211,6 +214,14 @@ class Settings(Section):
         return self.plate
 
     @property
+    def maps_coverage(self) -> bool:
+        return not self.plate
+
+    @property
+    def chooses_seats(self) -> bool:
+        return self.layout.transducers is not None
+
+    @property
     def varies(self) -> bool:
         """Whether the run has variants: those of a sweep, or the specimens of a campaign."""
         return bool(self.sweep or self.flaws.specimens)
@@ -227,7 +238,7 @@ class Settings(Section):
 
     @property
     def parts(self) -> tuple[str, ...]:
-        placed = self.recorded or self.acquisition.sources.path or self.acquisition.sensors.path
+        placed = self.recorded or self.chooses_seats or self.acquisition.has_table
         whole = placed or self.flaws.given
         return self.substructures or (("1/1",) if whole else SUBSTRUCTURES)
 
@@ -262,7 +273,8 @@ class Settings(Section):
     @property
     def capped_faces(self) -> tuple[str, ...]:
         """The faces that carry a grid of simulated transducers."""
-        groups = () if self.recorded else (self.acquisition.sources, self.acquisition.sensors)
+        placed = self.recorded or self.chooses_seats
+        groups = () if placed else (self.acquisition.sources, self.acquisition.sensors)
         own = {face for group in groups if not group.path for face in group.faces}
         return tuple(sorted(own.union(self.specimen.common.faces or ())))
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -16,15 +17,23 @@ MOST_BYTES = 8 * 1024 * 1024
 _HEADING = re.compile(r"#?\s*([xyz])(?:[\s_/-]*(?:in\s+)?[\[(]?\s*([^\s\])]+)\s*[\])]?)?", re.I)
 
 
-def read_positions(path: Path) -> np.ndarray:
-    """Return ``(count, 3)`` positions in metres, in the order (z, y, x).
+@dataclass(frozen=True)
+class Table:
+    positions: np.ndarray
+    """``(count, 3)`` in metres, in the order (z, y, x)."""
+    size: float | None = None
+    """Of each one's face, if the table is a run's `transducers.csv`."""
+
+
+def read_transducers(path: Path, kind: str) -> Table:
+    """Return those of a `kind`: every row, unless the table numbers its sources and its sensors.
 
     The unit may be in the heading, as in ``x_mm`` or ``x [mm]``, or in a row under it; without
     one, values are in metres unless they carry their own. Rows of totals are left out.
     """
     text = read_text(path, MOST_BYTES)
     try:
-        delimiter, columns, rows = _table(path, text)
+        delimiter, names, columns, rows = _table(path, text)
     except csv.Error as error:
         raise InputError(f"{path}: is not a CSV table ({error}). Save it as one.") from None
     columns, rows = _with_units(path, columns, rows)
@@ -39,9 +48,11 @@ def read_positions(path: Path) -> np.ndarray:
     ]
     if not positions:
         raise InputError(f"{path}: has no positions under its heading. Add a row for each.")
+    if {"as_source", "as_sensor"} <= set(names):
+        return _numbered(path, kind, names, rows, np.array(positions), decimal)
     taken = [at for at, _ in columns]
     labels = [(line, [c for at, c in enumerate(row) if at not in taken]) for line, row in rows]
-    return without_unlabelled_total(path, np.array(positions), labels)
+    return Table(without_unlabelled_total(path, np.array(positions), labels))
 
 
 Rows = list[tuple[int, list[str]]]
@@ -49,7 +60,36 @@ Columns = list[tuple[int, float | None]]
 """For z, y and x, the place in a row and the unit in metres, if one is given."""
 
 
-def _table(path: Path, text: str) -> tuple[str, Columns, Rows]:
+def _numbered(
+    path: Path, kind: str, names: list[str], rows: Rows, positions: np.ndarray, decimal: str | None
+) -> Table:
+    """Return the rows that have a number as this `kind`, in the order of those."""
+    found: dict[float, int] = {}
+    sizes = set()
+    for index, (line, row) in enumerate(rows):
+        cells = dict(zip(names, row, strict=False))
+        if not (cells.get("as_source") or cells.get("as_sensor")):
+            raise InputError(
+                f"{path}, line {line}: has no number in as_source or as_sensor. Give it one, or "
+                "remove the row."
+            )
+        if not cells.get(f"as_{kind}"):
+            continue
+        number = _length(path, line, row, names.index(f"as_{kind}"), 1, decimal)
+        if found.setdefault(number, index) != index:
+            raise InputError(f"{path}, line {line}: {kind} {number:g} is there twice. Keep one.")
+        has_size = cells.get("size_mm")
+        sizes.add(
+            _length(path, line, row, names.index("size_mm"), 1e-3, decimal) if has_size else 0
+        )
+    if not found:
+        raise InputError(f"{path}: has no {kind}. Number them in the column as_{kind}.")
+    if len(sizes) > 1 or min(sizes) < 0:
+        raise InputError(f"{path}: its {kind}s need one size_mm, above 0. Give each the same.")
+    return Table(positions[[found[number] for number in sorted(found)]], sizes.pop() or None)
+
+
+def _table(path: Path, text: str) -> tuple[str, list[str], Columns, Rows]:
     for delimiter in ",;\t| ":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
@@ -68,7 +108,7 @@ def _table(path: Path, text: str) -> tuple[str, Columns, Rows]:
                             f"{path}, line {number}: has more values than the heading has names. "
                             "With decimal commas, separate the columns by semicolons."
                         )
-                return delimiter, columns, body
+                return delimiter, [name.lower() for name in heading], columns, body
     raise InputError(
         f"{path}: has no heading with the columns x, y and z. Start it with a line such as "
         "x_mm,y_mm,z_mm."

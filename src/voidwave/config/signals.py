@@ -62,10 +62,11 @@ class Transducers(Section):
     grid: tuple[Row, Row]
     span: Span
     path: FilePath | None = None
-    """A CSV table of positions, in place of the grids."""
+    """A CSV table of positions, in place of the grids, such as another run's `transducers.csv`. It
+    also places recorded signals whose file has no positions."""
     size: Length | None = None
-    """The edge of each one's square face. Default: points; if elastic, a quarter of the shear
-    wavelength."""
+    """The edge of each one's square face. Default: as a `transducers.csv` states; else points, or
+    if elastic a quarter of the shear wavelength."""
     direction: Annotated[Direction | None, BeforeValidator(as_vector), AfterValidator(not_zero)] = (
         None
     )
@@ -98,7 +99,8 @@ class Sensors(Transducers):
 
 class Acquisition(Section):
     frequency: Frequency | None = None
-    """The centre frequency of the burst. Required, unless the signals were recorded elsewhere."""
+    """The centre frequency of the burst. Required, unless the signals were recorded elsewhere or
+    `layout` chooses it."""
     cycles: Annotated[Number, Field(ge=1, le=100)] = 2.0
     """The length of the burst."""
     duration: Annotated[tuple[Time, ...], BeforeValidator(listed), Field(min_length=1)] | None = (
@@ -109,6 +111,10 @@ class Acquisition(Section):
     it is longer, up to 60 periods or half as many as `measurements.quality`."""
     sources: Sources = Sources()
     sensors: Sensors = Sensors()
+
+    @property
+    def has_table(self) -> bool:
+        return bool(self.sources.path or self.sensors.path)
 
 
 class Pulse(Section):

@@ -17,6 +17,7 @@ SEEDS_APART = 1000
 SWEPT = (
     "physics",
     "acquisition",
+    "layout",
     "measurements",
     "grid",
     "material",

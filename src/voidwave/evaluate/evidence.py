@@ -65,8 +65,8 @@ def weighed(voids: Voids, gamma: Cleaned, frame: Frame, maps: Sensitivity, facts
     metrics = {
         "unconfirmed": len(rows) - count,
         "echoes_explained": explained / (echoes.sound or 1),
-        "confirmable_mm": cell * _ball(CONFIRMED * worst, maps),
-        "unexplained_void_mm": cell * _ball(rest, maps),
+        "confirmable_mm": cell * float(ball_for(CONFIRMED * worst, maps.wavelength, grid.ndim)),
+        "unexplained_void_mm": cell * float(ball_for(rest, maps.wavelength, grid.ndim)),
     }
     others = [row | {"verdict": "unconfirmed"} for row in rows[count:]]
     return Weighed(voids.regions.reordered(order), rows[:count], others, metrics)
@@ -130,9 +130,9 @@ def _clutter(maps: Sensitivity, blocks: tuple[np.ndarray, ...], volumes: np.ndar
     return np.asarray(np.sqrt(power * piece / np.maximum(share, 1e-9)))
 
 
-def _ball(heard: float, maps: Sensitivity) -> float:
+def ball_for(heard: float | np.ndarray, wavelength: float, axes: int = 3) -> np.ndarray:
     """Return the diameter of the ball, or in a plane the disc, that echoes like so much volume."""
-    axes, diameters = maps.searched.ndim, maps.wavelength * np.geomspace(1e-3, 100, 500)
+    diameters = wavelength * np.geomspace(1e-3, 100, 500)
     volumes = np.pi / (2 * axes) * diameters**axes
-    factors = _form_factor(np.repeat(diameters[:, None], axes, 1), maps.wavelength)
-    return float(np.interp(heard, volumes * factors, diameters))
+    factors = _form_factor(np.repeat(diameters[:, None], axes, 1), wavelength)
+    return np.asarray(np.interp(heard, volumes * factors, diameters))

@@ -109,6 +109,11 @@ class Corrector:
             return Choice.OUTWEIGHED, error
         return (best if asked else Choice.TURNED_OFF), error
 
+    def a_little_finer(self, level: Level) -> SoundPart | None:
+        """Return the sound part on a slightly finer grid, if that can be run."""
+        is_at_hand = self._at_hand(A_LITTLE_FINER, level) not in WHY_NOT
+        return self._sound_part(A_LITTLE_FINER, level) if is_at_hand else None
+
     def finer(self, phase: Phase, choice: Choice) -> float | None:
         """Return how many times finer than a phase's own the grid is that corrects it."""
         if choice in WHY_NOT:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import ndimage
 
 from voidwave.inversion.descent import Descent
+from voidwave.inversion.levels import Level
 from voidwave.inversion.spread import block_edge, block_shares, near_voids, spread_of
 from voidwave.optimize.loop import Progress
 from voidwave.solver.arrays import moved, namespace, to_host
@@ -51,15 +52,11 @@ def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Se
         trial = descent.gradient(progress, numbers, probe)
         return trial.cost, spread_of(to_host(trial.gradient), counted, level)
 
-    (cost, of_residual), (_, of_noise) = spread(None), spread(_white_noise)
+    (cost, of_residual), (_, of_noise) = spread(None), spread(white_noise)
     sound, noise, energy = without_voids(descent, progress, numbers)
     noise, cells = min(noise, cost), math.prod(level.problem.grid.shape)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        errors = np.where(of_noise > 0, of_residual / np.square(of_noise), np.inf) * cells / energy
-    echo = of_noise * math.sqrt(energy / 2) / cells
-    if (known := block_shares(counted, level) > 0).any():  # within a large void, nothing is
-        nearest = tuple(ndimage.distance_transform_edt(~known, None, False, True))
-        errors, echo = errors[nearest], echo[nearest]
+    errors = filled_in(standard_errors(of_residual, of_noise, energy, level), counted, level)
+    echo = filled_in(of_noise * math.sqrt(energy / 2) / cells, counted, level)
     maps = (each.astype(np.float32) for each in (errors, echo, block_shares(level.free, level)))
     return (
         Sensitivity(block_edge(level), level.problem.cells_per_wavelength, *maps),
@@ -67,7 +64,25 @@ def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Se
     )
 
 
-def _white_noise(shot: int) -> Probe:
+def standard_errors(
+    of_residual: np.ndarray, of_noise: np.ndarray, energy: float, level: Level
+) -> np.ndarray:
+    """Return those of a void's volume, from the spreads of two gradients of shots of an
+    `energy`."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = np.where(of_noise > 0, of_residual / np.square(of_noise), np.inf)
+    return np.asarray(errors * math.prod(level.problem.grid.shape) / energy)
+
+
+def filled_in(values: np.ndarray, counted: np.ndarray, level: Level) -> np.ndarray:
+    """Give each block with no `counted` cell, as within a large void, the nearest other's value."""
+    known = block_shares(counted, level) > 0
+    if not known.any():
+        return values
+    return np.asarray(values[tuple(ndimage.distance_transform_edt(~known, None, False, True))])
+
+
+def white_noise(shot: int) -> Probe:
     return lambda residual: np.random.default_rng(shot).standard_normal(residual.shape)
 
 

@@ -74,7 +74,7 @@ class Call:
 
     @property
     def solves(self) -> bool:
-        return self.stage.solves and not self.values.get("measurements.path")
+        return self.stage.solves_with(self.values)
 
     def execute(self, team: "Team | None" = None) -> None:
         """Run the stage's function in this process."""

@@ -33,8 +33,14 @@ class Case:
         absent: tuple[str, ...] = ("truth", "true_voids", "shots") if self.settings.recorded else ()
         absent += () if self.settings.sizes_indications else ("sizes", "fits")
         absent += () if self.settings.flaws.specimens else ("campaign",)
+        absent += () if self.settings.maps_coverage else ("coverage", "map", "sheet")
         unscanned = self.settings.recorded and not self.settings.scanned
         return role not in absent + ("scan", "segmentation") * unscanned
+
+    def reads(self, stage: Stage) -> list[str]:
+        """Return the roles of a stage's inputs in this run."""
+        unread = [role for role, flag in stage.only_if.items() if not getattr(self.settings, flag)]
+        return [role for role in stage.reads if self.has(role) and role not in unread]
 
     def path(self, role: str, part: str = "", source: str = "") -> Path:
         stage = MAKERS[role]
@@ -48,7 +54,7 @@ class Case:
         return targets.get(stage.target, self.settings.parts)
 
     def solves(self, stage: Stage) -> bool:
-        return stage.solves and not (stage.name == "measure" and self.settings.recorded)
+        return stage.solves_with(self.settings.by_key(stage.settings))
 
     def values(self, stage: Stage, part: str = "") -> dict[str, Any]:
         """Return the settings that a job may read."""
@@ -62,7 +68,7 @@ class Case:
         """Return the stage and the part of each job on the way to a stage."""
         roles = set(STAGES[up_to].writes)
         for stage in reversed(STAGES.values()):
-            roles |= set(filter(self.has, stage.reads)) if roles & set(stage.writes) else set()
+            roles |= set(self.reads(stage)) if roles & set(stage.writes) else set()
         needed = [stage for stage in STAGES.values() if roles & set(stage.writes)]
         return [(s.name, part) for s in needed for part in (self.parts(s) if s.by_part else [""])]
 
@@ -70,7 +76,8 @@ class Case:
         stage, files = STAGES[name], {}
         for role in (*stage.reads, *stage.writes, *stage.keeps):
             parts = [part] if part or not MAKERS[role].by_part else self.parts(stage)
-            files[role] = [self.path(role, each, source) for each in parts if self.has(role)]
+            is_used = role in self.reads(stage) if role in stage.reads else self.has(role)
+            files[role] = [self.path(role, each, source) for each in parts if is_used]
         variant = self.folders.get(name, "").removeprefix("sweep/").rstrip("/")
         words = (name, part.replace("/", "-"), source and f"#{int(source) + 1}", variant)
         receipt = self.root(stage) / ".jobs" / f"{' '.join(filter(None, words))}.json"
@@ -87,19 +94,29 @@ class Case:
 
 def in_folders(cases: Sequence[Case]) -> list[Case]:
     """Give each stage of each variant its subfolder, shared with those that are alike up to it."""
+    histories = list(map(_histories, cases))
     taken: dict[str, str] = {}
-    for case in cases:
+    for case, own in zip(cases, histories, strict=True):
         assert case.variant
-        histories: dict[str, str] = {}
-        for stage in (each for each in STAGES.values() if not each.target):
-            values = {key: v for key, v in case.values(stage).items() if key not in TUNING}
-            earlier = [histories[MAKERS[role].name] for role in stage.reads]
-            history = histories[stage.name] = repr(
-                (stage.name, case.settings.parts, values, earlier)
-            )
-            # The first variant's picture is where a run without a sweep has it.
-            at_root = stage.in_sweep == "once" or (case is cases[0] and stage.name == "preview")
+        for name, history in own.items():
+            stage = STAGES[name]
+            # The first variant's picture is where a run without a sweep has it. So is a layout,
+            # if there is only one.
+            at_root = stage.in_sweep == "once" or (case is cases[0] and name == "preview")
+            at_root |= stage.of_outline and all(each[name] == history for each in histories)
             folder = "" if at_root else case.variant.folder
             shared = stage.in_sweep == "shared"
-            case.folders[stage.name] = taken.setdefault(history, folder) if shared else folder
+            case.folders[name] = taken.setdefault(history, folder) if shared else folder
     return list(cases)
+
+
+def _histories(case: Case) -> dict[str, str]:
+    """Return for each stage all the settings that its files depend on, as text."""
+    values: dict[str, dict[str, Any]] = {}
+    for stage in (each for each in STAGES.values() if not each.target):
+        own = {key: v for key, v in case.values(stage).items() if key not in TUNING}
+        for role in case.reads(stage):
+            own |= values[MAKERS[role].name]
+        unseen = ("flaws.",) if stage.of_outline else ()
+        values[stage.name] = {key: v for key, v in own.items() if not key.startswith(unseen)}
+    return {name: repr((name, case.settings.parts, own)) for name, own in values.items()}

@@ -1,14 +1,15 @@
 """The memory, disk and time that each job needs, from sizes alone."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from voidwave.config.model import Settings
 from voidwave.inspection import inspection_for
 from voidwave.inversion.descent import ARRAYS
-from voidwave.inversion.plan import Outset, Phase, planned
+from voidwave.inversion.plan import A_LITTLE_FINER, Outset, Phase, planned
 from voidwave.inversion.recipes import recipe_for
 from voidwave.inversion.sensitivity import WORK_OF_A_SHOT, shots_for
+from voidwave.layout.choosing import SEATS, USUAL_MAPS
 from voidwave.machine.hardware import fits_on_host
 from voidwave.scan.embedding import FINER
 from voidwave.scan.outline import reduction_for
@@ -263,6 +264,27 @@ def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
         START_UP + assessing.seconds + sum(each.seconds for each in usual),
         max(each.fields for each in usual + porous),
     )
+
+
+def coverage(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    """One shot of all sources: two gradients and a run, and one on a finer grid."""
+    one, phase = replace(sizes, sources=1), Phase(1, None, sizes.steps, "voids", 1)
+    own = _phase(settings, one, speed, phase, 2.5 + settings.recorded * sizes.sources / 2)
+    finer = _sound_part(settings, one, speed, A_LITTLE_FINER, sizes.steps)
+    seconds = own.seconds * _ranks(settings, "shots") + finer.seconds
+    traces = (16 + 40 * settings.recorded) * sizes.sources * sizes.sensors * sizes.steps
+    memory = WITH_PLOTS + max(own.memory, finer.memory) + traces
+    return Estimate(own.cells, own.steps, memory, 4 * own.cells, 2 * START_UP + seconds, own.fields)
+
+
+def layout(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    table = Estimate(0, 0, LIBRARIES + 300e6, 1e5, START_UP + math.prod(sizes.voxels) * 2e-8)
+    if not settings.chooses_seats:
+        return table
+    a_map = coverage(settings, sizes, speed)
+    runs = _sound_part(settings, replace(sizes, sources=SEATS), speed, 1, sizes.steps)
+    seconds = table.seconds + runs.seconds + USUAL_MAPS * (a_map.seconds - START_UP)
+    return replace(a_map, memory=a_map.memory + 300e6, disk=table.disk, seconds=seconds)
 
 
 def shape(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:

@@ -11,14 +11,17 @@ from voidwave.config.doubts import warn_of_no_effect
 from voidwave.config.load import blamed_on, check_inputs, check_resolution
 from voidwave.config.model import Settings
 from voidwave.config.sweep import variants_of
+from voidwave.config.text import located
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import unheard
 from voidwave.inspection import inspection_for
+from voidwave.layout.pulse import with_pulse
 from voidwave.machine.ranks import mpi_launcher
 from voidwave.pipeline.case import Case, in_folders
 from voidwave.pipeline.estimates import Sizes
 from voidwave.pipeline.room import require_room
+from voidwave.pipeline.walls import with_wall
 from voidwave.scan.embedding import FEWEST_CELLS, FINER, Bounds, cell_counts
 from voidwave.scan.meshes import BLOCK, is_mesh, voxel_for
 from voidwave.scan.readers import open_scan, voxel_size_of
@@ -26,7 +29,8 @@ from voidwave.scan.seeding import check_within
 from voidwave.scan.view import View
 from voidwave.signals.baseline import read_baseline
 from voidwave.signals.checks import check_positions
-from voidwave.signals.layout import samples_of, step_count, transducer_count
+from voidwave.signals.layout import KINDS, nominal_places, samples_of, step_count
+from voidwave.signals.placing import table_of
 from voidwave.signals.readers import read_recording
 from voidwave.signals.recorded import frequency_of, steps_of
 from voidwave.signals.recording import Recording
@@ -44,13 +48,18 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
     if is_mesh(settings.scan) and not settings.substructures:
         settings = settings.changed({"substructures": ["1/1"]})
     with blamed_on(configs):
-        variants = variants_of(settings)
+        variants = variants_of(with_wall(settings))
         for variant in variants:
             check_inputs(variant.settings)
+            _check_tables(variant.settings)
     warn_of_no_effect([variant.settings for variant in variants])
     bounds, voxels = _specimen(settings)
     with unheard():  # `measure` says what there is to say of the file
-        recording = read_recording(settings.measurements) if settings.recorded else None
+        recording = (
+            read_recording(settings.measurements, settings.acquisition)
+            if settings.recorded
+            else None
+        )
     with blamed_on(configs):
         completed = [_completed(variant.settings, bounds, recording) for variant in variants]
     if is_mesh(settings.scan):
@@ -143,6 +152,10 @@ def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) 
         if settings.measurements.baseline:
             with unheard():
                 read_baseline(recording, settings, inspection_for(settings).speed_margin)
+    elif settings.chooses_seats:
+        settings = with_pulse(settings, bounds)
+    else:
+        settings = _with_sizes_of_tables(settings)
     check_resolution(settings)
     parts = settings.parts
     if settings.substructures is None and len(parts) > 1:
@@ -151,18 +164,40 @@ def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) 
     return settings.narrowed(parts)
 
 
+def _with_sizes_of_tables(settings: Settings) -> Settings:
+    for kind in KINDS:
+        group = getattr(settings.acquisition, f"{kind}s")
+        with unheard():
+            if group.path and not group.size and (size := table_of(group, kind).size):
+                settings = settings.changed({f"acquisition.{kind}s.size": size})
+    return settings
+
+
+def _check_tables(settings: Settings) -> None:
+    """Refuse one that the run would replace with its own."""
+    root = Path("results", settings.name).resolve()
+    for kind in KINDS:
+        given = getattr(settings.acquisition, f"{kind}s").path
+        path = located(given or ".").resolve()
+        if path.name == "transducers.csv" and path.is_relative_to(root):
+            raise InputError(
+                f"acquisition.{kind}s.path is {given}, which this run writes anew. Give the run "
+                "another name, or copy the table out of its results."
+            )
+
+
 def _sizes(
     settings: Settings, bounds: Bounds, voxels: tuple[int, ...], recording: Recording | None
 ) -> Sizes:
     (part,) = settings.parts
     inspection = inspection_for(settings)
-    grid, acquisition = inspection.frame(bounds, settings, part).grid, settings.acquisition
+    grid = inspection.frame(bounds, settings, part).grid
     if recording:
         steps = steps_of(recording, settings, inspection.speed_margin)
         sources, sensors = len(recording.sources), len(recording.sensors)
     else:
         steps = step_count(settings, grid, settings.measurements.quality)
-        sources, sensors = map(transducer_count, (acquisition.sources, acquisition.sensors))
+        sources, sensors = map(len, nominal_places(settings))
     own, periods = settings.measurements, steps * settings.time_step * settings.frequency
     fits = settings.recorded or own.has_errors or own.band or own.gate or settings.inversion.fit
     if (

@@ -9,6 +9,7 @@ import json
 import os
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from voidwave.config.model import Settings, leaves
@@ -39,6 +40,20 @@ def redate(call: Call) -> None:
     leave(call, made, stale=not _agree(made, wanted(call), call))
 
 
+def is_current(call: Call) -> bool:
+    """Return whether a job's files are there, newer than its inputs, and of its settings."""
+    inputs, outputs = (
+        [path for role in roles for path in call.files[role]]
+        for roles in (call.stage.reads, call.stage.writes)
+    )
+    made = read_receipt(call.receipt)
+    if not (made and all(map(Path.exists, inputs + outputs)) and _agree(made, wanted(call), call)):
+        return False
+    return max(each.stat().st_mtime for each in inputs) <= min(
+        each.stat().st_mtime for each in outputs
+    )
+
+
 def changed_since(call: Call) -> dict[str, tuple[Any, Any]]:
     """Return the settings that a job's files were made with and that differ now: then and now."""
     with suppress(InputError, KeyError):
@@ -50,10 +65,15 @@ def changed_since(call: Call) -> dict[str, tuple[Any, Any]]:
     return {}
 
 
-def _made(call: Call) -> dict[str, Any]:
+def read_receipt(path: Path) -> dict[str, Any]:
     with suppress(OSError, ValueError):
-        if receipt := json.loads(call.receipt.read_text(encoding="utf-8").partition("\n")[0]):
-            return dict(receipt)
+        return dict(json.loads(path.read_text(encoding="utf-8").partition("\n")[0]))
+    return {}
+
+
+def _made(call: Call) -> dict[str, Any]:
+    if receipt := read_receipt(call.receipt):
+        return receipt
     from voidwave.store.hdf5 import read_provenance
 
     with suppress(InputError):  # a folder that was copied without its hidden files

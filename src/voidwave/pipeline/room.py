@@ -57,7 +57,7 @@ def require_room_for(
     if "truth" in files:
         with read_truth(files["truth"][0]) as truth:
             settings = settings.changed({"measurements.refinement": truth.refinement})
-    else:
+    elif files.get("measurements"):
         survey = read_survey(files["measurements"][0])
         sizes = Sizes(sizes.shape, survey.steps, len(survey.sources), len(survey.sensors))
         known = {"grid.spacing": frame.grid.spacing, "grid.time_step": survey.dt}

@@ -23,6 +23,8 @@ class Stage:
     """Those of them that all variants keep in one place, since each file names what it holds."""
     optional: tuple[str, ...] = ()
     """The roles that it can do without, as it did before a later release added them."""
+    only_if: Mapping[str, str] = field(default_factory=dict)
+    """Those of them that it reads only where this property of the settings holds."""
     user_files: tuple[str, ...] = ()
     """The keys that name files of the user's. A change to such a file reruns it."""
     cost: str = "small"
@@ -35,10 +37,18 @@ class Stage:
     """`design` or `studies`, for a stage that is no part of an inversion."""
     command: str = ""
     """The help of its command, if users may run it alone."""
+    of_outline: bool = False
+    """Whether it depends on no flaw, so that a campaign does it once."""
 
     @property
     def by_part(self) -> bool:
         return any("{part}" in name for name in self.writes.values())
+
+    def solves_with(self, values: Mapping[str, Any]) -> bool:
+        """Recorded signals need not be simulated, nor given seats be chosen."""
+        if self.name == "layout":
+            return bool(values["layout.transducers"])
+        return self.solves and not (self.name == "measure" and values["measurements.path"])
 
 
 TUNING = ("solver.ranks", "solver.split", "inversion.checkpoint_every", "cluster.mpi")
@@ -48,11 +58,29 @@ _SOLVER = ("solver.backend", "solver.precision", "solver.shortcuts")
 _TABLES = ("acquisition.sources.path", "acquisition.sensors.path")
 _SPECIMEN = ("specimen", "grid.spacing", "measurements.refinement", "measurements.path")
 _OUTLINE = (*_SPECIMEN, *_TABLES, "acquisition.sources.faces", "acquisition.sensors.faces")
+_OUTLINE += ("layout.transducers",)  # type: ignore[assignment]
 _SHOTS = ("acquisition", "physics", "material", "grid.time_step", *_SOLVER)
 _SHOTS += ("measurements.path", "measurements.pulse")  # type: ignore[assignment]
 _SHOTS += ("measurements.wave_speed", "measurements.shear_speed")  # type: ignore[assignment]
 _SHOTS += ("measurements.baseline", "measurements.drift.speed")  # type: ignore[assignment]
-_EVERYTHING = ("name", "scan", "specimen", "substructures", "material", "grid", "acquisition")
+_SHOTS += ("layout.transducers",)  # type: ignore[assignment]
+_PLANNED = ("transducers", "layout", "coverage", "map")
+_SEATED = {"transducers": "chooses_seats"}
+_CONDITIONS = tuple(
+    f"measurements.{key}" for key in ("noise", "quality", "band", "gate", "baseline")
+)
+_REHEARSAL = ("acquisition", "physics", "material", "grid", "measurements.path", *_CONDITIONS)
+_REHEARSAL += (*_SOLVER, "solver.gradient")
+_EVERYTHING = (
+    "name",
+    "scan",
+    "specimen",
+    "substructures",
+    "material",
+    "grid",
+    "acquisition",
+    "layout",
+)
 _EVERYTHING += ("physics", "measurements", "inversion", "solver", "evaluation", "sizing", "flaws")  # type: ignore[assignment]
 
 _TABLE = (
@@ -76,6 +104,7 @@ _TABLE = (
             "substructures",
             "acquisition.sources",
             "acquisition.sensors",
+            "layout.transducers",
         ),
         reads=("scan",),
         writes={"segmentation": "segmentation.png"},
@@ -92,10 +121,25 @@ _TABLE = (
         command="cut the substructures, and lay them on the grids.",
     ),
     Stage(
+        "layout",
+        "stages.layout:run",
+        settings=(*_REHEARSAL, "layout", "specimen", "measurements.array"),
+        reads=("scan", "domain"),
+        writes={"transducers": "{part}/transducers.csv", "layout": "{part}/layout.json"},
+        keeps={"choices": "{part}/choices"},
+        pooled=("choices",),
+        user_files=("measurements.path", *_TABLES),
+        cost="layout",
+        solves=True,
+        of_outline=True,
+    ),
+    Stage(
         "shot",
         "stages.measure:run_shot",
         settings=_SHOTS,
-        reads=("domain", "truth"),
+        reads=("domain", "truth", "transducers"),
+        optional=("transducers",),
+        only_if=_SEATED,
         writes={"shot": "{part}/shots/{source}.done"},
         keeps={"shots": "{part}/shots"},
         user_files=_TABLES,
@@ -106,12 +150,37 @@ _TABLE = (
         "measure",
         "stages.measure:run",
         settings=(*_SHOTS, "measurements", "specimen.thickness"),
-        reads=("domain", "truth", "shots"),
+        reads=("domain", "truth", "shots", "transducers"),
+        optional=("transducers",),
+        only_if=_SEATED,
         writes={"measurements": "{part}/measurements.h5"},
         user_files=("measurements.path", "measurements.baseline", *_TABLES),
         cost="measure",
         solves=True,
         command="simulate the signals, or import recorded ones.",
+    ),
+    Stage(
+        "coverage",
+        "stages.coverage:run",
+        settings=(*_REHEARSAL, "layout.transducers", "layout.flaw"),
+        reads=("domain", "transducers", "measurements"),
+        optional=("transducers", "measurements"),
+        only_if=_SEATED | {"measurements": "recorded"},
+        writes={"coverage": "{part}/coverage.json", "map": "{part}/coverage.vti"},
+        user_files=_TABLES,
+        cost="coverage",
+        solves=True,
+        command="map the smallest void that should be found at each place.",
+        of_outline=True,
+    ),
+    Stage(
+        "sheet",
+        "report.sheet:run",
+        settings=("name", "physics"),
+        reads=("domain", *_PLANNED),
+        writes={"sheet": "layout.html"},
+        cost="report",
+        of_outline=True,
     ),
     Stage(
         "invert",
@@ -161,9 +230,9 @@ _TABLE = (
         settings=_EVERYTHING,
         reads=(
             *("scan", "segmentation", "domain", "truth", "measurements", "inversion"),
-            *("metrics", "voids", "true_voids", "sizes", "fits"),
+            *("metrics", "voids", "true_voids", "sizes", "fits", *_PLANNED),
         ),
-        optional=("sizes", "fits"),
+        optional=("sizes", "fits", *_PLANNED),
         writes={"report": "report.html", "summary": "summary.csv", "picture": "figures/voids.png"},
         cost="report",
         in_sweep="each",
@@ -173,9 +242,9 @@ _TABLE = (
         "compare",
         "report.comparison:run",
         settings=(*_EVERYTHING, "sweep"),
-        reads=("summary", "true_voids", "voids", "domain"),
+        reads=("summary", "true_voids", "voids", "domain", *_PLANNED),
         writes={"comparison": "report.html", "table": "summary.csv", "campaign": "campaign.json"},
-        optional=("voids", "domain", "campaign"),
+        optional=("voids", "domain", "campaign", *_PLANNED),
         in_sweep="once",
     ),
     Stage(

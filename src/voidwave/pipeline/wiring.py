@@ -24,6 +24,7 @@ from voidwave.pipeline.case import Case
 from voidwave.pipeline.estimates import Estimate
 from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.pipeline.stages import MAKERS, STAGES
+from voidwave.pipeline.walls import WALL
 from voidwave.solver.calibration import Speed
 
 SITE_VARIABLE = "VOIDWAVE_SITE"
@@ -105,10 +106,9 @@ class Wiring:
     @property
     def targets(self) -> list[str]:
         given = [name for name in ("design", "studies") if name in self.settings.model_fields_set]
-        return [
-            f"results/{name}/report.html"
-            for name in [self.settings.name] * bool(self.cases) or given
-        ]
+        names = [self.settings.name] * bool(self.cases) or given
+        sheets = [str(case.path("sheet")) for case in self.cases if case.settings.chooses_seats]
+        return [f"results/{name}/report.html" for name in names] + sheets
 
     def output(self, role: str) -> str | list[str]:
         """Return a file's path with wildcards, or nothing if this run has no such file."""
@@ -204,8 +204,11 @@ class Wiring:
     def _call(self, name: str, variant: str, part: str, source: str) -> Call:
         call = self._case(name, variant).call(name, part, source)
         if name == "compare":
+            if not self.settings.sweep:  # its page says what `layout` has chosen
+                call.values["acquisition.frequency"] = self.cases[0].settings.frequency
+            call.values[WALL] = self.cases[0].settings.flaws.random.wall
             call.files["summary"] = [case.path("summary") for case in self.cases]
-            for role in ("true_voids", "voids", "domain"):
+            for role in STAGES[name].reads[1:]:
                 wanted = role == "true_voids" or self._whole.has("campaign")
                 call.files[role] = [
                     case.path(role, part)
@@ -226,7 +229,7 @@ class Wiring:
         stage, site, ranks = STAGES[name], self._site, self._ranks(name)
 
         def count(wildcards: Any) -> int:
-            if site.gpu and stage.solves:
+            if (site.gpu and stage.solves) or (name == "layout" and not self._solves(name)):
                 return 1
             if stage.target or not stage.solves:
                 return site.cores if stage.solves or not site.cluster else 1
@@ -252,7 +255,7 @@ class Wiring:
     def resources(self, name: str) -> dict[str, Any]:
         """Memory and time grow with each retry."""
         cluster, site, ranks = self.settings.cluster, self._site, self._ranks(name)
-        on_gpu = site.gpu and self._whole.solves(STAGES[name])
+        on_gpu = site.gpu and self._solves(name)
 
         def memory(wildcards: Any, attempt: int) -> int:
             need = self._estimate(name, wildcards)
@@ -276,8 +279,10 @@ class Wiring:
         return {key: value for key, value in resources.items() if value}
 
     def _ranks(self, name: str) -> int:
-        stage = STAGES[name]
-        return self.settings.solver.ranks if self._whole.solves(stage) and not stage.target else 1
+        return self.settings.solver.ranks if self._solves(name) and not STAGES[name].target else 1
+
+    def _solves(self, name: str) -> bool:
+        return any(case.solves(STAGES[name]) for case in self.cases or [self._whole])
 
     def _estimate(self, name: str, wildcards: Any) -> Estimate:
         variant, part, _ = self._job(wildcards)

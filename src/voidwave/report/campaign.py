@@ -1,7 +1,7 @@
 """A campaign's specimens, pooled: campaign.json, and where in the part flaws were missed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from matplotlib.patches import Circle
 from voidwave.evaluate.ranking import Contender
 from voidwave.evaluate.voids import Row
 from voidwave.report.figure import BLUE, RED, panels
+from voidwave.report.planned import Forecast
 from voidwave.report.summary import counted, size_found
 from voidwave.solver.arrays import slabs
 from voidwave.store.hdf5 import FORMAT_VERSION
@@ -21,9 +22,14 @@ from voidwave.store.specimen import read_domain
 _VIEWS = ("xy", "xz", "yz")
 
 
-def totals(contenders: Sequence[Contender], part: str) -> dict[str, Any]:
+def totals(
+    contenders: Sequence[Contender], forecasts: Sequence[Forecast], part: str
+) -> dict[str, Any]:
     """Return campaign.json. In a sweep, the totals at its top are those of the first variant."""
-    each = [_totals(contender) for contender in contenders]
+    each = [
+        _totals(contender) | {"foretold": asdict(forecast) | {"right": forecast.right}}
+        for contender, forecast in zip(contenders, forecasts, strict=True)
+    ]
     variants = [{"variant": c.label, **own} for c, own in zip(contenders, each, strict=True)]
     document = {"format_version": FORMAT_VERSION, "part": part, **each[0]}
     return document | ({"variants": variants} if len(each) > 1 else {})

@@ -1,6 +1,7 @@
 """The page that compares the variants of a sweep, and pools the specimens of a campaign."""
 
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -9,15 +10,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from voidwave.config.sweep import MOST_VARIANTS, SPECIMEN, variants_of
+from voidwave.evaluate.paraview import read_image
 from voidwave.evaluate.ranking import Contender, label_of, pooled, verdict
 from voidwave.job import Job
+from voidwave.layout.coverage import Map
 from voidwave.report import campaign
 from voidwave.report.charts import draw_detection
 from voidwave.report.figure import MARKERS, SERIES, Picture, panels, published
 from voidwave.report.page import write_page
-from voidwave.report.report import PHYSICS, notes_on
+from voidwave.report.planned import Forecast
+from voidwave.report.report import PHYSICS, notes_on, what_was_sampled
 from voidwave.report.summary import GENERATED, SUMMARY_COLUMNS, size_found
 from voidwave.store.atomic import read_table, write_json, write_table
+from voidwave.store.specimen import read_domain
 
 MOST_CURVES, MOST_PICTURED = 12, 6
 
@@ -35,7 +40,7 @@ def run(job: Job) -> None:
     scored, part = bool(rows[0]["dice"]), max((row["substructure"] for row in rows), key=Fraction)
     largest = [index for index, row in enumerate(rows) if row["substructure"] == part]
     answer, contenders = "Recorded signals have no truth, so no variant is called the best.", []
-    pictures = []
+    pictures, foretold = [], ""
     if scored:
         runs = [(rows[index], read_table(job.files["true_voids"][index])) for index in largest]
         contenders = pooled(runs, keys)
@@ -46,10 +51,16 @@ def run(job: Job) -> None:
             pictures.append(published(figure, folder, "detection", caption))
     doubted = [rows[index] for index in largest if rows[index].get("trust") in ("doubtful", "poor")]
     if "campaign" in job.paths:
-        write_json(job.paths["campaign"], campaign.totals(contenders, part))
+        groups = [
+            [n for n in largest if label_of(rows[n], keys) == each.label] for each in contenders
+        ]
+        forecasts = [_forecast(job, own) for own in groups]
+        write_json(job.paths["campaign"], campaign.totals(contenders, forecasts, part))
         answer = answer if len(contenders) > 1 else campaign.answer(contenders[0])
-        for number, contender in enumerate(contenders[:MOST_PICTURED], 1):
-            own = [index for index in largest if label_of(rows[index], keys) == contender.label]
+        foretold = str(sum(forecasts, Forecast()))
+        for number, (contender, own) in enumerate(
+            zip(contenders[:MOST_PICTURED], groups, strict=False), 1
+        ):
             name, label = (
                 ("misses", "")
                 if len(contenders) == 1
@@ -67,13 +78,28 @@ def run(job: Job) -> None:
         if path := next((each for each in found if each.exists()), None):
             caption = f"The voids with {label}." if settings.sweep else "The first specimen."
             pictures.append(Picture.from_file(path, caption))
+        shown = {"coverage": "The smallest void that should be found"}
+        shown |= {} if settings.sweep else {"layout": "Where the transducers are"}
+        for name, what in shown.items():
+            if (path := summary.parent / "figures" / f"{name}.png").exists():
+                pictures.append(
+                    Picture.from_file(path, f"{what}{f', with {label}' * bool(settings.sweep)}.")
+                )
     notes = [GENERATED] * bool(settings.scan.synthetic)
     notes += [PHYSICS[settings.physics]] * (scored and "physics" not in keys)
+    if "domain" in job.paths:
+        domain = job.files["domain"][largest[0]]
+        notes = (
+            [*notes, what_was_sampled(settings, domain)]
+            if settings.sweep
+            else notes_on(settings, domain)
+        )
     write_page(
         job.paths["comparison"],
         "comparison.html",
         name=settings.name,
-        note=" ".join(notes if settings.sweep else notes_on(settings)),
+        note=" ".join(notes),
+        foretold=foretold,
         doubted=(len(doubted), len(largest)),
         answer=answer if part == "1/1" else f"In the upper {part}: {answer}",
         contenders=[
@@ -86,6 +112,18 @@ def run(job: Job) -> None:
         scored=scored,
         pictures=pictures,
     )
+
+
+def _forecast(job: Job, runs: list[int]) -> Forecast:
+    total, maps = Forecast(), dict[Path, np.ndarray | None]()
+    for index in runs if job.files["map"] else ():
+        with read_domain(job.files["domain"][index]) as domain:
+            frame, path = domain.frame, job.files["map"][index]
+        if path not in maps:
+            maps = {path: read_image(path, frame, "smallest_mm")}
+        if (smallest := maps[path]) is not None:
+            total += Forecast.of(Map(frame, smallest), read_table(job.files["true_voids"][index]))
+    return total
 
 
 def _misses(job: Job, runs: list[int]) -> Figure:

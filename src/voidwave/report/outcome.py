@@ -21,7 +21,7 @@ from voidwave.store.atomic import read_table
 from voidwave.store.inversion import History, read_inversion
 from voidwave.store.measurements import read_first_shot, read_survey
 from voidwave.store.results import Metrics, read_metrics
-from voidwave.store.specimen import FULL_CELL, Frame, read_domain, read_truth
+from voidwave.store.specimen import FULL_CELL, Domain, Frame, read_domain, read_truth
 
 # For the whole page; the substructures share them.
 MOST_VOXELS = 4_000_000
@@ -88,12 +88,7 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
     metrics = read_metrics(paths["metrics"])
     with read_domain(paths["domain"]) as domain:
         frame, inside = domain.frame, Mask(domain.frame.grid.shape, domain.inside.__getitem__)
-        outline = mesh_of(
-            lambda slab: 1 - domain.share[slab] / np.float32(FULL_CELL),
-            0.5,
-            frame,
-            int(OUTLINE_TRIANGLES * max(share, 0.25)),
-        )
+        outline = outline_of(domain, int(OUTLINE_TRIANGLES * max(share, 0.25)))
     reduction = _reduction(frame.grid.shape, MOST_VOXELS * share / 2)
     triangles = int(MOST_TRIANGLES * min(share, 0.6) / 2)
     with read_inversion(paths["inversion"]) as (raw, history):
@@ -132,6 +127,13 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
         reduction,
         outline,
     )
+
+
+def outline_of(domain: Domain, triangles: int) -> Mesh:
+    def air(slab: slice) -> np.ndarray:
+        return np.asarray(1 - domain.share[slab] / np.float32(FULL_CELL))
+
+    return mesh_of(air, 0.5, domain.frame, triangles)
 
 
 def _reduction(shape: tuple[int, ...], most: float) -> int:

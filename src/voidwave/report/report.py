@@ -19,10 +19,13 @@ from voidwave.report.instrument import GainPanels, fit_facts, instrument_figure
 from voidwave.report.outcome import Outcome
 from voidwave.report.page import write_page
 from voidwave.report.summary import GENERATED, SUMMARY_COLUMNS, summary_row
+from voidwave.scan.seeding import shares_sampled
 from voidwave.store.atomic import write_table
 from voidwave.store.hdf5 import read_findings
+from voidwave.store.layout import Layout
 from voidwave.store.results import Metrics
 from voidwave.store.scan import read_scan
+from voidwave.store.specimen import read_domain
 
 MOST_ROWS = 1200
 """Of the table of voids, shared among the substructures."""
@@ -69,13 +72,16 @@ def write_report(
     write_table(paths["summary"], SUMMARY_COLUMNS, [summary_row(each.metrics) for each in outcomes])
     roles = ("scan", "domain", "truth", "measurements", "inversion")
     findings = [read_findings(path) for role, path in paths.items() if role in roles]
+    warnings = [text for each in findings for text in each.warnings]
+    if "layout" in paths and paths["layout"].exists():
+        warnings += Layout.model_validate_json(paths["layout"].read_bytes()).warnings
     write_page(
         paths["report"],
         page.template,
         name=settings.name,
         answer=page.answer,
-        notes=notes_on(settings),
-        warnings=list(dict.fromkeys(text for each in findings for text in each.warnings)),
+        notes=notes_on(settings, paths["domain"]),
+        warnings=list(dict.fromkeys(warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},
         doubt=doubt,
         fit=fit_facts(main, page.left),
@@ -95,7 +101,7 @@ def _as_yaml(values: Any) -> str:
     return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 
-def notes_on(settings: Settings) -> list[str]:
+def notes_on(settings: Settings, domain: Path) -> list[str]:
     """Say what the result rests on."""
     if settings.recorded:
         return [
@@ -129,11 +135,30 @@ def notes_on(settings: Settings) -> list[str]:
         notes.append("Scores are against the scan's own voids, also those smaller than a cell.")
     if settings.flaws.given:
         notes.append("Every seeded flaw counts, however small. A crack's diameter is its length.")
+    if settings.flaws.random.count:
+        notes.append(what_was_sampled(settings, domain))
     if settings.specimen.central_void:
         notes.append("One true void is a cube that was planted at the centre, as a marker.")
     if settings.scan.synthetic:
         notes.append(GENERATED)
     return notes
+
+
+def what_was_sampled(settings: Settings, path: Path) -> str:
+    random = settings.flaws.random
+    with read_domain(path) as domain:
+        reached, centred = shares_sampled(random, domain)
+    wall = (
+        f"keep a wall of {show(random.least_wall, 'm')}"
+        if random.least_wall
+        else "may touch the surface"
+    )
+    untested = " The rest is untested." * (reached < 0.995)
+    return (
+        f"Random flaws {wall}, so {reached:.0%} of the part was sampled; their centres could lie "
+        "in "
+        f"{centred:.0%}.{untested}"
+    )
 
 
 def _pictures(

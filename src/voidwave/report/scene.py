@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
+from voidwave.report.coverage import SIZES, size_range
 from voidwave.report.figure import BLUE, ORANGE, PALE, RED
 from voidwave.report.outcome import Model, Outcome
 from voidwave.report.page import packed
+from voidwave.report.planned import Planned
 from voidwave.report.slices import GAMMA
 from voidwave.report.views import Mesh
 
@@ -18,9 +20,13 @@ MOST_MARKERS = 5000
 OUTSIDE = 255
 
 
-def scene_of(outcomes: Sequence[Outcome]) -> str:
+def scene_of(outcomes: Sequence[Outcome], main: Outcome, planned: Planned | None) -> str:
     scene = {
-        "parts": [_part(outcome) for outcome in outcomes],
+        "parts": [
+            _part(each)
+            | ({"coverage": _coverage(each, planned)} if planned and each is main else {})
+            for each in outcomes
+        ],
         "colours": {
             "found": BLUE,
             "true": ORANGE,
@@ -49,6 +55,21 @@ def _part(outcome: Outcome) -> dict[str, Any]:
             name: _bytes(outcome.in_mm(positions[:: 1 + len(positions) // MOST_MARKERS]).T, "<f4")
             for name, positions in transducers.items()
         },
+    }
+
+
+def _coverage(outcome: Outcome, planned: Planned) -> dict[str, Any]:
+    """Levels are even in the logarithm of the size, on the voxels of the models' volumes."""
+    shape, step = outcome.frame.grid.shape, outcome.reduction
+    middles = (np.minimum(np.arange(0, count, step) + step // 2, count - 1) for count in shape)
+    sizes = planned.map.smallest[np.ix_(*middles)]
+    low, high = float(np.nanmin(sizes)), float(np.nanmax(sizes)) * 1.01
+    levels = np.log(sizes / low) / np.log(high / low) * (OUTSIDE - 1)
+    return {
+        "volume": _bytes(np.nan_to_num(levels, nan=OUTSIDE).round(), "u1"),
+        "ends": [low, high],
+        "shown": size_range(planned),
+        "scale": [[level, to_hex(SIZES(level))] for level in np.linspace(0, 1, 11).tolist()],
     }
 
 

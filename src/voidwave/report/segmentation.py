@@ -78,9 +78,10 @@ def previewed(settings: Settings, picture: Path) -> list[str]:
             used, told = _used(settings, scan, path)
             save(_figure(scan, read_greys(path), used, told), picture)
             flaws = [f"  {flaw.name}: {described(flaw, scan.facts.axes)}" for flaw in used.flaws]
-    counts = (
-        f"{len(used.sources)} sources, {len(used.sensors)} sensors and {len(flaws)} seeded flaws"
-    )
+    counts = f"{len(used.sources)} sources, {len(used.sensors)} sensors"
+    if settings.chooses_seats:
+        counts = f"{settings.layout.transducers} transducers that are still to be placed,"
+    counts += f" and {len(flaws)} seeded flaws"
     return [f"The {told}. It has {counts}{':' if flaws else '.'}", *flaws]
 
 
@@ -113,7 +114,8 @@ def _used(settings: Settings, scan: StoredScan, path: Path) -> tuple[Used, str]:
             if not own.recorded:
                 with read_truth(paths["truth"]) as truth:
                     voids = inside & (truth.gamma[...] <= 0.5)
-                    places = list(lay_out(own, domain, truth)[:2])
+                    if not own.chooses_seats:
+                        places = list(lay_out(own, domain, truth)[:2])
                     flaws = list(map(Flaw.of, truth.flaws))
         cuts = {p: frame_of(bounds, settings, p).origin[0] * 1e3 for p in own.parts if p != part}
     order = [frame.axes.index(name) for name in "zyx"]
@@ -228,9 +230,10 @@ def _legend(threshold: float, used: Used | None) -> list[Any]:
     if used and used.flaws:
         label = f"{len(used.flaws)} seeded flaws"
         handles.append(Line2D([], [], color="black", marker="o", mfc="none", ls="", label=label))
+    if used and used.voids.any():
+        handles.append(Patch(color=ORANGE, alpha=0.6, label="voids to find"))
     if used and len(used.sources):
         handles += [
-            Patch(color=ORANGE, alpha=0.6, label="voids to find"),
             Line2D(
                 [], [], color=RED, marker="*", ms=11, ls="", label=f"{len(used.sources)} sources"
             ),

@@ -39,24 +39,25 @@ def summary_row(metrics: Metrics) -> dict[str, Any]:
     return {**metrics.stored(), "substructure": metrics.part, "dice_paper_threshold": strict}
 
 
-def answer(metrics: Metrics, detection: Detection, listed_cells: int) -> str:
-    """Say what an inspector wants to know first."""
-    told = _count(metrics, detection, listed_cells)
+def answer(metrics: Metrics, detection: Detection, listed_cells: int, cleared: str = "") -> str:
+    """Say what an inspector wants to know first. `cleared` is what an empty list rules out."""
+    told = _count(metrics, detection, listed_cells, cleared and f": {cleared}")
     if not metrics.unconfirmed:
         return told
     others = counted(metrics.unconfirmed, "unconfirmed void")
     return f"{told} The picture holds {others}, which the signals do not bear out."
 
 
-def _count(metrics: Metrics, detection: Detection, listed_cells: int) -> str:
+def _count(metrics: Metrics, detection: Detection, listed_cells: int, cleared: str) -> str:
     if metrics.dice is None:
         if not metrics.voids:
-            return "No voids were found."
+            return f"No voids were found{cleared}."
         share = listed_cells / metrics.cells
         return f"Found {counted(metrics.voids, 'void')}, {share:.2%} of the volume."
     alarms = counted(metrics.false_alarms or 0, "false alarm")
     if not metrics.true_voids:
-        return f"The specimen has no voids, and the inversion raised {alarms}."
+        told = f"The specimen has no voids, and the inversion raised {alarms}."
+        return told + f" No voids were found{cleared}." * bool(cleared)
     merged = f" ({metrics.merged} of them merged with another)" * bool(metrics.merged)
     return (
         f"{size_found(detection)} Found {metrics.found} of {counted(metrics.true_voids, 'void')}, "

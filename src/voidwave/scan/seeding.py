@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from voidwave.config.flaws import Placed, Random
 from voidwave.config.model import Settings
@@ -14,6 +15,7 @@ from voidwave.flaws.shapes import Flaw, points_in
 from voidwave.scan.embedding import Bounds
 from voidwave.scan.outline import Outline
 from voidwave.store.scan import StoredScan
+from voidwave.store.specimen import Domain
 
 TRIES = 4000
 MOST_ASPECT = 2.5
@@ -22,6 +24,8 @@ MOST_PORES = 0.005
 """Of the room that a random flaw needs. A noisy scan has specks everywhere."""
 MOST_ACROSS = 48
 """Voxels that are looked at, along a flaw."""
+MOST_SAMPLED = 1_000_000
+"""Cells in which the share of the part that flaws can reach is counted."""
 
 
 def placed_flaws(settings: Settings, axes: str) -> list[Flaw]:
@@ -115,21 +119,22 @@ class _Part:
     def has_room_for(self, flaw: Flaw, wall: float) -> bool:
         if (abs(flaw.centre - self.bounds.middle) + flaw.reach + wall > self.bounds.size / 2).any():
             return False
-        voxel = (flaw.centre - self.scan.facts.origin) // self.scan.facts.voxel_size
+        index = (flaw.centre - self.scan.facts.origin) // self.scan.facts.voxel_size
         if self.shape == "scan" and not self.outline.meets(
-            tuple(slice(int(v), int(v) + 1) for v in voxel)
+            tuple(slice(int(at), int(at) + 1) for at in index)
         ):
             return False
         distances, within, solid = self.around(flaw, wall)
-        near = distances < max(wall, self.scan.facts.voxel_size.max())
-        return bool(within[near].all() and (~solid[near]).mean() <= MOST_PORES)
+        voxel = self.scan.facts.voxel_size.max()
+        # With no wall, the voxels that the flaw itself cuts must still be the part's.
+        near = distances < (max(wall, voxel) if wall else voxel / 2)
+        return bool(near.any() and within[near].all() and (~solid[near]).mean() <= MOST_PORES)
 
 
 def flaws_of(settings: Settings, scan: StoredScan, outline: Outline, bounds: Bounds) -> list[Flaw]:
     """Return the placed flaws, and then the random ones, largest first.
 
-    A random flaw has a wall as thick as the smallest is large. It is as far from any other as the
-    larger of the two is large.
+    A random flaw is as far from any other as the larger of the two is large.
     """
     part, random = _Part(scan, outline, bounds, settings.specimen.shape), settings.flaws.random
     flaws = placed_flaws(settings, bounds.axes)
@@ -147,17 +152,34 @@ def flaws_of(settings: Settings, scan: StoredScan, outline: Outline, bounds: Bou
         for _ in range(TRIES):
             flaw = _drawn(random, sizes[index], bounds, streams[index])
             if all(_are_apart(flaw, f) for f in flaws) and part.has_room_for(
-                flaw, random.diameter[0]
+                flaw, random.least_wall
             ):
                 flaws.append(replace(flaw, name=f"random {number}"))
                 break
         else:
+            wall = random.least_wall
+            thinner = f" Or lower flaws.random.wall, which is {show(wall, 'm')}." if wall else ""
             raise InputError(
                 f"flaws.random: the part has no room for flaw {number} of {random.count}, a "
                 f"{random.shape} of {show(sizes[index], 'm')} with solid all round. Seed fewer or "
-                "smaller flaws in more specimens, with flaws.specimens."
+                f"smaller flaws in more specimens, with flaws.specimens.{thinner}"
             )
     return flaws
+
+
+def shares_sampled(random: Random, domain: Domain) -> tuple[float, float]:
+    """Return the shares of the part that the smallest random flaw can reach, and be centred in."""
+    assert random.diameter
+    grid = domain.frame.grid
+    stride = math.ceil(np.cbrt(math.prod(grid.shape) / MOST_SAMPLED))
+    inside = domain.inside[(slice(stride // 2, None, stride),) * 3]
+    radius, wall = np.array([random.diameter[0] / 2, random.least_wall]) / (stride * grid.spacing)
+    depth = ndimage.distance_transform_edt(np.pad(inside, 1))[1:-1, 1:-1, 1:-1] - 0.5
+    centred, walled = (np.clip(depth - least + 0.5, 0, 1) for least in (wall + radius, wall))
+    if not centred.any():
+        return 0.0, 0.0
+    near = ndimage.distance_transform_edt(centred == 0) <= radius + 0.5
+    return float((walled * near).sum() / inside.sum()), float(centred.sum() / inside.sum())
 
 
 def _drawn(random: Random, diameter: float, bounds: Bounds, rng: np.random.Generator) -> Flaw:

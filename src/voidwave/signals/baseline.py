@@ -22,7 +22,7 @@ SAME_PLACE = 1e-3
 def read_baseline(later: Recording, settings: Settings, speed_margin: float) -> Recording:
     """Refuse one that was not recorded as the `later` one was."""
     own = settings.measurements
-    baseline = read_recording(own.model_copy(update={"path": own.baseline}))
+    baseline = read_recording(own.model_copy(update={"path": own.baseline}), settings.acquisition)
     for difference in _differences(baseline, later, settings, speed_margin):
         raise InputError(
             f"{baseline.path}: is no baseline for {later.path}, since {difference}. "

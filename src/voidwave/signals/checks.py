@@ -7,13 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from voidwave.config.model import Settings
-from voidwave.config.positions import read_positions
-from voidwave.config.text import located
 from voidwave.findings import unheard
 from voidwave.scan.embedding import Bounds
 from voidwave.scan.outline import Outline
 from voidwave.scan.voxelize import bounds_of, frame_of
-from voidwave.signals.placing import NEAR, in_a_void, off_the_specimen
+from voidwave.signals.placing import NEAR, in_a_void, off_the_specimen, table_of
 from voidwave.signals.readers import read_recording
 from voidwave.signals.recording import Recording
 from voidwave.store.scan import StoredScan, read_scan
@@ -36,7 +34,7 @@ def check_positions(
 def check_positions_on_part(variants: Sequence[Settings]) -> None:
     """Segment the scan, if there are positions to hold against it."""
     first = variants[0]
-    recording = read_recording(first.measurements) if first.recorded else None
+    recording = read_recording(first.measurements, first.acquisition) if first.recorded else None
     if not first.scanned or not any(list(_given(each, recording)) for each in variants):
         return
     from voidwave.scan.ingest import ingest
@@ -55,13 +53,13 @@ def check_positions_on_part(variants: Sequence[Settings]) -> None:
 
 def _given(settings: Settings, recording: Recording | None) -> Iterator[tuple[str, np.ndarray]]:
     for kind in ("source", "sensor"):
-        path = getattr(settings.acquisition, f"{kind}s").path
+        group = getattr(settings.acquisition, f"{kind}s")
         if recording:
-            yield f"{recording.path}: {kind}", getattr(recording, f"{kind}s")
-        elif path:
+            yield recording.label(kind), getattr(recording, f"{kind}s")
+        elif group.path:
             with unheard():
-                positions = read_positions(located(path))
-            yield f"{path}: {kind}", positions
+                positions = table_of(group, kind).positions
+            yield f"{group.path}: {kind}", positions
 
 
 def _check_within(

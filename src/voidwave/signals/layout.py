@@ -2,18 +2,25 @@
 
 import logging
 import math
+from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from voidwave.config.model import Settings
-from voidwave.config.positions import read_positions
 from voidwave.config.signals import Transducers
-from voidwave.config.text import located
 from voidwave.errors import InputError
 from voidwave.findings import unheard
+from voidwave.flaws.shapes import Flaw
 from voidwave.scan.surface import FACES, seats
-from voidwave.signals.placing import in_a_void, onto_finer_solid, onto_solid
+from voidwave.signals.placing import (
+    flat_on_faces,
+    in_a_void,
+    onto_finer_solid,
+    onto_solid,
+    table_of,
+)
 from voidwave.signals.samples import Samples, distinct_pairs, samples_needed
 from voidwave.solver.grid import Grid
 from voidwave.solver.normals import with_directions
@@ -22,6 +29,7 @@ from voidwave.store.specimen import Domain, Truth
 
 log = logging.getLogger(__name__)
 
+KINDS = ("source", "sensor")
 USUAL_SIZE = 0.25
 """Of an elastic transducer, in shear wavelengths: beside a point force no grid is right."""
 TO_SPARE = 2
@@ -60,31 +68,43 @@ def samples_of(
 ) -> Samples:
     """Return what so many steps hold, of the settings' sources and sensors or a `recording`'s."""
     acquisition, dt = settings.acquisition, settings.time_step
-    places = recording or map(_nominal, (acquisition.sources, acquisition.sensors))
-    pairs = distinct_pairs(*places)
+    pairs = distinct_pairs(*(recording or nominal_places(settings)))
     length = math.ceil(4 * acquisition.cycles / settings.frequency / dt)
     wavelet = sine_burst(settings.frequency, acquisition.cycles, dt, length)
     return Samples.of_pulse(pairs, steps * dt, wavelet, dt)
 
 
-def _nominal(group: Transducers) -> np.ndarray:
-    """Return three numbers for each transducer, which are equal where two are in one place."""
-    if group.path:
+def nominal_places(settings: Settings) -> list[np.ndarray]:
+    """Return three numbers for each source and each sensor, equal where two are in one place."""
+    if count := settings.layout.transducers:
+        return [np.arange(3 * count).reshape(count, 3)] * 2
+    places = []
+    for kind in KINDS:
+        group = getattr(settings.acquisition, f"{kind}s")
+        rows = (np.linspace(-group.span, group.span, n) * (n > 1) for n in group.grid)
+        faces = [list(FACES).index(face) for face in group.faces]
+        grid = np.stack(np.meshgrid(faces, *rows), axis=-1).reshape(-1, 3).round(9)
         with unheard():
-            return read_positions(located(group.path))
-    rows = (np.linspace(-group.span, group.span, n) * (n > 1) for n in group.grid)
-    faces = [list(FACES).index(face) for face in group.faces]
-    return np.stack(np.meshgrid(faces, *rows), axis=-1).reshape(-1, 3).round(9)
+            places.append(table_of(group, kind).positions if group.path else grid)
+    return places
 
 
-def transducer_count(group: Transducers) -> int:
-    if group.path:
-        return len(read_positions(located(group.path)))
-    return len(group.faces) * group.grid[0] * group.grid[1]
+def seated(settings: Settings, paths: Mapping[str, Path]) -> Settings:
+    """Return the settings with the table of the seats that were chosen, if any were."""
+    if not settings.chooses_seats:
+        return settings
+    return settings.changed(
+        {f"acquisition.{kind}s.path": str(paths["transducers"]) for kind in KINDS}
+    )
 
 
-def lay_out(settings: Settings, domain: Domain, truth: Truth) -> tuple[np.ndarray, np.ndarray, str]:
-    """Return the sources, the sensors, and a sentence on how they came out."""
+def lay_out(
+    settings: Settings, domain: Domain, truth: Truth | None = None
+) -> tuple[np.ndarray, np.ndarray, str]:
+    """Return the sources, the sensors, and a sentence on how they came out.
+
+    With a `truth`, each is on its solid too.
+    """
     sources, of_sources = _positions(settings.acquisition.sources, domain, truth, "source")
     sensors, of_sensors = _positions(settings.acquisition.sensors, domain, truth, "sensor")
     return sources, sensors, f"{of_sources}; {of_sensors}"
@@ -97,8 +117,9 @@ def survey_of(
     grid, acquisition, options = domain.frame.grid, settings.acquisition, {}
     for kind, positions in (("source", sources), ("sensor", sensors)):
         group = getattr(acquisition, f"{kind}s")
+        faces = tuple(FACES) if group.path or settings.chooses_seats else group.faces
         if size := group.size or USUAL_SIZE * settings.wavelength * settings.elastic:
-            options[f"{kind}_sizes"] = size * _flat_on_faces(group, positions, domain)
+            options[f"{kind}_sizes"] = size * flat_on_faces(positions, domain, faces)
         if group.direction:
             directions = np.tile(group.direction.zyx, (len(positions), 1))
             options[f"{kind}_directions"] = domain.frame.along_axes(directions)
@@ -108,25 +129,11 @@ def survey_of(
     return with_directions(survey, grid, domain.share) if settings.elastic else survey
 
 
-def _flat_on_faces(group: Transducers, positions: np.ndarray, domain: Domain) -> np.ndarray:
-    """Return the axes that each transducer extends along: it lies on the nearest of its faces."""
-    grid, gaps = domain.frame.grid, []
-    faces = tuple(FACES) if group.path else group.faces
-    cells = np.minimum(positions / grid.spacing, np.array(grid.shape) - 0.5)
-    for face in faces:
-        normal, end = FACES[face]
-        depth = grid.shape[normal] - cells[:, normal] if end else cells[:, normal]
-        seat = seats(domain, face)[tuple(np.delete(cells, normal, axis=1).astype(int).T)]
-        gaps.append(np.where(seat < 0, np.inf, np.abs(depth - seat) + 1e-3 * depth))
-    normals = np.array([FACES[face][0] for face in faces])[np.argmin(gaps, axis=0)]
-    return np.asarray(np.arange(3) != normals[:, None])
-
-
 def _positions(
-    group: Transducers, domain: Domain, truth: Truth, kind: str
+    group: Transducers, domain: Domain, truth: Truth | None, kind: str
 ) -> tuple[np.ndarray, str]:
     if group.path:
-        given, label = read_positions(located(group.path)), f"{group.path}: {kind}"
+        given, label = table_of(group, kind).positions, f"{group.path}: {kind}"
         positions, firm = _on_simulated_solid(onto_solid(given, domain, label), domain, truth)
         for index in np.flatnonzero(~firm)[:1]:
             raise in_a_void(label, index, given[index])
@@ -135,7 +142,8 @@ def _positions(
     positions, kept = _on_simulated_solid(np.concatenate(places), domain, truth)
     # Through a thin wall, or around an edge, two faces may choose the same cell.
     kept &= np.isin(np.arange(len(kept)), np.unique(positions, axis=0, return_index=True)[1])
-    wanted, moved = transducer_count(group), int(np.concatenate(moves)[kept].sum())
+    wanted = len(group.faces) * math.prod(group.grid)
+    moved = int(np.concatenate(moves)[kept].sum())
     if not kept.any():
         raise InputError(
             f"the specimen has no solid to carry a {kind} on its {' or '.join(group.faces)} face. "
@@ -204,12 +212,14 @@ def _spread(
 
 
 def _on_simulated_solid(
-    positions: np.ndarray, domain: Domain, truth: Truth
+    positions: np.ndarray, domain: Domain, truth: Truth | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Move, by a cell at most, what is on solid in the inversion's grid only.
+    """Move what is on solid in the inversion's grid only: by a cell, or off a random flaw.
 
     Returns the positions, and which of them are now on solid in both.
     """
+    if truth is None:
+        return positions, np.ones(len(positions), bool)
     grid = truth.grid(domain.frame.grid)
     gamma, scale = truth.simulated(slice(0, grid.shape[0]))[0], truth.refinement
 
@@ -219,4 +229,10 @@ def _on_simulated_solid(
 
     shift = truth.margin * grid.spacing
     moved, firm = onto_finer_solid(positions + shift, grid, gamma, scale, is_inside)
+    # A random flaw may lie right under a transducer, and must not end a campaign.
+    for flaw in (Flaw.of(each) for each in truth.flaws if each["name"].startswith("random")):
+        over = ~firm & (flaw.distance(positions + domain.frame.origin) < scale * grid.spacing)
+        if over.any():
+            reach = scale + flaw.radius / grid.spacing
+            moved[over], firm[over] = onto_finer_solid(moved[over], grid, gamma, reach, is_inside)
     return np.clip(moved - shift, 0, domain.frame.grid.extent) if shift else moved, firm

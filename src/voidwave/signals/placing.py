@@ -1,11 +1,15 @@
 """A user's own positions: brought onto the specimen's cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from voidwave.config.positions import Table, read_transducers
+from voidwave.config.signals import Transducers
+from voidwave.config.text import located
 from voidwave.config.units import show
 from voidwave.errors import InputError
+from voidwave.scan.surface import FACES, seats
 from voidwave.solver.arrays import slabs
 from voidwave.solver.grid import Grid
 from voidwave.solver.transducers import Footprints
@@ -15,6 +19,11 @@ NEAR = 2
 """A given position may lie this many cells off the specimen, whose surface the grid roughens."""
 FIRM = 0.25
 """A transducer needs this share of solid under it on the grid that it is simulated on."""
+
+
+def table_of(group: Transducers, kind: str) -> Table:
+    assert group.path
+    return read_transducers(located(group.path), kind)
 
 
 def off_the_specimen(label: str, index: int, position: np.ndarray, frame: Frame) -> InputError:
@@ -62,6 +71,19 @@ def onto_solid(given: np.ndarray, domain: Domain, label: str) -> np.ndarray:
         centres = (low + near + 0.5) * grid.spacing
         positions[index] = centres[np.linalg.norm(centres - wanted[index], axis=1).argmin()]
     return positions
+
+
+def flat_on_faces(positions: np.ndarray, domain: Domain, faces: Sequence[str]) -> np.ndarray:
+    """Return the axes that each transducer extends along: it lies on the nearest of its faces."""
+    grid, gaps = domain.frame.grid, []
+    cells = np.minimum(positions / grid.spacing, np.array(grid.shape) - 0.5)
+    for face in faces:
+        normal, end = FACES[face]
+        depth = grid.shape[normal] - cells[:, normal] if end else cells[:, normal]
+        seat = seats(domain, face)[tuple(np.delete(cells, normal, axis=1).astype(int).T)]
+        gaps.append(np.where(seat < 0, np.inf, np.abs(depth - seat) + 1e-3 * depth))
+    normals = np.array([FACES[face][0] for face in faces])[np.argmin(gaps, axis=0)]
+    return np.asarray(np.arange(3) != normals[:, None])
 
 
 def onto_finer_solid(

@@ -4,15 +4,17 @@ import itertools
 import logging
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.signals.placing import onto_solid
+from voidwave.scan.surface import FACES
+from voidwave.signals.placing import flat_on_faces, onto_solid
 from voidwave.signals.recording import Recording
 from voidwave.solver.normals import with_directions
 from voidwave.solver.survey import Survey, centre_frequency, sine_burst
@@ -109,8 +111,9 @@ def import_recording(
     recording: Recording, settings: Settings, domain: Domain, treatment: Treatment
 ) -> Measurements:
     path, dt, period = recording.path, settings.time_step, 1 / settings.frequency
-    sources = onto_solid(recording.sources, domain, f"{path}: source")
-    sensors = onto_solid(recording.sensors, domain, f"{path}: sensor")
+    recording = _with_sizes(recording, domain)
+    sources = onto_solid(recording.sources, domain, recording.label("source"))
+    sensors = onto_solid(recording.sensors, domain, recording.label("sensor"))
     times = np.arange(steps_of(recording, settings, treatment.speed_margin)) * dt
     limits, (start, end) = limits_of(recording), settings.measurements.gate or WHOLE
     from_rest = recording.t0 <= 0 and not (start or treatment.muted_until)
@@ -168,6 +171,17 @@ def import_recording(
         masked=masked[fired] if masked.any() else None,
         delay=treatment.delay,
     )
+
+
+def _with_sizes(recording: Recording, domain: Domain) -> Recording:
+    """Lay the faces of those that a table has placed on the surface, as a simulation does."""
+    for kind, group in recording.tables.items():
+        if group.size and getattr(recording, f"{kind}_sizes") is None:
+            places = onto_solid(getattr(recording, f"{kind}s"), domain, recording.label(kind))
+            sizes = group.size * flat_on_faces(places, domain, tuple(FACES))
+            in_scan: Any = sizes[:, [domain.frame.axes.index(name) for name in "zyx"]]
+            recording = replace(recording, **{f"{kind}_sizes": in_scan})
+    return recording
 
 
 def _options(

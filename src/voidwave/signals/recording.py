@@ -1,10 +1,12 @@
 """Signals from elsewhere as a file gives them, whatever its format."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+
+from voidwave.config.signals import Transducers
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,13 @@ class Recording:
     simulated: bool = False
     source_directions: np.ndarray | None = None
     sensor_directions: np.ndarray | None = None
+    tables: Mapping[str, Transducers] = field(default_factory=dict)
+    """By kind, `source` or `sensor`: the table and the size of those that the file does not
+    place."""
+
+    def label(self, kind: str) -> str:
+        """Name where the positions of a kind come from."""
+        return f"{self.tables[kind].path if kind in self.tables else self.path}: {kind}"
 
     @property
     def end(self) -> float:

@@ -15,7 +15,7 @@ from voidwave.findings import noting
 from voidwave.machine.workers import Workers
 from voidwave.optimize.progress import show_duration
 from voidwave.signals.laboratory import add_errors, true_pulse
-from voidwave.signals.layout import fewest_steps, lay_out, step_count, survey_of
+from voidwave.signals.layout import fewest_steps, lay_out, seated, step_count, survey_of
 from voidwave.signals.material import Solid, material_of
 from voidwave.solver.arrays import to_host
 from voidwave.solver.shots import record
@@ -60,6 +60,7 @@ class Simulation:
     def __init__(
         self, settings: Settings, paths: dict[str, Path], provenance: dict[str, Any]
     ) -> None:
+        settings = seated(settings, paths)
         self._settings, self._paths, self._provenance = settings, paths, provenance
         with (
             noting() as self._findings,

@@ -42,7 +42,7 @@ def _import(job: Job) -> None:
     from voidwave.signals.recorded import import_recording
 
     with noting() as findings, read_domain(job.paths["domain"]) as domain:
-        recording = read_recording(job.settings.measurements)
+        recording = read_recording(job.settings.measurements, job.settings.acquisition)
         frame, inspection = domain.frame, inspection_on(domain.frame)
         treatment = inspection.treatment(recording, job.settings)
         read = import_with_baseline if job.settings.measurements.baseline else import_recording

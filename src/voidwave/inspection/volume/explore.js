@@ -15,7 +15,7 @@
   library.textContent = await inflate("plotly");
   document.head.append(library);
   const scene = JSON.parse(await inflate("scene"));
-  const titles = { found: "inversion", true: "truth" };
+  const titles = { found: "inversion", true: "truth", coverage: "smallest void that should be found" };
   const options = { responsive: true, displayModeBar: false };
   const hasWebGL = Boolean(document.createElement("canvas").getContext("webgl"));
   const part = () => scene.parts[byId("part").value];
@@ -70,17 +70,20 @@
   }
 
   function drawSlices() {
-    const { shape, voxel, box, axes, models } = part();
+    const { shape, voxel, box, axes, models, coverage } = part();
+    byId("slice-coverage").hidden = !coverage;
     const normal = Number(byId("normal").value);
     const [up, right] = [0, 1, 2].filter((other) => other !== normal);
     const strides = [shape[1] * shape[2], shape[2], 1];
     const index = Number(byId("slider").value);
     byId("position").textContent = `${axes[normal]} = ${(box[normal][0] + (index + 0.5) * voxel).toPrecision(4)} mm`;
-    for (const [name, model] of Object.entries(models)) {
+    for (const [name, model] of Object.entries({ ...models, ...(coverage && { coverage }) })) {
       model.values ??= bytes(model.volume);
       const at = (row, column) => {
         const level = model.values[index * strides[normal] + row * strides[up] + column * strides[right]];
-        return level === scene.outside ? null : level / (scene.outside - 1);
+        if (level === scene.outside) return null;
+        const share = level / (scene.outside - 1);
+        return model.ends ? model.ends[0] * (model.ends[1] / model.ends[0]) ** share : share;
       };
       const z = Array.from({ length: shape[up] }, (_, row) => Array.from({ length: shape[right] }, (_, column) => at(row, column)));
       const heatmap = {
@@ -89,6 +92,12 @@
         colorbar: { title: { text: "γ" }, thickness: 12 },
         hovertemplate: "%{x:.3g}, %{y:.3g} mm: γ = %{z:.2f}<extra></extra>",
       };
+      if (model.ends) {
+        const [zmin, zmax] = model.shown;
+        const hovertemplate = "%{x:.3g}, %{y:.3g} mm: from %{z:.2f} mm<extra></extra>";
+        Object.assign(heatmap, { zmin, zmax, colorscale: model.scale, hovertemplate });
+        heatmap.colorbar.title.text = "mm";
+      }
       const plain = { constrain: "domain", showgrid: false, zeroline: false };
       const layout = {
         title: { text: titles[name] },

@@ -1,37 +1,43 @@
-"""A volume's figures in 3D: the voids within the translucent part, and the transducers on it."""
+"""A volume's figures in 3D: the voids within the translucent part, and its blind zones."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from voidwave.inspection.volume.verdicts import meshes_by_verdict
-from voidwave.report.figure import BLUE, ORANGE, PALE, RED, panels
+from voidwave.report.coverage import coverage_panel
+from voidwave.report.figure import BLUE, ORANGE, PALE, panels
 from voidwave.report.outcome import Outcome
 from voidwave.report.panel import Panel
+from voidwave.report.planned import Planned
 from voidwave.report.rendering import rendered
-from voidwave.report.views import Dots, Mesh, View, window_around
+from voidwave.report.views import Mesh, View, window_around
 
 MODELS = {"inversion": BLUE, "truth": ORANGE}
 VERDICTS = {"found": "#3D9BD9", "missed": ORANGE, "false alarms": "#1A1A1A", "unconfirmed": PALE}
 """They differ in lightness too, so they hold for colour-blind readers and in grey."""
-MOST_DOTS = 5000
 
 
 class Figures:
     """Renders all views at once, with one camera and one scale."""
 
-    def __init__(self, outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> None:
+    def __init__(
+        self,
+        outcomes: Sequence[Outcome],
+        main: Outcome,
+        paths: dict[str, Path],
+        planned: Planned | None,
+    ) -> None:
         boxes = np.array([outcome.box for outcome in outcomes])
         whole = np.column_stack([boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)])
         self._main, self._window = main, window_around(whole, 0.02)
 
-        def panel(outcome: Outcome, voids: dict[str, Mesh], *dots: Dots) -> Panel:
-            view = View(outcome.outline, voids, self._window, dots)
+        def panel(outcome: Outcome, voids: dict[str, Mesh]) -> Panel:
+            view = View(outcome.outline, voids, self._window)
             return Panel(view, outcome.box, outcome.frame.axes)
 
         self._panels = {
@@ -41,14 +47,8 @@ class Figures:
             for outcome in outcomes
             for name, model in outcome.models.items()
         }
-        size, survey = np.ptp(whole, axis=1).max(), main.survey
-        sensors = main.in_mm(survey.sensors[:: 1 + len(survey.sensors) // MOST_DOTS])
-        self._panels["layout"] = panel(
-            main,
-            {},
-            Dots(sensors, BLUE, size * min(0.012, 0.17 / np.sqrt(len(sensors)))),
-            Dots(main.in_mm(survey.sources), RED, size * 0.022),
-        )
+        if planned:
+            self._panels["coverage"] = coverage_panel(planned, main.outline)
         if main.true:
             meshes = meshes_by_verdict(main, paths)
             self._panels["verdicts"] = panel(main, {VERDICTS[k]: v for k, v in meshes.items()})
@@ -89,27 +89,6 @@ class Figures:
         figure.legend(handles=keys, loc="outside lower center", ncols=columns, columnspacing=1)
         return figure
 
-    def layout(self) -> Figure:
-        """The rendered part, and beside it the same seen along each axis."""
-        main, figure = self._main, Figure(figsize=(10.5, 6.2), layout="constrained")
-        axes = figure.subplot_mosaic("r0;r1;r2", width_ratios=(2.2, 1))
-        self._panels["layout"].draw(axes["r"])
-        sensors, sources = main.in_mm(main.survey.sensors), main.in_mm(main.survey.sources)
-        inside = np.isfinite(main.found.volume)
-        for normal in range(3):
-            axis, (up, right) = axes[str(normal)], (other for other in range(3) if other != normal)
-            extent = (*main.box[right], *main.box[up])
-            axis.imshow(inside.any(normal), "Greys", extent=extent, origin="lower", vmin=0, vmax=5)
-            dots: dict[str, Any] = {
-                "color": BLUE,
-                "linewidths": 0,
-                "s": 5 if len(sensors) < 1000 else 1.5,
-            }
-            axis.scatter(*sensors[:, [right, up]].T, label=f"{len(sensors)} sensors", **dots)
-            dots = {"color": RED, "s": 45, "edgecolors": "white", "linewidths": 0.5}
-            axis.scatter(*sources[:, [right, up]].T, label=f"{len(sources)} sources", **dots)
-            margin = 0.05 * np.ptp(main.box, axis=1).max() * np.array([-1, 1])
-            axis.set(xlim=main.box[right] + margin, ylim=main.box[up] + margin)
-            axis.set(xlabel=main.label(right), ylabel=main.label(up))
-        figure.legend(*axes["0"].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-        return figure
+    @property
+    def coverage(self) -> Panel:
+        return self._panels["coverage"]

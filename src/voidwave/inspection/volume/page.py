@@ -16,12 +16,14 @@ from plotly.offline import get_plotlyjs
 from voidwave.evaluate.detection import detection_of
 from voidwave.evaluate.evidence import CONFIRMED
 from voidwave.evaluate.trust import what_is_left
+from voidwave.inspection.volume.claims import cleared, in_words
 from voidwave.inspection.volume.figures import Figures
-from voidwave.report import charts
+from voidwave.report import charts, coverage, drawing
 from voidwave.report.figure import RED, Drawing
 from voidwave.report.instrument import WEAK
 from voidwave.report.outcome import Outcome
 from voidwave.report.page import packed
+from voidwave.report.planned import Planned
 from voidwave.report.rendering import NO_RENDERER
 from voidwave.report.report import Page
 from voidwave.report.scene import scene_of
@@ -32,28 +34,40 @@ log = logging.getLogger(__name__)
 
 
 def page(outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> Page:
+    planned = Planned.read(paths, main.frame)
     with ThreadPoolExecutor(1) as pool:  # the renderer takes a while to start
-        rendering = pool.submit(Figures, outcomes, main, paths)
-        scripts = {"plotly": packed(get_plotlyjs().encode()), "scene": scene_of(outcomes)}
+        rendering = pool.submit(Figures, outcomes, main, paths, planned)
+        scripts = {
+            "plotly": packed(get_plotlyjs().encode()),
+            "scene": scene_of(outcomes, main, planned),
+        }
         cells = sum(int(row["cells"]) for row in main.voids)
-        told = answer(main.metrics, detection_of(main.true_voids), cells)
+        told = answer(
+            main.metrics, detection_of(main.true_voids), cells, cleared(main, planned, paths)
+        )
         figures = rendering.result()
     if not figures.are_rendered:
         log.warning("%s", NO_RENDERER)
     # A recess that is wider than this is a bore or a pocket, and no flaw.
     widest = 1e3 * (main.metrics.wavelength or math.inf) / 3
     flaws = [row for row in main.metrics.open_flaws if row["diameter_mm"] <= widest]
+    sections = _sections(outcomes, main, figures)
+    if planned:
+        sections["coverage"] = coverage.drawings(planned, figures.coverage)
+        draw = partial(drawing.drawing_of, planned.probes, paths["domain"])
+        sections["setup"]["layout"] = (draw, drawing.CAPTION)
     return Page(
         Path(__file__).with_name("volume.html"),
         told,
         what_is_left,
-        _sections(outcomes, main, figures),
+        sections,
         _gain_maps,
         {
             **scripts,
             "no_renderer": "" if figures.are_rendered else NO_RENDERER,
             "open_flaws": flaws,
             "confirmed": CONFIRMED,
+            "coverage": planned and in_words(main, planned),
         },
     )
 
@@ -104,9 +118,7 @@ def _sections(
             f"Measured signals, and those of the reconstruction of {main.part}, within the band.",
         ),
     }
-    caption = f"Sources and sensors on {main.part}, with the specimen in grey."
-    sections["setup"] = {"layout": (figures.layout, caption)}
-    return sections
+    return sections | {"setup": {}}
 
 
 def _gain_maps(outcome: Outcome) -> list[Callable[[Any], None]]:

@@ -2,7 +2,7 @@
 
 import logging
 
-from voidwave.config.signals import Measurements
+from voidwave.config.signals import Acquisition, Measurements
 from voidwave.config.text import located
 from voidwave.signals.readers.arrays import open_arrays
 from voidwave.signals.readers.bare import read_bare
@@ -16,7 +16,21 @@ log = logging.getLogger(__name__)
 _OF_BARE_TRACES = ("elements", "pitch", "element_width", "sampling", "t0")
 
 
-def read_recording(settings: Measurements) -> Recording:
+def read_recording(settings: Measurements, acquisition: Acquisition | None = None) -> Recording:
+    """The `acquisition`'s tables place the transducers, if the file does not."""
+    acquisition = acquisition or Acquisition()
+    recording = _read(settings, acquisition)
+    for kind, group in (("source", acquisition.sources), ("sensor", acquisition.sensors)):
+        if group.path and all(each.path != group.path for each in recording.tables.values()):
+            log.warning(
+                "acquisition.%ss.path has no effect: the positions and sizes in %s are used. "
+                "Remove it.",
+                *(kind, settings.path),
+            )
+    return recording
+
+
+def _read(settings: Measurements, acquisition: Acquisition) -> Recording:
     with open_arrays(located(settings.path or "")) as arrays:
         if "exp_data" in arrays and arrays.kind.startswith("matlab"):
             _warn_of_unused(settings, (*_OF_BARE_TRACES, "variable", "frame"))
@@ -26,7 +40,7 @@ def read_recording(settings: Measurements) -> Recording:
             return read_mfmc(arrays.path, arrays.stored["/"], settings.array)
         if settings.array.pitch or settings.array.sampling:
             return read_bare(arrays, settings.array)
-        recording = read_own(arrays)
+        recording = read_own(arrays, acquisition)
         _warn_of_unused(settings, (*_OF_BARE_TRACES, "variable", "frame"))
         return recording
 

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from voidwave.config.signals import Acquisition, Transducers
 from voidwave.errors import InputError
 from voidwave.scan.plausibility import wrapped
+from voidwave.signals.placing import table_of
 from voidwave.signals.readers.arrays import Arrays, check_size, open_arrays
 from voidwave.signals.recording import Recording
 from voidwave.solver.survey import Survey
@@ -20,21 +22,28 @@ _LAYOUT = (
 )
 
 
-def read_own(arrays: Arrays) -> Recording:
-    path, shapes = arrays.path, arrays.shapes
+def read_own(arrays: Arrays, acquisition: Acquisition) -> Recording:
+    path, shapes, tables = arrays.path, arrays.shapes, _tables(arrays, acquisition)
     for name in ("traces", "sources", "sensors", "dt"):
-        if name not in arrays:
+        if name not in arrays and name[:-1] not in tables:
             raise InputError(
-                f"{path}: has no {name}, and is neither BRAIN nor MFMC. {_LAYOUT} For an array's "
-                "bare traces, give measurements.array.pitch and .sampling."
+                f"{path}: has no {name}, and is neither BRAIN nor MFMC. {_LAYOUT} A table in "
+                "acquisition.sources.path may give the positions. For an array's bare traces, give "
+                "measurements.array.pitch and .sampling."
             )
     check_size(path, "traces", shapes["traces"])
-    sources, sensors = (np.atleast_2d(arrays.read(name)) for name in ("sources", "sensors"))
+    sources, sensors = (
+        table_of(tables[kind], kind).positions
+        if kind in tables
+        else np.atleast_2d(arrays.read(f"{kind}s"))
+        for kind in ("source", "sensor")
+    )
     counts, traces = (len(sources), len(sensors)), shapes["traces"]
     if len(traces) != 3 or traces[:2] != counts or {sources.shape[1], sensors.shape[1]} != {3}:
+        listed = " and ".join(dict.fromkeys(str(each.path) for each in tables.values()))
         raise InputError(
             f"{path}: traces has the shape {traces}, sources {sources.shape} and sensors "
-            f"{sensors.shape}, which do not fit. {_LAYOUT}"
+            f"{sensors.shape}{f' (by {listed})' * bool(tables)}, which do not fit. {_LAYOUT}"
         )
     if shapes.get("recorded", counts) != counts:
         raise InputError(f"{path}: recorded must have the shape {counts}: (source, sensor).")
@@ -65,7 +74,21 @@ def read_own(arrays: Arrays) -> Recording:
         survey.sensor_sizes,
         source_directions=survey.source_directions,
         sensor_directions=survey.sensor_directions,
+        tables=tables,
     )
+
+
+def _tables(arrays: Arrays, acquisition: Acquisition) -> dict[str, Transducers]:
+    """Return those that place what the file does not. Where one is given, it serves both kinds."""
+    tables: dict[str, Transducers] = {}
+    groups: dict[str, Transducers] = {"source": acquisition.sources, "sensor": acquisition.sensors}
+    given = next((group for group in groups.values() if group.path), None)
+    for kind, group in groups.items():
+        if given and f"{kind}s" not in arrays:
+            own = group if group.path else given
+            size = group.size or table_of(own, kind).size or own.size
+            tables[kind] = own.model_copy(update={"size": size})
+    return tables
 
 
 def _number(arrays: Arrays, name: str) -> float:
