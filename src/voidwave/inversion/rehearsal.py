@@ -1,8 +1,8 @@
 """The standard error of a void's volume, foretold from the outline, the layout and the noise.
 
 It is found as `sensitivity.py` finds it after an inversion, with the same weights on the traces.
-But what is left unexplained is made up: the noise, and the error that a corrected grid keeps. One
-shot of all sources together serves, since the errors of different pairs add up in power.
+But what is left unexplained is made up: the noise, and the error that a corrected grid keeps. A few
+shots of sources that fire together serve, since the errors of different pairs add up in power.
 """
 
 import math
@@ -19,7 +19,7 @@ from voidwave.inversion.plan import A_LITTLE_FINER, Phase
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.recipes import BY_PHYSICS, with_one_amplitude
 from voidwave.inversion.sensitivity import filled_in, standard_errors, white_noise
-from voidwave.inversion.spread import block_edge, spread_of
+from voidwave.inversion.spread import block_edge, finest_detail, spread_of
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress
 from voidwave.scan.embedding import FINER
@@ -37,10 +37,16 @@ from voidwave.traces.steps import Situation
 
 LEFT_BY_CORRECTION = FINER**-2 / (1 - A_LITTLE_FINER**-2)
 """Of what a slightly finer grid changes. A grid's error goes with the square of its spacing."""
+ALL_ROUND = 2 / 3
+"""Of the wavenumber's square: the detail along any direction where waves come from all sides. Where
+they come from one side only, a void is smeared across them, and its evidence is shared out."""
 LEAST_NOISE = 1e-3
 """Of the traces' RMS. With none at all, a place that no wave reaches would have no error."""
 MOST_PERIODS = 200
 """Of a record, from where its gate opens. The grid has put any later echo out of phase."""
+TOGETHER, USUAL_SHOTS = 4, 4
+"""The sources in a shot, unless that takes more shots than the second. Those that fire together
+interfere, which makes the map vary by chance."""
 MOST_HEARD = 2 / 3
 """Of the recorded pairs: the fewest that the shots must stand for."""
 
@@ -142,17 +148,17 @@ def rehearsed(
         in_band = observed.axis.of_measured.applied((errors + noise)[shot].T / observed.unit)
         return lambda _: recipe.steps.weights(at) * in_band
 
-    of_left, of_noise = (
-        spread_of(to_host(descent.gradient(progress, numbers, probe).gradient), free, level)
-        for probe in (left, white_noise)
-    )
+    of_left = spread_of(to_host(descent.gradient(progress, numbers, left).gradient), free, level)
+    speckle = to_host(descent.gradient(progress, numbers, white_noise).gradient) * free
+    of_noise, wavelength = spread_of(speckle, free, level), level.problem.cells_per_wavelength
+    sharpness = finest_detail(speckle, level) / (ALL_ROUND * (2 * np.pi / wavelength) ** 2)
     energy = descent.energy_of(list(strengths))
     # Sources that fire one by one are each heard with noise of their own.
     share = (
         sum(each.shape[1] for each in firing.heard(level.data.recorded)) / level.data.recorded.sum()
     )
-    error = filled_in(standard_errors(of_left, of_noise, energy, level), free, level)
-    wavelength = level.problem.cells_per_wavelength
+    error = standard_errors(of_left, of_noise, energy, level)
+    error = filled_in(error / np.clip(sharpness, 1e-3, 1), free, level)
     pieces = workers.domain.funnel(free[slab] for slab in slabs(free.shape))
     return Foretold(
         error * math.sqrt(share),
@@ -181,7 +187,7 @@ def _level(
 def _firing(recorded: np.ndarray) -> _InGroups:
     """Return as few shots as serve. A sensor can be used only if it heard all the sources of
     one."""
-    groups = 1
+    groups = min(math.ceil(len(recorded) / TOGETHER), USUAL_SHOTS)
     while (
         sum(each.size for each in _InGroups(groups).heard(recorded)) < MOST_HEARD * recorded.sum()
     ):

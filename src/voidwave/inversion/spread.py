@@ -1,5 +1,6 @@
 """How large a gradient is around each place, away from the voids that are known."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -41,6 +42,31 @@ def spread_of(values: np.ndarray, counted: np.ndarray, level: Level) -> np.ndarr
         ndimage.gaussian_filter(_block_means(planes, level), width) for planes in (squares, counted)
     )
     return np.asarray(np.sqrt(power / np.maximum(share, 1e-300)))
+
+
+def finest_detail(values: np.ndarray, level: Level) -> np.ndarray:
+    """Return how sharp a volume's `values` are around each block, along their smoothest direction.
+
+    That is the least eigenvalue of their structure tensor: a squared wavenumber, in cells.
+    """
+    problem, edge = level.problem, block_edge(level)
+    sums = np.zeros((3, 3, *(math.ceil(count / edge) for count in problem.grid.shape)))
+    squares, first = np.zeros(sums.shape[2:]), problem.slab.owned.start
+    for slab, block in with_neighbours(values, level.workers.domain, values):
+        padded = np.pad(block.astype(float), [(0, 0), (1, 1), (1, 1)])
+        slopes = np.array(np.gradient(padded))[:, 1:-1, 1:-1, 1:-1]
+        for plane in range(slab.stop - slab.start):
+            at = (first + slab.start + plane) // edge
+            squares[at] += coarsened(np.square(block[plane + 1], dtype=float), edge)
+            for a, b in itertools.combinations_with_replacement(range(3), 2):
+                sums[b, a, at] += coarsened(slopes[a, plane] * slopes[b, plane], edge)
+    width = problem.cells_per_wavelength / edge / 2
+    tensor, power = (
+        ndimage.gaussian_filter(problem.team.sum(each), width, axes=(-3, -2, -1))
+        for each in (sums, squares)
+    )
+    tensor = np.moveaxis(tensor / np.maximum(power, 1e-300), (0, 1), (-2, -1))
+    return np.asarray(np.linalg.eigvalsh(tensor)[..., 0])
 
 
 def _block_means(planes: Iterable[np.ndarray], level: Level) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Choosing the seats, and finding how coverage grows with the number of transducers."""
 
 import logging
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,7 @@ from voidwave.layout.coverage import ENOUGH, Map, flaw_of, to_be_simulated
 from voidwave.layout.light import light_of
 from voidwave.layout.seats import seats_on
 from voidwave.layout.skin import Skin
+from voidwave.layout.wording import percent
 from voidwave.machine.workers import Workers
 from voidwave.signals.layout import step_count, survey_of
 from voidwave.signals.material import material_of
@@ -24,10 +26,11 @@ log = logging.getLogger(__name__)
 
 SEATS = 160
 """That are tried."""
-STARTS = 8
-"""Of the search. Each ends in a set of seats, which gets a map of its own."""
+STARTS, CHANGES = 12, 18
+"""Sets of seats that get a map of their own: new ones, and then changes to the best so far. Only a
+map shows what the grid gets wrong at a seat, such as one on a thin wall."""
 COUNTS = (2, 4, 6, 8, 12, 16, 24, 32, 48, MOST_TRANSDUCERS)
-USUAL_MAPS = STARTS + len(COUNTS)
+USUAL_MAPS = STARTS + CHANGES + len(COUNTS)
 
 
 @dataclass
@@ -41,7 +44,7 @@ class Chooser:
     def __post_init__(self) -> None:
         settings, layout = self.settings, self.settings.layout
         assert layout.transducers and layout.size, "settings are completed before use"
-        self._count = layout.transducers
+        self._count, self._chosen = layout.transducers, list[int]()
         self._seats = seats_on(layout, layout.size, self.skin, self.domain, SEATS)
         log.info("trying %d seats, with one run of each", len(self._seats))
         every = self._survey(list(range(len(self._seats))))
@@ -51,22 +54,27 @@ class Chooser:
         )
 
     def seats(self) -> np.ndarray:
-        """Return the places of the set whose own map is best in the worst places."""
-        rng, count = np.random.default_rng(0), self._count
-        starts: list[list[int]] = [
-            rng.choice(len(self._seats), count, replace=False).tolist() for _ in range(STARTS - 2)
-        ]
-        sets = [
-            list(range(count)),
-            *(self._light.best(count, each) for each in [list[int](), *starts]),
-        ]
-        results = {}
-        for number, seats in enumerate(dict.fromkeys(map(tuple, sets)), 1):
-            results[seats] = self._mapped(list(seats), f"set {number} of {count} transducers")
-        best = min(results, key=lambda each: results[each].enough_mm)
-        self.counts[count] = results[best]
-        places = self._seats[list(best)]
-        return np.asarray(places)
+        """Return the places of the set whose own map is best in the worst places, side by side."""
+        rng, count, every = np.random.default_rng(0), self._count, len(self._seats)
+        sizes: dict[tuple[int, ...], float] = {}
+        for number in range(STARTS + CHANGES):
+            # Offered all seats every time, the search would always end in the same ones.
+            offered = rng.permutation(every)[: every if number == 1 else max(count, every // 4)]
+            kept = rng.permutation(self._chosen if number >= STARTS else [])[math.ceil(count / 4) :]
+            seats = self._light.best(count, list(kept), list(offered)) if number else range(count)
+            if tuple(seats) not in sizes:
+                sizes[tuple(seats)] = self._mapped(list(seats)).enough_mm
+            self._chosen = list(min(sizes, key=sizes.__getitem__))
+            if number % 6 == 5:
+                told = "mapped set %d of %d; the best finds %.3g mm in 95%% of the part"
+                log.info(told, number + 1, STARTS + CHANGES, min(sizes.values()))
+        places = self._seats[self._chosen]
+        faces = np.abs(normals := self.skin.normals(places)).argmax(axis=1)
+        sides = 2 * faces + (normals[range(count), faces] > 0)
+        self._chosen = [self._chosen[at] for at in np.lexsort((*places.round(6).T, sides))]
+        # In this order other sources fire together, so the luck that helped this set is left out.
+        self.counts[count] = self._mapped(self._chosen)
+        return np.asarray(self._seats[self._chosen])
 
     def fewest_that_suffice(self) -> int | None:
         """Map other numbers of transducers, and return the fewest that cover enough of the part."""
@@ -85,17 +93,21 @@ class Chooser:
         return enough
 
     def _suffices(self, count: int) -> bool:
+        """Fewer are some of those that were chosen, and more are added to them."""
         if count not in self.counts:
-            self.counts[count] = self._mapped(self._light.best(count, []), f"{count} transducers")
+            every, chosen = list(range(len(self._seats))), self._chosen
+            kept, offered = (chosen, every) if count > len(chosen) else ([], chosen)
+            own = self.counts[count] = self._mapped(self._light.best(count, kept, offered))
+            log.info("%d transducers would cover %s", count, percent(own.covered))
         return self.counts[count].covered >= ENOUGH
 
     def _survey(self, seats: list[int]) -> Survey:
         order = [self.domain.frame.axes.index(name) for name in "zyx"]
-        places = onto_solid(self._seats[seats][:, order], self.domain, "seat")
+        places = onto_solid(self._seats[seats][:, order], self.domain, "seat", sized=True)
         steps = step_count(self.settings, self.domain.frame.grid)
         return survey_of(self.settings, self.domain, places, places, steps)
 
-    def _mapped(self, seats: list[int], name: str) -> Count:
+    def _mapped(self, seats: list[int]) -> Count:
         """Every rank gets the same."""
         data, conditions = to_be_simulated(self.settings, self._survey(seats))
         foretold = rehearsed(self.domain, data, self._material, self.workers, conditions)
@@ -104,13 +116,6 @@ class Chooser:
             own = Map.of(foretold, self.domain)
             scores = own.covered(flaw), own.found_in(ENOUGH)
         covered, enough = (self.workers.team.gather(each)[0] for each in scores)
-        log.info(
-            "%s: %g mm in %.1f%% of the part, and %.3g mm in 95%%",
-            name,
-            flaw,
-            100 * covered,
-            enough,
-        )
         return Count(transducers=len(seats), covered=covered, enough_mm=enough)
 
 

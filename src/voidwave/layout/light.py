@@ -7,6 +7,7 @@ product of two sums over the seats. So a set is judged in a few operations, with
 
 import logging
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,6 +30,8 @@ MODEL_ERROR = 0.03
 """Of a sensor's own signal: about what a corrected grid gets wrong."""
 HOPELESS = 0.01
 """Of what the typical place is told. Places under this are not fought for."""
+ROUNDS = 2
+"""In which each seat is swapped for the best that there is."""
 TELLS_EVERY = 5.0
 """Seconds."""
 
@@ -42,32 +45,27 @@ class Light:
     heard: np.ndarray
     """What a seat makes of an echo that leaves a place at a time, against its own errors."""
 
-    def best(self, count: int, start: list[int]) -> list[int]:
-        """Add seats to `start` and swap them, until the worst places can gain no more."""
+    def best(self, count: int, kept: Sequence[int], offered: Sequence[int]) -> list[int]:
+        """Add seats to those `kept` and swap them, until the worst places can gain no more."""
         typical = np.median((self.sent.mean(axis=0) * self.heard.mean(axis=0)).sum(axis=0))
-        seats, floor = list(start), HOPELESS * count**2 * typical + 1e-30
-        alone = (self.sent * self.heard).sum(axis=1)
+        floor, free = HOPELESS * count**2 * typical + 1e-30, np.setdiff1d(offered, kept)
+        sends, hears = self.sent[free], self.heard[free]
+        alone = (sends * hears).sum(axis=1)
 
         def best_beside(others: list[int]) -> int:
-            sent, heard = self.sent[others].sum(axis=0), self.heard[others].sum(axis=0)
+            sent, heard = (each[[*kept, *others]].sum(axis=0) for each in (self.sent, self.heard))
             told = alone + (sent * heard).sum(axis=0)
-            told += np.einsum("stp,tp->sp", self.sent, heard)
-            told += np.einsum("stp,tp->sp", self.heard, sent)
+            told += np.einsum("stp,tp->sp", sends, heard) + np.einsum("stp,tp->sp", hears, sent)
             # The variance of a void's volume is 1 / told. Its square lets the worst places rule.
             costs = np.square(floor / (told + floor)).mean(axis=1)
-            costs[others] = np.inf
-            return int(costs.argmin())
+            return int(free[np.where(np.isin(free, others), np.inf, costs).argmin()])
 
-        while len(seats) < count:
-            seats.append(best_beside(seats))
-        unchanged = 0
-        for _ in range(5 * count):
-            left = seats.pop(0)
-            seats.append(best_beside(seats))
-            unchanged = unchanged + 1 if seats[-1] == left else 0
-            if unchanged == count:
-                break
-        return sorted(seats)
+        added: list[int] = []
+        while len(kept) + len(added) < count:
+            added.append(best_beside(added))
+        for _ in range(ROUNDS * len(added)):
+            added = [*added[1:], best_beside(added[1:])]
+        return sorted([*kept, *added])
 
 
 def light_of(

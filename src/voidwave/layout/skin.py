@@ -21,6 +21,8 @@ from voidwave.store.scan import StoredScan
 from voidwave.store.specimen import FULL_CELL, Frame, quantised
 
 MOST_CELLS = 8_000_000
+ROUGH = 3
+"""Degrees. The voxels tilt a flat side by up to this, near its edges."""
 BLUR = 1.5
 """Cells to either side of the surface, within which the share of solid falls from 1 to 0."""
 
@@ -79,7 +81,9 @@ class Skin:
     def normals(self, places: np.ndarray) -> np.ndarray:
         """Return the outward ones, at places on the surface."""
         within = np.clip(places - self.frame.origin, 0, self.frame.grid.extent)
-        return -inward_normals(self.frame.grid, within, self.share)
+        normals = -inward_normals(self.frame.grid, within, self.share)
+        is_square = np.abs(normals).max(axis=1, keepdims=True) > math.cos(math.radians(ROUGH))
+        return np.where(is_square, normals.round(), normals)
 
     def way_out(self, points: np.ndarray, directions: np.ndarray, reach: float) -> np.ndarray:
         """Return how far along its direction each point's nearest passage from solid to air is.

@@ -24,7 +24,9 @@ def how_many(layout: Layout) -> str:
     if not layout.counts:
         return ""
     if fewest := layout.transducers_for_95:
-        return f"At this frequency and duration, {fewest} transducers cover {percent(ENOUGH)}."
+        return (
+            f"At this frequency and duration, {fewest} transducers would reach {percent(ENOUGH)}."
+        )
     most = layout.counts[-1]
     return (
         f"Even {most.transducers} transducers would cover only {percent(most.covered)}. Raise "

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, NullLocator, ScalarFormatter
 
 from voidwave.config.units import show
-from voidwave.layout.coverage import ENOUGH, LEAST_ZONE, rounded_up
+from voidwave.layout.coverage import ENOUGH, rounded_up
 from voidwave.layout.wording import how_many, percent, reach_of
 from voidwave.report.figure import BLUE, GREY, ORANGE, RED, Drawing, panels
 from voidwave.report.outcome import mesh_of
@@ -35,7 +35,7 @@ def size_range(planned: Planned) -> tuple[float, float]:
 def _marked(planned: Planned) -> tuple[float, str, str]:
     """Return the size beyond which places are marked, their colour, and what they are."""
     coverage = planned.coverage
-    if coverage.covered <= 1 - LEAST_ZONE:
+    if coverage.blind_zones or coverage.covered < ENOUGH:
         return coverage.flaw_mm, RED, f"blind to {coverage.flaw_mm:g} mm"
     size = coverage.enough_mm
     return size, ORANGE, f"the weakest {percent(1 - ENOUGH)}: over {size:.2g} mm"
@@ -69,7 +69,7 @@ def drawings(planned: Planned, panel: Panel) -> dict[str, Drawing]:
         "coverage": (partial(_coverage_figure, planned, panel), caption)
     }
     if planned.layout.counts:
-        caption = "Each number of transducers has seats of its own, chosen as these were."
+        caption = "Fewer transducers are the best of these, and more are added to them. Each point is a map of its own, which varies a little by chance."
         figures["counts"] = (partial(_counts_figure, planned), caption)
     return figures
 
@@ -131,9 +131,11 @@ def _coverage_figure(planned: Planned, panel: Panel) -> Figure:
                 axis.contour(level, [0.5], colors=line, linewidths=0.9, **placed)
         names = (f"{frame.axes[each]} (mm)" for each in (across, up))
         axis.set(**dict(zip(("xlabel", "ylabel"), names, strict=True)))
-        axis.set_title(f"slice at {frame.axes[normal]} = {through[normal]:.3g} mm")
+        axis.set_title(f"slice at {frame.axes[normal]} = {round(through[normal], 6) + 0:.3g} mm")
     label = f"smallest void (mm); red: {coverage.flaw_mm:g} mm"
     bar = right.colorbar(image, ax=axes, label=label, shrink=0.7, extend="max").ax
+    for axis in axes:
+        axis.set_anchor("C")
     ticks = sorted({float(f"{each:.2g}") for each in np.geomspace(low, high, 7)})
     bar.yaxis.set(major_locator=FixedLocator(ticks), minor_locator=NullLocator())
     bar.yaxis.set_major_formatter("{x:g}")

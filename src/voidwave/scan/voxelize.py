@@ -276,7 +276,7 @@ def _check_voids(settings: Settings, domain: Domain, truth: Truth, part: str) ->
     middle = tuple(count // 2 for count in shape)
     if settings.specimen.central_void and domain.share[middle] < FULL_CELL / 2:
         log.warning("specimen.central_void misses %s, whose middle lies in air.", part)
-    if not voids and not settings.flaws.given:
+    if not (voids or settings.flaws.given or settings.chooses_seats):
         log.warning(
             "%s has no voids to find: none fills half a cell of %s. Its scores can only show false "
             "alarms. Raise acquisition.frequency, or seed some with `flaws`.",

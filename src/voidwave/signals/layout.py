@@ -105,8 +105,8 @@ def lay_out(
 
     With a `truth`, each is on its solid too.
     """
-    sources, of_sources = _positions(settings.acquisition.sources, domain, truth, "source")
-    sensors, of_sensors = _positions(settings.acquisition.sensors, domain, truth, "sensor")
+    sources, of_sources = _positions(settings, domain, truth, "source")
+    sensors, of_sensors = _positions(settings, domain, truth, "sensor")
     return sources, sensors, f"{of_sources}; {of_sensors}"
 
 
@@ -118,7 +118,7 @@ def survey_of(
     for kind, positions in (("source", sources), ("sensor", sensors)):
         group = getattr(acquisition, f"{kind}s")
         faces = tuple(FACES) if group.path or settings.chooses_seats else group.faces
-        if size := group.size or USUAL_SIZE * settings.wavelength * settings.elastic:
+        if size := _size(settings, group):
             options[f"{kind}_sizes"] = size * flat_on_faces(positions, domain, faces)
         if group.direction:
             directions = np.tile(group.direction.zyx, (len(positions), 1))
@@ -129,12 +129,18 @@ def survey_of(
     return with_directions(survey, grid, domain.share) if settings.elastic else survey
 
 
+def _size(settings: Settings, group: Transducers) -> float:
+    return group.size or USUAL_SIZE * settings.wavelength * settings.elastic
+
+
 def _positions(
-    group: Transducers, domain: Domain, truth: Truth | None, kind: str
+    settings: Settings, domain: Domain, truth: Truth | None, kind: str
 ) -> tuple[np.ndarray, str]:
+    group = getattr(settings.acquisition, f"{kind}s")
     if group.path:
         given, label = table_of(group, kind).positions, f"{group.path}: {kind}"
-        positions, firm = _on_simulated_solid(onto_solid(given, domain, label), domain, truth)
+        positions = onto_solid(given, domain, label, sized=bool(_size(settings, group)))
+        positions, firm = _on_simulated_solid(positions, domain, truth)
         for index in np.flatnonzero(~firm)[:1]:
             raise in_a_void(label, index, given[index])
         return positions, f"{len(positions)} {kind}(s) from {group.path}"

@@ -1,5 +1,6 @@
 """A user's own positions: brought onto the specimen's cells."""
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -13,10 +14,12 @@ from voidwave.scan.surface import FACES, seats
 from voidwave.solver.arrays import slabs
 from voidwave.solver.grid import Grid
 from voidwave.solver.transducers import Footprints
-from voidwave.store.specimen import Domain, Frame, Planes
+from voidwave.store.specimen import FULL_CELL, Domain, Frame, Planes
 
 NEAR = 2
 """A given position may lie this many cells off the specimen, whose surface the grid roughens."""
+SHALLOW = 0.35
+"""Cells under the surface. The middle of the first cell that is nearly full lies deeper."""
 FIRM = 0.25
 """A transducer needs this share of solid under it on the grid that it is simulated on."""
 
@@ -50,11 +53,14 @@ def _named(label: str, index: int, position: np.ndarray) -> str:
     return f"{label} {index + 1} at {at}"
 
 
-def onto_solid(given: np.ndarray, domain: Domain, label: str) -> np.ndarray:
+def onto_solid(given: np.ndarray, domain: Domain, label: str, *, sized: bool) -> np.ndarray:
     """Return positions, given in the scan's (z, y, x), on the grid and on the specimen."""
     frame = domain.frame
     grid, wanted = frame.grid, frame.from_scan(given)
     positions = np.clip(wanted, 0, grid.extent)
+    off = np.linalg.norm(positions - wanted, axis=1) > NEAR * grid.spacing
+    if sized:
+        positions = np.array([_under_the_surface(each, domain) for each in positions])
     footprints = Footprints.on(grid, positions, label)
     touching = np.zeros(len(positions), dtype=bool)
     for slab in slabs(grid.shape):
@@ -62,7 +68,6 @@ def onto_solid(given: np.ndarray, domain: Domain, label: str) -> np.ndarray:
         if len(owners):
             solid = domain.inside[slab][(cells[:, 0] - slab.start, *cells[:, 1:].T)]
             touching[owners[solid & (weights > 0.1)]] = True
-    off = np.linalg.norm(positions - wanted, axis=1) > NEAR * grid.spacing
     for index in np.flatnonzero(off | ~touching).tolist():
         low = np.maximum((positions[index] / grid.spacing).astype(int) - NEAR, 0)
         near = np.argwhere(domain.inside[tuple(slice(at, at + 2 * NEAR + 1) for at in low)])
@@ -71,6 +76,33 @@ def onto_solid(given: np.ndarray, domain: Domain, label: str) -> np.ndarray:
         centres = (low + near + 0.5) * grid.spacing
         positions[index] = centres[np.linalg.norm(centres - wanted[index], axis=1).argmin()]
     return positions
+
+
+def _under_the_surface(position: np.ndarray, domain: Domain) -> np.ndarray:
+    """Put a face that lies in a cut cell half a cell deep, as one on a wall of the grid is.
+
+    On the surface itself, some finer grid has only a sliver of a cell under it. That gives way far
+    more than the solid would, and the transducer's own signal is then many times too strong.
+    """
+    grid = domain.frame.grid
+    at, shape = position / grid.spacing, np.array(grid.shape)
+    cell = np.minimum(at.astype(int), shape - 1)
+    low, high = np.maximum(cell - NEAR, 0), np.minimum(cell + NEAR + 1, shape)
+    block = domain.share[tuple(map(slice, low, high))] / FULL_CELL
+    block, found = np.pad(block, np.c_[low - cell + NEAR, cell + NEAR + 1 - high]), []
+    for axis, inward in itertools.product(range(grid.ndim), (1, -1)):
+        line = np.moveaxis(block, axis, -1)[(NEAR,) * (grid.ndim - 1)][::inward]
+        if line[0] == 0 and line.max() > 0.9:
+            air = (1 - line[: np.argmax(line > 0.9) + 1]).sum()
+            surface = cell[axis] + 0.5 + inward * (air - NEAR - 0.5)
+            found.append((abs(at[axis] - surface), axis, inward, surface))
+    if not found:
+        return position
+    _, axis, inward, surface = min(found)
+    if 0 < round(surface, 3) < shape[axis] and inward * (at[axis] - surface) < SHALLOW:
+        at[axis] = np.clip(surface + inward / 2, 0, shape[axis])
+        return np.asarray(at * grid.spacing)
+    return position
 
 
 def flat_on_faces(positions: np.ndarray, domain: Domain, faces: Sequence[str]) -> np.ndarray:

@@ -112,8 +112,7 @@ def import_recording(
 ) -> Measurements:
     path, dt, period = recording.path, settings.time_step, 1 / settings.frequency
     recording = _with_sizes(recording, domain)
-    sources = onto_solid(recording.sources, domain, recording.label("source"))
-    sensors = onto_solid(recording.sensors, domain, recording.label("sensor"))
+    sources, sensors = (_placed(recording, kind, domain) for kind in ("source", "sensor"))
     times = np.arange(steps_of(recording, settings, treatment.speed_margin)) * dt
     limits, (start, end) = limits_of(recording), settings.measurements.gate or WHOLE
     from_rest = recording.t0 <= 0 and not (start or treatment.muted_until)
@@ -173,11 +172,17 @@ def import_recording(
     )
 
 
+def _placed(recording: Recording, kind: str, domain: Domain) -> np.ndarray:
+    listed = kind in recording.tables and recording.tables[kind].size
+    sized = bool(listed or np.any(getattr(recording, f"{kind}_sizes")))
+    return onto_solid(getattr(recording, f"{kind}s"), domain, recording.label(kind), sized=sized)
+
+
 def _with_sizes(recording: Recording, domain: Domain) -> Recording:
     """Lay the faces of those that a table has placed on the surface, as a simulation does."""
     for kind, group in recording.tables.items():
         if group.size and getattr(recording, f"{kind}_sizes") is None:
-            places = onto_solid(getattr(recording, f"{kind}s"), domain, recording.label(kind))
+            places = _placed(recording, kind, domain)
             sizes = group.size * flat_on_faces(places, domain, tuple(FACES))
             in_scan: Any = sizes[:, [domain.frame.axes.index(name) for name in "zyx"]]
             recording = replace(recording, **{f"{kind}_sizes": in_scan})
