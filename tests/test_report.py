@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import pyvista
 from PIL import Image
 from runs import STAGES, lopsided, run_stages, tiny_run
 
@@ -43,7 +44,9 @@ def test_the_page_works_offline(tmp_path):
             "substructures": ["1/2", "1/1"],
             "inversion.iterations": 12,
         }
-        run_stages(tiny_run(changes, []), "ingest", "preview", *STAGES, "report")
+        run_stages(
+            tiny_run(changes, []), "ingest", "preview", *STAGES, "layout", "coverage", "report"
+        )
         path = Path("results/tiny/report.html").absolute()
 
     with playwright.sync_playwright() as driver:
@@ -87,6 +90,10 @@ def test_the_page_works_offline(tmp_path):
 
         assert (slice_minimum(1), slice_minimum(6)) == (1, 0)
         assert page.inner_text("#position") == "z = 6.500 mm"
+
+        sizes = page.evaluate("document.getElementById('slice-coverage').data[0].z.flat()")
+        image = pyvista.read(tmp_path / "results/tiny/1-1/coverage.vti")
+        np.testing.assert_allclose(sizes, image["smallest_mm"].reshape(12, -1)[6], rtol=0.01)
 
         table, orders = page.locator("[data-part='1']"), []
         for _ in range(2):

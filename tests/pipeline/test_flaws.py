@@ -8,6 +8,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from runs import STAGES, dataset, prepared, run_stages, tiny_run, voidwave, write_config
@@ -16,10 +17,13 @@ from scipy import ndimage
 from voidwave.config.load import load_settings
 from voidwave.errors import InputError
 from voidwave.flaws.shapes import Flaw, shares_of
+from voidwave.pipeline import receipts
+from voidwave.pipeline.case import Case
 from voidwave.pipeline.preflight import prepare
+from voidwave.scan.seeding import shares_sampled
 from voidwave.store.atomic import read_table
 from voidwave.store.hdf5 import digest
-from voidwave.store.specimen import read_truth
+from voidwave.store.specimen import read_domain, read_truth
 
 PART = Path("results/tiny/1-1")
 CENTRES = [np.arange(24) + 0.5] * 3
@@ -66,6 +70,7 @@ def flaws_in(folder=PART):
 @pytest.mark.parametrize("shape", ["ball", "ellipsoid", "crack"])
 def test_random_flaws_lie_apart_in_the_solid_and_on_no_grid(here, shape):
     random = RANDOM | {"shape": shape, "count": 40, "diameter": ["0.6 mm", "1.6 mm"]}
+    random |= {"wall": "0.6 mm"}
     tiny_run({"flaws.random": random}, ["voxelize"])
     flaws = flaws_in()
     centres, sizes = (
@@ -80,6 +85,67 @@ def test_random_flaws_lie_apart_in_the_solid_and_on_no_grid(here, shape):
         assert math.dist(a.centre, b.centre) > a.radius + b.radius + max(a.diameter, b.diameter)
     tiny_run({"flaws.random": random, "grid.spacing": "0.7 mm"}, ["voxelize"])
     assert flaws_in() == flaws
+
+
+def test_walls_of_5_mm_take_six_flaws_and_the_report_says_what_was_sampled(here):
+    channel = np.full((80, 120, 120), 200, np.uint8)
+    channel[20:, 20:-20] = 0
+    tifffile.imwrite("channel.tif", np.pad(channel, 4))
+    changes = {"scan.path": "channel.tif", "scan.voxel_size": "0.25 mm", "specimen.shape": "scan"}
+    random = {"count": 6, "diameter": ["2 mm", "3 mm"]}
+    own = tiny_run(changes | {"flaws.random": random, "grid.spacing": "0.5 mm"}, ["voxelize"])
+    z, y, x = 1e3 * np.transpose([flaw.centre for flaw in flaws_in()]) - 1
+    to_channel = np.hypot(np.maximum(5 - z, 0), np.maximum(abs(y - 15) - 10, 0))
+    depths = np.min([z, 20 - z, y, 30 - y, x, 30 - x, to_channel], axis=0)
+    walls = depths - [500 * flaw.diameter for flaw in flaws_in()]
+    assert (len(walls), -0.1 < walls.min() < 0.5) == (6, True)
+    # The section has 300 mm², of which 174 lie a radius deep.
+    with read_domain(PART / "domain.h5") as domain:
+        reached, centred = shares_sampled(own.flaws.random, domain)
+        assert (reached > 0.97, centred) == (True, pytest.approx(174 / 300 * 28 / 30, abs=0.03))
+        walled = own.flaws.random.model_copy(update={"wall": 1e-3})
+        assert shares_sampled(walled, domain)[0] == pytest.approx(174 / 300 * 28 / 30, abs=0.03)
+    with pytest.raises(InputError, match=r"no room.*lower flaws.random.wall, which is 2 mm"):
+        tiny_run(changes | {"flaws.random": random | {"wall": "2 mm"}}, ["voxelize"])
+
+
+OF_RELEASE_0_3 = [(8.925, 11.12, 11.174), (5.761, 4.259, 5.688), (8.629, 13.367, 4.434)]
+"""Where that release put the flaws of RANDOM, in mm."""
+
+
+@pytest.mark.parametrize("record", ["receipt", "truth"])
+def test_older_results_keep_their_flaws_and_new_specimens_follow_their_rule(here, record):
+    def walls(changes):
+        cases = prepare(load_settings([Path(write_config(changes))]), [])
+        return {case.settings.flaws.random.least_wall for case in cases}
+
+    own = tiny_run({"flaws.random": RANDOM | {"wall": "1 mm"}}, ["voxelize"])
+    older = flaws_in()
+    np.testing.assert_allclose([1e3 * np.array(f.centre) for f in older], OF_RELEASE_0_3, atol=1e-3)
+    assert walls({"flaws.random": RANDOM}) == {0}
+    call = Case(own).call("voxelize", "1/1")
+    receipt = receipts.wanted(call)
+    del receipt["values"]["flaws.random.wall"], receipt["values"]["layout.transducers"]
+    if record == "receipt":
+        receipts.leave(call, receipt)
+        assert receipts.is_current(Case(prepared({"flaws.random": RANDOM})).call("voxelize", "1/1"))
+    else:
+        with h5py.File(PART / "truth.h5", "r+") as file:
+            file.attrs["settings"] = json.dumps(receipt["values"])
+    for _ in range(2):
+        tiny_run({"flaws.random": RANDOM}, ["voxelize"])
+        assert flaws_in() == older
+    assert walls({"flaws.random": RANDOM, "flaws.specimens": 3}) == {1e-3}
+    assert walls({"flaws.random": RANDOM | {"wall": 0}, "flaws.specimens": 3}) == {0}
+    assert walls({"flaws.random": RANDOM | {"seed": 1}}) == {0}
+
+
+def test_a_random_flaw_under_a_transducer_does_not_end_the_run(here, monkeypatch):
+    under = Flaw("ball", (0.006, 0.008, 0.006), 0.012, name="random 1")
+    monkeypatch.setattr("voidwave.scan.voxelize.flaws_of", lambda *_: [under])
+    Path("one.csv").write_text("x_mm,y_mm,z_mm\n6,8,0")
+    tiny_run({"acquisition.sources.grid": None, "acquisition.sources.path": "one.csv"})
+    assert np.abs(dataset("measurements.h5", "sources") - (0, 0.008, 0.006)).max() < 0.003
 
 
 def test_flaws_enter_the_truth_and_never_the_outline(here):
@@ -130,7 +196,7 @@ def test_each_flaw_counts_by_its_own_size_and_a_crack_may_be_a_cell_off(here):
         ),
         ({"flaws.placed": [ball(3, 3, 3, 1) | {"at": [1, 2, 3]}]}, "at: needs its axes named"),
         ({"flaws.random": {"count": 3}}, "needs both `count` and `diameter`"),
-        ({"flaws.random": RANDOM | {"diameter": "11 mm"}}, "no room for flaw 1 of 3"),
+        ({"flaws.random": RANDOM | {"diameter": "13 mm"}}, "no room for flaw 1 of 3"),
         ({"flaws.specimens": 3}, "needs flaws.random"),
     ],
 )
@@ -178,3 +244,4 @@ def test_a_campaign_pools_its_specimens_and_runs_only_the_new_ones(here):
     page = Path("results/tiny/report.html").read_text()
     assert "Where flaws were missed" in page
     assert "The signals were simulated at 500 kHz" in page
+    assert "Random flaws may touch the surface" in page

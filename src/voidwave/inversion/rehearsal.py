@@ -80,8 +80,13 @@ class _InGroups:
     def strengths(
         self, shot: int, seed: int, places: np.ndarray, recorded: np.ndarray
     ) -> np.ndarray:
-        signs = np.random.default_rng(seed).choice([-1.0, 1.0], len(places))
-        return np.asarray(signs * (np.arange(len(places)) % self.groups == shot))
+        firing, strengths = np.arange(shot, len(places), self.groups), np.zeros(len(places))
+        # A free body's drift is the same from every source. It too must add up in power.
+        alike = round((len(firing) + math.sqrt(len(firing))) / 2)
+        strengths[firing] = np.where(
+            np.random.default_rng(shot).permutation(len(firing)) < alike, 1, -1
+        )
+        return strengths
 
     def heard(self, recorded: np.ndarray) -> list[np.ndarray]:
         """Return for each shot the pairs whose sensor heard all the sources that fire."""
@@ -121,7 +126,9 @@ def rehearsed(
     recipe = with_one_amplitude(_recipe(material))
     level = _level(domain, data, material, workers, recipe)
     firing = _firing(level.data.recorded)
-    recipe = replace(recipe, firing=firing, steps=replace(recipe.steps, shaping=()))
+    recipe = replace(
+        recipe, firing=firing, steps=replace(recipe.steps, shaping=(), amplitude="stated")
+    )
     survey, numbers = level.data.survey, range(firing.groups)
     strengths = np.array([firing.strengths(n, 0, survey.sources, data.recorded) for n in numbers])
     sound, errors = _shots(domain, level, strengths, conditions)
@@ -132,10 +139,11 @@ def rehearsed(
     deviation = math.hypot(conditions.noise, LEAST_NOISE) * np.sqrt(
         np.square(sound[counted]).mean()
     )
-    noise = deviation * np.random.default_rng(1).standard_normal(sound.shape)
+    # The weights go by the signals. From so few shots they would follow their noise, and hide it.
+    noise, other = deviation * np.random.default_rng(1).standard_normal((2, *sound.shape))
 
     # Shared out among the sources like this, the traces give those shots again.
-    traces = np.tensordot(np.linalg.pinv(strengths), sound + noise, 1).astype(np.float32)
+    traces = np.tensordot(np.linalg.pinv(strengths), sound + other, 1).astype(np.float32)
     traces[~level.data.recorded] = 0
     descent = _InLossySolid(
         recipe, replace(level, data=replace(level.data, traces=traces, baseline=None))

@@ -69,7 +69,10 @@ def drawings(planned: Planned, panel: Panel) -> dict[str, Drawing]:
         "coverage": (partial(_coverage_figure, planned, panel), caption)
     }
     if planned.layout.counts:
-        caption = "Fewer transducers are the best of these, and more are added to them. Each point is a map of its own, which varies a little by chance."
+        caption = (
+            "Fewer transducers are the best of these, and more are added to them. Each point is a "
+            "map of its own, which varies a little by chance."
+        )
         figures["counts"] = (partial(_counts_figure, planned), caption)
     return figures
 
