@@ -36,15 +36,13 @@ def test_it_foretells_the_standard_error_that_noise_leaves(here, physics):
     sound_block()
     changes = SOUND | physics | {"acquisition.frequency": "300 kHz" if physics else "500 kHz"}
     changes |= {
-        "measurements.noise": 0.4,
+        "measurements.noise": 0.6,
+        "acquisition.sources.grid": [2, 2],
         "acquisition.sensors.grid": [2, 2],
         "inversion.fit": [],
         "inversion.rate": 1e-4,
     }
-    tiny_run(
-        changes | {"inversion.iterations": 1, "acquisition.sources.grid": [1, 1]},
-        (*STAGES[:3], "coverage"),
-    )
+    tiny_run(changes | {"inversion.iterations": 1}, (*STAGES[:3], "coverage"))
     with read_inversion(PART / "inversion.h5") as (_, history):
         maps, fewest = history.sensitivity, np.ceil(history.facts.fewest_cells)
     real = ball_for(fewest + CONFIRMED * np.median(maps.standard_error), maps.wavelength)

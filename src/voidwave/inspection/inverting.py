@@ -16,7 +16,7 @@ from voidwave.inversion.recipes import ALL_FOUR, recipe_for, warn_of_settings
 from voidwave.inversion.reconstruct import Reconstruction, reconstruct
 from voidwave.machine.workers import Workers
 from voidwave.signals.material import Solid, slowest_speed
-from voidwave.signals.samples import Samples, distinct_pairs, samples_needed
+from voidwave.signals.samples import samples_in, samples_needed
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import Elastic
 from voidwave.solver.survey import centre_frequency
@@ -62,13 +62,6 @@ def inverted(
     if result is None:
         return None
     return result.told(**told, **inspection.facts(domain.frame, material, data, result.history))
-
-
-def samples_in(data: Measurements) -> Samples:
-    survey, (start, end) = data.survey, data.gate
-    pairs = distinct_pairs(survey.sources, survey.sensors, data.recorded)
-    seconds = min(end, survey.steps * survey.dt) - start
-    return Samples.of_pulse(pairs, seconds, survey.wavelet, survey.dt)
 
 
 def outset_of(grid: Grid, material: Solid, data: Measurements, ranks: int = 1) -> Outset:

@@ -25,6 +25,7 @@ from voidwave.optimize.loop import Progress
 from voidwave.scan.embedding import FINER
 from voidwave.signals.laboratory import with_loss
 from voidwave.signals.material import Solid
+from voidwave.signals.samples import samples_in, samples_needed
 from voidwave.solver.arrays import slabs, to_host
 from voidwave.solver.materials import Elastic
 from voidwave.solver.survey import centre_frequency
@@ -71,6 +72,8 @@ class Foretold:
     """Of a void that is listed."""
     free: np.ndarray
     """The cells in which voids are looked for. Only the first rank has them."""
+    shortage: float = 1.0
+    """How many times too few independent samples the signals hold, if they hold too few."""
 
 
 @dataclass(frozen=True)
@@ -168,12 +171,14 @@ def rehearsed(
     error = standard_errors(of_left, of_noise, energy, level)
     error = filled_in(error / np.clip(sharpness, 1e-3, 1), free, level)
     pieces = workers.domain.funnel(free[slab] for slab in slabs(free.shape))
+    needed = samples_needed(math.prod(domain.frame.grid.shape), wavelength)
     return Foretold(
         error * math.sqrt(share),
         block_edge(level),
         wavelength,
         math.ceil((recipe.finest * wavelength) ** 3),
         np.concatenate([free[:0], *pieces]),
+        max(1, needed / max(1, samples_in(level.data).independent)),
     )
 
 

@@ -60,9 +60,9 @@ class Map:
     @classmethod
     def of(cls, foretold: Foretold, domain: Domain) -> "Map":
         grid, edge = domain.frame.grid, foretold.edge
-        heard = foretold.fewest_cells + CONFIRMED * np.nan_to_num(
-            foretold.standard_error, nan=np.inf
-        )
+        errors = np.nan_to_num(foretold.standard_error, nan=np.inf)
+        # With too few samples other places echo much like a void's own, and take a share of it.
+        heard = (foretold.fewest_cells + CONFIRMED * errors) * math.sqrt(foretold.shortage)
         # No void is larger than the part, so its length stands for none at all.
         blocks = np.log(np.minimum(ball_for(heard, foretold.wavelength), max(grid.shape)))
         along, *across = (_between(count, edge) for count in grid.shape)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from voidwave.config.units import show
+from voidwave.store.measurements import Measurements
 from voidwave.traces.spectrum import Spectrum
 
 log = logging.getLogger(__name__)
@@ -62,3 +63,10 @@ class Samples:
             if recorded
             else f"Raise acquisition.duration to {longer} or more",
         )
+
+
+def samples_in(data: Measurements) -> Samples:
+    survey, (start, end) = data.survey, data.gate
+    pairs = distinct_pairs(survey.sources, survey.sensors, data.recorded)
+    seconds = min(end, survey.steps * survey.dt) - start
+    return Samples.of_pulse(pairs, seconds, survey.wavelet, survey.dt)
