@@ -55,7 +55,7 @@ def test_each_void_is_drawn_in_its_place_and_colour(lopsided, request, monkeypat
     roles = ("metrics", "domain", "inversion", "truth", "measurements", "voids", "true_voids")
     paths = {role: Case(lopsided[1]).path(role, "1/1") for role in roles}
     outcome = load_outcome("1/1", paths, 1)
-    figures = Figures([outcome], outcome, paths)
+    figures = Figures([outcome], outcome, paths, None)
     assert figures.are_rendered == renderer
     figure = figures.verdicts()
     figure.legends.clear()

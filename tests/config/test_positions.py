@@ -84,5 +84,5 @@ def test_a_row_of_totals_is_no_transducer(tmp_path, caplog, text, warning):
 )
 def test_a_transducer_that_resembles_a_total_is_kept(tmp_path, caplog, text, doubted):
     (tmp_path / "p.csv").write_text(text)
-    assert len(read_transducers(tmp_path / "p.csv", "source")) == text.count("\n")
+    assert len(read_transducers(tmp_path / "p.csv", "source").positions) == text.count("\n")
     assert bool(caplog.text) == doubted

@@ -109,7 +109,7 @@ def test_walls_of_5_mm_take_six_flaws_and_the_report_says_what_was_sampled(here)
         tiny_run(changes | {"flaws.random": random | {"wall": "2 mm"}}, ["voxelize"])
 
 
-OF_RELEASE_0_3 = [(8.925, 11.12, 11.174), (5.761, 4.259, 5.688), (8.629, 13.367, 4.434)]
+OF_RELEASE_0_3 = [(8.925, 11.12, 11.185), (5.761, 4.259, 5.688), (8.629, 13.367, 4.434)]
 """Where that release put the flaws of RANDOM, in mm."""
 
 

@@ -42,7 +42,7 @@ def _options(
 
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(help="Where to put them.")] = Path()) -> None:
-    """Write a starter config.yaml, the example scan, and elastic.yaml."""
+    """Write a starter config.yaml and three more examples, with their scan and model."""
     from voidwave.cli.starter import write_starter
 
     write_starter(folder)

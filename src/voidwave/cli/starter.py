@@ -14,6 +14,7 @@ STARTER = {
     "config.yaml": "config/config.yaml",
     "elastic.yaml": "config/elastic.yaml",
     "cad.yaml": "config/cad.yaml",
+    "layout.yaml": "config/layout.yaml",
     "resources/hub.stl": "resources/hub.stl",
     "resources/cement_128.tif": "resources/cement_128.tif",
     "resources/README.md": "resources/README.md",
@@ -30,7 +31,7 @@ def write_starter(folder: Path) -> None:
                 shutil.copyfile(ROOT / source, temporary)
     there = "" if folder == Path() else f" in {folder}"
     print(
-        f"Wrote config.yaml, elastic.yaml, cad.yaml, and their scan and model{there}. "
+        f"Wrote config.yaml, elastic.yaml, cad.yaml, layout.yaml, and their scan and model{there}. "
         f"Next{there}: voidwave run"
     )
 

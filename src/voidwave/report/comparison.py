@@ -87,13 +87,12 @@ def run(job: Job) -> None:
                 )
     notes = [GENERATED] * bool(settings.scan.synthetic)
     notes += [PHYSICS[settings.physics]] * (scored and "physics" not in keys)
-    if "domain" in job.paths:
+    if "campaign" in job.paths:
         domain = job.files["domain"][largest[0]]
-        notes = (
-            [*notes, what_was_sampled(settings, domain)]
-            if settings.sweep
-            else notes_on(settings, domain)
-        )
+        if not settings.sweep:
+            notes = notes_on(settings, domain)
+        elif settings.flaws.random.count and not any(k.startswith("flaws.random") for k in keys):
+            notes.append(what_was_sampled(settings, domain))
     write_page(
         job.paths["comparison"],
         "comparison.html",
