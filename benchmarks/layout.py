@@ -1,6 +1,6 @@
 """Does the map of coverage foretell hits and misses, and do chosen seats find more?
 
-    python benchmarks/layout.py [foretelling] [elastic] [choosing] FOLDER
+    python benchmarks/layout.py [foretelling] [elastic] [choosing] [choosing_with_loss] FOLDER
 
 FOLDER holds featuretype.STL and angle_block.STL from trimesh's models. The map was tuned on none of
 the parts and levels of noise of `foretelling`.
@@ -137,13 +137,15 @@ def elastic():
     foretold("flange-elastic", values, 8200, 3)
 
 
-def choosing():
+def choosing(quality=None):
     """All layouts of a part have the frequency, the duration and the size that `layout` chose, and
     meet the same flaws. Those are within 20% of what the random layouts' maps give in the
     median."""
     parts = {"featuretype": (6e-3, 3e-3), "angle_block": (2.5e-3, 1.1e-3), "bracket": (4e-3, 2e-3)}
     for index, (part, (size, flaw)) in enumerate(parts.items()):
-        values = STEEL | scan_of(part) | {"name": f"{part}-chosen", "measurements.noise": 0.03}
+        values = STEEL | scan_of(part) | {"measurements.noise": 0.03}
+        label = f"{part}-Q{quality}" if quality else part
+        values |= {"name": f"{label}-chosen", "measurements.quality": quality}
         case, _ = planned(values | {"layout": {"transducers": 12, "size": size, "flaw": flaw}})
         acquisition = case.settings.acquisition
         values |= {"acquisition.frequency": acquisition.frequency}
@@ -153,7 +155,7 @@ def choosing():
             {"faces": ["top", "bottom"], "grid": [3, 2], "span": 0.3, "size": size}
         )
         layouts |= {f"random-{seed}": at_random(values, size, seed) for seed in range(11, 16)}
-        runs = {name: values | each | {"name": f"{part} {name}"} for name, each in layouts.items()}
+        runs = {name: values | each | {"name": f"{label} {name}"} for name, each in layouts.items()}
         maps = {name: planned(each)[1].coverage for name, each in runs.items()}
         limit = np.median([maps[name].median_mm for name in list(maps)[2:]])
         found = {}
@@ -161,17 +163,21 @@ def choosing():
             rows, alarms = campaign(each, limit / 1.2, 1.2 * limit, 8300 + index)
             found[name] = sum(row["verdict"] == "found" for row in rows)
             print(
-                f"| {part} | {limit:.2g} | {name} | {maps[name].enough_mm:.3g} | {found[name]} of "
+                f"| {label} | {limit:.2g} | {name} | {maps[name].enough_mm:.3g} | {found[name]} of "
                 f"{len(rows)} | {alarms} |",
                 flush=True,
             )
         chosen, even, *random = found.values()
-        target(f"{part}: found beyond the even grid", chosen - even, least=1)
+        target(f"{label}: found beyond the even grid", chosen - even, least=1)
         target(
-            f"{part}: found beyond the median random layout", chosen - np.median(random), least=1
+            f"{label}: found beyond the median random layout", chosen - np.median(random), least=1
         )
+
+
+def choosing_with_loss():
+    choosing(quality=30)
 
 
 if __name__ == "__main__":
     sys.argv = [word for word in sys.argv if not Path(word).is_dir()]
-    run_studies(foretelling, elastic, choosing) if FOLDER else run_studies(elastic)
+    run_studies(elastic, *[foretelling, choosing, choosing_with_loss] * bool(FOLDER))

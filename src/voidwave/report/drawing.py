@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import PolyCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy import ndimage
@@ -18,8 +18,7 @@ from voidwave.store.specimen import FULL_CELL, Frame, read_domain
 
 CAPTION = (
     "Each side as seen from outside, with the transducers' faces to scale. Darker grey lies "
-    "deeper. "
-    "Places are on the surface, in the part's own frame, and transducers.csv lists them all."
+    "deeper. Places are on the surface, in the part's own frame, and transducers.csv lists them."
 )
 MOST_CELLS = 30_000_000
 MOST_LISTED, MOST_NUMBERED = 64, 40
@@ -74,13 +73,15 @@ def _outline(path: Path) -> tuple[Frame, np.ndarray]:
 def _side(axis: Any, face: str, frame: Frame, share: np.ndarray) -> None:
     normal, end = FACES[face]
     up, right = (other for other in range(3) if other != normal)
-    is_solid = np.moveaxis(share >= FULL_CELL / 2, normal, 0)[:: -1 if end else 1]
-    seen, depth = is_solid.any(axis=0), is_solid.argmax(axis=0) / len(is_solid)
-    is_step = ndimage.morphological_gradient(np.where(seen, depth, 2), 2) > 2.5 / len(is_solid)
-    grey = np.where(is_step, 0.3, np.where(seen, 0.92 - 0.3 * depth, 1))
+    lines = np.moveaxis(share, normal, 0)[:: -1 if end else 1]
+    is_solid = lines >= FULL_CELL / 2
+    seen, depth = is_solid.any(axis=0), is_solid.argmax(axis=0)
+    grey = np.where(seen, 0.92 - 0.3 * depth / len(lines), 1)
     low = 1e3 * np.array(frame.origin)
     ends = np.column_stack([low, low + 1e3 * np.array(frame.grid.extent)])
     axis.imshow(grey, "gray", extent=(*ends[right], *ends[up]), origin="lower", vmin=0, vmax=1)
+    edges = ends[[right, up], 0] + 1e3 * frame.grid.spacing * _edges(seen, depth)
+    axis.add_collection(LineCollection(list(edges), colors="0.25", linewidths=0.6), autolim=False)
     margin = 0.04 * np.ptp(ends, axis=1).max() * np.array([-1, 1])
     axis.set(xlim=ends[right] + margin, ylim=ends[up] + margin)
     names = [frame.axes[each] for each in (right, up, normal)]
@@ -88,6 +89,20 @@ def _side(axis: Any, face: str, frame: Frame, share: np.ndarray) -> None:
         axis.invert_xaxis()
     title = f"{face}, seen from {'high' if end else 'low'} {names[2]}"
     axis.set(xlabel=f"{names[0]} (mm)", ylabel=f"{names[1]} (mm)", title=title)
+
+
+def _edges(seen: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """Return the ends of the cells' sides along the silhouette and at steps, as (right, up)."""
+    seen, depth, sides = np.pad(seen, 1), np.pad(depth, 1), []
+    for axis in (0, 1):
+        rims = np.diff(seen, axis=axis)
+        jumps = np.where(rims, depth.max(), np.abs(np.diff(depth, axis=axis)))
+        # On a steep slope, the jumps beside one are as large as it is.
+        is_step = jumps > 2.5 + 3 * ndimage.minimum_filter1d(jumps, 3, axis)
+        along = np.eye(2)[1 - axis]
+        ends = np.argwhere(rims | is_step)
+        sides.append(np.stack([ends - along, ends], axis=1))
+    return np.concatenate(sides)[..., ::-1]
 
 
 def _probes(axis: Any, face: str, probes: Probes, own: np.ndarray) -> None:

@@ -156,8 +156,7 @@ def what_was_sampled(settings: Settings, path: Path) -> str:
     untested = " The rest is untested." * (reached < 0.995)
     return (
         f"Random flaws {wall}, so {reached:.0%} of the part was sampled; their centres could lie "
-        "in "
-        f"{centred:.0%}.{untested}"
+        f"in {centred:.0%}.{untested}"
     )
 
 
