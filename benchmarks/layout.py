@@ -93,7 +93,7 @@ def both(group):
 def foretold(name, values, seed, specimens=SPECIMENS):
     """Print a row, and return the forecast and the errors of the best threshold on the diameter."""
     own = planned(values | {"name": name})[1].map
-    low, high = 0.65 * own.found_in(0.1), min(1.5 * own.found_in(0.9), 2.6 * own.found_in(0.1))
+    low, high = 0.65 * own.found_in(0.1), min(1.5 * own.found_in(0.9), 3.5 * own.found_in(0.1))
     rows, alarms = campaign(values | {"name": name}, low, high, seed, specimens)
     sizes = np.array([float(row["diameter_mm"]) for row in rows])
     hits, forecast = np.array([row["verdict"] == "found" for row in rows]), Forecast.of(own, rows)
