@@ -115,6 +115,16 @@ def test_a_table_whose_numbers_do_not_serve_is_refused(here, rows, message):
         read_transducers(Path("seats.csv"), "source")
 
 
+@pytest.mark.parametrize(
+    ("heading", "size"),
+    [("Size (mm),As Source,as-sensor", 6), ("size_cm,as_source,as_sensor", 0.6)],
+)
+def test_its_columns_are_known_however_a_spreadsheet_spells_them(here, heading, size):
+    Path("seats.csv").write_text(f"X Mm,Y Mm,Z Mm,{heading}\n1,2,3,{size},1,\n4,5,6,,,1")
+    table = read_transducers(Path("seats.csv"), "source")
+    assert (len(table.positions), table.size) == (1, pytest.approx(6e-3))
+
+
 def test_a_run_does_not_read_the_table_that_it_writes(here):
     with pytest.raises(InputError, match="which this run writes anew"):
         prepared(TABLE | {"acquisition.sources.path": str(PART / "transducers.csv")})

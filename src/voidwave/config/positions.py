@@ -65,7 +65,8 @@ def _numbered(
 ) -> Table:
     """Return the rows that have a number as this `kind`, in the order of those."""
     found: dict[float, int] = {}
-    sizes = set()
+    units = (_unit(name[5:] or "m") if name.split("_")[0] == "size" else None for name in names)
+    sizes, sized = set(), [(at, unit) for at, unit in enumerate(units) if unit]
     for index, (line, row) in enumerate(rows):
         cells = dict(zip(names, row, strict=False))
         if not (cells.get("as_source") or cells.get("as_sensor")):
@@ -78,10 +79,8 @@ def _numbered(
         number = _length(path, line, row, names.index(f"as_{kind}"), 1, decimal)
         if found.setdefault(number, index) != index:
             raise InputError(f"{path}, line {line}: {kind} {number:g} is there twice. Keep one.")
-        has_size = cells.get("size_mm")
-        sizes.add(
-            _length(path, line, row, names.index("size_mm"), 1e-3, decimal) if has_size else 0
-        )
+        given = (_length(path, line, row, at, by, decimal) for at, by in sized if any(row[at:][:1]))
+        sizes.add(next(given, 0))
     if not found:
         raise InputError(f"{path}: has no {kind}. Number them in the column as_{kind}.")
     if len(sizes) > 1 or min(sizes) < 0:
@@ -108,7 +107,8 @@ def _table(path: Path, text: str) -> tuple[str, list[str], Columns, Rows]:
                             f"{path}, line {number}: has more values than the heading has names. "
                             "With decimal commas, separate the columns by semicolons."
                         )
-                return delimiter, [name.lower() for name in heading], columns, body
+                names = ["_".join(re.findall(r"[^\W_]+", name.lower())) for name in heading]
+                return delimiter, names, columns, body
     raise InputError(
         f"{path}: has no heading with the columns x, y and z. Start it with a line such as "
         "x_mm,y_mm,z_mm."
