@@ -57,6 +57,8 @@ def test_all_six_sides_have_seats(here):
     ("changes", "message"),
     [
         ({"layout.size": "17 mm"}, "flat seats for only 0 with a face of 17 mm"),
+        ({"layout.size": "1 m"}, "flat seats for only 0 with a face of 1 m"),
+        (FREE | {"layout.flaw": "0.01 mm"}, "layout.flaw is 10 um, which in this part takes"),
         ({"layout.avoid": {"x": ["-1 m", "1 m"]}}, "allow more of the surface in layout.avoid"),
         ({"layout.avoid": [["1 mm", "2 mm"]]}, "layout.avoid: needs its axes named"),
         ({"layout.transducers": None}, "layout.size needs layout.transducers"),

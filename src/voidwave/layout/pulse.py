@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from voidwave.config.model import CELLS_PER_WAVELENGTH, Settings
+from voidwave.config.units import show
+from voidwave.errors import InputError
 from voidwave.evaluate.evidence import CONFIRMED, ball_for
 from voidwave.layout.coverage import USUAL_FLAW, rounded_up
 from voidwave.scan.embedding import FEWEST_CELLS, Bounds
@@ -23,6 +25,8 @@ LARGEST_FLAW = 1 / 3
 """Of a wavelength. Beyond it, a higher frequency hardly makes an echo stronger."""
 MOST_CELLS = 2_000_000
 """The frequency is not raised to give more than these. Twice the frequency is 16 times the work."""
+TOO_MANY_CELLS = 50_000_000
+"""Choosing seats takes some hundreds of runs, and on more cells that is days."""
 USUAL_SIZE = 1 / 3
 """Of a wavelength."""
 
@@ -43,6 +47,12 @@ def _frequency(settings: Settings, bounds: Bounds) -> float:
     assert flaw
     thinnest = CELLS_PER_WAVELENGTH * float(bounds.size.min()) / (2 * FEWEST_CELLS)
     frequency = rounded_up(speed / min(flaw / USUAL_FLAW, thinnest))
+    if (cells := np.prod(bounds.size * CELLS_PER_WAVELENGTH * frequency / speed)) > TOO_MANY_CELLS:
+        raise InputError(
+            f"layout.flaw is {show(flaw, 'm')}, which in this part takes {show(frequency, 'Hz')} "
+            f"and {cells:.2g} cells. Look for a larger flaw, or in a piece of the part. To try it "
+            "all the same, give acquisition.frequency."
+        )
     while not settings.grid.spacing:
         own, higher = (
             settings.changed({"acquisition.frequency": frequency}),

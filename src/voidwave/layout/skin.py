@@ -80,6 +80,8 @@ class Skin:
 
     def normals(self, places: np.ndarray) -> np.ndarray:
         """Return the outward ones, at places on the surface."""
+        if not len(places):
+            return places
         within = np.clip(places - self.frame.origin, 0, self.frame.grid.extent)
         normals = -inward_normals(self.frame.grid, within, self.share)
         is_square = np.abs(normals).max(axis=1, keepdims=True) > math.cos(math.radians(ROUGH))
