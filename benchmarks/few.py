@@ -60,6 +60,7 @@ def run(name, part, count, seed, changes):
     values = {"name": name, "scan.path": str(path), "scan.unit": unit}
     values |= {"material": {"density": 7850, "wave_speed": SPEED}}
     balls = {"shape": "ball", "count": 10, "diameter": [wavelength / 6] * 2, "seed": seed}
+    balls |= {"wall": wavelength / 6}
     values |= {"acquisition.frequency": frequency, "flaws.random": balls}
     values |= {"measurements.noise": 0.01, "measurements.seed": seed}
     (case,) = prepare(Settings.of(values), [])

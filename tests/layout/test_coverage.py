@@ -3,6 +3,7 @@
 import json
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,11 +12,13 @@ import tifffile
 from runs import STAGES, released, run_stages, tiny_run, voidwave, write_config
 
 from voidwave.evaluate.evidence import CONFIRMED, ball_for
+from voidwave.inversion.rehearsal import Foretold
 from voidwave.layout.coverage import Map
-from voidwave.layout.wording import reach_of
+from voidwave.layout.wording import how_many, reach_of
 from voidwave.report.planned import Forecast
 from voidwave.solver.grid import Grid
 from voidwave.store.inversion import read_inversion
+from voidwave.store.layout import Count, Coverage, Layout
 from voidwave.store.measurements import read_measurements
 from voidwave.store.specimen import Frame
 
@@ -99,6 +102,33 @@ def test_what_is_said_is_rounded_so_that_it_holds():
         "in 40% of the part, and of 3.1 mm or more, in 95% of it"
     )
     assert reach_of(2, 0, 3) == "of 3 mm or more, in 95% of the part"
+
+
+def test_a_layout_that_falls_short_is_told_what_to_try():
+    def told(enough_mm):
+        sizes = {"flaw_mm": 3, "median_mm": 4, "enough_mm": enough_mm, "covered": 0.1}
+        own = Coverage(**sizes, blind_zones=(), frequency=2e5, duration=1, noise=0, quality=None)
+        return how_many(Layout(counts=[Count(transducers=64, covered=0.5, enough_mm=4)]), own)
+
+    assert re.fullmatch(r"Even 64 .* only 50%\. .*frequency of 3\d0 kHz\.", told(4.5))
+    assert "longer acquisition.duration" in told(20)
+
+
+def test_too_few_samples_and_the_cells_under_a_transducer_raise_the_size():
+    frame, free = Frame(Grid((10, 10, 10), 1e-3), (0, 0, 0)), np.ones((10, 10, 10), bool)
+    free[-1, :3, :3] = False
+    domain = SimpleNamespace(frame=frame, inside=np.ones_like(free))
+    enough, too_few = (
+        Map.of(Foretold(np.full((2, 2, 2), 4 / 9), 5, 1000, 2, free, short), domain)
+        for short in (1, 4)
+    )
+    volumes = [np.pi / 6 * each.found_in(0.5) ** 3 for each in (enough, too_few)]
+    assert volumes == pytest.approx([4, 8], rel=0.01)
+    (zone,) = enough.blind_zones(2.2, free)
+    assert (zone.where, zone.share) == (
+        "under transducers, toward low x and low y and high z",
+        0.009,
+    )
 
 
 def test_a_forecast_counts_hope_and_caution_apart_and_leaves_out_cracks():

@@ -100,18 +100,18 @@ class Map:
             found[index] = np.nan_to_num(near, nan=np.inf).min()
         return np.asarray(found)
 
-    def blind_zones(self, flaw_mm: float) -> tuple[Zone, ...]:
-        """Return the largest first."""
+    def blind_zones(self, flaw_mm: float, free: np.ndarray) -> tuple[Zone, ...]:
+        """Return the largest first. Voids are looked for in the `free` cells."""
         sample = self.sample
         labels, _ = ndimage.label(sample > flaw_mm, np.ones((3, 3, 3)))
         shares = np.bincount(labels.ravel())[1:] / np.isfinite(sample).sum()
         largest = [each for each in np.argsort(-shares)[:MOST_ZONES] if shares[each] >= LEAST_ZONE]
         return tuple(
-            self._zone(name, np.argwhere(labels == each + 1), float(shares[each]))
+            self._zone(name, np.argwhere(labels == each + 1), float(shares[each]), free)
             for name, each in zip(ascii_uppercase, largest, strict=False)
         )
 
-    def _zone(self, name: str, cells: np.ndarray, share: float) -> Zone:
+    def _zone(self, name: str, cells: np.ndarray, share: float, free: np.ndarray) -> Zone:
         frame, values = self.frame, self.sample[tuple(cells.T)]
         pitch = self.stride * frame.grid.spacing
         places = cells * pitch + (self.stride // 2 + 0.5) * frame.grid.spacing
@@ -119,15 +119,15 @@ class Map:
         worst, low, high = 1e3 * frame.to_scan(np.vstack([places[values.argmax()], ends]))
         thirds = (3 * places.mean(axis=0) / frame.grid.extent).astype(int).clip(0, 2)
         sides = sorted((axis, _ENDS[third]) for axis, third in zip(frame.axes, thirds, strict=True))
-        where = " and ".join(f"{end} {axis}" for axis, end in sides if end)
-        is_wide = (np.ptp(ends, axis=0) > 0.8 * np.array(frame.grid.extent)).all()
+        toward = " and ".join(f"{end} {axis}" for axis, end in sides if end)
+        where = f"toward {toward}" if toward else "in the middle"
+        if free[tuple((cells * self.stride + self.stride // 2).T)].mean() < 0.5:
+            where = f"under transducers, {where}"
+        elif not toward and (np.ptp(ends, axis=0) > 0.8 * np.array(frame.grid.extent)).all():
+            where = "all over the part"
         return Zone(
             name=name,
-            where=f"toward {where}"
-            if where
-            else "all over the part"
-            if is_wide
-            else "in the middle",
+            where=where,
             share=share,
             smallest_mm=float(np.median(values)),
             worst_at_mm=dict(zip("xyz", worst.round(4).tolist(), strict=True)),

@@ -2,8 +2,12 @@
 
 import math
 
+from voidwave.config.units import show
 from voidwave.layout.coverage import ENOUGH, rounded_up
-from voidwave.store.layout import Layout
+from voidwave.store.layout import Coverage, Layout
+
+MARGIN = 1.15
+"""The smallest void shrinks more slowly than the wavelength does."""
 
 
 def percent(share: float) -> str:
@@ -19,16 +23,19 @@ def reach_of(flaw_mm: float, covered: float, enough_mm: float) -> str:
     return f"{own}, and {enough}it" if covered >= 0.01 else f"{enough}the part"
 
 
-def how_many(layout: Layout) -> str:
-    """Say what other numbers of transducers would do, if that was tried."""
+def how_many(layout: Layout, coverage: Coverage) -> str:
+    """Say what other numbers of transducers would do, if that was tried, and what else would."""
     if not layout.counts:
         return ""
-    if fewest := layout.transducers_for_95:
-        return (
-            f"At this frequency and duration, {fewest} transducers would reach {percent(ENOUGH)}."
-        )
-    most = layout.counts[-1]
-    return (
-        f"Even {most.transducers} transducers would cover only {percent(most.covered)}. Raise "
-        "acquisition.frequency, lessen the noise, or allow more of the surface."
+    most, fewest = layout.counts[-1], layout.transducers_for_95
+    told = (
+        f"At this frequency and duration, {fewest} transducers would reach {percent(ENOUGH)}."
+        if fewest
+        else f"Even {most.transducers} transducers would cover only {percent(most.covered)}."
     )
+    if coverage.covered >= ENOUGH:
+        return told
+    if coverage.enough_mm > 2 * coverage.median_mm:  # no frequency helps where no wave comes
+        return f"{told} Try a longer acquisition.duration, or allow more of the surface."
+    higher = rounded_up(MARGIN * coverage.frequency * coverage.enough_mm / coverage.flaw_mm)
+    return f"{told} For a better coverage, try an acquisition.frequency of {show(higher, 'Hz')}."

@@ -86,7 +86,7 @@ def in_words(planned: Planned) -> dict[str, Any]:
             f"Half of the part shows a void of {rounded_up(own.median_mm):g} mm, and "
             f"{percent(ENOUGH)} one of {rounded_up(own.enough_mm):g} mm."
         ),
-        "how_many": how_many(planned.layout),
+        "how_many": how_many(planned.layout, own),
         "holds_for": (
             f"{show(own.frequency, 'Hz')}, a record of "
             f"{show(own.duration, 's').replace('u', 'µ')}, "

@@ -43,7 +43,7 @@ def run(job: Job) -> None:
         covered=own.covered(flaw),
         median_mm=own.found_in(0.5),
         enough_mm=own.found_in(ENOUGH),
-        blind_zones=own.blind_zones(flaw),
+        blind_zones=own.blind_zones(flaw, foretold.free),
         frequency=settings.frequency,
         duration=data.survey.steps * data.survey.dt,
         noise=conditions.noise,
