@@ -147,7 +147,7 @@ def test_release_0_3s_commands_make_the_new_files_and_again_after_a_change(here)
     released("few", "0.3")
     for stage in ("ingest", "evaluate", "report"):
         voidwave(stage, "few.yaml")
-    assert "Expect to find voids" in Path("results/few/report.html").read_text()
+    assert "expect to find voids" in Path("results/few/report.html").read_text()
     assert "These signals last only" in Path("results/few/report.html").read_text()
     made = Path("results/few/1-1/coverage.vti").stat().st_mtime_ns
     voidwave("report", "few.yaml")

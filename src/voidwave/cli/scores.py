@@ -13,7 +13,7 @@ from rich.text import Text
 
 from voidwave.config.sweep import SPECIMEN
 from voidwave.inspection import inspection_for
-from voidwave.layout.wording import how_many, reach_of
+from voidwave.layout.wording import expected, how_many
 from voidwave.pipeline.case import Case
 from voidwave.store.atomic import read_table
 from voidwave.store.layout import Coverage, Layout
@@ -92,11 +92,7 @@ def _show_coverage(cases: Sequence[Case]) -> None:
     """Of the tallest substructure, where all variants share it."""
     paths = {case.path("coverage", max(case.settings.parts, key=Fraction)) for case in cases}
     if len(paths) == 1 and (path := paths.pop()).exists():
-        own = Coverage.model_validate_json(path.read_bytes())
-        print(
-            "In an otherwise sound part, expect to find voids "
-            f"{reach_of(own.flaw_mm, own.covered, own.enough_mm)}."
-        )
+        print(expected(Coverage.model_validate_json(path.read_bytes())))
 
 
 def _show_campaign(campaign: dict[str, Any]) -> None:

@@ -23,6 +23,11 @@ def reach_of(flaw_mm: float, covered: float, enough_mm: float) -> str:
     return f"{own}, and {enough}it" if covered >= 0.01 else f"{enough}the part"
 
 
+def expected(own: Coverage) -> str:
+    reach = reach_of(own.flaw_mm, own.covered, own.enough_mm)
+    return f"In an otherwise sound part, expect to find voids {reach}."
+
+
 def how_many(layout: Layout, coverage: Coverage) -> str:
     """Say what other numbers of transducers would do, if that was tried, and what else would."""
     if not layout.counts:

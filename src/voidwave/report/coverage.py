@@ -14,7 +14,7 @@ from matplotlib.ticker import FixedLocator, NullLocator, ScalarFormatter
 
 from voidwave.config.units import show
 from voidwave.layout.coverage import ENOUGH, rounded_up
-from voidwave.layout.wording import how_many, percent, reach_of
+from voidwave.layout.wording import expected, how_many, percent
 from voidwave.report.figure import BLUE, GREY, ORANGE, RED, Drawing, panels
 from voidwave.report.outcome import mesh_of
 from voidwave.report.panel import Panel
@@ -81,7 +81,7 @@ def in_words(planned: Planned) -> dict[str, Any]:
     """Return what coverage.html needs."""
     own, losses = planned.coverage, planned.coverage.quality
     return {
-        "answer": f"Expect to find voids {reach_of(own.flaw_mm, own.covered, own.enough_mm)}.",
+        "answer": expected(own),
         "sizes": (
             f"Half of the part shows a void of {rounded_up(own.median_mm):g} mm, and "
             f"{percent(ENOUGH)} one of {rounded_up(own.enough_mm):g} mm."

@@ -75,7 +75,7 @@ def _side(axis: Any, face: str, frame: Frame, share: np.ndarray) -> None:
     up, right = (other for other in range(3) if other != normal)
     lines = np.moveaxis(share, normal, 0)[:: -1 if end else 1]
     is_solid = lines >= FULL_CELL / 2
-    seen, depth = is_solid.any(axis=0), is_solid.argmax(axis=0)
+    seen, depth = np.asarray(is_solid.any(axis=0)), is_solid.argmax(axis=0)
     grey = np.where(seen, 0.92 - 0.3 * depth / len(lines), 1)
     low = 1e3 * np.array(frame.origin)
     ends = np.column_stack([low, low + 1e3 * np.array(frame.grid.extent)])
