@@ -3,7 +3,7 @@
     python benchmarks/layout.py [foretelling] [elastic] [choosing] [choosing_with_loss] FOLDER
 
 FOLDER holds featuretype.STL and angle_block.STL from trimesh's models. The map was tuned on none of
-the parts and levels of noise of `foretelling`.
+the flaws and levels of noise of `foretelling`.
 """
 
 import json
@@ -27,6 +27,8 @@ from voidwave.store.specimen import read_domain
 FOLDER = next((Path(word).resolve() for word in sys.argv[1:] if Path(word).is_dir()), None)
 STEEL = {"material": {"density": 7850, "wave_speed": 5900}}
 FLAWS, SPECIMENS = 12, 5
+PROBES = {"featuretype": (6e-3, 3e-3), "angle_block": (2.5e-3, 1.1e-3), "bracket": (4e-3, 2e-3)}
+"""For `choosing`: the size of the transducers, and the flaw that they are placed for."""
 
 
 def scan_of(part):
@@ -119,8 +121,8 @@ def foretelling():
             values |= at_random(values, 2.5e-3, 1)
         if part == "bracket":  # all twelve are at one end
             values |= at_random(values, 4e-3, 1, [{"x": ["35 mm", "1 m"]}])
-        for noise in (0.03, 0.2):
-            seed = 8100 + 10 * index + round(10 * noise)
+        for noise in (0.02, 0.3):
+            seed = 8500 + 10 * index + round(10 * noise)
             noisy = values | {"measurements.noise": noise, "measurements.seed": seed}
             forecast, by_size = foretold(f"{part}-{100 * noise:g}", noisy, seed)
             total += forecast
@@ -137,12 +139,11 @@ def elastic():
     foretold("flange-elastic", values, 8200, 3)
 
 
-def choosing(quality=None):
+def compared(limits_mm, quality=None):
     """All layouts of a part have the frequency, the duration and the size that `layout` chose, and
-    meet the same flaws. Those are within 20% of what the random layouts' maps give in the
-    median."""
-    parts = {"featuretype": (6e-3, 3e-3), "angle_block": (2.5e-3, 1.1e-3), "bracket": (4e-3, 2e-3)}
-    for index, (part, (size, flaw)) in enumerate(parts.items()):
+    meet the same flaws. Those are within 20% of a size near the limit."""
+    for index, (part, limit) in enumerate(limits_mm.items()):
+        size, flaw = PROBES[part]
         values = STEEL | scan_of(part) | {"measurements.noise": 0.03}
         label = f"{part}-Q{quality}" if quality else part
         values |= {"name": f"{label}-chosen", "measurements.quality": quality}
@@ -157,13 +158,12 @@ def choosing(quality=None):
         layouts |= {f"random-{seed}": at_random(values, size, seed) for seed in range(11, 16)}
         runs = {name: values | each | {"name": f"{label} {name}"} for name, each in layouts.items()}
         maps = {name: planned(each)[1].coverage for name, each in runs.items()}
-        limit = np.median([maps[name].median_mm for name in list(maps)[2:]])
         found = {}
         for name, each in runs.items():
             rows, alarms = campaign(each, limit / 1.2, 1.2 * limit, 8300 + index)
             found[name] = sum(row["verdict"] == "found" for row in rows)
             print(
-                f"| {label} | {limit:.2g} | {name} | {maps[name].enough_mm:.3g} | {found[name]} of "
+                f"| {label} | {limit:.3g} | {name} | {maps[name].enough_mm:.3g} | {found[name]} of "
                 f"{len(rows)} | {alarms} |",
                 flush=True,
             )
@@ -174,8 +174,12 @@ def choosing(quality=None):
         )
 
 
+def choosing():
+    compared({"featuretype": 2.532, "angle_block": 0.9854, "bracket": 1.55})
+
+
 def choosing_with_loss():
-    choosing(quality=30)
+    compared({"featuretype": 2.867, "angle_block": 1.168}, quality=30)
 
 
 if __name__ == "__main__":

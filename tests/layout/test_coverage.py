@@ -11,9 +11,9 @@ import pyvista as pv
 import tifffile
 from runs import STAGES, released, run_stages, tiny_run, voidwave, write_config
 
-from voidwave.evaluate.evidence import CONFIRMED, ball_for
+from voidwave.evaluate.evidence import ball_for
 from voidwave.inversion.rehearsal import Foretold
-from voidwave.layout.coverage import Map
+from voidwave.layout.coverage import EXPECTED, Map
 from voidwave.layout.wording import how_many, reach_of
 from voidwave.report.planned import Forecast
 from voidwave.solver.grid import Grid
@@ -48,7 +48,7 @@ def test_it_foretells_the_standard_error_that_noise_leaves(here, physics):
     tiny_run(changes | {"inversion.iterations": 1}, (*STAGES[:3], "coverage"))
     with read_inversion(PART / "inversion.h5") as (_, history):
         maps, fewest = history.sensitivity, np.ceil(history.facts.fewest_cells)
-    real = ball_for(fewest + CONFIRMED * np.median(maps.standard_error), maps.wavelength)
+    real = ball_for(fewest + EXPECTED * np.median(maps.standard_error), maps.wavelength)
     assert real > 1.5 * ball_for(fewest, maps.wavelength)  # so the noise decides
     assert coverage()["median_mm"] == pytest.approx(real, rel=0.12)
 
@@ -119,7 +119,7 @@ def test_too_few_samples_and_the_cells_under_a_transducer_raise_the_size():
     free[-1, :3, :3] = False
     domain = SimpleNamespace(frame=frame, inside=np.ones_like(free))
     enough, too_few = (
-        Map.of(Foretold(np.full((2, 2, 2), 4 / 9), 5, 1000, 2, free, short), domain)
+        Map.of(Foretold(np.full((2, 2, 2), 2 / EXPECTED), 5, 1000, 2, free, short), domain)
         for short in (1, 4)
     )
     volumes = [np.pi / 6 * each.found_in(0.5) ** 3 for each in (enough, too_few)]

@@ -115,6 +115,7 @@ def test_from_a_part_to_the_sheet_and_to_a_campaign_on_its_seats(here):
     tifffile.imwrite("bar.tif", np.pad(np.full((16, 20, 140), 200, "u1"), 2))
     changes = CHOSEN | {"scan.path": "bar.tif", "specimen.shape": "scan", "layout.transducers": 8}
     changes |= {"acquisition.duration": "14 us", "measurements.noise": 0.05}
+    changes |= {"inversion.iterations": 20}
     told = voidwave("layout", write_config(changes))
     assert not (PART / "measurements.h5").exists()
     along = sorted(float(row["x_mm"]) for row in read_table(PART / "transducers.csv"))

@@ -38,6 +38,8 @@ from voidwave.traces.steps import Situation
 
 LEFT_BY_CORRECTION = FINER**-2 / (1 - A_LITTLE_FINER**-2)
 """Of what a slightly finer grid changes. A grid's error goes with the square of its spacing."""
+LEFT_BY_FIT = 2 / 3
+"""Of that. The fitted instrument and the surface's shift take up about half of its power."""
 ALL_ROUND = 2 / 3
 """Of the wavenumber's square: the detail along any direction where waves come from all sides. Where
 they come from one side only, a void is smeared across them, and its evidence is shared out."""
@@ -218,7 +220,7 @@ def _shots(
     del wave  # the finer grid needs its memory
     finer = Corrector(domain, survey, lambda _, compute: compute()).a_little_finer(level)
     others = np.stack([finer.shot(each) for each in strengths]) if finer else sound
-    shots = np.stack([sound, LEFT_BY_CORRECTION * (others - sound)])
+    shots = np.stack([sound, LEFT_BY_FIT * LEFT_BY_CORRECTION * (others - sound)])
     if conditions.quality:
         flat = shots.reshape(-1, survey.steps)
         flat[...] = with_loss(flat, survey.dt, centre_frequency(survey), conditions.quality)

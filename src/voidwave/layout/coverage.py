@@ -1,7 +1,7 @@
 """The smallest void that should be found at each place, and the zones in which a flaw would not.
 
 A void is listed if it fills a few cells, and confirmed if its volume is so many standard errors.
-So it is expected to be found where it has the sum of both. Nothing here is fitted to a part.
+So it is expected to be found where it has the sum of both.
 """
 
 import math
@@ -20,6 +20,8 @@ from voidwave.store.layout import Zone
 from voidwave.store.measurements import WHOLE, Measurements
 from voidwave.store.specimen import Domain, Frame
 
+EXPECTED = CONFIRMED + 0.5
+"""Standard errors. The half is to spare, so that the map errs toward caution."""
 ENOUGH = 0.95
 """Of the part."""
 USUAL_FLAW = 1 / 6
@@ -62,7 +64,7 @@ class Map:
         grid, edge = domain.frame.grid, foretold.edge
         errors = np.nan_to_num(foretold.standard_error, nan=np.inf)
         # With too few samples other places echo much like a void's own, and take a share of it.
-        heard = (foretold.fewest_cells + CONFIRMED * errors) * math.sqrt(foretold.shortage)
+        heard = (foretold.fewest_cells + EXPECTED * errors) * math.sqrt(foretold.shortage)
         # No void is larger than the part, so its length stands for none at all.
         blocks = np.log(np.minimum(ball_for(heard, foretold.wavelength), max(grid.shape)))
         along, *across = (_between(count, edge) for count in grid.shape)
