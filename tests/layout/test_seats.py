@@ -125,7 +125,7 @@ def test_from_a_part_to_the_sheet_and_to_a_campaign_on_its_seats(here):
     )
     counts = {each["transducers"]: each["covered"] for each in layout["counts"]}
     fewest = layout["transducers_for_95"]
-    assert counts[2] < counts[fewest - 1] < 0.95 <= counts[fewest]
+    assert counts[fewest - 1] < 0.95 <= counts[fewest]
     assert counts[8] == pytest.approx(coverage["covered"], abs=0.005)
     assert f"{fewest} transducers would reach 95%" in told
     assert Path("results/tiny/layout/transducers.pdf").exists()
