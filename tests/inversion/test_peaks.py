@@ -11,13 +11,6 @@ import tifffile
 from runs import STAGES, dataset, on_one_rank_and_two, run_stages, stop_in_phase, tiny_run
 
 from voidwave.inversion import plan
-from voidwave.inversion.levels import level_of
-from voidwave.inversion.recipes import SCALAR
-from voidwave.inversion.seeds import sow
-from voidwave.machine.workers import open_workers
-from voidwave.signals.material import material_of
-from voidwave.store.measurements import read_measurements
-from voidwave.store.specimen import read_domain
 
 PART = Path("results/tiny/1-1")
 EIGHT = {"faces": ["top", "bottom"], "grid": [2, 2], "span": 0.3, "size": "3 mm"}
@@ -60,20 +53,6 @@ def test_seeds_alone_find_the_voids_leave_no_haze_and_resume_bit_for_bit(block):
         stop_in_phase(phase)
         run_stages(block, "invert")
         np.testing.assert_array_equal(dataset("inversion.h5", "raw_gamma"), expected)
-
-
-def test_a_loud_surface_hides_no_peak_in_the_interior(block):
-    data = read_measurements(PART / "measurements.h5")
-    phase = plan.Phase(1, None, data.survey.steps, "peaks", 1)
-    with read_domain(PART / "domain.h5") as domain, open_workers(block.solver) as workers:
-        level = level_of(domain, data, material_of(block), workers, None, SCALAR, phase)
-        push = np.random.default_rng(0).normal(size=level.free.shape)
-        push[3:-3, 3:-3, 3:-3] /= 4
-        push[10:13, 11:14, 13:16] += 0.5
-        solid = np.ones(push.shape)
-        sow(solid, push, level)
-    assert solid[11, 12, 14] < 1
-    assert (solid[4:-4, 4:-4, 4:-4] < 1).sum() <= 27
 
 
 @pytest.mark.slow

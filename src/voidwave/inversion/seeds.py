@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
-from voidwave.inversion.spread import block_edge, depths_of, near_voids, spread_of
+from voidwave.inversion.spread import block_edge, near_voids, spread_of
 from voidwave.optimize.loop import Progress, Trial
 from voidwave.optimize.variation import beside_less, smooth, with_neighbours
 from voidwave.solver.arrays import Array, slabs, to_host
@@ -43,8 +43,6 @@ def sow(solid: np.ndarray, gradient: Array, level: Level) -> int:
     for _ in range(2):
         smooth(push, team)
     _in_units_of_its_spread(push, searched, level)
-    if level.phase.free == "peaks":
-        _alike_at_all_depths(push, searched, level)
     peaks = np.empty(solid.shape, np.uint8)
     for slab, block in with_neighbours(push, team, push):
         highest = (block == ndimage.maximum_filter(block, 3))[1:-1]
@@ -71,20 +69,3 @@ def _in_units_of_its_spread(push: np.ndarray, searched: np.ndarray, level: Level
     own = blocks[0][problem.slab.owned]
     for slab in slabs(push.shape):
         push[slab] /= np.maximum(spread[np.ix_(own[slab], *blocks[1:])], 1e-30)
-
-
-def _alike_at_all_depths(push: np.ndarray, searched: np.ndarray, level: Level) -> None:
-    """Divide by the root mean square at each depth.
-
-    Where waves ring on, they are strongest at the surface. Its chance peaks would make most of the
-    spread, and hide a void in the interior.
-    """
-    depths, count = depths_of(level), block_edge(level) + 1
-    sums = np.zeros((2, count))
-    for plane, depth, own in zip(push, depths, searched, strict=True):
-        sums += [np.bincount(depth[own], each, count) for each in (plane[own] ** 2, None)]
-    # A depth that has few cells stays as it is, or a void there would be its own measure.
-    few = level.problem.cells_per_wavelength**push.ndim
-    squares, cells = level.workers.domain.sum(sums) + few
-    for slab in slabs(push.shape):
-        push[slab] /= np.sqrt(squares / cells)[depths[slab]]

@@ -21,20 +21,6 @@ def near_voids(solid: np.ndarray, cells: int, level: Level) -> np.ndarray:
     return near.view(bool)
 
 
-def depths_of(level: Level) -> np.ndarray:
-    """Return how many free cells lie over each of this rank's, up to a block's edge."""
-    deep, problem = to_host(level.free), level.problem
-    depths = np.zeros(deep.shape, np.uint8)
-    for _ in range(block_edge(level)):
-        deep = ~near_voids(deep, 1, level)
-        depths += deep
-    indices = [np.arange(count) for count in problem.grid.shape]
-    to_box = [np.minimum(each, each[::-1]).clip(max=255).astype(np.uint8) for each in indices]
-    for along in np.ix_(to_box[0][problem.slab.owned], *to_box[1:]):
-        np.minimum(depths, along, out=depths)
-    return depths
-
-
 def block_edge(level: Level) -> int:
     return max(1, round(level.problem.cells_per_wavelength / 4))
 
