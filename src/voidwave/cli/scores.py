@@ -80,9 +80,9 @@ def show_scores(root: Path, cases: Sequence[Case]) -> None:
 def show_layouts(cases: Sequence[Case]) -> None:
     for sheet, case in {case.path("sheet"): case for case in cases}.items():
         part = max(case.settings.parts, key=Fraction)
-        _show_coverage([case])
         layout = Layout.model_validate_json(case.path("layout", part).read_bytes())
         coverage = Coverage.model_validate_json(case.path("coverage", part).read_bytes())
+        print(expected(coverage))
         if told := how_many(layout, coverage):
             print(told)
         print(f"Table: {case.path('transducers', part)}\nSheet: {sheet}")
