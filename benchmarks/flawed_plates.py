@@ -1,14 +1,16 @@
 """Plates with one flaw each, and their elastic captures by an imperfect instrument."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from voidwave.config.model import Settings
+from voidwave.echoes.paths import Wall
 from voidwave.pipeline.preflight import prepare
 from voidwave.signals.capture import SAMPLING, Bench, as_recorded, write_capture
-from voidwave.sizing.shapes import Hole, Notch
+from voidwave.sizing.shapes import Hole, Lamination, Notch, WallNotch
 
 SOLIDS = ((5900.0, 3230.0), (6350.0, 3120.0), (6100.0, 3120.0))
 """Steel, aluminium and titanium."""
@@ -27,6 +29,26 @@ def drawn(seed):
         return bench, Hole(top, 1e-3 * rng.uniform(1, 3))
     lengths = 1e-3 * rng.uniform(1, 5), 1e-3 * rng.uniform(0.2, 1)
     return bench, Notch(top, *lengths, np.radians(rng.uniform(-20, 20)))
+
+
+def ordinary(seed):
+    """Return a plate that is not ideal, a flaw in it, and the thickness that its config states.
+
+    Every second wall slopes. The thickness is in turn right, 5% off either way, and not given.
+    """
+    (bench, flaw), rng = drawn(seed), np.random.default_rng([seed, 2])
+    slope = np.radians(rng.uniform(-3, 3)) * (seed % 2)
+    bench, wall = replace(bench, slope=slope), Wall(bench.thickness, slope)
+    kind = seed // 2 % 6
+    if kind in (0, 2, 4):
+        height, x = 1e-3 * rng.uniform(1, 6), flaw.top.real
+        top = complex(x, wall.depth_at(x)) - 1j * height * np.exp(1j * slope)
+        flaw = WallNotch(top, height, 1e-3 * rng.uniform(0.2, 1), -slope)
+    elif kind in (1, 3):
+        top = complex(flaw.top.real / 2, 1e-3 * rng.uniform(9, 17))
+        flaw = Lamination(top, 2e-4, 1e-3 * rng.uniform(3, 9), np.radians(rng.uniform(-3, 3)))
+    error = (1, 0.95, None, 1.05, None)[seed % 5]
+    return bench, flaw, error and round(error * bench.thickness, 5)
 
 
 def recorded(bench, traces, seed):

@@ -99,6 +99,7 @@ LAYERS = [
     "flaws",
     "scan",
     "traces",
+    "echoes",
     "sizing",
     "signals",
     "inversion",

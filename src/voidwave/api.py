@@ -136,7 +136,7 @@ def invert(
     gamma = np.empty(grid.shape, np.float32)
     result.fill(gamma, domain)
     inside = Mask(grid.shape, domain.inside.__getitem__)
-    listing = listed(gamma, inside, domain.frame, result.history, settings.evaluation.threshold)
+    listing = listed(gamma, inside, domain.frame, result.history, settings.evaluation.threshold, {})
     for slab in slabs(grid.shape):
         gamma[slab] = listing.gamma.stored(slab)
     voids, unconfirmed = (

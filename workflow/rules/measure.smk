@@ -1,3 +1,25 @@
+if run.settings.sizes_indications:
+
+    rule calibrate:
+        """Measure a plate's wall and the probe, and draw a first picture."""
+        input:
+            **run.inputs("calibrate"),
+        output:
+            capture=run.output("capture"),
+        log:
+            run.log("calibrate"),
+        priority: 4
+        conda:
+            "../envs/voidwave.yaml"
+        resources:
+            **run.resources("calibrate"),
+        params:
+            **run.params("calibrate"),
+        shell:
+            "{params.command} --part {wildcards.part} --capture {output.capture:q} "
+            "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"
+
+
 rule shot:
     """Simulate one shot as a job of its own."""
     input:
@@ -43,5 +65,5 @@ rule measure:
     shell:
         "{params.command} --part {wildcards.part} --domain {input.domain:q} "
         "--truth {input.truth:q} --measurements {output.measurements:q} --shots {params.shots:q} "
-        "--transducers {input.transducers:q} --settings {params.settings:q} {params.tuning} "
-        "--receipt {input.receipt:q} --log {log:q}"
+        "--transducers {input.transducers:q} --capture {input.capture:q} "
+        "--settings {params.settings:q} {params.tuning} --receipt {input.receipt:q} --log {log:q}"

@@ -28,14 +28,14 @@ rule evaluate:
         "{params.command} --part {wildcards.part} --scan {input.scan:q} --domain {input.domain:q} "
         "--truth {input.truth:q} --inversion {input.inversion:q} --metrics {output.metrics:q} "
         "--voids {output.voids:q} --true-voids {output.true_voids:q} --surface {output.surface:q} "
-        "--image {output.image:q} --unconfirmed {output.unconfirmed:q} "
+        "--image {output.image:q} --unconfirmed {output.unconfirmed:q} --fits {input.fits:q} "
         "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"
 
 
 if run.settings.sizes_indications:
 
     rule size:
-        """Fit a notch or a hole to each of the strongest indications."""
+        """Weigh the indications, and fit a shape to each of the strongest."""
         input:
             **run.inputs("size"),
         output:
@@ -57,8 +57,8 @@ if run.settings.sizes_indications:
             **run.params("size"),
         shell:
             "{params.command} --part {wildcards.part} --domain {input.domain:q} "
-            "--measurements {input.measurements:q} --metrics {input.metrics:q} "
-            "--voids {input.voids:q} --sizes {output.sizes:q} --fits {output.fits:q} "
+            "--capture {input.capture:q} --inversion {input.inversion:q} "
+            "--sizes {output.sizes:q} --fits {output.fits:q} "
             "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"
 
 
@@ -84,7 +84,7 @@ rule report:
         "--domain {input.domain:q} --truth {input.truth:q} --measurements {input.measurements:q} "
         "--inversion {input.inversion:q} --metrics {input.metrics:q} --voids {input.voids:q} "
         "--true-voids {input.true_voids:q} --sizes {input.sizes:q} --fits {input.fits:q} "
-        "--transducers {input.transducers:q} --layout {input.layout:q} "
+        "--capture {input.capture:q} --transducers {input.transducers:q} --layout {input.layout:q} "
         "--coverage {input.coverage:q} --map {input.map:q} --report {output.report:q} "
         "--summary {output.summary:q} --picture {output.picture:q} --settings {params.settings:q} "
         "--receipt {input.receipt:q} --log {log:q}"

@@ -58,5 +58,5 @@ rule voxelize:
         **run.params("voxelize"),
     shell:
         "{params.command} --part {wildcards.part} --scan {input.scan:q} "
-        "--domain {output.domain:q} --truth {output.truth:q} --settings {params.settings:q} "
-        "--receipt {input.receipt:q} --log {log:q}"
+        "--capture {input.capture:q} --domain {output.domain:q} --truth {output.truth:q} "
+        "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import traceback
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -58,10 +58,9 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
         cases = [Case(settings.narrowed(settings.substructures or made or settings.parts))]
     else:
         cases = prepare(settings, configs)
-    if name == "size" and not settings.sizes_indications:
-        raise InputError(
-            f"{configs[0]}: only a plate's indications are sized, and this is no plate."
-        )
+    if name in ("calibrate", "size") and not settings.sizes_indications:
+        what = "indications are sized" if name == "size" else "capture is calibrated"
+        raise InputError(f"{configs[0]}: only a plate's {what}, and this is no plate.")
     parts = cases[0].settings.parts
     if part and part.replace("-", "/") not in parts:
         raise InputError(f"--part {part} is not among the substructures: {', '.join(parts)}.")
@@ -70,10 +69,32 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
         wanted = [part.replace("-", "/")] if part else case.settings.parts
         if not _warn_of_other_settings(case, name, wanted):
             _make_layout(case, name, wanted)
-        for each in wanted if STAGES[name].by_part else [""]:
-            if (call := case.call(name, each)).receipt not in done:  # variants may share it
-                done.add(call.receipt)
-                run_call(call)
+        for stage in _with_stages_of_plate(case, name):
+            for each in wanted if STAGES[stage].by_part else [""]:
+                if (call := case.call(stage, each)).receipt not in done:  # variants may share it
+                    done.add(call.receipt)
+                    run_call(call)
+
+
+def _with_stages_of_plate(case: "Case", name: str) -> Iterator[str]:
+    """Yield a stage, and around it those that a plate needs, in whichever order they are given."""
+    from voidwave.store.hdf5 import read_findings
+
+    def lacks(stage: str) -> bool:
+        is_read = stage != name and any(stage == each for each, _ in case.jobs(up_to=name))
+        return is_read and not receipts.is_current(case.call(stage, "1/1"))
+
+    if name != "invert" and lacks("calibrate"):
+        yield "calibrate"
+    elif name == "measure" and case.has("capture"):  # which is where a capture is spoken of
+        for text in read_findings(case.path("capture", "1/1")).warnings:
+            log.warning("%s", text)
+    if sized := lacks("size"):
+        yield "size"
+    if name == "size" or (sized and name == "report"):  # voids.csv has the same numbers
+        yield from ("size", "evaluate") if name == "size" else ("evaluate", "report")
+    else:
+        yield name
 
 
 def _make_layout(case: "Case", name: str, parts: Sequence[str]) -> None:

@@ -73,7 +73,7 @@ def show_scores(root: Path, cases: Sequence[Case]) -> None:
     if SPECIMEN in rows[0]:
         _show_campaign(json.loads((root / "campaign.json").read_text()))
     for case in cases if listed else ():
-        paths = {role: case.path(role, case.settings.parts[-1]) for role in ("voids", "sizes")}
+        paths = {role: case.path(role, case.settings.parts[-1]) for role in ("voids", "sizes", "fits")}
         _show_indications(case, inspection.listed(paths), paths["voids"])
 
 
@@ -112,4 +112,4 @@ def _show_indications(case: Case, rows: list[dict[str, str]], path: Path) -> Non
         return
     show_table(list(rows[0]), (list(row.values()) for row in rows[:MOST_LISTED]))
     if len(rows) > MOST_LISTED:
-        print(f"These are the largest of {len(rows)}. {path} has all.")
+        print(f"These are the strongest of {len(rows)}. {path} has all.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from voidwave.config.model import Settings
+from voidwave.config.model import Settings, leaves
 from voidwave.config.units import EXAMPLES, parse_number
 
 log = logging.getLogger(__name__)
@@ -81,7 +81,36 @@ def warn_of_no_effect(variants: Sequence[Settings]) -> None:
             log.warning("%s has no effect, since %s. Remove it.", key, reason)
 
 
-def _unread(settings: Settings) -> dict[str, str]:
+def used(settings: Settings) -> dict[str, Any]:
+    """Return by dotted key the settings that bear on a run's result, less those that are off."""
+    groups, scan = ("acquisition.sources", "acquisition.sensors"), settings.scan
+    places = [f"{group}.{name}" for group in groups for name in ("faces", "grid", "span")]
+    ours = ("seed", "fit", "rate", "pull", "total_variation", "batch", "grid_correction")
+    idle = [
+        *_reasons(settings),
+        *["inversion.checkpoint_every", "report"],
+        *["scan"] * (not settings.scanned),
+        *["scan.voids", "scan.pieces", "scan.openings"] * (not scan.path),
+        *["flaws.random"] * (not settings.flaws.random.count),
+        *["flaws.specimen"] * (not settings.flaws.specimens),
+        *["substructures", "material.density"] * settings.recorded,
+        *["inversion.grid_correction"] * settings.plate,
+        *places * settings.chooses_seats,
+        *["measurements.seed"] * (not (settings.measurements.noise or settings.measurements.gains)),
+        *[f"inversion.{name}" for name in ours] * (settings.inversion.recipe != "default"),
+        *["solver.ranks", "solver.split"] * (settings.solver.ranks == 1),
+    ]
+    values, usual = (leaves(each.model_dump(mode="json")) for each in (settings, Settings()))
+    return {
+        key: value
+        for key, value in values.items()
+        if (value or (value is not None and value != usual.get(key)))
+        and not any(f"{key}.".startswith(f"{section}.") for section in idle)
+    }
+
+
+def _reasons(settings: Settings) -> dict[str, str]:
+    """Return the keys and sections that this run does not read, and why."""
     reasons = {}
     groups = ("acquisition.sources", "acquisition.sensors")
     if settings.recorded:
@@ -123,6 +152,12 @@ def _unread(settings: Settings) -> dict[str, str]:
         reasons["layout.flaw"] = "a plate has no map of coverage"
     if not (settings.elastic or settings.plate):
         reasons["material.shear_speed"] = "physics is scalar"
+    return reasons
+
+
+def _unread(settings: Settings) -> dict[str, str]:
+    """Return those of them that the config sets."""
+    reasons = _reasons(settings)
     usual, own = (each.by_key(tuple(reasons)) for each in (Settings(), settings))
     changed = [key for key in own if own[key] != usual.get(key)]
     return {

@@ -59,6 +59,12 @@ def _in(unit: str) -> BeforeValidator:
     return BeforeValidator(partial(parse_quantity, unit=unit))
 
 
+def _text(value: Any) -> str:
+    if isinstance(value, dict | list):
+        raise ValueError("it must be plain text. Put quotes around it.")
+    return str(value)
+
+
 def _whole(value: Any) -> int:
     number = parse_quantity(value, "")
     if number != int(number):
@@ -124,6 +130,7 @@ def _lower(value: Any) -> Any:
 
 
 Word = BeforeValidator(_lower)
+Text = Annotated[str, BeforeValidator(_text), Field(max_length=300)]
 Number = Annotated[float, _in("")]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Length = Annotated[float, _in("m"), Field(ge=1e-10, le=1e5)]

@@ -64,9 +64,11 @@ def check_inputs(settings: Settings) -> None:
             "specimen.shape: plate goes with an array's signals in measurements.path, and with no "
             "scan or specimen.size. `voidwave capture` writes simulated signals to try it on."
         )
-    if settings.plate != bool(specimen.thickness) or (specimen.sides and not settings.plate):
+    for key in (
+        key for key in ("thickness", "sides") if getattr(specimen, key) and not settings.plate
+    ):
         raise InputError(
-            "specimen.shape: plate and specimen.thickness go together. Give both, or neither."
+            f"specimen.{key} and specimen.shape: plate go together. Give the shape, or remove it."
         )
     if not settings.scanned and not settings.recorded:
         raise InputError("scan.path is missing. Name a CT scan or a CAD model.")
@@ -75,7 +77,7 @@ def check_inputs(settings: Settings) -> None:
     if not (settings.scanned or settings.plate) and (specimen.shape == "scan" or not specimen.size):
         raise InputError(
             "recorded signals need the specimen's outer shape. Give scan.path, or specimen.shape "
-            "(cylinder or box) and specimen.size; or for an array, plate and its thickness."
+            "(cylinder or box) and specimen.size; or for an array, plate."
         )
     if specimen.size and specimen.shape == "cylinder" and specimen.size.x != specimen.size.y:
         raise InputError("specimen.size: a cylinder's x and y are its diameter. Make them equal.")

@@ -16,6 +16,7 @@ from voidwave.config.fields import (
     Seed,
     Share,
     Speed,
+    Text,
     Time,
     Whole,
     Word,
@@ -123,17 +124,32 @@ class Evaluation(Section):
     resolution. Default: `grid`; in a sweep `scan`, so that all variants have one truth."""
 
 
+SHAPES = ("notch", "hole", "lamination", "wall notch")
+Shape = Annotated[Literal["notch", "hole", "lamination", "wall notch"], Word]
+
+
 class Sizing(Section):
-    shapes: (
-        Annotated[tuple[Annotated[Literal["notch", "hole"], Word], ...], BeforeValidator(listed)]
-        | None
-    ) = None
-    """What is fitted to each of a plate's strongest indications. Default: `[notch, hole]`, of
-    which the better is kept; `[]` sizes nothing."""
+    shapes: Annotated[tuple[Shape, ...], BeforeValidator(listed)] | None = None
+    """What is fitted to each of a plate's strongest indications. Default: all four, of which the
+    best is kept; `[]` sizes nothing."""
 
     @property
     def wanted(self) -> tuple[str, ...]:
-        return ("notch", "hole") if self.shapes is None else tuple(dict.fromkeys(self.shapes))
+        return SHAPES if self.shapes is None else tuple(dict.fromkeys(self.shapes))
+
+
+class Report(Section):
+    part: Text = ""
+    """The part's name or number. Like the next four, it is free text for the report's head, and is
+    left blank there if not given."""
+    inspector: Text = ""
+    """Who signs the report."""
+    procedure: Text = ""
+    """The procedure or standard that was followed."""
+    instrument: Text = ""
+    """The instrument and the probe, with their serial numbers."""
+    date: Text = ""
+    """Of the test."""
 
 
 def leaves(given: Any, prefix: str = "") -> Any:
@@ -193,6 +209,7 @@ class Settings(Section):
     solver: Solver = Solver()
     evaluation: Evaluation = Evaluation()
     sizing: Sizing = Sizing()
+    report: Report = Report()
     cluster: Cluster = Cluster()
     design: Design = Design()
     studies: Studies = Studies()

@@ -128,7 +128,8 @@ class Specimen(Section):
     """The outline found in the scan, the largest cylinder in the scan, the whole scan, or the 2D
     section under a linear array."""
     thickness: Length | None = None
-    """Of a plate."""
+    """Of a plate. The wall's echo measures it in any case, and the report names any difference. If
+    it is given, a lamination under the whole array cannot pass for the wall."""
     sides: Annotated[tuple[Place, Place], AfterValidator(rising)] | None = None
     """The x of a plate's two edges, if they are near enough to echo. Default: too far for that."""
     size: Annotated[Lengths, BeforeValidator(_cubic)] | None = None

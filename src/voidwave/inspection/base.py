@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:  # a job imports only what its own stage needs
     from voidwave.cleaning.regions import Mask
     from voidwave.config.model import Settings
-    from voidwave.evaluate.voids import Row, Voids
+    from voidwave.evaluate.voids import Voids
+    from voidwave.inspection.listing import Listing
     from voidwave.inversion.recipe import Recipe
     from voidwave.job import Job
     from voidwave.report.outcome import Outcome
@@ -17,7 +18,6 @@ if TYPE_CHECKING:  # a job imports only what its own stage needs
     from voidwave.signals.recorded import Treatment
     from voidwave.signals.recording import Recording
     from voidwave.solver.grid import Grid
-    from voidwave.store.inversion import History
     from voidwave.store.measurements import Measurements
     from voidwave.store.results import Facts, Metrics
     from voidwave.store.specimen import Frame
@@ -33,6 +33,10 @@ class Inspection(ABC):
     weighs_voids: bool
     """Whether each void needs evidence of its own, and the part enough independent samples."""
 
+    def stated(self, settings: "Settings", recording: "Recording") -> "Settings":
+        """Return the settings with what the file states, where the config does not."""
+        return settings
+
     @abstractmethod
     def completed(self, settings: "Settings", recording: "Recording") -> "Settings":
         """Return the settings with what a recording decides, or refuse it."""
@@ -46,14 +50,8 @@ class Inspection(ABC):
         """Write domain.h5, and truth.h5 if there is a truth."""
 
     @abstractmethod
-    def treatment(self, recording: "Recording", settings: "Settings") -> "Treatment":
+    def treatment(self, recording: "Recording", job: "Job") -> "Treatment":
         """Return what is muted in a recording, and how its pulse and band are found."""
-
-    @abstractmethod
-    def first_look(
-        self, frame: "Frame", material: "Solid", data: "Measurements", folder: Path
-    ) -> None:
-        """Write a picture of a recording, if it has one that needs no inversion."""
 
     @abstractmethod
     def recipe(self, physics: str) -> "Recipe":
@@ -70,9 +68,7 @@ class Inspection(ABC):
         """Return the source whose shot the report draws."""
 
     @abstractmethod
-    def facts(
-        self, frame: "Frame", material: "Solid", data: "Measurements", history: "History"
-    ) -> dict[str, Any]:
+    def facts(self, frame: "Frame", material: "Solid", data: "Measurements") -> dict[str, Any]:
         """Return what its answers below need to find among an inversion's facts."""
 
     @abstractmethod
@@ -80,8 +76,8 @@ class Inspection(ABC):
         """Join void cells into what is listed, and measure that."""
 
     @abstractmethod
-    def judged(self, metrics: "Metrics", rows: "list[Row]") -> "Metrics":
-        """Return the metrics with the verdict on these listed voids."""
+    def judged(self, listing: "Listing", paths: dict[str, Path]) -> "Listing":
+        """Return the list as it stands at last, with the verdict on it."""
 
     @abstractmethod
     def doubt(self, metrics: "Metrics") -> str:

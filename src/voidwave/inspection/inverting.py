@@ -61,7 +61,7 @@ def inverted(
     result = reconstruct(climb, shown, weighs_voids=inspection.weighs_voids)
     if result is None:
         return None
-    return result.told(**told, **inspection.facts(domain.frame, material, data, result.history))
+    return result.told(**told, **inspection.facts(domain.frame, material, data))
 
 
 def outset_of(grid: Grid, material: Solid, data: Measurements, ranks: int = 1) -> Outset:

@@ -1,6 +1,7 @@
 """From a picture to its list of voids and its verdict, for `evaluate` and `voidwave.invert`."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from voidwave.cleaning.clean import Cleaned
@@ -24,7 +25,9 @@ class Listing:
     metrics: Metrics
 
 
-def listed(raw: Any, inside: Mask, frame: Frame, history: History, threshold: float) -> Listing:
+def listed(
+    raw: Any, inside: Mask, frame: Frame, history: History, threshold: float, paths: dict[str, Path]
+) -> Listing:
     inspection, facts = inspection_on(frame), history.facts
     gamma = Cleaned(raw, inside, threshold, facts.fewest_cells)
     voids, unconfirmed = inspection.indications(gamma.voids, frame, facts), []
@@ -41,7 +44,6 @@ def listed(raw: Any, inside: Mask, frame: Frame, history: History, threshold: fl
         unsearched_depth_mm=facts.unsearched_depth_mm,
         **told,
     )
-    if facts.fit:  # release 0.1 did not assess it
-        metrics = inspection.judged(metrics, voids.rows)
     columns = WEIGHED_COLUMNS if history.sensitivity else FOUND_COLUMNS
-    return Listing(gamma, voids, unconfirmed, columns, metrics)
+    listing = Listing(gamma, voids, unconfirmed, columns, metrics)
+    return inspection.judged(listing, paths) if facts.fit else listing  # release 0.1 assessed none

@@ -24,6 +24,8 @@ class Case:
     variant: Variant | None = None
     folders: dict[str, str] = field(default_factory=dict)
     """In a sweep, the subfolder of each stage's files: that of the first variant to need them."""
+    stated: Settings | None = None
+    """The settings before a recording's echoes corrected them."""
 
     def root(self, stage: Stage) -> Path:
         return Path("results", stage.target or self.settings.name)
@@ -31,7 +33,7 @@ class Case:
     def has(self, role: str) -> bool:
         """Whether the run has a file in this role."""
         absent: tuple[str, ...] = ("truth", "true_voids", "shots") if self.settings.recorded else ()
-        absent += () if self.settings.sizes_indications else ("sizes", "fits")
+        absent += () if self.settings.sizes_indications else ("capture", "sizes", "fits")
         absent += () if self.settings.flaws.specimens else ("campaign",)
         absent += () if self.settings.maps_coverage else ("coverage", "map", "sheet")
         unscanned = self.settings.recorded and not self.settings.scanned
@@ -58,7 +60,8 @@ class Case:
 
     def values(self, stage: Stage, part: str = "") -> dict[str, Any]:
         """Return the settings that a job may read."""
-        own = self.settings.narrowed((part,)) if part and not stage.target else self.settings
+        own = (stage.as_stated and self.stated) or self.settings
+        own = own.narrowed((part,)) if part and not stage.target else own
         values = own.resolved().by_key(stage.settings + TUNING * stage.solves)
         if stage.name == "shape":  # one goal's job does not depend on which others are wanted
             del values["design.goal"]

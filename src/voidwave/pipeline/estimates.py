@@ -25,7 +25,7 @@ from voidwave.traces.spectrum import Spectrum
 LIBRARIES, WITH_PLOTS, RENDERER = 180e6, 370e6, 500e6
 START_UP = 1.0
 """Seconds."""
-SIZING_SECONDS = {"notch": 40.0, "hole": 5.0}
+SIZING_SECONDS = {"notch": 18.0, "hole": 2.0, "lamination": 1.0, "wall notch": 5.0}
 USUAL_SHARE = 0.75
 """Of its budget: about what a phase spends that ends once the fit has levelled off."""
 PLACING_THE_SURFACE = 4
@@ -94,6 +94,11 @@ def evaluate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells = math.prod(sizes.shape)
     memory = 230e6 + 25 * min(cells, 1 << 21) + 4.6 * cells
     return Estimate(cells, 0, memory, 4 * cells, START_UP + cells * 3e-7)
+
+
+def calibrate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
+    traces = 4 * sizes.sources * sizes.sensors * sizes.steps
+    return Estimate(0, 0, WITH_PLOTS + 50e6 + 10 * traces, traces, 3 + traces * 1e-7)
 
 
 def size(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:

@@ -61,20 +61,21 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             else None
         )
     with blamed_on(configs):
-        completed = [_completed(variant.settings, bounds, recording) for variant in variants]
+        stated = [_stated(variant.settings, recording) for variant in variants]
+        completed = [_completed(each, bounds, recording) for each in stated]
     if is_mesh(settings.scan):
         completed = _with_voxels(completed, bounds)
         bounds, voxels = _specimen(completed[0])
     cases = []
-    for variant, own in zip(
-        variants, _alike(completed) if settings.sweep else completed, strict=True
+    for variant, given, own in zip(
+        variants, stated, _alike(completed) if settings.sweep else completed, strict=True
     ):
         with blamed_on(configs):
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
         with blamed_on(configs):
             check_within(own, bounds)
         check_positions(own, bounds, recording, inspection_for(own).frame)
-        cases.append(Case(own, sizes, variant))
+        cases.append(Case(own, sizes, variant, stated=given))
     return in_folders(cases)
 
 
@@ -144,10 +145,16 @@ def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
     return Bounds(corner[view.order], size[view.order], view.axes), view.shape
 
 
+def _stated(settings: Settings, recording: Recording | None) -> Settings:
+    if not recording:
+        return settings
+    frequency = float(f"{frequency_of(recording, settings):.4g}")
+    settings = settings.changed({"acquisition.frequency": frequency})
+    return inspection_for(settings).stated(settings, recording)
+
+
 def _completed(settings: Settings, bounds: Bounds, recording: Recording | None) -> Settings:
     if recording:
-        frequency = frequency_of(recording, settings)
-        settings = settings.changed({"acquisition.frequency": float(f"{frequency:.4g}")})
         settings = inspection_for(settings).completed(settings, recording)
         if settings.measurements.baseline:
             with unheard():

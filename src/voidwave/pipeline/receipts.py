@@ -9,6 +9,7 @@ import json
 import os
 import time
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -49,9 +50,13 @@ def is_current(call: Call) -> bool:
     made = read_receipt(call.receipt)
     if not (made and all(map(Path.exists, inputs + outputs)) and _agree(made, wanted(call), call)):
         return False
-    return max(each.stat().st_mtime for each in inputs) <= min(
-        each.stat().st_mtime for each in outputs
-    )
+    newest = max((each.stat().st_mtime for each in inputs), default=0)
+    return newest <= min(each.stat().st_mtime for each in outputs)
+
+
+def did_without(call: Call, role: str) -> bool:
+    """Return whether a job's files were made without an input, and are current but for that."""
+    return is_current(replace(call, files=call.files | {role: []}))
 
 
 def changed_since(call: Call) -> dict[str, tuple[Any, Any]]:

@@ -39,6 +39,9 @@ class Stage:
     """The help of its command, if users may run it alone."""
     of_outline: bool = False
     """Whether it depends on no flaw, so that a campaign does it once."""
+    as_stated: bool = False
+    """Whether it gets the settings as the config and the file state them, before any echo has
+    corrected them."""
 
     @property
     def by_part(self) -> bool:
@@ -81,7 +84,16 @@ _EVERYTHING = (
     "acquisition",
     "layout",
 )
-_EVERYTHING += ("physics", "measurements", "inversion", "solver", "evaluation", "sizing", "flaws")  # type: ignore[assignment]
+_EVERYTHING += (
+    "physics",
+    "measurements",
+    "inversion",
+    "solver",
+    "evaluation",
+    "sizing",
+    "flaws",
+    "report",
+)  # type: ignore[assignment]
 
 _TABLE = (
     Stage(
@@ -112,10 +124,29 @@ _TABLE = (
         cost="preview",
     ),
     Stage(
+        "calibrate",
+        "inspection.plate.calibrating:run",
+        settings=(
+            "physics",
+            "material",
+            "acquisition",
+            "measurements",
+            "specimen.thickness",
+            "inversion.fit",
+        ),
+        reads=(),
+        writes={"capture": "{part}/capture.h5"},
+        user_files=("measurements.path",),
+        cost="calibrate",
+        command="measure a plate's wall and the probe, and draw a first picture.",
+        as_stated=True,
+    ),
+    Stage(
         "voxelize",
         "stages.voxelize:run",
         settings=(*_OUTLINE, "flaws", "measurements.outline_error", "measurements.baseline"),
-        reads=("scan",),
+        reads=("scan", "capture"),
+        optional=("capture",),
         writes={"domain": "{part}/domain.h5", "truth": "{part}/truth.h5"},
         cost="voxelize",
         command="cut the substructures, and lay them on the grids.",
@@ -150,8 +181,8 @@ _TABLE = (
         "measure",
         "stages.measure:run",
         settings=(*_SHOTS, "measurements", "specimen.thickness"),
-        reads=("domain", "truth", "shots", "transducers"),
-        optional=("transducers",),
+        reads=("domain", "truth", "shots", "transducers", "capture"),
+        optional=("transducers", "capture"),
         only_if=_SEATED,
         writes={"measurements": "{part}/measurements.h5"},
         user_files=("measurements.path", "measurements.baseline", *_TABLES),
@@ -196,10 +227,25 @@ _TABLE = (
         command="reconstruct the specimen from its outer shape and the signals.",
     ),
     Stage(
+        "size",
+        "inspection.plate.sizes:run",
+        settings=(
+            "sizing",
+            "evaluation.threshold",
+            "material.shear_speed",
+            "measurements.array.surface_speed",
+        ),
+        reads=("capture", "domain", "inversion"),
+        writes={"sizes": "{part}/sizes.csv", "fits": "{part}/sizes.json"},
+        cost="size",
+        in_sweep="each",
+        command="weigh a plate's indications, and fit a shape to each of the strongest.",
+    ),
+    Stage(
         "evaluate",
         "stages.evaluate:run",
         settings=("evaluation", *_OUTLINE),
-        reads=("scan", "domain", "truth", "inversion"),
+        reads=("scan", "domain", "truth", "inversion", "fits"),
         writes={
             "metrics": "{part}/metrics.json",
             "voids": "{part}/voids.csv",
@@ -208,21 +254,10 @@ _TABLE = (
             "surface": "{part}/voids.vtp",
             "image": "{part}/gamma.vti",
         },
-        optional=("unconfirmed",),
+        optional=("unconfirmed", "fits"),
         cost="evaluate",
         in_sweep="each",
         command="list the voids in the reconstruction, and score them.",
-    ),
-    Stage(
-        "size",
-        "inspection.plate.sizes:run",
-        settings=("sizing", "physics", "material", "measurements", "specimen", "acquisition"),
-        reads=("domain", "measurements", "metrics", "voids"),
-        writes={"sizes": "{part}/sizes.csv", "fits": "{part}/sizes.json"},
-        user_files=("measurements.path",),
-        cost="size",
-        in_sweep="each",
-        command="fit a notch or a hole to each of a plate's strongest indications.",
     ),
     Stage(
         "report",
@@ -230,9 +265,9 @@ _TABLE = (
         settings=_EVERYTHING,
         reads=(
             *("scan", "segmentation", "domain", "truth", "measurements", "inversion"),
-            *("metrics", "voids", "true_voids", "sizes", "fits", *_PLANNED),
+            *("metrics", "voids", "true_voids", "sizes", "fits", "capture", *_PLANNED),
         ),
-        optional=("sizes", "fits", *_PLANNED),
+        optional=("sizes", "fits", "capture", *_PLANNED),
         writes={"report": "report.html", "summary": "summary.csv", "picture": "figures/voids.png"},
         cost="report",
         in_sweep="each",

@@ -203,6 +203,13 @@ class Wiring:
 
     def _call(self, name: str, variant: str, part: str, source: str) -> Call:
         call = self._case(name, variant).call(name, part, source)
+        # Release 0.3 had no such file. Where it changes no setting, the inversion is not repeated.
+        if (
+            name in ("voxelize", "measure")
+            and call.files["capture"]
+            and receipts.did_without(call, "capture")
+        ):
+            call.files["capture"] = []
         if name == "compare":
             if not self.settings.sweep:  # its page says what `layout` has chosen
                 call.values["acquisition.frequency"] = self.cases[0].settings.frequency

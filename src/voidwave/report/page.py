@@ -20,6 +20,13 @@ def number(value: Any, form: str = ".2f") -> str:
     return "–" if value is None or value == "" else format(float(value), form)
 
 
+def css_text(text: str) -> str:
+    """Return a user's text as it must stand in a string of a style sheet."""
+    return "".join(
+        each if each.isalnum() else f"\\{ord(each):06x}" for each in text.replace(" ", "\xa0")
+    )
+
+
 def write_page(path: Path, template: str | Path, **context: Any) -> None:
     """`template` is the name of one in templates/, or the path of one that extends those."""
     own = Path(__file__).parent / "templates"
@@ -30,7 +37,8 @@ def write_page(path: Path, template: str | Path, **context: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = number
+    environment.filters.update(number=number, css_text=css_text)
+    environment.globals["footer"] = ""
     page = environment.get_template(Path(template).name).render(
         version=voidwave.__version__, **context
     )

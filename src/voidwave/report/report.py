@@ -10,6 +10,7 @@ from typing import Any
 
 import yaml
 
+from voidwave.config.doubts import used
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.optimize.progress import show_duration
@@ -70,7 +71,7 @@ def write_report(
 ) -> None:
     """`paths` has the files of the `main` substructure."""
     write_table(paths["summary"], SUMMARY_COLUMNS, [summary_row(each.metrics) for each in outcomes])
-    roles = ("scan", "domain", "truth", "measurements", "inversion")
+    roles = ("scan", "capture", "domain", "truth", "measurements", "inversion")
     findings = [read_findings(path) for role, path in paths.items() if role in roles]
     warnings = [text for each in findings for text in each.warnings]
     if "layout" in paths and paths["layout"].exists():
@@ -79,7 +80,10 @@ def write_report(
         paths["report"],
         page.template,
         name=settings.name,
+        head=_head(settings),
+        footer=" · ".join(filter(None, (settings.name, settings.report.part[:60]))),
         answer=page.answer,
+        physics=RECORDED[settings.physics],
         notes=notes_on(settings, paths["domain"]),
         warnings=list(dict.fromkeys(warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},
@@ -91,10 +95,32 @@ def write_report(
         pictures=_pictures(page, outcomes, main, paths),
         tables=[_void_rows(outcome, MOST_ROWS // len(outcomes)) for outcome in outcomes],
         facts=_facts(settings, outcomes, paths),
-        settings=_as_yaml(settings.model_dump(mode="json", exclude_none=True)),
+        settings=_as_lines(used(settings)),
         constants=_as_yaml(main.metrics.constants) if main.metrics.constants else "",
         **page.context,
     )
+
+
+def _head(settings: Settings) -> dict[str, str]:
+    told = settings.report
+    signals = Path(settings.measurements.path).name if settings.measurements.path else "simulated"
+    return {
+        "Part": told.part,
+        "Date of the test": told.date,
+        "Inspector": told.inspector,
+        "Procedure": told.procedure,
+        "Instrument": told.instrument,
+        "Signals": signals,
+    }
+
+
+def _as_lines(values: dict[str, Any]) -> str:
+    def short(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(short, value))
+        return float(f"{value:.6g}") if isinstance(value, float) else value
+
+    return _as_yaml({key: short(value) for key, value in values.items()})
 
 
 def _as_yaml(values: Any) -> str:
@@ -103,6 +129,8 @@ def _as_yaml(values: Any) -> str:
 
 def notes_on(settings: Settings, domain: Path) -> list[str]:
     """Say what the result rests on."""
+    if settings.plate:  # its sizes are fitted with elastic waves, whatever the inversion models
+        return []
     if settings.recorded:
         return [
             "The signals were recorded elsewhere, so there is no truth to score against.",

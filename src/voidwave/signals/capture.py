@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from voidwave.echoes.paths import Wall
 from voidwave.signals.readers.mfmc import SIMULATED
 from voidwave.sizing.shapes import Hole, Notch, Shape
 from voidwave.solver.grid import Grid
@@ -32,6 +33,8 @@ class Bench:
     pitch: float = 0.7e-3
     width: float = 0.6e-3
     duration: float = 10e-6
+    slope: float = 0.0
+    """Of the wall, in radians; positive is deeper at a larger x."""
 
     @property
     def centres(self) -> np.ndarray:
@@ -55,16 +58,17 @@ def simulate_capture(
 
     The wavelength is that of the slowest wave.
     """
-    cells = cells_per_wavelength or (20 if bench.shear_speed else 25)
+    fineness = cells_per_wavelength or (20 if bench.shear_speed else 25)
     wavelength = (bench.shear_speed or bench.speed) / bench.frequency
-    spacing = bench.thickness / round(bench.thickness / wavelength * cells)
+    spacing = bench.thickness / round(bench.thickness / wavelength * fineness)
     half = (bench.elements * bench.pitch + bench.speed * bench.duration) / 2
-    grid = Grid((round(bench.thickness / spacing), 2 * round(half / spacing)), spacing)
+    wall = Wall(bench.thickness, bench.slope)
+    deepest = wall.depth_at(np.array([-half, half])).max()
+    grid = Grid((round(deepest / spacing), 2 * round(half / spacing)), spacing)
     z, x = (np.indices(grid.shape) + 0.5) * spacing
-    gamma = np.ones(grid.shape)
-    for flaw in flaws:
-        outside = flaw.distance(x - grid.extent[1] / 2 + 1j * z)
-        gamma = np.minimum(gamma, np.clip(outside / spacing + 0.5, VOID, 1))
+    cells = x - grid.extent[1] / 2 + 1j * z
+    within = np.min([wall.above(cells), *(flaw.distance(cells) for flaw in flaws)], axis=0)
+    gamma = np.clip(within / spacing + 0.5, VOID, 1)
     places = np.column_stack([np.zeros(bench.elements), grid.extent[1] / 2 + bench.centres])
     dt, sizes = 0.68 * spacing / bench.speed, np.tile([0, bench.width], (bench.elements, 1))
     wavelet = sine_burst(bench.frequency, 2.5, dt, round(bench.duration / dt))

@@ -12,7 +12,7 @@ import numpy as np
 
 from voidwave.sizing.focus import Focus
 from voidwave.sizing.scattering import NotchWall, hole_echoes
-from voidwave.sizing.shapes import Hole, Notch, Shape
+from voidwave.sizing.shapes import Hole, Notch, Shape, WallNotch
 
 GAIN_SPREAD = 0.2
 PULSE_SPREAD = 0.3
@@ -53,7 +53,7 @@ def best_of(fits: Iterable[Fit]) -> Fit:
 class Fitter:
     def __init__(self, focus: Focus) -> None:
         self.focus, omega = focus, focus.tones.omega
-        self.data = focus.measured * focus.weights
+        self.data = self._without_wall((focus.measured * focus.weights)[None])[0]
         self.energy = float(np.vdot(self.data, self.data).real)
         across, late = np.linspace(-1, 1, len(omega)), focus.probe.at(omega, late=True)
         changes = [across**0, across, across**2 - 0.2, late / focus.probe.at(omega)]
@@ -64,12 +64,19 @@ class Fitter:
         self._slips = np.exp(-1j * np.outer(SLIPS, sines) * omega.mean() * focus.period)
         self._ends = np.eye(len(focus.groups))[focus.ends].sum(axis=0)
 
+    def _without_wall(self, channels: np.ndarray) -> np.ndarray:
+        basis = self.focus.of_wall.reshape(channels[0].size, -1)
+        flat = channels.reshape(len(channels), -1)
+        return np.asarray(flat - flat @ basis.conj() @ basis.T).reshape(channels.shape)
+
     def _columns(self, echoes: np.ndarray, guess: Guess) -> np.ndarray:
         """Return ``(flaw, channel, time, term)``: what may be mixed to explain the channels."""
-        routes = self.focus.routes(echoes)
+        routes = self.focus.routes(echoes, isinstance(guess.shape, WallNotch))
         synthesis = self._synthesis(guess.shear_speed, guess.top_only)
-        direct = [synthesis[:, 0] @ (routes[:, 0] * own[:, None]) for own in self._changes]
-        converted = synthesis[:, 1:] @ routes[:, 1:]
+        by_wall = routes[:, 4:] * (not guess.top_only)
+        whole = routes[:, 0] + by_wall.sum(axis=1)
+        direct = [synthesis[:, 0] @ (whole * own[:, None]) for own in self._changes]
+        converted = synthesis[:, 1:] @ routes[:, 1:4]
         terms = [*direct, converted[:, 0] + converted[:, 1], converted[:, 2]]
         return np.stack(terms, axis=-1).transpose(2, 0, 1, 3)
 
@@ -85,17 +92,22 @@ class Fitter:
         logs = np.zeros((len(guesses), self._ends.shape[1]))
         direct = np.maximum(gram[..., 0, 0].real.sum(axis=1), 1e-300)
         # The pulse's changes are held in proportion to the strength that would explain all.
-        holding = (direct / self.energy)[:, None] * np.array(
-            [1e-6, *[PULSE_SPREAD**-2] * 2, 1, 1, 1]
-        )
+        firmness = [1e-6, *[PULSE_SPREAD**-2] * 2, 1, 1, 1]
+        holding = (direct / self.energy)[:, None] * np.array(firmness)
+        like_wall = self.focus.of_wall.conj().swapaxes(-1, -2) @ columns
+        like_wall *= self._slips[slip][..., None, None]
         for last in (False, False, True):
             gains = np.exp(logs @ self._ends.T)
-            matrix = np.einsum("nc,ncab->nab", gains**2, gram) + holding[..., None] * np.eye(6)
+            lost = np.einsum("nc,ncka->nka", gains, like_wall)
+            matrix = np.einsum("nc,ncab->nab", gains**2, gram) - lost.conj().swapaxes(1, 2) @ lost
+            matrix += holding[..., None] * np.eye(len(firmness))
             mix = np.linalg.solve(matrix, np.einsum("nc,nca->na", gains, pull)[..., None])[..., 0]
             if last:
                 break
             power = gains**2 * np.einsum("na,ncab,nb->nc", mix.conj(), gram, mix).real
             overlap = gains * np.einsum("na,nca->nc", mix.conj(), pull).real
+            lost_each = (like_wall @ mix[:, None, :, None])[..., 0].conj() @ (lost @ mix[..., None])
+            overlap += gains * lost_each[..., 0].real
             prior = np.eye(logs.shape[1]) / GAIN_SPREAD**2
             matrix = self._ends.T * power[:, None] @ self._ends + prior
             step = np.linalg.solve(
@@ -103,7 +115,8 @@ class Fitter:
             )
             logs += np.clip(step[..., 0], -0.5, 0.5)
         fitted = (columns @ mix[:, None, :, None].astype(np.complex64))[..., 0]
-        residuals = (self.data - fitted * (gains * self._slips[slip])[..., None]).astype("c8")
+        fitted = self._without_wall(fitted * (gains * self._slips[slip]).astype("c8")[..., None])
+        residuals = (self.data - fitted).astype("c8")
         costs = (abs(residuals) ** 2).sum(axis=(1, 2)) + (logs**2).sum(axis=1) / GAIN_SPREAD**2
         costs += (holding * abs(mix) ** 2).sum(axis=1)
         moved = (
@@ -121,6 +134,9 @@ class Fitter:
 
     def echoes(self, guess: Guess) -> np.ndarray:
         focus, shape = self.focus, guess.shape
+        # The wall is nearly a mirror to these waves, so a notch on it is half of one twice as high.
+        if isinstance(shape, WallNotch):
+            shape = replace(shape, height=2 * shape.height)
         placed = np.array([shape.centre]), np.array([shape.tilt])
         if isinstance(shape, Hole):
             tones = replace(focus.tones, shear_speed=guess.shear_speed)

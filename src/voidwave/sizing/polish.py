@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize
 
 from voidwave.sizing.fit import Fit, Fitter, Guess
-from voidwave.sizing.shapes import Notch
+from voidwave.sizing.shapes import Notch, WallNotch
 
 REACH = {"x": 0.5, "depth": 0.3, "tilt": 0.2, "height": 0.25, "width": 0.3, "shear": 0.25}
 """How far each may move: in wavelengths, radians, or fifths of the shear speed. So a like step in
@@ -25,7 +25,9 @@ def polished(fitter: Fitter, start: Fit, shear_spread: float) -> Fit:
     focus, first, unit = fitter.focus, start.guess.shape, fitter.focus.wavelength
     deeper = -cmath.phase(start.strength) / (2 * float(focus.tones.wavenumbers[0].mean()))
     is_notch = isinstance(first, Notch)
-    held = {"tilt": not is_notch, "width": not is_notch, "height": start.guess.top_only}
+    on_wall = isinstance(first, WallNotch)  # whose height is its top's way from the wall
+    held = {"tilt": on_wall or not is_notch, "width": not is_notch}
+    held |= {"height": start.guess.top_only, "depth": on_wall}
     names = [name for name in REACH if not (held | {"shear": not shear_spread}).get(name)]
 
     @cache
@@ -36,6 +38,8 @@ def polished(fitter: Fitter, start: Fit, shear_spread: float) -> Fit:
         if isinstance(shape, Notch):
             width, tilt = first.width + unit * by["width"], first.tilt + by["tilt"]
             shape = replace(shape, width=width, tilt=tilt)
+        if on_wall:
+            shape = WallNotch.on(focus.capture.wall, top, shape.height, shape.width)
         shear_speed = start.guess.shear_speed * (1 + by["shear"] / 5)
         return fitter.of(Guess(shape, shear_speed, start.guess.top_only))
 

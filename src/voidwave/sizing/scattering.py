@@ -17,7 +17,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, special
 
-from voidwave.sizing.waves import Tones, directions, harmonics
+from voidwave.echoes.waves import Tones, directions, harmonics
 
 ORDER = 6
 """Gauss points on a piece of the wall, which is one shear wavelength long at the most."""
@@ -101,7 +101,7 @@ class NotchWall:
         matrix[..., unknowns, unknowns] += 0.5
         moved, pulled = _plane_waves(targets, normals, tones, counts)
         adjoint = matrix.conj().swapaxes(-1, -2)
-        total = np.linalg.solve(adjoint @ matrix, adjoint @ moved)
+        total = _solved(adjoint @ matrix, adjoint @ moved)
         pulled *= np.repeat(-lengths / 4, 2).astype(np.float32)[:, None]
         self._response = pulled.swapaxes(-1, -2) @ total
 
@@ -115,6 +115,14 @@ class NotchWall:
         answer = np.concatenate(answers, axis=-2).swapaxes(-1, -2)
         rows = [heard @ answer[..., span, :] for heard, span in zip(parts, spans, strict=True)]
         return np.asarray(np.concatenate(rows, axis=-2).sum(axis=-3))
+
+
+def _solved(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """As np.linalg.solve, which would work in double precision."""
+    for index in np.ndindex(matrices.shape[:2]):
+        factors, pivots, _ = linalg.lapack.cgetrf(matrices[index])
+        sides[index] = linalg.lapack.cgetrs(factors, pivots, sides[index])[0]
+    return sides
 
 
 def _pieces(middle: complex, corner: complex, wavelength: float) -> np.ndarray:

@@ -8,20 +8,23 @@ from typing import Any
 
 import numpy as np
 
+from voidwave.echoes.capture import Capture
+from voidwave.echoes.probe import Probe
 from voidwave.sizing.fit import Fit, Fitter, Guess, best_of
-from voidwave.sizing.focus import Focus
+from voidwave.sizing.focus import MARGIN, Focus
 from voidwave.sizing.polish import polished
-from voidwave.sizing.probe import Capture, Probe
-from voidwave.sizing.shapes import Hole, Notch
+from voidwave.sizing.shapes import Hole, Notch, WallNotch
 
 # Lengths are in wavelengths of the pressure wave.
 LOWEST, TALLEST, STEP = 0.3, 5.5, 0.1
 """The heights tried. The cost has a minimum every half wavelength, and each is two steps wide."""
+LIGAMENT = 0.5
+"""With less solid between it and the wall, a flaw echoes as if it reached the wall."""
 WIDTHS = np.array([0.08, 0.2, 0.35, 0.52, 0.7, 0.9, 1.1, 1.3, 1.5])
 TILTS = np.radians(np.arange(-36.0, 37.0, 6.0))
 APART = 2.0
-"""From this height on, the top's echo stands alone and gives the width. So fewer are tried."""
-MINIMA = {"notch": 5, "hole": 3}
+"""From this height on, the top's echo stands alone and gives the width. So one is tried."""
+MINIMA = {"notch": 5, "hole": 3, "wall notch": 2}
 MOST_GAIN = 0.5
 """Of its cost: the most that polishing takes off. Minima that would still lose are left rough."""
 SURE = 3.0
@@ -31,6 +34,8 @@ LEAST_MARGIN, SPEED_ERROR = 0.05, 0.015
 WIDEST_RANGE = 1.5
 LEAST_OF_TOP, LEAST_OF_REST = 0.5, 0.5
 """The shares to be explained: of the top's echo, and of what that leaves beyond the noise."""
+USUAL_SHEAR, SHEAR_SPREAD = (0.49, 0.515, 0.545), 0.015
+"""Of the pressure speed: in aluminium and copper, in titanium, and in steel. Each may be so far off."""
 
 Mapping = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`, perhaps on several cores and with a word on its progress."""
@@ -68,70 +73,108 @@ def sized(
     shear: Shear,
     shapes: Collection[str],
     mapped: Mapping = map,
+    room: float = math.inf,
 ) -> Sizing:
-    """`near` is where the indication's top was found."""
-    unit = capture.speed / capture.frequency
-    focus = Focus(capture, probe, near, TALLEST * unit, shear.middle)
-    fitter, widths = Fitter(focus), (WIDTHS * unit).tolist()
+    """`near` is where the indication's top was found, and `room` half the way to the next one's."""
+    unit = capture.wavelength
+    focus = Focus(capture, probe, near, TALLEST * unit, shear.middle, room)
+    fitter = Fitter(focus)
     heard = focus.times[focus.usable.any(axis=0)]
     if not (abs(heard) < focus.period / 2).any() or heard.max() < 2 * focus.period:
         return Sizing(fitter, "its echo is too near the surface waves or the wall's echo")
-    tops = fitter.notches(focus.reach, widths, TILTS, shear.middle, top_only=True)
+    scanner = _Scanner(fitter, shear, mapped)
     holes = [fitter.of(Guess(Hole(focus.top, unit * h), shear.middle), True) for h in (0.5, 1, 3)]
-    if max(map(partial(_share_of_top, fitter), tops + holes)) < LEAST_OF_TOP:
+    gap = float(capture.wall.above(focus.top))
+    stands_alone = gap > MARGIN * unit / 2
+    if stands_alone and max(_share_of_top(fitter, f) for f in scanner.tops + holes) < LEAST_OF_TOP:
         return Sizing(fitter, "no notch or hole gives an echo like that of its top")
 
     # An echo from any deeper would come too late to be heard.
-    heights = np.arange(
-        LOWEST * unit, min(focus.reach, heard.max() * capture.speed / 2), STEP * unit
-    )
-    at = int(np.clip(tops.index(best_of(tops)), 2, len(widths) - 3))
-
-    def notch(height: float) -> Fit:
-        tried = widths if height < APART * unit else widths[at - 2 : at + 3]
-        return best_of(
-            f for each in shear.speeds for f in fitter.notches(height, tried, TILTS, each)
-        )
-
-    def hole(height: float) -> Fit:
-        return best_of(fitter.of(Guess(Hole(focus.top, height), c), True) for c in shear.speeds)
-
-    scanners = {Notch.name: notch, Hole.name: hole}
-    tasks = [partial(scanners[name], h) for name in shapes for h in heights.tolist()]
-    scanned = list(mapped(lambda task: task(), tasks))
-    scans = {name: [fit for fit in scanned if fit.guess.shape.name == name] for name in shapes}
+    tallest = min(focus.reach, heard.max() * capture.speed / 2, gap - LIGAMENT * unit)
+    heights = dict.fromkeys((Notch.name, Hole.name), np.arange(LOWEST * unit, tallest, STEP * unit))
+    low, high = max(LOWEST * unit, gap - 0.4 * unit), max(gap + 0.45 * unit, MARGIN * unit / 2)
+    heights[WallNotch.name] = np.arange(low, high * focus.by_wall, STEP * unit)
+    scans = {
+        name: scanner.scan(name, own)
+        for name, own in heights.items()
+        if name in shapes and len(own)
+    }
+    if not scans:
+        return Sizing(fitter, "none of sizing.shapes is tried at its depth")
     starts = [fit for name, fits in scans.items() for fit in _minima(fits)[: MINIMA[name]]]
     polish = partial(polished, fitter, shear_spread=shear.spread)
     first = polish(best_of(starts))
     rivals = [
         f for f in starts if f is not best_of(starts) and (1 - MOST_GAIN) * f.cost < first.cost
     ]
-    top_only, *minima = mapped(polish, [best_of(tops), *rivals])
+    top_only, *minima = mapped(polish, [best_of(scanner.tops), *rivals])
+    fits = [first, *minima, *(fit for each in scans.values() for fit in each)]
     best = best_of([first, *minima])
 
     dispersed = math.sqrt(max(1.0, best.cost / focus.usable.sum()))
     ranges = [
         fit.height
         + side * (SURE * dispersed * fit.spread + LEAST_MARGIN * unit + SPEED_ERROR * fit.height)
-        for fit in (first, *minima, *scanned)
+        for fit in fits
         if _worse_by(best, fit) < SURE
         for side in (-1, 1)
     ]
     found = Sizing(fitter, "", best, (max(0.0, min(ranges)), max(ranges)), scans, top_only)
-    return replace(found, doubt=_doubt(found, best, top_only, float(heights[-1])))
+    return replace(
+        found, doubt=_doubt(found, best, top_only, math.inf if focus.by_wall else tallest)
+    )
+
+
+class _Scanner:
+    """Finds the best shape of each height."""
+
+    def __init__(self, fitter: Fitter, shear: Shear, mapped: Mapping) -> None:
+        self._fitter, self._shear, self._mapped = fitter, shear, mapped
+        self._widths, focus = WIDTHS * fitter.focus.wavelength, fitter.focus
+        self.tops = fitter.notches(
+            focus.reach, self._widths.tolist(), TILTS, shear.middle, top_only=True
+        )
+        """For each width, the fit of a top with no lower end."""
+
+    def scan(self, name: str, heights: np.ndarray) -> list[Fit]:
+        """Few widths are tried at first, and those beside them only at the best heights."""
+        likely = self._widths[[self.tops.index(best_of(self.tops))]]
+
+        def roughly(height: float) -> Fit:
+            is_low = name == Notch.name and height < APART * self._fitter.focus.wavelength
+            return self._best(name, height, self._widths[::2] if is_low else likely)
+
+        def finely(fit: Fit) -> Fit:
+            nearest = np.argsort(abs(self._widths - fit.guess.shape.width))
+            return best_of([fit, self._best(name, fit.height, self._widths[nearest[1:4]])])
+
+        fits = list(self._mapped(roughly, heights.tolist()))
+        rough = _minima(fits)[: MINIMA[name] + 1] if name != Hole.name else []
+        finer = dict(zip(rough, self._mapped(finely, rough), strict=True))
+        return [finer.get(fit, fit) for fit in fits]
+
+    def _best(self, name: str, height: float, widths: np.ndarray) -> Fit:
+        fitter, focus, speeds = self._fitter, self._fitter.focus, self._shear.speeds
+        if name == Notch.name:
+            return best_of(
+                f for c in speeds for f in fitter.notches(height, widths.tolist(), TILTS, c)
+            )
+        if name == Hole.name:
+            return best_of(fitter.of(Guess(Hole(focus.top, height), c), True) for c in speeds)
+        shapes = (WallNotch.on(focus.capture.wall, focus.top, height, w) for w in widths.tolist())
+        return best_of(fitter.of(Guess(shape, self._shear.middle), True) for shape in shapes)
 
 
 def _doubt(found: Sizing, best: Fit, top_only: Fit, tallest: float) -> str:
     focus, shape, (low, high) = found.fitter.focus, best.guess.shape, found.allowed
     noise = float((focus.noise * focus.weights**2).sum())
     if _worse_by(best, top_only) < SURE or high > tallest:
-        return (
-            "no echo of its lower end stands out. That is lost in noise, or lies over "
-            f"{tallest * 1e3:.1f} mm below the top"
-        )
+        deeper = f", or lies over {tallest * 1e3:.1f} mm below the top" * (not focus.by_wall)
+        return f"no echo of its lower end stands out. That is lost in noise{deeper}"
     if top_only.cost - best.cost < LEAST_OF_REST * (top_only.cost - noise):
         return "no notch or hole explains most of the echoes that follow its top's"
-    if high - low > WIDEST_RANGE * focus.wavelength:
+    # A wall notch's top is known, and no flaw below that top is taller.
+    if high - low > WIDEST_RANGE * focus.wavelength and not isinstance(shape, WallNotch):
         return f"heights from {low * 1e3:.1f} to {high * 1e3:.1f} mm fit its echoes alike"
     if isinstance(shape, Notch) and (
         shape.width > (WIDTHS[-1] + STEP) * focus.wavelength or abs(shape.tilt) > 1.1 * TILTS[-1]

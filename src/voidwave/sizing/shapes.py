@@ -2,9 +2,11 @@
 
 import cmath
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+
+from voidwave.echoes.paths import Wall
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,31 @@ class Notch:
         )
         return np.asarray(self.centre + corners / 2 * self.turn)
 
-    def distance(self, places: np.ndarray) -> np.ndarray:
+    def distance(self, places: Any) -> np.ndarray:
         """Return how far outside each place lies; negative is inside."""
         own = (places - self.centre) / self.turn
         return np.asarray(
             np.maximum(abs(own.real) - self.width / 2, abs(own.imag) - self.height / 2)
         )
+
+
+@dataclass(frozen=True)
+class WallNotch(Notch):
+    """One that stands on the back wall."""
+
+    name: ClassVar[str] = "wall notch"
+
+    @classmethod
+    def on(cls, wall: Wall, above: complex, height: float, width: float) -> "WallNotch":
+        """Return the one that stands square on the wall, in line with a place."""
+        return cls(complex(wall.foot(above)) - 1j * height * wall.along, height, width, -wall.slope)
+
+
+@dataclass(frozen=True)
+class Lamination(Notch):
+    """One that lies flat, and is so thin that its height cannot be told."""
+
+    name: ClassVar[str] = "lamination"
 
 
 @dataclass(frozen=True)
@@ -71,7 +92,7 @@ class Hole:
     def outline(self) -> np.ndarray:
         return np.asarray(self.centre + self.height / 2 * np.exp(2j * np.pi * np.arange(60) / 60))
 
-    def distance(self, places: np.ndarray) -> np.ndarray:
+    def distance(self, places: Any) -> np.ndarray:
         """Return how far outside each place lies; negative is inside."""
         return np.asarray(abs(places - self.centre) - self.height / 2)
 

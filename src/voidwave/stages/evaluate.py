@@ -39,7 +39,7 @@ def run(job: Job) -> None:
         frame = domain.frame
         inside = Mask(frame.grid.shape, domain.inside.__getitem__)
     with read_inversion(paths["inversion"]) as (raw, history):
-        listing = listed(raw, inside, frame, history, threshold)
+        listing = listed(raw, inside, frame, history, threshold, paths)
         strict = Cleaned(raw, inside, PAPER_THRESHOLD, history.facts.fewest_cells).voids
         write_for_paraview(paths, frame, listing.gamma, threshold)
     metrics, seen = listing.metrics.changed(format_version=FORMAT_VERSION, part=part), listing.voids

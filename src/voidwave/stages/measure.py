@@ -4,7 +4,6 @@ import logging
 
 from voidwave.findings import noting
 from voidwave.job import Job
-from voidwave.signals.material import material_of
 from voidwave.signals.simulate import Simulation
 from voidwave.store.atomic import write_text
 from voidwave.store.measurements import write_measurements
@@ -43,11 +42,9 @@ def _import(job: Job) -> None:
 
     with noting() as findings, read_domain(job.paths["domain"]) as domain:
         recording = read_recording(job.settings.measurements, job.settings.acquisition)
-        frame, inspection = domain.frame, inspection_on(domain.frame)
-        treatment = inspection.treatment(recording, job.settings)
+        treatment = inspection_on(domain.frame).treatment(recording, job)
         read = import_with_baseline if job.settings.measurements.baseline else import_recording
         data = read(recording, job.settings, domain, treatment)
         if recording.simulated:
             log.warning("%s is a simulated capture, not a measurement.", recording.path)
     write_measurements(job.paths["measurements"], job.provenance, data, findings)
-    inspection.first_look(frame, material_of(job.settings), data, job.paths["measurements"].parent)

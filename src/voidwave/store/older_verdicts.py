@@ -4,6 +4,7 @@ Nothing here may change.
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 from voidwave.store.results import Fit, Metrics
 
@@ -13,9 +14,29 @@ def is_too_noisy(fit: Fit) -> bool:
     return fit.noise > 0.35
 
 
-def is_loose_plate(metrics: Metrics) -> bool:
-    """Release 0.2 looked for no spots."""
-    return metrics.unexplained > 0.2
+def of_plate(metrics: Metrics, rows: list[dict[str, Any]]) -> Metrics:
+    """Return the metrics with the verdict on a picture's voids. Release 0.2 looked for no spots."""
+    is_loose, is_poor = metrics.unexplained > 0.2, metrics.unexplained > 0.6
+    if metrics.older_rule == "0.3":
+        least = max([0.03, *(0.3 * spot["level"] for spot in metrics.spots)])
+        spots, margin = (
+            [spot for spot in metrics.spots if spot["level"] >= least],
+            1.5e3 * metrics.wavelength,
+        )
+        missed = [
+            spot
+            for spot in spots
+            if not any(
+                abs(spot["x_mm"] - row["x_mm"]) < row["size_x_mm"] / 2 + margin
+                and row["z_min_mm"] - margin < spot["z_mm"] < row["z_max_mm"] + margin
+                for row in rows
+            )
+        ]
+        metrics = metrics.changed(spots=spots, missed_spots=missed)
+        is_loose = bool(missed or (rows and not spots))
+        is_poor |= bool(spots and spots[0] in missed)
+    is_loose |= bool(metrics.fit and metrics.fit.at_limit)
+    return metrics.changed(trust="poor" if is_poor else "doubtful" if is_loose else "good")
 
 
 def doubts(metrics: Metrics, fit: Fit, left: float) -> Iterator[str]:

@@ -83,6 +83,15 @@ class Shift(Record):
     rms: float
 
 
+class MeasuredWall(Record):
+    """Of a plate, under the array's middle. It has no depth if its echo is lost everywhere."""
+
+    depth_mm: float | None
+    slope_deg: float | None
+    lost_mm: tuple[tuple[float, float], ...]
+    """The ranges of x in which that is lost."""
+
+
 class Facts(Record):
     """Of an inversion."""
 
@@ -161,6 +170,9 @@ class Metrics(Facts):
     small_voids: int = 0
     haze: float = 0.0
     missed_spots: tuple[Place, ...] = ()
+    unsupported: tuple[int, ...] = ()
+    """A plate's indications that its picture lacks, and that no shape fits."""
+    wall: MeasuredWall | None = None
 
     truth: str | None = None
     dice: float | None = None

@@ -1,7 +1,8 @@
 """A linear array on one face of a plate, which sees the section under it: z is the depth."""
 
 import logging
-from functools import partial
+import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,38 +11,40 @@ import numpy as np
 from voidwave.cleaning.regions import Mask
 from voidwave.config.model import Settings
 from voidwave.config.units import show
+from voidwave.echoes.capture import BESIDE, Capture
+from voidwave.echoes.paths import Wall
+from voidwave.errors import InputError
 from voidwave.evaluate.trust import verdict
 from voidwave.evaluate.voids import Row, Voids
 from voidwave.inspection.base import Inspection
 from voidwave.inspection.plate import trust
-from voidwave.inspection.plate.echoes import muted_until, plate_defaults, pulse_delay
-from voidwave.inspection.plate.indications import Indications
+from voidwave.inspection.plate.calibration import read_calibration
+from voidwave.inspection.plate.reading import capture_of, decided, surface_wave_passed
+from voidwave.inspection.plate.record import COLUMNS, read_record
 from voidwave.inspection.plate.wording import size_in_words
-from voidwave.inversion.recipe import Recipe
-from voidwave.inversion.recipes import PLATE
 from voidwave.job import Job
 from voidwave.scan.embedding import Bounds
 from voidwave.signals.material import Solid
 from voidwave.signals.recorded import Treatment
 from voidwave.signals.recording import Recording
 from voidwave.solver.grid import Grid
-from voidwave.solver.survey import centre_frequency, middle_of
+from voidwave.solver.survey import centre_frequency
+from voidwave.store import older_verdicts
 from voidwave.store.atomic import read_table
-from voidwave.store.inversion import History
 from voidwave.store.measurements import Measurements
 from voidwave.store.results import Facts, Metrics
-from voidwave.store.specimen import FULL_CELL, Frame, write_domain
+from voidwave.store.specimen import Frame, quantised, write_domain
 
 if TYPE_CHECKING:
+    from voidwave.inspection.listing import Listing
+    from voidwave.inversion.recipe import Recipe
     from voidwave.report.outcome import Outcome
     from voidwave.report.report import Page
 
 log = logging.getLogger(__name__)
 
-BESIDE = 0.2
-"""Of the thickness: how far beside the array flaws are searched for."""
-DEAD = 0.15
-"""Of the typical gain."""
+LEVEL = 1 / 30
+"""Of a wavelength. A wall that is no further off level under the array lies on the grid's edge."""
 WIDEST_BAND = (0.3, 1.4)
 """Of the centre frequency. A plate's grid is coarser than a volume's, and its paths are longer."""
 
@@ -52,34 +55,52 @@ class Plate(Inspection):
     lists_indications = True
     weighs_voids = False
 
+    def stated(self, settings: Settings, recording: Recording) -> Settings:
+        if "wave_speed" in settings.material.model_fields_set:
+            return settings
+        if not recording.speed:
+            raise InputError(
+                f"{recording.path}: states no speed. Set material.wave_speed, such as 5900 m/s for steel."
+            )
+        return settings.changed({"material.wave_speed": recording.speed})
+
     def completed(self, settings: Settings, recording: Recording) -> Settings:
-        return settings.changed(plate_defaults(settings, recording))
+        return settings.changed(decided(capture_of(recording, settings), recording, settings))
 
     def frame(self, bounds: Bounds, settings: Settings, part: str) -> Frame:
         return section_of(settings)
 
     def voxelize(self, job: Job) -> None:
-        frame = section_of(job.settings)
+        """Without capture.h5 the wall is level, as it was in the releases that had no such file."""
+        frame, wall, wavelength = section_of(job.settings), None, 0.0
+        if capture := _stored_capture(job):
+            tilt, wavelength = abs(capture.wall.slope) * np.ptp(capture.x) / 2, capture.wavelength
+            wall = capture.wall if tilt > LEVEL * wavelength else None
+        frame, spacing = section_of(job.settings, wall), frame.grid.spacing
+        z, x = (np.indices(frame.grid.shape) + 0.5) * spacing
+        above = wall.above(x + frame.origin[1] + 1j * z) if wall else np.full(z.shape, np.inf)
         with write_domain(job.paths["domain"], job.provenance, frame) as domain:
-            domain.inside[...], domain.share[...] = True, FULL_CELL
-        log.info("%d x %d cells of %s", *frame.grid.shape[::-1], show(frame.grid.spacing, "m"))
+            domain.inside[...], domain.held[...] = above >= 0, above < wavelength
+            domain.share[...] = quantised(np.clip(above / spacing + 0.5, 0, 1))
+        log.info("%d x %d cells of %s", *frame.grid.shape[::-1], show(spacing, "m"))
 
-    def treatment(self, recording: Recording, settings: Settings) -> Treatment:
-        delay = pulse_delay(recording, settings)
-        muted = partial(muted_until, recording, settings)
-        return Treatment(self.speed_margin, muted, delay, WIDEST_BAND)
+    def treatment(self, recording: Recording, job: Job) -> Treatment:
+        settings = job.settings
+        capture = _stored_capture(job) or capture_of(recording, settings, as_stated=False)
 
-    def first_look(self, frame: Frame, material: Solid, data: Measurements, folder: Path) -> None:
-        from voidwave.inspection.plate.section import Section, tfm_figure
-        from voidwave.inspection.plate.tfm import Focusing
-        from voidwave.report.figure import save
+        def muted_until(offsets: np.ndarray, spacing: float) -> np.ndarray:
+            order = np.argsort(capture.offsets)
+            quiet = np.interp(offsets, capture.offsets[order], capture.quiet[order])
+            return np.asarray(np.maximum(quiet, surface_wave_passed(settings, offsets, spacing)))
 
-        # The pulse has been delayed to suit the wall's echo.
-        facts = Facts(pulse_peak=middle_of(data.survey), **self._zone(frame.grid, material, data))
-        save(tfm_figure(Section(Focusing(data, frame, facts))), folder / "tfm.png")
-        log.info("a first picture, by the total focusing method: %s", folder / "tfm.png")
+        # A nominal burst must start so long after the firing, to meet the wall's echo.
+        late = capture.sounding.delay - settings.acquisition.cycles * capture.period / 2
+        delay = max(0.0, late) * (recording.wavelet is None)
+        return Treatment(self.speed_margin, muted_until, delay, WIDEST_BAND)
 
-    def recipe(self, physics: str) -> Recipe:
+    def recipe(self, physics: str) -> "Recipe":
+        from voidwave.inversion.recipes import PLATE
+
         return PLATE
 
     def searched(self, grid: Grid, material: Solid, data: Measurements) -> tuple[slice, slice]:
@@ -98,25 +119,8 @@ class Plate(Inspection):
     def shown_source(self, sources: int) -> int:
         return sources // 2
 
-    def facts(
-        self, frame: Frame, material: Solid, data: Measurements, history: History
-    ) -> dict[str, Any]:
-        from voidwave.inspection.plate.tfm import Focusing
-
-        zone, gains = self._zone(frame.grid, material, data), history.curves.get("sensor_gains")
-        believed = gains is not None and history.facts.unexplained <= trust.MOST_LEFT
-        alive = np.abs(np.asarray(gains)) >= DEAD if believed else data.recorded.any(axis=0)
-        dead = np.flatnonzero(~alive)
-        if len(dead):
-            across = 1e3 * (data.survey.sensors[dead, 1] + frame.origin[1])
-            named = (f"{n + 1} (x = {x:.1f} mm)" for n, x in zip(dead, across, strict=True))
-            log.warning(
-                "dead or uncoupled element(s), which count for nothing: %s.", ", ".join(named)
-            )
-        spots = Focusing(data, frame, history.facts.changed(**zone)).spots()
-        return zone | {"dead_elements": (dead + 1).tolist(), "spots": spots}
-
-    def _zone(self, grid: Grid, material: Solid, data: Measurements) -> dict[str, Any]:
+    def facts(self, frame: Frame, material: Solid, data: Measurements) -> dict[str, Any]:
+        grid = frame.grid
         spans = self.searched(grid, material, data)
         return {
             "searched": [[span.start * grid.spacing, span.stop * grid.spacing] for span in spans],
@@ -126,27 +130,46 @@ class Plate(Inspection):
         }
 
     def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:
-        return Indications(voids, facts.wavelength / frame.grid.spacing).measured(frame)
+        from voidwave.inspection.plate.layers import Layers
 
-    def judged(self, metrics: Metrics, rows: list[Row]) -> Metrics:
-        metrics = trust.with_missed_spots(metrics, rows)
-        return metrics.changed(trust=trust.trust_in(metrics))
+        return Layers(voids, facts.wavelength / frame.grid.spacing).measured(frame)
+
+    def judged(self, listing: "Listing", paths: dict[str, Path]) -> "Listing":
+        """The size stage has weighed the picture's voids against the echoes."""
+        metrics, record = listing.metrics, read_record(paths["fits"])
+        if metrics.older_rule:
+            return replace(listing, metrics=older_verdicts.of_plate(metrics, listing.voids.rows))
+        (top, _), sides = metrics.searched
+        metrics = metrics.changed(
+            **record.model_dump(
+                include={"spots", "missed_spots", "wall", "dead_elements", "unsupported"}
+            ),
+            voids=len(record.indications),
+            unconfirmed=len(record.unconfirmed),
+            searched=[(top, record.deepest), sides],
+        )
+        metrics, voids = (
+            metrics.changed(trust=trust.trust_in(metrics)),
+            replace(listing.voids, rows=record.indications),
+        )
+        return replace(
+            listing, voids=voids, unconfirmed=record.unconfirmed, columns=COLUMNS, metrics=metrics
+        )
 
     def doubt(self, metrics: Metrics) -> str:
         return verdict(metrics, trust.what_is_left, trust.likely_causes)
 
     def listed(self, paths: dict[str, Path]) -> list[dict[str, str]]:
-        rows = read_table(paths["sizes"]) if paths["sizes"].exists() else []
-        sizes = {row["id"]: size_in_words(row) for row in rows}
+        sizes = {str(row["id"]): size_in_words(row) for row in read_table(paths["sizes"])}
         return [
             {
-                "indication": row["id"],
-                "x (mm)": f"{float(row['x_mm']):.1f}",
-                "depth of its top (mm)": f"{float(row['z_min_mm']):.1f}",
-                "width (mm)": f"{float(row['size_x_mm']):.1f}",
-                **({"size": sizes[row["id"]]} if sizes else {}),
+                "indication": str(row["id"]),
+                "x (mm)": f"{row['x_mm']:.1f}",
+                "depth of its top (mm)": f"{row['z_min_mm']:.1f}",
+                "dB to the wall": f"{row['amplitude_db']:+.0f}",
+                "size": sizes.get(str(row["id"]), f"its spot is {row['size_x_mm']:.1f} mm wide"),
             }
-            for row in read_table(paths["voids"])
+            for row in read_record(paths["fits"]).indications
         ]
 
     def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
@@ -155,10 +178,21 @@ class Plate(Inspection):
         return page(main, paths)
 
 
-def section_of(settings: Settings) -> Frame:
+def _stored_capture(job: Job) -> Capture | None:
+    is_there = "capture" in job.paths and job.paths["capture"].exists()
+    return read_calibration(job.paths["capture"]).capture if is_there else None
+
+
+def section_of(settings: Settings, sloping: Wall | None = None) -> Frame:
     """Return the grid: z is the depth below the probe's face, and x is the array's own."""
     specimen, spacing = settings.specimen, settings.spacing
     assert specimen.thickness and specimen.sides, "settings are completed before use"
     left, right = specimen.sides
-    shape = (round(specimen.thickness / spacing), max(1, round((right - left) / spacing)))
+    deepest = (
+        math.ceil(sloping.depth_at(np.array(specimen.sides)).max() / spacing) if sloping else 0
+    )
+    shape = (
+        deepest or round(specimen.thickness / spacing),
+        max(1, round((right - left) / spacing)),
+    )
     return Frame(Grid(shape, spacing), (0.0, (left + right - shape[1] * spacing) / 2), "zx")

@@ -1,67 +1,159 @@
-"""How the void cells of a section join into indications."""
+"""Which of a plate's spots are indications. Each needs evidence, and one flaw is listed once.
 
-from dataclasses import replace
+A flaw echoes more than once: from its lower end, by way of the surface, and as a gap in the wall's
+echo. Those spots are its own, and no indications.
+"""
 
-import numpy as np
-from scipy import ndimage
+import math
+from dataclasses import dataclass, field
 
-from voidwave.cleaning.regions import Components, Mask
-from voidwave.evaluate.voids import Voids
-from voidwave.store.specimen import Frame
+from voidwave.echoes.capture import Capture
+from voidwave.echoes.spots import Spot
+from voidwave.evaluate.evidence import CONFIRMED
+from voidwave.evaluate.voids import Row
+from voidwave.sizing.search import LIGAMENT, TALLEST, TILTS
+from voidwave.sizing.shapes import Hole, Lamination, Shape
 
-FAINT = 1 / 3
-"""Of the cells of an indication's largest layer. A smaller layer is taken for its ripple."""
-ABOVE_TOP = 1 / 8
-"""So few of its cells may lie above an indication's top."""
-
-Box = tuple[slice, slice]
-
-
-class Indications(Components):
-    """The voids of a section, with the layers that one flaw comes back as counted together.
-
-    A layer joins a larger one that lies above or below it within a wavelength. A faint one joins
-    whatever lies that near, but never ties two indications together, and is never their top.
-    """
-
-    def __init__(self, voids: Mask, wavelength: float) -> None:
-        """`wavelength` is in cells."""
-        whole = voids[slice(None)]
-        closed = ndimage.maximum_filter(whole, (1, round(wavelength / 6) | 1))
-        layers = ndimage.label(closed, np.ones((3, 3)))[0] * whole
-        sizes, boxes = np.bincount(layers.ravel())[1:], ndimage.find_objects(layers)
-        leaders, placed = np.arange(len(sizes)), list[int]()
-        for layer in np.argsort(-sizes, kind="stable").tolist():
-            near = []
-            for other in placed:
-                down, across = _gaps(boxes[layer], boxes[other])
-                faint = sizes[layer] < FAINT * sizes[leaders[other]]
-                stacked = across < 0 and leaders[other] == other
-                if max(down, across) <= wavelength and (faint or stacked):
-                    near.append((max(across, 0), down, leaders[other]))
-            leaders[layer] = min(near)[2] if near else layer
-            placed.append(layer)
-        totals = np.bincount(leaders, sizes, len(sizes)).astype(int)
-        order = np.argsort(-totals, kind="stable")
-        self._labels = np.r_[0, np.argsort(order)[leaders] + 1][layers]
-        self.cells = totals[order][: np.count_nonzero(totals)]
-        self._firm = self._labels * np.r_[False, sizes >= FAINT * sizes[leaders]][layers]
-
-    def __getitem__(self, slab: slice) -> np.ndarray:
-        return np.asarray(self._labels[slab])
-
-    def measured(self, frame: Frame) -> Voids:
-        voids, rows = Voids.measured(self, frame, surface=0.0), []
-        for row in voids.rows:
-            planes = np.nonzero(self._firm == row["id"])[0]
-            top = 1e3 * frame.grid.spacing * int(planes[int(ABOVE_TOP * len(planes))])
-            rows.append(row | {"z_min_mm": top, "size_z_mm": row["z_max_mm"] - top})
-        return replace(voids, rows=rows)
+FAINTEST = 0.03
+"""Of the wall's echo. A fainter spot counts only if the inversion has a void there."""
+GHOSTS = 0.3
+"""Of a flaw's level. Its later echoes and its side lobes stay fainter than this."""
+# Lengths are in wavelengths.
+NEAR = 1.5
+"""A void of the inversion that is so near a spot shows the same flaw. A probe rings so long too."""
+WIDE = 2.0
+"""A flaw so wide hides what lies behind it."""
 
 
-def _gaps(one: Box, other: Box) -> tuple[int, int]:
-    """Return the cells between two boxes along each axis; negative where they overlap."""
-    down, across = (
-        max(a.start - b.stop, b.start - a.stop) for a, b in zip(one, other, strict=True)
+@dataclass(eq=False)
+class Indication:
+    spot: Spot
+    is_pictured: bool
+    """Whether the inversion has it."""
+    later: list[Spot] = field(default_factory=list)
+    """Its other spots."""
+    shape: Shape | None = None
+    sizes: Row = field(default_factory=dict)
+    """Its line of sizes.csv."""
+
+    def shows(self, void: Row, wavelength: float) -> bool:
+        return any(is_at(spot, void, wavelength) for spot in (self.spot, *self.later))
+
+    def covers(self, other: "Indication", wavelength: float) -> bool:
+        """Whether its fitted shape accounts for another indication."""
+        if self.shape is None:
+            return False
+        if isinstance(self.shape, Lamination):
+            own = (other.spot.place - self.shape.top) / self.shape.turn
+            return (
+                abs(own.real) < (self.shape.width + wavelength) / 2 and own.imag > -wavelength / 2
+            )
+        is_below = other.spot.place.imag > self.shape.top.imag + wavelength / 4
+        return is_below and float(self.shape.distance(other.spot.place)) < wavelength / 2
+
+    def row(self, capture: Capture, spacing: float) -> Row:
+        """Return its line of voids.csv, which has the fitted shape's lengths if there is one."""
+        shape, top, width = self.shape, self.spot.place, self.spot.across[1] - self.spot.across[0]
+        lower = (
+            s.place.imag
+            for s in self.later
+            if s.level > GHOSTS * self.spot.level and _is_below(self.spot, s, capture)
+        )
+        bottom = max(lower, default=top.imag)
+        area = width * spacing  # only its top is known
+        if shape:
+            top, width, bottom = shape.top, shape.width, shape.bottom.imag
+            area = (
+                width * max(shape.height, spacing) * (math.pi / 4 if isinstance(shape, Hole) else 1)
+            )
+        middle = (top.imag + bottom) / 2
+        lengths = {
+            "x": top.real,
+            "y": 0,
+            "z": middle,
+            "depth": middle,
+            "z_min": top.imag,
+            "z_max": bottom,
+        }
+        lengths |= {
+            "size_x": width,
+            "size_y": 0,
+            "size_z": bottom - top.imag,
+            "diameter": 2 * math.sqrt(area / math.pi),
+        }
+        return {f"{name}_mm": round(1e3 * float(value), 3) for name, value in lengths.items()} | {
+            "cells": max(1, round(area / spacing**2)),
+            "volume_mm3": 1e6 * area,
+            "evidence": round(self.spot.evidence, 1),
+            "amplitude_db": round(20 * math.log10(self.spot.level or 1e-6), 1),
+        }
+
+
+def is_at(spot: Spot, void: Row, wavelength: float) -> bool:
+    place, margin = 1e3 * spot.place, 1e3 * NEAR * wavelength
+    is_level = void["z_min_mm"] - margin < place.imag < void["z_max_mm"] + margin
+    return bool(is_level and abs(place.real - void["x_mm"]) < void["size_x_mm"] / 2 + margin)
+
+
+def sorted_out(
+    spots: list[Spot], voids: list[Row], capture: Capture
+) -> tuple[list[Indication], list[Spot]]:
+    """Return the indications, strongest first; and the bright spots that none accounts for."""
+    found, missed = list[Indication](), list[Spot]()
+    brightest = max((s.level for s in spots if not _is_on_wall(s, capture)), default=0)
+    for spot in sorted(spots, key=lambda each: each.place.imag):
+        if owners := [each for each in found if _follows(each.spot, spot, capture)]:
+            max(owners, key=lambda each: each.spot.level).later.append(spot)
+            continue
+        is_pictured = any(is_at(spot, void, capture.wavelength) for void in voids)
+        # Among a stronger flaw's echoes, or what is left of the wall's, much comes to some focus.
+        is_bright = spot.level >= max(FAINTEST, GHOSTS * brightest) and not _is_on_wall(
+            spot, capture
+        )
+        if spot.evidence >= CONFIRMED * (1 if is_bright else 2) and (
+            is_pictured or spot.level >= FAINTEST
+        ):
+            found.append(Indication(spot, is_pictured))
+        elif is_bright:
+            missed.append(spot)
+    return sorted(found, key=lambda each: -each.spot.level), sorted(missed, key=lambda s: -s.level)
+
+
+def _is_on_wall(spot: Spot, capture: Capture) -> bool:
+    return bool(capture.wall.above(spot.place) < LIGAMENT * capture.wavelength)
+
+
+def _aside(first: Spot, spot: Spot) -> float:
+    return max(first.across[0] - spot.place.real, spot.place.real - first.across[1], 0)
+
+
+def _is_below(first: Spot, spot: Spot, capture: Capture) -> bool:
+    """Whether a spot lies where the lower end of the first one's flaw might."""
+    deeper, unit = (spot.place - first.place).imag, capture.wavelength
+    return (
+        unit / 4 < deeper < TALLEST * unit
+        and _aside(first, spot) < math.tan(TILTS[-1]) * deeper
+        and not _is_on_wall(spot, capture)
     )
-    return down, across
+
+
+def _follows(first: Spot, spot: Spot, capture: Capture) -> bool:
+    """Whether a spot is made by the flaw whose top is the `first`."""
+    deeper, unit, aside = (spot.place - first.place).imag, capture.wavelength, _aside(first, spot)
+    if _is_on_wall(spot, capture):  # the first one's shadow, as any element casts it
+        spread = abs(capture.paths.rays(first.place).real).max() * max(0, deeper) / first.place.imag
+        return bool(aside < spread + NEAR * unit and spot.level < first.level / GHOSTS**2)
+    if (
+        not aside
+        and deeper > unit / 4
+        and first.across[1] - first.across[0] > WIDE * unit
+        and first.level > 0.5
+    ):
+        return True
+    is_weaker = spot.level < first.level
+    if is_weaker and abs(deeper - first.place.imag) < NEAR * unit and aside < unit:
+        return True  # it has gone down twice
+    # An empty flaw's top echoes with the wall's phase, and its lower end with the opposite.
+    is_own_top = spot.level > GHOSTS * first.level and abs(spot.turn) < math.pi / 2
+    is_ringing = is_weaker and deeper < NEAR * unit and not aside
+    return _is_below(first, spot, capture) and (is_ringing or not is_own_top)

@@ -1,7 +1,5 @@
-"""A plate's part of the report: the inversion beside the total focusing method."""
+"""A plate's part of the report: its indications, and the section that they lie in."""
 
-import json
-import logging
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,139 +7,172 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from voidwave.evaluate.evidence import CONFIRMED
 from voidwave.evaluate.trust import fit_of
+from voidwave.inspection.plate import section
+from voidwave.inspection.plate.calibration import Calibration, read_calibration
 from voidwave.inspection.plate.closeup import closeup
-from voidwave.inspection.plate.section import Section
-from voidwave.inspection.plate.tfm import Focusing
+from voidwave.inspection.plate.record import Record, read_record
 from voidwave.inspection.plate.trust import what_is_left
-from voidwave.inspection.plate.wording import size_in_words
+from voidwave.inspection.plate.wording import rounded_range, size_in_words, spans_in_words
 from voidwave.report.figure import BLUE, GREY, RED, Drawing, panels
 from voidwave.report.outcome import Outcome
 from voidwave.report.report import Page
 from voidwave.report.slices import GAMMA
 from voidwave.report.summary import counted
 from voidwave.store.atomic import read_table
-from voidwave.store.measurements import read_measurements
+from voidwave.store.hdf5 import read_provenance
 from voidwave.traces.conditioning import resampled
 
-log = logging.getLogger(__name__)
+MOST_NUMBERED = 12
 
-SIZE_LABELS = {
-    "height_mm": "Height (mm)",
-    "height_low_mm": "Least height allowed",
-    "height_high_mm": "Greatest height allowed",
-    "width_mm": "Width (mm)",
-    "tilt_deg": "Tilt (°)",
-    "x_mm": "x of its top (mm)",
-    "top_mm": "Depth of its top (mm)",
-    "tfm_height_mm": "TFM: height at −6 dB (mm)",
-    "tfm_width_mm": "TFM: width at −6 dB (mm)",
-    "tfm_tip_mm": "TFM: top to lower tip (mm)",
-}
-SIZED_HOW = (
-    "Each size is that of the empty notch or round hole whose elastic echoes fit best. The range "
-    "takes in every shape that the echoes cannot rule out, but no flaw of another kind. A positive "
-    "tilt puts the lower end at a larger x. TFM's lower tip is its brightest clear spot "
-    "below the top."
-)
+Listed = list[tuple[dict[str, Any], dict[str, str]]]
+"""Each indication's line of voids.csv, and that of sizes.csv, which is empty with sizing off."""
 
 
 def page(outcome: Outcome, paths: dict[str, Path]) -> Page:
-    focusing = Focusing(read_measurements(paths["measurements"]), outcome.frame, outcome.metrics)
-    section, (sizes, record) = Section(focusing), _sizes(outcome, paths)
-    tops = {r["id"]: complex(float(r["x_mm"]), float(r["z_min_mm"])) / 1e3 for r in outcome.voids}
-    tried = [row for row in sizes if row["id"] in record["tried"]]
+    calibration, record = read_calibration(paths["capture"]), read_record(paths["fits"])
+    sizes = {int(row["id"]): row for row in read_table(paths["sizes"])}
+    listed = [(void, sizes.get(void["id"], {})) for void in record.indications]
+    stated = read_provenance(paths["capture"])["specimen.thickness"] or 0.0
     closeups: dict[str, Drawing] = {
         f"indication-{row['id']}": (
-            partial(closeup, focusing, tops[row["id"]], row, record["fits"].get(row["id"])),
-            f"Indication {row['id']}: {size_in_words(row)}. Dotted: TFM's −6 dB contour.",
+            partial(closeup, calibration.whole, void, row, record.fits[row["id"]]),
+            f"Indication {row['id']}: {size_in_words(row)}. Dotted: 6 dB below its top's echo.",
         )
-        for row in tried
+        for void, row in listed
+        if row.get("id") in record.fits
     }
-    caption = (
-        "The inversion, with its indications numbered, and the total focusing method on the same "
-        "signals. 0 dB is the brightest point searched, or 30 dB below the wall if that is more."
+    whole = (
+        "The section, by the total focusing method (TFM), with the indications and their fitted "
+        "shapes. Squares are the elements, and what is hatched was not searched."
     )
+    picture = "The inversion's picture. It shows a flaw's top, and not its far edge."
     shots = "The middle element's shot, shown up to a quarter of its peak. Blank is left out."
-    notes = [SIZED_HOW, *record["shear"]]
-    if len(sizes) > len(tried):
-        notes.append(f"Only the {len(tried)} strongest of {len(sizes)} indications were tried.")
-    whole: dict[str, Drawing] = {"voids": (partial(section_figure, outcome, section), caption)}
+    has_wall = calibration.capture.sounding.seen == "wall"
     return Page(
         Path(__file__).with_name("plate.html"),
-        _answer(outcome, tried, record["tried"]),
+        _answer(listed),
         what_is_left,
         {
-            "answer": closeups | whole if record["fits"] else whole,
-            "parts": {},
-            "fit": {"traces": (partial(shots_figure, outcome), shots)},
+            "answer": {"voids": (partial(section_figure, calibration, listed, stated), whole)},
+            "parts": closeups,
+            "setup": {},
+            "fit": {
+                "inversion": (partial(gamma_figure, outcome, calibration, stated), picture),
+                "traces": (partial(shots_figure, outcome), shots),
+            },
         },
         lambda own: [partial(_gain_curve, own)],
         {
-            "searched": _what_was_searched(section),
-            "sizes": tried,
-            "size_labels": SIZE_LABELS,
-            "size_notes": notes
-            + [f"Indication {r['id']} is {size_in_words(r)}." for r in tried if not r["shape"]],
+            "searched": _what_was_searched(calibration, record),
+            "lines": [_line(void, row, has_wall) for void, row in listed],
+            "unsized": [
+                f"Indication {r['id']} is {size_in_words(r)}."
+                for _, r in listed
+                if r and not r["shape"]
+            ],
+            "sizes": [row for row in sizes.values() if row["id"] in record.fits],
+            "record": record,
+            "confirmed": CONFIRMED,
         },
     )
 
 
-def _sizes(outcome: Outcome, paths: dict[str, Path]) -> tuple[list[dict[str, str]], dict[str, Any]]:
-    """Return sizes.csv and sizes.json. A report that is written by hand may come before them."""
-    if "fits" in paths and paths["fits"].exists() and paths["sizes"].exists():
-        record = json.loads(paths["fits"].read_text())
-        if record["indications"] == outcome.voids:
-            return read_table(paths["sizes"]), record
-    if outcome.voids:
-        log.warning("these indications are not sized yet. Run `voidwave size`, then this again.")
-    return [], {"tried": [], "fits": {}, "shear": []}
+def _line(void: dict[str, Any], row: dict[str, str], has_wall: bool) -> list[str]:
+    def length(name: str) -> str:
+        best, low, high = (row.get(f"{name}{end}_mm") for end in ("", "_low", "_high"))
+        if low and high:
+            return f"{float(best or 0):.1f} ({rounded_range(float(low), float(high))})"
+        return (
+            f"{float(best):.1f}" if best else f"over {float(low) // 0.1 / 10:.1f}" if low else "–"
+        )
+
+    shape = row.get("shape")
+    return [
+        str(void["id"]),
+        shape or "not sized",
+        *(f"{void[key]:.1f}" for key in ("x_mm", "z_min_mm")),
+        length("height"),
+        length("width") if shape else f"{void['size_x_mm']:.1f}, its spot's",
+        f"{round(float(row['tilt_deg']))}" if shape and shape != "hole" else "–",
+        f"{round(void['amplitude_db'])}" if has_wall else "–",
+        f"{void['evidence']:.0f}",
+    ]
 
 
-def _answer(outcome: Outcome, sizes: list[dict[str, str]], strongest: list[str]) -> str:
-    if not outcome.voids:
+def _answer(listed: Listed) -> str:
+    if not listed:
         return "No voids were found in the zone searched."
-    found, several = f"Found {counted(len(outcome.voids), 'indication')}", len(outcome.voids) > 1
-    if sized := [row for row in sizes if row["shape"]]:
-        row = max(sized, key=lambda each: float(each["height_mm"]))
-        x, top, others = float(row["x_mm"]), float(row["top_mm"]), len(outcome.voids) - len(sized)
+    found, several = f"Found {counted(len(listed), 'indication')}", len(listed) > 1
+    if sized := [each for each in listed if each[1].get("shape")]:
+        void, row = max(sized, key=lambda each: max(each[0]["size_x_mm"], each[0]["size_z_mm"]))
+        others = len(listed) - len(sized)
         which = (
-            ". The tallest that is sized is" if others else ". The tallest is" if several else ":"
+            ". The largest that is sized is" if others else ". The largest is" if several else ":"
         )
         rest = f" {others} {'are' if others > 1 else 'is'} not sized." * bool(others)
-        place = f"Its top is {top:.1f} mm deep, at x = {x:.1f} mm."
+        place = f"Its top is {void['z_min_mm']:.1f} mm deep, at x = {void['x_mm']:.1f} mm."
         return f"{found}{which} {size_in_words(row)}. {place}{rest}"
-    first = next((row for row in outcome.voids if [row["id"]] == strongest[:1]), outcome.voids[0])
-    x, top = float(first["x_mm"]), float(first["z_min_mm"])
-    whose = f"The {'strongest' if strongest else 'largest'}" if several else "It"
-    why = "".join(f" It is {size_in_words(row)}." for row in sizes if row["id"] == first["id"])
-    return f"{found}. {whose} has its top {top:.1f} mm deep, at x = {x:.1f} mm.{why}"
+    void, row = max(listed, key=lambda each: each[0]["amplitude_db"])
+    whose, why = (
+        "The strongest" if several else "It",
+        f" It is {size_in_words(row)}." if row else "",
+    )
+    return f"{found}. {whose} has its top {void['z_min_mm']:.1f} mm deep, at x = {void['x_mm']:.1f} mm.{why}"
 
 
-def _what_was_searched(section: Section) -> str:
-    (top, bottom), (left, right) = section.searched
+def _what_was_searched(calibration: Calibration, record: Record) -> str:
+    capture, bottom = calibration.capture, f"to {1e3 * record.deepest:.1f} mm"
+    shadow = ""
+    if capture.sounding.seen == "wall" and calibration.probe:
+        bottom = "down to the wall"
+        if calibration.lost:
+            shadow = f" The wall's echo is lost {spans_in_words(calibration.lost)}, and nothing in that shadow was searched."
+    elif capture.sounding.seen == "lamination":
+        shadow = " Nothing behind the lamination was searched."
     return (
-        f"Flaws were searched for from {top:.1f} to {bottom:.1f} mm deep, and from x = {left:.1f} "
-        f"to {right:.1f} mm. Above that lies the dead zone, where the probe still rings; below it, "
-        "the wall's echo hides them. The inversion's picture shows only a flaw's top, and not "
-        "its far edge. Its size comes from a shape that is fitted to its later echoes."
+        f"Flaws were searched for {spans_in_words([capture.sides])}, and from "
+        f"{1e3 * capture.dead_zone:.1f} mm deep {bottom}. Above that lies the dead zone, where the "
+        f"probe still rings.{shadow}"
     )
 
 
-def section_figure(outcome: Outcome, section: Section) -> Figure:
-    figure, axes = panels(1, 2, (11, section.inches), sharex=True, sharey=True)
-    ours, theirs = axes[0]
-    extent = (*outcome.box[1], section.thickness, 0)
-    shown = ours.imshow(outcome.found.vertical, GAMMA, extent=extent, vmin=0, vmax=1)
-    figure.colorbar(shown, ax=ours, label="γ (0 void, 1 solid)", shrink=0.7)
-    section.draw_frame(ours, "inversion")
-    section.draw_tfm(theirs)
-    ours.set_ylabel("depth (mm)")
-    for row in outcome.voids[:12]:
-        place = (float(row["x_mm"]) + float(row["size_x_mm"]) / 2, float(row["z_min_mm"]))
-        ours.annotate(
-            row["id"], place, (3, 3), textcoords="offset points", color=RED, weight="bold"
+def section_figure(calibration: Calibration, listed: Listed, stated: float) -> Figure:
+    figure = section.tfm_figure(calibration, stated)
+    axis, wall = figure.axes[0], calibration.capture.wall
+    for void, row in listed[:MOST_NUMBERED]:
+        if row.get("shape"):
+            section.draw_outline(axis, section.shape_of(void, row), 1.2)
+        place = (void["x_mm"] + void["size_x_mm"] / 2, void["z_min_mm"])
+        axis.annotate(
+            void["id"],
+            place,
+            (9, 6),
+            textcoords="offset points",
+            color=RED,
+            weight="bold",
+            **section.LABEL,
         )
+        edges = void["x_mm"] + np.array([-0.5, 0.5]) * void["size_x_mm"]
+        hides = any(1e3 * a < edges[1] and edges[0] < 1e3 * b for a, b in calibration.lost)
+        if (
+            hides
+            and row.get("shape") != "wall notch"
+            and calibration.capture.sounding.seen == "wall"
+        ):
+            axis.fill_between(
+                edges, void["z_max_mm"], 1e3 * wall.depth_at(edges / 1e3), **section.HATCH
+            )
+    return figure
+
+
+def gamma_figure(outcome: Outcome, calibration: Calibration, stated: float) -> Figure:
+    figure, axis = section.section_panel(calibration, stated)
+    extent = (*outcome.box[1], outcome.box[0, 1], 0)
+    shown = axis.imshow(outcome.found.vertical, GAMMA, extent=extent, vmin=0, vmax=1)
+    figure.colorbar(shown, ax=axis, label="γ (0 void, 1 solid)", shrink=0.7)
+    section.draw_frame(axis, calibration, stated)
     return figure
 
 

@@ -1,4 +1,4 @@
-"""The size stage: the best notch or hole for each of a plate's strongest indications."""
+"""The size stage: a plate's indications, and the best shape for each of the strongest."""
 
 import logging
 import math
@@ -10,113 +10,204 @@ from typing import Any
 
 import numpy as np
 
+from voidwave.cleaning.clean import Cleaned
+from voidwave.cleaning.regions import Mask
 from voidwave.config.model import Settings
-from voidwave.findings import unheard
-from voidwave.inspection.plate.pairs import capture_of
-from voidwave.inspection.plate.tfm import Focusing
-from voidwave.inspection.plate.wording import size_in_words
+from voidwave.echoes.capture import Capture
+from voidwave.echoes.spots import Spot, spot_at, spots_in
+from voidwave.evaluate.voids import Row
+from voidwave.inspection.plate.calibration import Calibration, read_calibration
+from voidwave.inspection.plate.indications import Indication, is_at, sorted_out
+from voidwave.inspection.plate.layers import Layers
+from voidwave.inspection.plate.record import SIZE_COLUMNS, Record
+from voidwave.inspection.plate.wording import TOO_WIDE, size_in_words
 from voidwave.job import Job
 from voidwave.machine.hardware import job_threads
-from voidwave.signals.readers import read_recording
-from voidwave.sizing.probe import BEFORE, Capture, probe_of, shear_speed_in
-from voidwave.sizing.search import TALLEST, Shear, Sizing, sized
-from voidwave.sizing.shapes import Shape
-from voidwave.store.atomic import read_table, write_json, write_table
+from voidwave.sizing.lamination import Flat, lamination_at
+from voidwave.sizing.search import SHEAR_SPREAD, TALLEST, USUAL_SHEAR, Mapping, Shear, Sizing, sized
+from voidwave.sizing.shapes import Lamination, Shape, WallNotch
+from voidwave.store.atomic import write_json, write_table
 from voidwave.store.hdf5 import FORMAT_VERSION
-from voidwave.store.measurements import read_measurements
-from voidwave.store.results import read_metrics
+from voidwave.store.inversion import read_inversion
+from voidwave.store.results import MeasuredWall
 from voidwave.store.specimen import read_domain
 
 log = logging.getLogger(__name__)
 
-COLUMNS = ("id", "shape", "x_mm", "top_mm", "height_mm", "width_mm", "tilt_deg")
-COLUMNS += ("height_low_mm", "height_high_mm", "not_sized")  # type: ignore[assignment]
-COLUMNS += ("tfm_width_mm", "tfm_height_mm", "tfm_tip_mm")  # type: ignore[assignment]
 MOST_SIZED = 5
-USUAL_SHEAR = (0.49, 0.515, 0.545)
-"""Of the pressure speed: in aluminium and copper, in titanium, and in steel."""
-SHEAR_SPREAD = 0.015
-WITHIN = 0.5
-"""In wavelengths: an indication so near a fitted shape is one of that flaw's echoes."""
 SHEAR_PROBE = 0.7
 """Of the wave speed. No solid has a surface wave so fast, unless that wave is a shear wave."""
 
 
 def run(job: Job) -> None:
-    settings, paths = job.settings, job.paths
-    metrics, voids = read_metrics(paths["metrics"]), read_table(paths["voids"])
-    with read_domain(paths["domain"]) as domain:
-        focusing = Focusing(read_measurements(paths["measurements"]), domain.frame, metrics)
-    places = {row["id"]: complex(float(row["x_mm"]), float(row["z_min_mm"])) / 1e3 for row in voids}
-    strengths = {name: focusing.strength_at(place) for name, place in places.items()}
-    names = sorted(places, key=lambda name: -strengths[name]) if settings.sizing.wanted else []
-    reach = TALLEST * metrics.wavelength
-    rows = {
-        name: {"id": name} | focusing.sizes_at(places[name], reach) for name in names[:MOST_SIZED]
-    }
-    record: dict[str, Any] = {"format_version": FORMAT_VERSION, "indications": voids, "fits": {}}
-    record |= {"tried": list(rows), "shear": []}
-    if rows:
-        with unheard():  # `measure` has said all that there is to say of the file
-            capture = capture_of(read_recording(settings.measurements), settings)
-        hindrance = _hindrance(capture, settings)
-        if capture and not hindrance:
-            record |= _size_all(capture, settings, places, rows)
-        else:
+    settings, paths, calibration = job.settings, job.paths, read_calibration(job.paths["capture"])
+    capture, unit = calibration.capture, calibration.capture.wavelength
+    with (
+        read_domain(paths["domain"]) as domain,
+        read_inversion(paths["inversion"]) as (raw, history),
+    ):
+        frame, facts = domain.frame, history.facts
+        inside = Mask(frame.grid.shape, domain.inside.__getitem__)
+        picture = Cleaned(raw, inside, settings.evaluation.threshold, facts.fewest_cells).voids
+        voids = Layers(picture, facts.wavelength / frame.grid.spacing).measured(frame).rows
+    spots = spots_in(calibration.flaws, to_wall=calibration.probe is not None)
+    found, missed = sorted_out(spots, voids, capture)
+    if facts.older_rule:  # that release listed the picture's voids, and its list stays
+        found = [Indication(_spot_of(void, spots, calibration), True) for void in voids]
+    elif capture.sounding.seen == "lamination":
+        found.insert(0, _whole_lamination(calibration))
+    sizer = _Sizer(calibration, settings, keeps_all=bool(facts.older_rule))
+    found = sizer.sized(found) if settings.sizing.wanted else found
+    numbers = {each: number for number, each in enumerate(found, start=1)}
+    others = (void for void in voids if not any(each.shows(void, unit) for each in found))
+    record = Record(
+        format_version=FORMAT_VERSION,
+        indications=[
+            {"id": n} | each.row(capture, frame.grid.spacing) for each, n in numbers.items()
+        ],
+        unconfirmed=[
+            void | {"id": n, "evidence": round(_spot_of(void, [], calibration).evidence, 1)}
+            for n, void in enumerate(others, start=len(found) + 1)
+        ],
+        unsupported=[n for each, n in numbers.items() if not (each.is_pictured or each.shape)],
+        spots=[_stored(each.spot) for each in found] + list(map(_stored, missed)),
+        missed_spots=list(map(_stored, missed)),
+        wall=_wall(calibration),
+        deepest=capture.wall.depth - 2 * unit * (calibration.probe is None),
+        dead_elements=(calibration.dead + 1).tolist(),
+        fits={str(numbers[each]): fit for each, fit in sizer.curves.items() if each in numbers},
+        shear=sizer.notes,
+    )
+    rows = [{"id": n} | each.sizes for each, n in numbers.items() if settings.sizing.wanted]
+    write_table(paths["sizes"], SIZE_COLUMNS, rows)
+    write_json(paths["fits"], record.stored())
+
+
+def _spot_of(void: Row, spots: list[Spot], calibration: Calibration) -> Spot:
+    top = complex(void["x_mm"], void["z_min_mm"]) / 1e3
+    near = [spot for spot in spots if is_at(spot, void, calibration.capture.wavelength / 3)]
+    return near[0] if near else spot_at(calibration.flaws, top, void["size_x_mm"] / 1e3)
+
+
+def _stored(spot: Spot) -> dict[str, float]:
+    return {"x_mm": 1e3 * spot.place.real, "z_mm": 1e3 * spot.place.imag, "level": spot.level}
+
+
+def _wall(calibration: Calibration) -> MeasuredWall:
+    wall, is_seen = calibration.capture.wall, calibration.capture.sounding.seen == "wall"
+    return MeasuredWall(
+        depth_mm=round(1e3 * wall.depth, 3) if is_seen else None,
+        slope_deg=round(math.degrees(wall.slope), 2) if is_seen else None,
+        lost_mm=np.round(1e3 * np.array(calibration.lost), 2).tolist(),
+    )
+
+
+def _whole_lamination(calibration: Calibration) -> Indication:
+    """Return the face that hides the wall. It has stood in for the wall, so no spot is left of it."""
+    wall, width = calibration.capture.wall, float(np.ptp(calibration.capture.x))
+    shape = Lamination(complex(wall.middle, wall.depth), 0.0, width, -wall.slope)
+    sizes = _of_lamination(Flat(shape, (width, math.inf), 1.0))
+    return Indication(spot_at(calibration.whole, shape.top, width), True, [], shape, sizes)
+
+
+class _Sizer:
+    def __init__(self, calibration: Calibration, settings: Settings, *, keeps_all: bool) -> None:
+        self._calibration, self._settings, self._keeps_all = calibration, settings, keeps_all
+        self._shear, self._source = _shear(calibration.capture, settings)
+        self.curves: dict[Indication, dict[str, Any]] = {}
+        """What the report draws, for each that was tried."""
+        self.notes: list[str] = []
+
+    def sized(self, found: list[Indication]) -> list[Indication]:
+        """Fit shapes, and return the indications that those leave."""
+        unit, hindrance = self._calibration.capture.wavelength, self._hindrance()
+        strongest, parts = sorted(found, key=lambda each: -each.spot.level), list[Indication]()
+        if hindrance and found:
             log.info("nothing is sized, since %s", hindrance)
-            rows = {name: row | {"not_sized": hindrance} for name, row in rows.items()}
-    if names[MOST_SIZED:]:
-        log.warning("only the %d strongest of %d indications are sized.", MOST_SIZED, len(names))
-    for name in names[MOST_SIZED:]:
-        rows[name] = {"id": name, "not_sized": f"it is not among the {MOST_SIZED} strongest"}
-    write_table(paths["sizes"], COLUMNS, [rows[name] for name in places if name in rows])
-    write_json(paths["fits"], record)
+        with ThreadPoolExecutor(job_threads()) as pool:
+            # A flaw's top comes first, since its lower end may be the brighter.
+            for each in (
+                sorted(strongest[:MOST_SIZED], key=lambda each: each.spot.place.imag)
+                + strongest[MOST_SIZED:]
+            ):
+                if owner := next(
+                    (own for own in found if own.covers(each, unit) and own is not each), None
+                ):
+                    each.sizes = {
+                        "not_sized": f"it is a part of indication {found.index(owner) + 1}"
+                    }
+                    owner.later += [each.spot, *each.later]
+                    parts.append(each)
+                elif len(self.curves) == MOST_SIZED:
+                    each.sizes = {"not_sized": f"it is not among the {MOST_SIZED} strongest"}
+                else:
+                    others = [
+                        own.spot.place for own in found if own is not each and own not in parts
+                    ]
+                    self._size(each, hindrance, others, partial(_mapped, pool, each))
+        if len(found) - len(parts) > MOST_SIZED:
+            log.warning(
+                "only the %d strongest of %d indications are sized.",
+                MOST_SIZED,
+                len(found) - len(parts),
+            )
+        return [each for each in found if self._keeps_all or each not in parts]
 
+    def _hindrance(self) -> str:
+        """Return why nothing in this capture can be sized."""
+        capture = self._calibration.capture
+        if (self._settings.measurements.array.surface_speed or 0) > SHEAR_PROBE * capture.speed:
+            return "the probe sends shear waves, and sizing needs pressure waves"
+        if capture.sounding.seen == "nothing":
+            return "the wall's echo is too faint or too uneven to give the probe's pulse"
+        if self._calibration.probe is None:
+            return "the plate is so thin that the wall's echo is lost among the surface waves"
+        return "" if len(capture.x) >= 4 else "the array has fewer than 4 elements"
 
-def _hindrance(capture: Capture | None, settings: Settings) -> str:
-    """Return why nothing in this capture can be sized."""
-    if (
-        settings.measurements.array.surface_speed or 0
-    ) > SHEAR_PROBE * settings.material.wave_speed:
-        return "the probe sends shear waves, and sizing needs pressure waves"
-    if capture is None:
-        return "the wall's echo is too faint or too uneven to give the probe's pulse"
-    if (capture.quiet_from > capture.wall - BEFORE / capture.frequency).all():
-        return "the plate is so thin that the wall's echo is lost among the surface waves"
-    return "" if len(capture.x) >= 4 else "the array has fewer than 4 elements"
+    def _size(
+        self, each: Indication, hindrance: str, others: list[complex], mapped: Mapping
+    ) -> None:
+        self.curves[each] = {}
+        if not each.shape:
+            each.sizes = (
+                {"not_sized": hindrance} if hindrance else self._fitted(each, others, mapped)
+            )
+        spot, unit = each.spot, self._calibration.capture.wavelength
+        half = max(abs(edge - spot.place.real) for edge in spot.across)
+        each.sizes |= self._calibration.whole.sizes_at(spot.place, TALLEST * unit, half)
+        log.info("%s: %s", _name(each), size_in_words(each.sizes))
 
-
-def _size_all(
-    capture: Capture, settings: Settings, places: dict[str, complex], rows: dict[str, Any]
-) -> dict[str, Any]:
-    """Fill in the rows, and return what the report shows beside them."""
-    shear, source = _shear(capture, settings)
-    log.info("%s", source)
-    probe, fits = probe_of(capture, shear.middle), {}
-    shapes, wavelength = dict[str, Shape](), capture.speed / capture.frequency
-    with ThreadPoolExecutor(job_threads()) as pool:
-        for name, row in rows.items():
-            gaps = {
-                other: shape.distance(np.array(places[name])) for other, shape in shapes.items()
-            }
-            if near := [other for other, gap in gaps.items() if gap < WITHIN * wavelength]:
-                row["not_sized"] = f"it is a part of indication {near[0]}"
-                continue
-            mapped = partial(_mapped, pool, f"indication {name}")
-            found = sized(capture, probe, places[name], shear, settings.sizing.wanted, mapped)
-            row |= _lengths(found)
-            fits[name] = _curves(found)
-            if found.best and not found.doubt:
-                shapes[name] = found.best.guess.shape
-            log.info("indication %s: %s", name, size_in_words(row))
-    return {"shear": [source], "fits": fits}
+    def _fitted(self, each: Indication, others: list[complex], mapped: Mapping) -> Row:
+        capture, probe, spot = self._calibration.without_wall, self._calibration.probe, each.spot
+        assert probe
+        shapes = set(self._settings.sizing.wanted)
+        shapes -= {WallNotch.name} if capture.sounding.seen != "wall" else set()
+        if Lamination.name in shapes and (
+            flat := lamination_at(capture, probe, spot, self._shear.middle)
+        ):
+            each.shape = flat.shape
+            return _of_lamination(flat)
+        if not self.notes:
+            self.notes.append(self._source)
+            log.info("%s", self._source)
+        room = min((abs(place - spot.place) / 2 for place in others), default=math.inf)
+        found = sized(capture, probe, spot.place, self._shear, shapes, mapped, room)
+        self.curves[each] = _curves(found)
+        if found.doubt or not found.best:
+            return {"not_sized": found.doubt}
+        if abs((shape := found.best.guess.shape).top - spot.place) > room:
+            return {"not_sized": "its echoes cannot be told from those of the flaw beside it"}
+        each.shape, (low, high) = shape, found.allowed
+        return _lengths(
+            shape, height=shape.height, width=shape.width, height_low=low, height_high=high
+        )
 
 
 def _shear(capture: Capture, settings: Settings) -> tuple[Shear, str]:
     """Return the shear speeds to try, and a sentence on where they come from."""
     if given := settings.material.shear_speed:
         return Shear((given,), 0.0), f"The shear speed is the config's, {given:.0f} m/s."
-    if found := shear_speed_in(capture):
+    if found := capture.sounding.shear_speed:
         told = f"The shear speed was found from the capture's surface wave: {found:.0f} m/s."
         return Shear((found,), SHEAR_SPREAD), told
     speeds = tuple(share * capture.speed for share in USUAL_SHEAR)
@@ -127,25 +218,32 @@ def _shear(capture: Capture, settings: Settings) -> tuple[Shear, str]:
     )
 
 
+def _name(each: Indication) -> str:
+    return f"at x = {1e3 * each.spot.place.real:.1f} mm, {1e3 * each.spot.place.imag:.1f} mm deep"
+
+
 def _mapped(
-    pool: Executor, label: str, function: Callable[[Any], Any], items: Sequence[Any]
+    pool: Executor, each: Indication, function: Callable[[Any], Any], items: Sequence[Any]
 ) -> Iterator[Any]:
     shown = time.monotonic()
     for done, result in enumerate(pool.map(function, items), start=1):
         if time.monotonic() > shown + 5:
             shown = time.monotonic()
-            log.info("%s: %d of %d tried", label, done, len(items))
+            log.info("%s: %d of %d tried", _name(each), done, len(items))
         yield result
 
 
-def _lengths(found: Sizing) -> dict[str, Any]:
-    if found.doubt or not found.best:
-        return {"not_sized": found.doubt}
-    shape, (low, high) = found.best.guess.shape, found.allowed
-    lengths = {"x": shape.top.real, "top": shape.top.imag, "height": shape.height}
-    lengths |= {"width": shape.width, "height_low": low, "height_high": high}
+def _lengths(shape: Shape, **lengths: float) -> Row:
+    lengths |= {"x": shape.top.real, "top": shape.top.imag}
     row = {f"{name}_mm": round(1e3 * float(value), 3) for name, value in lengths.items()}
-    return {"shape": shape.name, "tilt_deg": round(math.degrees(shape.tilt), 1), **row}
+    return {"shape": shape.name, "tilt_deg": round(math.degrees(shape.tilt), 1) + 0.0, **row}
+
+
+def _of_lamination(flat: Flat) -> Row:
+    low, high = flat.allowed
+    if math.isinf(high):
+        return _lengths(flat.shape, width_low=low) | {"not_sized": TOO_WIDE}
+    return _lengths(flat.shape, width=flat.shape.width, width_low=low, width_high=high)
 
 
 def _curves(found: Sizing) -> dict[str, Any]:
@@ -164,6 +262,7 @@ def _curves(found: Sizing) -> dict[str, Any]:
             name: np.round([(1e3 * f.height, f.cost / fitter.energy) for f in fits], 4).T.tolist()
             for name, fits in found.scans.items()
         },
+        "by_wall": bool(focus.by_wall),
         "times": focus.times.tolist(),
         "carrier": float(focus.tones.omega.mean()),
         "groups": (1e3 * (focus.top - focus.paths).real[focus.ends.T]).round(2).tolist(),

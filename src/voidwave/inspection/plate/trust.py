@@ -6,47 +6,23 @@ that is left can be brought to a focus.
 """
 
 from voidwave.evaluate.trust import AT_LIMIT, LEFT_OUT, NO_SHEAR, TOO_LITTLE_WORK, fit_of
-from voidwave.evaluate.voids import Row
-from voidwave.inspection.plate.tfm import FAINTEST
-from voidwave.store import older_verdicts
 from voidwave.store.results import Metrics, Trust
 
-GHOSTS = 0.3
-"""Of the brightest spot. A flaw's later echoes focus below it, and stay fainter than this."""
-NEAR = 1.5
-"""In wavelengths: an indication accounts for the spots so near it."""
 MOST_LEFT = 0.6
 """Of the signals' energy. With more left, the model is not that of this plate."""
 
 
-def with_missed_spots(metrics: Metrics, rows: list[Row]) -> Metrics:
-    """Keep the spots of the total focusing method that count, and say which have no indication."""
-    if metrics.older_rule == "0.2":
-        return metrics
-    brightest = max((spot["level"] for spot in metrics.spots), default=0)
-    spots = [spot for spot in metrics.spots if spot["level"] >= max(FAINTEST, GHOSTS * brightest)]
-    margin = 1e3 * NEAR * metrics.wavelength
-    missed = [
-        spot
-        for spot in spots
-        if not any(
-            abs(spot["x_mm"] - row["x_mm"]) < row["size_x_mm"] / 2 + margin
-            and row["z_min_mm"] - margin < spot["z_mm"] < row["z_max_mm"] + margin
-            for row in rows
-        )
-    ]
-    return metrics.changed(spots=spots, missed_spots=missed)
-
-
 def trust_in(metrics: Metrics) -> Trust:
-    spots, missed = metrics.spots, metrics.missed_spots
-    if metrics.unexplained > MOST_LEFT or (spots and spots[0] in missed):
+    brightest = max(metrics.spots, key=lambda spot: spot["level"], default=None)
+    if metrics.unexplained > MOST_LEFT or brightest in metrics.missed_spots:
         return "poor"
-    if metrics.older_rule == "0.2":
-        loose = older_verdicts.is_loose_plate(metrics)
-    else:
-        loose = bool(missed or (metrics.voids and not spots))
-    return "doubtful" if loose or fit_of(metrics).at_limit else "good"
+    is_loose = metrics.missed_spots or metrics.unsupported or _has_no_wall(metrics)
+    return "doubtful" if is_loose or fit_of(metrics).at_limit else "good"
+
+
+def _has_no_wall(metrics: Metrics) -> bool:
+    """Whether its echo is lost, and no flaw is there to hide it."""
+    return bool(metrics.wall and metrics.wall.lost_mm and not metrics.voids)
 
 
 def what_is_left(metrics: Metrics) -> str:
@@ -56,22 +32,31 @@ def what_is_left(metrics: Metrics) -> str:
     if missed := metrics.missed_spots:
         places = (f"x = {spot['x_mm']:.1f} mm, {spot['z_mm']:.1f} mm deep" for spot in missed[:3])
         return f"No indication accounts for the echoes that focus at {'; '.join(places)}"
+    if metrics.unsupported:
+        numbers = ", ".join(map(str, metrics.unsupported))
+        return (
+            f"Indication {numbers} is not in the inversion's picture, and no shape is fitted to it"
+        )
+    if _has_no_wall(metrics):
+        return "The wall's echo is lost, and no indication accounts for that"
     if not metrics.voids:
         return f"No echo focuses in the zone searched, and {left}"
     if not metrics.spots:
         return "No echo focuses at the indications, to within 30 dB of the wall's"
-    share = 1 - metrics.unexplained / metrics.unexplained_intact
-    return (
-        f"The indications account for every echo that focuses, and for {share:.0%} of what an "
-        "intact plate leaves unexplained"
-    )
+    return "The indications account for every echo that comes to a focus"
 
 
 def likely_causes(metrics: Metrics) -> list[str]:
     fit = fit_of(metrics)
     given = [*[AT_LIMIT] * fit.at_limit, *[LEFT_OUT] * (len(fit.of) < 3)]
     if metrics.missed_spots and metrics.unexplained <= MOST_LEFT:
-        missed = "a flaw that was missed, for too strong an inversion.pull or too low a threshold"
+        return [
+            "a flaw whose echo has too little evidence",
+            *given,
+            "an echo from an edge of the part",
+        ]
+    if metrics.unsupported and metrics.unexplained <= MOST_LEFT:
+        missed = "a flaw at the wall, or one that too strong an inversion.pull has closed"
         return [missed, TOO_LITTLE_WORK, *given, "an echo from an edge of the part"]
     return [
         *given,

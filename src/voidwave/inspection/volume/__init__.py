@@ -1,5 +1,6 @@
 """A whole part, with transducers anywhere on its surface."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +24,7 @@ from voidwave.store.results import Facts, Metrics
 from voidwave.store.specimen import Frame
 
 if TYPE_CHECKING:
+    from voidwave.inspection.listing import Listing
     from voidwave.inversion.recipe import Recipe
     from voidwave.report.outcome import Outcome
     from voidwave.report.report import Page
@@ -37,8 +39,7 @@ class Volume(Inspection):
     def completed(self, settings: Settings, recording: Recording) -> Settings:
         if recording.is_array:
             raise InputError(
-                f"{recording.path} is from a linear array. Give specimen.shape: plate, and "
-                "specimen.thickness."
+                f"{recording.path} is from a linear array. Give specimen.shape: plate."
             )
         return settings
 
@@ -48,11 +49,8 @@ class Volume(Inspection):
     def voxelize(self, job: Job) -> None:
         voxelize(job.settings, job.part, job.paths, job.provenance)
 
-    def treatment(self, recording: Recording, settings: Settings) -> Treatment:
+    def treatment(self, recording: Recording, job: Job) -> Treatment:
         return Treatment(self.speed_margin)
-
-    def first_look(self, frame: Frame, material: Solid, data: Measurements, folder: Path) -> None:
-        return None
 
     def recipe(self, physics: str) -> "Recipe":
         from voidwave.inversion.recipes import BY_PHYSICS
@@ -65,16 +63,16 @@ class Volume(Inspection):
     def shown_source(self, sources: int) -> int:
         return 0
 
-    def facts(
-        self, frame: Frame, material: Solid, data: Measurements, history: History
-    ) -> dict[str, Any]:
+    def facts(self, frame: Frame, material: Solid, data: Measurements) -> dict[str, Any]:
         return {"wavelength": slowest_speed(material) / centre_frequency(data.survey)}
 
     def indications(self, voids: Mask, frame: Frame, facts: Facts) -> Voids:
         return Voids.measured(Components(voids, diagonal=True), frame, frame.grid.extent[0])
 
-    def judged(self, metrics: Metrics, rows: list[Row]) -> Metrics:
-        return metrics.changed(trust=trust.trust_in(metrics))
+    def judged(self, listing: "Listing", paths: dict[str, Path]) -> "Listing":
+        return replace(
+            listing, metrics=listing.metrics.changed(trust=trust.trust_in(listing.metrics))
+        )
 
     def doubt(self, metrics: Metrics) -> str:
         return trust.verdict(metrics, trust.why_doubted, trust.likely_causes)

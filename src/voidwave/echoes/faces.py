@@ -1,0 +1,128 @@
+"""The echoes of flat faces under the array: finding them, and timing one across all pairs."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import signal
+
+from voidwave.echoes.pairs import Pairs
+from voidwave.echoes.paths import Paths, Wall
+
+USUAL_DELAY = 2.3
+"""In periods: by which an echo peaks after it is due."""
+MUTED_PERIODS = 5
+"""How long a wave along the surface lasts."""
+STEEPEST = math.radians(10)
+NEAR = 2.0
+"""Faces are looked for with the pairs that hear one at most so many periods late. So the speed
+need not be right."""
+STANDS_OUT, FAINTEST = 3.0, 0.25
+"""An echo rises this many times above what comes before it, and to this share of the strongest."""
+ZONES = 7
+TONES = np.linspace(0.4, 1.4, 21)
+"""Of the centre frequency: what echoes are timed by."""
+BENT = 0.04
+"""In periods: by how much a flaw's shadow, or a face that is not quite flat, bends an echo."""
+
+
+@dataclass(frozen=True, eq=False)
+class Face:
+    peak: float
+    """When its echo peaks under the array's middle."""
+    wall: Wall
+    """The face whose echo is curved and slanted as this one is, at the `speed`."""
+    speed: float
+    strengths: np.ndarray
+    """Under each part of the array, with the wave's spreading taken out."""
+    likeness: float = 0.0
+    """Of all pairs' echoes, up to 1."""
+    curve_error: float = math.inf
+    """Of the wall's depth, as a share."""
+
+    def due(self, pairs: Pairs) -> np.ndarray:
+        """Return when the echo peaks in each pair."""
+        times = Paths(pairs.x, self.speed, self.wall).by_wall(pairs.ends)
+        return np.asarray(times + self.peak - 2 * self.wall.above(pairs.middle) / self.speed)
+
+
+def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
+    """Return them by time. `passed` is when the waves along the surface have left each pair."""
+    period, across = pairs.period, pairs.x[pairs.ends].mean(axis=0) - pairs.middle
+    peaks = np.arange(max(passed.min(), pairs.times[0]), pairs.times[-1], period / 3)
+    travel = peaks - USUAL_DELAY * period
+    late = np.hypot(travel, pairs.offsets[:, None] / speed) - travel
+    used = (late < NEAR * period) & (peaks + late > passed[:, None])
+    weights = (used * np.sqrt(travel) / np.maximum(used.sum(axis=0), 1)).astype(np.float32)
+    count = math.ceil(4 * STEEPEST * np.ptp(pairs.x) / speed / period)
+    slopes, level = np.linspace(-STEEPEST, STEEPEST, 2 * count + 1), np.float32(peaks + late)
+
+    def heard(slope: float) -> np.ndarray:
+        return np.asarray(pairs.at(level + np.float32(2 * slope * across / speed)[:, None]))
+
+    stacks = np.array([abs((heard(slope) * weights).sum(axis=0)) for slope in slopes])
+    first = int(used.any(axis=0).argmax())
+    levels = np.log(np.r_[stacks.max(axis=0)[first:], 0] + 1e-30)
+    found = first + signal.find_peaks(levels, distance=9, prominence=math.log(STANDS_OUT))[0]
+    found = found[
+        levels[found - first] > levels[found - first].max(initial=-99) + math.log(FAINTEST)
+    ]
+    zones, faces = np.rint((across / np.ptp(pairs.x) + 0.5) * (ZONES - 1)), []
+    for at in found:
+        slope = float(slopes[stacks[:, at].argmax()])
+        values, within = heard(slope)[:, at], (zones == np.arange(ZONES)[:, None]) & used[:, at]
+        strengths = abs(within @ values) / np.maximum(within.sum(axis=1), 1) * math.sqrt(travel[at])
+        wall = Wall(speed * float(travel[at]) / 2, slope, pairs.middle)
+        faces.append(Face(float(peaks[at]), wall, speed, strengths))
+    return faces
+
+
+def timed(pairs: Pairs, face: Face, passed: np.ndarray) -> Face:
+    """Return the face with the peak, the slant and the curve that its echo has in all pairs."""
+    period, lags = pairs.period, np.linspace(-1.5, 1.5, 49) * pairs.period
+    used = (face.due(pairs) > passed) & (face.due(pairs) < pairs.times[-1] - period)
+    if used.sum() < 3:
+        return face
+
+    def moved(face: Face, slope: float, deeper: float) -> Face:
+        depth, slope = face.wall.depth * math.exp(deeper), face.wall.slope + slope
+        return replace(face, wall=replace(face.wall, depth=depth, slope=slope))
+
+    def heard(face: Face, lags: np.ndarray) -> np.ndarray:
+        return pairs.at(face.due(pairs)[used, None] + lags, used)
+
+    curve = float(np.ptp((moved(face, 0, 0.1).due(pairs) - face.due(pairs))[used])) / 0.1
+    deeper = np.linspace(-0.4, 0.4, 2 * math.ceil(2 * curve / period) + 1)
+    tried = [moved(face, 0, each) for each in deeper]
+    face = max(tried, key=lambda each: np.linalg.norm(heard(each, lags[::6]).sum(axis=0)))
+    omega, near = 2 * np.pi * pairs.frequency * TONES, np.flatnonzero(used)
+    for _ in range(4):
+        due = face.due(pairs)
+        spectra = pairs.spectra(due, due - 2.5 * period, due + 3 * period, omega)[used]
+        pulse = spectra.mean(axis=0)
+        overlaps, mean = spectra @ pulse.conj(), np.average(omega, weights=abs(pulse) ** 2)
+        late = -np.angle(overlaps) / mean
+        changes = [(moved(face, *each).due(pairs) - due) / 1e-4 for each in 1e-4 * np.eye(2)]
+        terms = np.column_stack([np.full(len(due), period), *changes])[used]
+        roots = np.sqrt(abs(overlaps) / (1 + (late / (2 * np.median(abs(late)) + 1e-30)) ** 2))
+
+        def solved(rows: np.ndarray) -> np.ndarray:
+            # A curve too slight to measure stays as it is.
+            matrix = np.vstack(
+                [terms * (roots * rows)[:, None], np.eye(3) * BENT * period * roots.mean()]
+            )
+            return np.linalg.lstsq(matrix, np.r_[late * roots * rows, 0, 0, 0])[0]
+
+        step = solved(np.ones(len(late)))
+        face = moved(face, step[1], float(np.clip(step[2], -0.2, 0.2)))
+    # Neighbouring elements err alike, so a sixth of the array is left out at a time.
+    sixths = pairs.ends[:, near] * 6 // len(pairs.x)
+    scatter = math.sqrt(5) * np.std([solved((sixths != n).all(axis=0))[2] for n in range(6)])
+    values = heard(face, lags)
+    envelope = abs(values.mean(axis=0))
+    return replace(
+        face,
+        peak=face.peak + float(lags[envelope.argmax()]),
+        likeness=float(envelope.max() / abs(values).mean(axis=0).max()),
+        curve_error=math.hypot(scatter, BENT * period / (curve or 1e-30)),
+    )

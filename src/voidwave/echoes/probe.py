@@ -1,0 +1,113 @@
+"""What the wall's echo tells of the probe, and that echo as a sound plate would give it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+
+from voidwave.echoes.capture import AFTER, BEFORE, Capture
+from voidwave.echoes.waves import Tones, wall_echo
+from voidwave.traces.conditioning import ramp
+
+BAND = np.linspace(0.1, 2.2, 106)
+"""Of the centre frequency: where the pulse is looked at."""
+WIDEST = (0.3, 1.5)
+"""And the most of that which is used."""
+FAINTEST = 0.15
+"""Of the pulse's strongest frequency: where its band ends."""
+ROUNDS, WHEN_CLIPPED = 12, 80
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    omega: np.ndarray
+    pulse: np.ndarray
+    """Its spectrum, with the peak at time 0, as far as it rings down."""
+    late: np.ndarray
+    """That of what rises again behind the wall's echo: an echo in the probe, or in the part."""
+    rise: float
+    """From the pulse's start to its peak."""
+    band: tuple[float, float]
+    """In radians a second."""
+    gains: np.ndarray
+
+    def at(self, omega: np.ndarray, late: bool = False) -> np.ndarray:
+        return np.asarray(CubicSpline(self.omega, self.late if late else self.pulse)(omega))
+
+
+def ideal_wall(capture: Capture, omega: np.ndarray, shear_speed: float) -> np.ndarray:
+    """Return ``(pair, frequency)``: the wall's echo of an impulse, less its delay."""
+    rays, tones = capture.paths.wall_rays(capture.ends), Tones(omega, capture.speed, shear_speed)
+    return wall_echo(rays, capture.wall.along, capture.width, tones)
+
+
+def probe_of(capture: Capture, shear_speed: float) -> tuple[Probe, np.ndarray]:
+    """Fit one pulse, and a gain for each element, to the wall's echo in all pairs.
+
+    Return the traces of that echo too, and none where they are not known. Where it is clipped, the
+    fit's own values take the samples' place.
+    """
+    omega, period, due = 2 * np.pi * capture.frequency * BAND, capture.period, capture.wall_due
+    window = capture.window(due - BEFORE * period, due + AFTER * period, capture.times)
+    used, (first, second) = window.any(axis=0), capture.ends
+    window, traces, clipped = window[:, used], capture.traces[:, used], capture.clipped[:, used]
+    ideal = np.complex64(
+        ideal_wall(capture, omega, shear_speed) * np.exp(-1j * np.outer(due, omega))
+    )
+    is_clear, shade = capture.clear_of_surface, _shade(capture)
+    analysis, gains = capture.analysis(capture.times[used], omega), np.ones(len(capture.x), "f4")
+    synthesis = np.complex64(
+        2 * (BAND[1] - BAND[0]) * np.exp(1j * np.outer(omega, capture.times[used]))
+    )
+    is_clipped, ceilings = (clipped * window).any(), abs(traces)
+    spectra = (traces * window) @ analysis
+    for _ in range(WHEN_CLIPPED if is_clipped else ROUNDS):
+        own = ideal * (gains[first] * gains[second] * shade * is_clear)[:, None]
+        pulse = (own.conj() * spectra).sum(axis=0) / (abs(own) ** 2).sum(axis=0)
+        fitted = ideal * pulse
+        # A flaw's shadow shifts the echo as well, which says nothing of an element.
+        overlap, power = (fitted.conj() * spectra).sum(axis=1), (abs(fitted) ** 2).sum(axis=1)
+        ends, others = capture.ends.ravel(), gains[capture.ends[::-1]] * is_clear
+        sums = [
+            np.bincount(ends, each.ravel(), len(gains))
+            for each in (others * abs(overlap) / shade, others**2 * power)
+        ]
+        gains = np.float32(np.sqrt(gains * sums[0] / np.maximum(sums[1], 1e-300)))
+        if is_clipped:
+            expected = (fitted * (overlap / (power + 1e-30))[:, None] @ synthesis).real
+            traces = np.where(clipped & (abs(expected) > ceilings), expected, traces)
+            spectra = (traces * window) @ analysis
+    typical, echo = np.median(gains[gains > 0]), np.zeros_like(capture.traces)
+    echo[:, used] = (fitted * (gains[first] * gains[second])[:, None] @ synthesis).real * (
+        window > 0
+    )
+    return _described(omega, pulse * typical**2, gains / typical, period), echo
+
+
+def _shade(capture: Capture) -> np.ndarray:
+    """Return the share of the wall's echo that flaws leave to each pair. What one sends back is
+    missing from it, and must not pass for a weak element."""
+    due, period = capture.wall_due[:, None], capture.period
+    times = due - np.arange(BEFORE * period, due.max(), period / 2)
+    earlier = (abs(capture.at(times)) ** 2 * (times / due) * (times > capture.quiet[:, None])).max(
+        axis=1
+    )
+    own = abs(capture.at(due + np.linspace(-0.5, 0.5, 3) * period)).max(axis=1) ** 2 + 1e-30
+    return np.asarray(np.sqrt(own / (own + earlier)), np.float32)
+
+
+def _described(omega: np.ndarray, pulse: np.ndarray, gains: np.ndarray, period: float) -> Probe:
+    rate, step = 8, omega[1] - omega[0]
+    times = np.arange(-2 * BEFORE * rate, (AFTER + BEFORE) * rate) * period / rate
+    turns, edges = np.exp(1j * np.outer(times, omega)), np.minimum(BAND - BAND[0], BAND[-1] - BAND)
+    wave = turns @ (pulse * ramp(edges / 0.3))
+    loud = ndimage.grey_closing(abs(wave), 2 * rate + 1)  # a ringing probe has brief nulls
+    peak = int(loud.argmax())
+    falling = np.r_[loud[:peak], np.minimum.accumulate(loud[peak:])]
+    late = wave * (1 - falling / loud) @ turns.conj() * step * period / rate / (2 * np.pi)
+    used = (WIDEST[0] <= BAND) & (WIDEST[1] >= BAND)
+    strength = abs(pulse - late) * used
+    low, *_, high = omega[strength > FAINTEST * strength.max()]
+    rise = -times[np.argmax(loud > 0.03 * loud[peak])]
+    return Probe(omega, pulse - late, late, float(rise), (float(low), float(high)), gains)

@@ -1,0 +1,168 @@
+"""The wall's depth and slope, the speed and the delay: from the echoes, and from what is stated.
+
+An echo's time cannot tell a deep wall from a slow wave or a late pulse. Each clue is one equation
+in the logarithms of the speed and of the wall's travel time, and what is stated stands as far as
+the clues allow.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from voidwave.echoes.clocks import Clock, timing_of
+from voidwave.echoes.faces import MUTED_PERIODS, USUAL_DELAY, Face, faces_in, timed
+from voidwave.echoes.pairs import Pairs
+from voidwave.echoes.paths import Wall
+from voidwave.echoes.waves import shear_speed_of
+
+MOST_PAIRS = 700
+CLEAR = 0.5
+"""How alike a wall's echo must be in all pairs."""
+MOST_LOSS = 0.2
+"""Of the stated thickness. A face that is shallower by more is taken for a lamination."""
+MOST_LATE = 4.0
+"""In periods, beyond the usual delay."""
+AGREES, RULED_OUT = 2.0, 3.0
+"""In standard errors."""
+MEASURES = 0.015
+"""The echoes measure the speed themselves if its standard error is under this share."""
+LIKELIER = 2.0
+"""Then a stated thickness wins over a stated speed if its squared errors sum to so much less."""
+
+
+@dataclass(frozen=True)
+class Sounding:
+    wall: Wall
+    """The deepest face that the array sees."""
+    speed: float
+    delay: float
+    """By which an echo peaks after it is due."""
+    seen: Literal["wall", "lamination", "nothing"] = "wall"
+    """What that face is. With nothing, it and the speed are as stated."""
+    clock: Clock = "usual"
+    """What gave the delay."""
+    kept: tuple[str, ...] = ("speed", "thickness")
+    """Which of them are as stated."""
+    depth_error: float = 0.0
+    """The standard error of the depth that the echoes and the speed give."""
+    shear_speed: float | None = None
+    """From the surface wave."""
+
+
+class _Clue(NamedTuple):
+    powers: tuple[float, float]
+    """Of the speed, and of the travel time."""
+    product: float
+    error: float = 1e-6
+
+
+class _Solved(NamedTuple):
+    speed: float
+    travel: float
+    misfit: float
+    errors: tuple[float, float]
+    """As shares: of the speed, and of the depth."""
+
+
+def sounded(
+    pairs: Pairs, speed: float, thickness: float | None, surface_speed: float, *, may_correct: bool
+) -> Sounding | None:
+    """Return None if no face echoes clearly. The speed is kept in any case unless it `may_correct`."""
+    some, period = pairs.some(MOST_PAIRS), pairs.period
+    passed = some.offsets / surface_speed + MUTED_PERIODS * period
+    faces = faces_in(some, speed, passed)
+    if not faces:
+        return None
+    face = _deepest(faces, thickness, period)
+    is_hidden = bool(thickness and face.wall.depth < (1 - MOST_LOSS) * thickness)
+    face = timed(some, face, passed)
+    if face.likeness < CLEAR:
+        return None
+    normal = float(face.wall.above(pairs.middle))
+    clock, delay, error, rayleigh, direct = timing_of(some, pairs.by_offset(), face, passed)
+    travel = face.peak - delay
+    clues = [
+        _Clue((0, 1), travel, error / travel),
+        _Clue((2, 1), 2 * speed * normal, face.curve_error),
+    ]
+    clues += [_Clue((1, 0), direct.speed, direct.error)] if direct else []
+    stated = {"speed": _Clue((1, 0), speed)}
+    if thickness and not is_hidden:
+        stated["thickness"] = _Clue((1, 1), 2 * thickness * math.cos(face.wall.slope))
+        # A long delay is no cause to doubt a speed and a thickness that agree with all else.
+        late = _Clue((0, 1), 2 * thickness / speed, clues[0].error)
+        if clock == "usual" and 0 < travel - late.product < MOST_LATE * period:
+            clues[0] = (
+                late
+                if _solved([late, *clues[1:], stated["speed"]]).misfit < AGREES**2
+                else clues[0]
+            )
+    kept = _kept(stated, clues, may_correct)
+    best = _solved([*clues, *(stated[name] for name in kept)])
+    measured = _solved([*clues, *([stated["speed"]] * ("speed" in kept))])
+    speed = speed if "speed" in kept else float(f"{best.speed:.4g}")
+    slope = math.asin(math.sin(face.wall.slope) * speed / face.speed)
+    depth = speed * best.travel / 2 / math.cos(slope)
+    if thickness and depth > 1.5 * thickness:  # a thin wall's first echo is lost in the ringing
+        return None
+    depth = thickness if thickness and "thickness" in kept else float(f"{depth:.4g}")
+    return Sounding(
+        Wall(depth, slope, pairs.middle),
+        speed,
+        face.peak - 2 * depth * math.cos(slope) / speed,
+        "lamination" if is_hidden else "wall",
+        clock,
+        kept,
+        measured.errors[1] * depth,
+        shear_speed_of(rayleigh.speed, speed)
+        if rayleigh and rayleigh.speed < 0.6 * speed
+        else None,
+    )
+
+
+def _deepest(faces: list[Face], thickness: float | None, period: float) -> Face:
+    """A later echo is a deeper face's if somewhere it outdoes the one before. An echo of echoes
+    never does, though a clipped or amplified record can make it seem to by a little."""
+    deepest, shallowest = faces[0], (1 - MOST_LOSS) * (thickness or math.inf)
+    for count, face in enumerate(faces[1:], start=1):
+        *earlier, travel = (each.peak / period - USUAL_DELAY for each in faces[: count + 1])
+        bounces = np.maximum(2, np.round(travel / np.array(earlier)))
+        repeats = (abs(travel / bounces - earlier) < 2).any()
+        before = np.max([each.strengths for each in faces[:count]], axis=0)
+        outdoes = face.strengths > np.maximum(
+            (2 if repeats else 0.7) * before, face.strengths.max() / 4
+        )
+        is_due = deepest.wall.depth < shallowest < face.wall.depth < 1.5 * shallowest
+        if outdoes.any() or (is_due and not repeats):
+            deepest = face
+    return deepest
+
+
+def _kept(stated: dict[str, _Clue], clues: list[_Clue], may_correct: bool) -> tuple[str, ...]:
+    """Return which of the stated values stand."""
+    alone = _solved(clues)
+
+    def worse(*names: str) -> float:
+        if not set(names) <= set(stated):
+            return math.inf
+        return _solved([*clues, *map(stated.__getitem__, names)]).misfit - alone.misfit
+
+    agree = worse("speed", "thickness") < worse("speed") + AGREES**2
+    by_speed = ("speed", "thickness") if agree else ("speed",)
+    by_thickness = ("thickness",) * (worse("thickness") < RULED_OUT**2)
+    is_outranked = worse("speed") > RULED_OUT**2
+    if by_thickness and alone.errors[0] < MEASURES:
+        is_outranked |= worse("thickness") + LIKELIER < worse(*by_speed)
+    return by_thickness if is_outranked and may_correct else by_speed
+
+
+def _solved(clues: list[_Clue]) -> _Solved:
+    weights = 1 / np.minimum([each.error for each in clues], 10)
+    matrix = np.array([each.powers for each in clues]) * weights[:, None]
+    values, inverse = np.log([each.product for each in clues]) * weights, np.linalg.pinv(matrix)
+    logs = inverse @ values
+    speed, depth = np.linalg.norm([inverse[0], inverse.sum(axis=0)], axis=1).tolist()
+    misfit = float(np.square(matrix @ logs - values).sum())
+    return _Solved(math.exp(logs[0]), math.exp(logs[1]), misfit, (speed, depth))

@@ -1,0 +1,93 @@
+"""The places at which echoes come to a focus, and the evidence for each."""
+
+import cmath
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+from skimage.morphology import reconstruction
+from skimage.segmentation import watershed
+
+from voidwave.echoes.tfm import Focusing, decibels
+
+PIXELS = 4
+"""In a wavelength."""
+APART = 2.5
+"""In dB: the dip between two spots."""
+MOST_SPOTS = 60
+
+
+@dataclass(frozen=True)
+class Spot:
+    place: complex
+    level: float
+    """As a share of the wall's echo."""
+    evidence: float
+    """That level, in standard errors."""
+    across: tuple[float, float]
+    """The range of x in which it is within 6 dB."""
+    turn: float
+    """Its phase, from that of the wall's echo."""
+
+
+def spots_in(focusing: Focusing, *, to_wall: bool) -> list[Spot]:
+    """Return them brightest first. They are looked for down `to_wall` if its echo is taken out."""
+    capture, (places, levels) = focusing.capture, focusing.section(PIXELS)
+    wavelength, image = capture.wavelength, decibels(levels)
+    is_above = capture.wall.above(places) > (-1 if to_wall else 2) * wavelength
+    searched = is_above & (places.imag > capture.dead_zone)
+    is_peak = image - reconstruction(image - APART, image) >= APART - 1e-3
+    is_peak &= searched & (levels == ndimage.maximum_filter(levels, 3))
+    peaks = np.argwhere(is_peak)[np.argsort(-levels[is_peak], kind="stable")]
+    markers = np.zeros(levels.shape, int)
+    markers[*peaks.T] = np.arange(len(peaks)) + 1
+    basins, spots = watershed(-levels, markers), []
+    steps = np.linspace(-1, 1, 9) * wavelength / PIXELS
+    for number, (row, column) in enumerate(peaks[:MOST_SPOTS], start=1):
+        near = (places[row, column] + steps + 1j * steps[:, None]).ravel()
+        place = complex(near[focusing.levels(near).argmax()])
+        x = places.real[(basins == number) & (levels >= levels[row, column] / 2)]
+        around = levels[searched & (abs(places.imag - place.imag) < 3 * wavelength)]
+        across = float(x.min() + steps[2]), float(x.max() - steps[2])
+        spots.append(_spot(focusing, place, across, float(np.median(around))))
+    return sorted(spots, key=lambda spot: -spot.level)
+
+
+def spot_at(focusing: Focusing, top: complex, width: float) -> Spot:
+    """Return the brightest point at a flaw that is known from elsewhere, a peak or not."""
+    capture, steps = focusing.capture, np.linspace(-0.5, 0.5, 9) * focusing.capture.wavelength
+    near = top + 1j * steps
+    around = focusing.levels(np.linspace(*capture.sides, 40) + 1j * (top.imag + 6 * steps[:, None]))
+    place, across = (
+        complex(near[focusing.levels(near).argmax()]),
+        (top.real - width / 2, top.real + width / 2),
+    )
+    return _spot(focusing, place, across, float(np.median(around)))
+
+
+def _spot(
+    focusing: Focusing, place: complex, across: tuple[float, float], background: float
+) -> Spot:
+    value = complex(focusing.values(np.array(place)))
+    error = math.hypot(_scatter(focusing, place), background)
+    return Spot(place, abs(value), abs(value) / (error or 1e-30), across, cmath.phase(value))
+
+
+def _scatter(focusing: Focusing, place: complex) -> float:
+    """Return the standard error of a level, from how much the elements disagree on it.
+
+    They agree on an echo from that place. One from elsewhere turns from element to element.
+    """
+    capture = focusing.capture
+    values, shares = (
+        focusing.weights * focusing.heard(np.array([place]))[:, 0],
+        np.zeros(len(capture.x), complex),
+    )
+    for end in capture.ends:
+        np.add.at(shares, end, values / 2)
+    return (
+        math.sqrt(len(shares))
+        * float(np.std((shares * np.exp(-1j * np.angle(shares.sum()))).imag))
+        * 2
+    )

@@ -1,0 +1,164 @@
+"""The calibrate stage: understand a capture, say what it shows, and draw a first picture."""
+
+import logging
+import math
+
+import numpy as np
+
+from voidwave.config.model import Settings
+from voidwave.config.units import show
+from voidwave.findings import noting, unheard
+from voidwave.inspection.plate.calibration import Calibration, write_calibration
+from voidwave.inspection.plate.reading import capture_of
+from voidwave.inspection.plate.wording import spans_in_words
+from voidwave.job import Job
+from voidwave.signals.readers import read_recording
+from voidwave.signals.recording import Recording
+from voidwave.sizing.search import USUAL_SHEAR
+
+log = logging.getLogger(__name__)
+
+NOTABLE = 0.005
+"""A stated speed or thickness that is off by a smaller share is corrected without a warning."""
+CLOCKS = {
+    "second echo": "from the time between two of its echoes",
+    "surface wave": "from its echo and the wave along the surface",
+    "usual": "from one echo, with a usual delay of the probe assumed",
+}
+
+
+def run(job: Job) -> None:
+    from voidwave.inspection.plate.section import tfm_figure
+    from voidwave.report.figure import save
+
+    settings, path = job.settings, job.paths["capture"]
+    with unheard():  # `measure` says what there is to say of the file
+        recording = read_recording(settings.measurements, settings.acquisition)
+    capture = capture_of(recording, settings)
+    shear_speed = settings.material.shear_speed or capture.sounding.shear_speed
+    calibration = Calibration.of(capture, shear_speed or USUAL_SHEAR[1] * capture.speed)
+    with noting() as findings:
+        _warn(calibration, recording, settings)
+    findings.facts |= _of_file(calibration, recording, settings) | _of_wall(
+        calibration, recording, settings
+    )
+    log.info("the wall: %s", findings.facts["Wall"])
+    save(tfm_figure(calibration, settings.specimen.thickness or 0), path.with_name("tfm.png"))
+    log.info("a first picture, by the total focusing method: %s", path.with_name("tfm.png"))
+    write_calibration(path, job.provenance, calibration, findings)
+
+
+def _whose(recording: Recording, settings: Settings) -> str:
+    is_own = settings.material.wave_speed != recording.speed
+    return "material.wave_speed" if is_own else "the file's speed"
+
+
+def _off(stated: float, found: float) -> str:
+    return f"{abs(stated / found - 1):.1%} {'more' if stated > found else 'less'}"
+
+
+def _warn(calibration: Calibration, recording: Recording, settings: Settings) -> None:
+    sounding, path = calibration.capture.sounding, recording.path
+    speed, thickness = settings.material.wave_speed, settings.specimen.thickness or 0.0
+    depth, lost = sounding.wall.depth, spans_in_words(calibration.lost)
+    if sounding.seen == "nothing":
+        log.warning(
+            "%s: shows no clear echo of a wall near %s, so depths and the pulse are uncertain. "
+            "Check specimen.thickness and material.wave_speed.",
+            *(path, show(thickness, "m")),
+        )
+    elif sounding.seen == "lamination":
+        log.warning(
+            "a flat face %.1f mm deep echoes under the whole array, where specimen.thickness is %s. "
+            "It is listed as a lamination, though a wall so thin would echo alike. The wall's echo "
+            "is lost %s, and nothing behind that face is searched.",
+            *(depth * 1e3, show(thickness, "m"), lost),
+        )
+    elif lost:
+        log.warning("the wall's echo is lost %s. What lies in that shadow is not searched.", lost)
+    thickness *= sounding.seen == "wall" and abs(thickness / depth - 1) > NOTABLE
+    if abs(speed / sounding.speed - 1) > NOTABLE:
+        outcome = "The wall's depth follows from that speed"
+        if "thickness" in sounding.kept:
+            outcome = "The stated thickness agrees with the echoes, and was kept"
+        elif thickness:
+            outcome = (
+                f"That puts the wall {depth * 1e3:.2f} mm deep, and specimen.thickness is "
+                f"{_off(thickness, depth)}. Neither stated value was kept"
+            )
+        log.warning(
+            "the echoes measure the speed as %.0f m/s, and %s of %.0f m/s is %s. %s.",
+            *(
+                sounding.speed,
+                _whose(recording, settings),
+                speed,
+                _off(speed, sounding.speed),
+                outcome,
+            ),
+        )
+    elif thickness:
+        log.warning(
+            "speed and thickness disagree. At %s of %.0f m/s the wall is %.2f mm deep, and "
+            "specimen.thickness of %s is %.2f mm or %s. The speed was kept, and the wall is taken "
+            "as measured. Either the plate is %s than stated, or its speed is %.0f m/s.",
+            *(_whose(recording, settings), speed, depth * 1e3, show(thickness, "m")),
+            *(abs(thickness - depth) * 1e3, _off(thickness, depth)),
+            *("thinner" if thickness > depth else "thicker", speed * thickness / depth),
+        )
+    if len(dead := calibration.dead):
+        named = (f"{n + 1} (x = {calibration.capture.x[n] * 1e3:.1f} mm)" for n in dead)
+        log.warning("dead or uncoupled element(s), which count for nothing: %s.", ", ".join(named))
+
+
+def _of_file(calibration: Calibration, recording: Recording, settings: Settings) -> dict[str, str]:
+    capture = calibration.capture
+    gaps, count = np.diff(capture.x), len(capture.x)
+    pitch = (
+        f"at a pitch of {gaps.mean() * 1e3:.3g} mm"
+        if np.ptp(gaps) < 0.01 * gaps.mean()
+        else "unevenly spaced"
+    )
+    width = (
+        f"{capture.width * 1e3:.3g} mm wide" if capture.width else "of a width that is not stated"
+    )
+    tuned = show(settings.frequency, "Hz")
+    if recording.frequency and not math.isclose(
+        recording.frequency, settings.frequency, rel_tol=1e-3
+    ):
+        tuned = f"{show(recording.frequency, 'Hz')} by the file, and taken as {tuned}"
+    return {
+        "Probe": f"{count} elements {pitch}, each {width}, in contact; {tuned}. "
+        f"They span x = {capture.x[0] * 1e3:.1f} to {capture.x[-1] * 1e3:.1f} mm.",
+        "Sampling": f"{show(1 / recording.dt, 'Hz')}; {recording.samples} samples, from "
+        f"{recording.t0 * 1e6:.3g} to {recording.end * 1e6:.3g} µs after the firing; "
+        f"{capture.ends.shape[1]} of the {count * (count + 1) // 2} pairs of elements.",
+    }
+
+
+def _of_wall(calibration: Calibration, recording: Recording, settings: Settings) -> dict[str, str]:
+    sounding, thickness = calibration.capture.sounding, settings.specimen.thickness
+    wall, lost = sounding.wall, spans_in_words(calibration.lost)
+    stated = (
+        f"Stated: {show(thickness, 'm')}."
+        if thickness
+        else (
+            "No thickness was stated, so a lamination under the whole array would pass for the wall."
+        )
+    )
+    told = f"not measured, since its echo is lost {lost}. {stated}"
+    if sounding.seen == "wall":
+        degrees = round(math.degrees(wall.slope), 1)
+        slope = f"deepens by {abs(degrees)}° toward {'larger' if degrees > 0 else 'smaller'} x"
+        how = f"{CLOCKS[sounding.clock]} (± {2e3 * sounding.depth_error + 0.005:.2f} mm)"
+        if "thickness" in sounding.kept:
+            how = "as stated, which its echo bears out"
+        told = (
+            f"{wall.depth * 1e3:.2f} mm deep under the array's middle, {how}. It "
+            f"{slope if degrees else 'is level'}.{f' Its echo is lost {lost}.' * bool(lost)}"
+            f"{f' {stated}' * ('thickness' not in sounding.kept)}"
+        )
+    source = _whose(recording, settings).replace("material.wave_speed", "the config's")
+    if "speed" not in sounding.kept:
+        source = "from the echoes" + " and the stated thickness" * ("thickness" in sounding.kept)
+        source += f". Stated: {settings.material.wave_speed:.0f} m/s"
+    return {"Wall": told, "Speed": f"{sounding.speed:.0f} m/s, {source}."}
