@@ -11,13 +11,14 @@ from flawed_plates import stages_on
 from scipy import ndimage
 from timing import hardware
 
-from voidwave.inspection.plate import section_of
-from voidwave.inspection.plate.tfm import Focusing
+from voidwave.cleaning.clean import Cleaned
+from voidwave.cleaning.regions import Mask
+from voidwave.inspection.plate import Plate
+from voidwave.inspection.plate.calibration import read_calibration
 from voidwave.signals.capture import Bench, as_recorded, simulate_capture
 from voidwave.sizing.shapes import Hole
-from voidwave.store.atomic import read_table
-from voidwave.store.measurements import read_measurements
-from voidwave.store.results import Facts
+from voidwave.store.inversion import read_inversion
+from voidwave.store.specimen import read_domain
 
 CASES = {
     "no hole": [],
@@ -30,18 +31,26 @@ CASES = {
 """Each hole's x, depth and diameter in mm. The wavelength is 1.5 mm."""
 
 
-def by_tfm(case, metrics):
+def by_tfm(case):
     """Return x, depth and width of each spot above -6 dB of the brightest, as is usual."""
-    data = read_measurements(case.path("measurements", "1/1"))
-    focusing, pixel = Focusing(data, section_of(case.settings), Facts(**metrics)), 5e-5
-    (top, bottom), (left, right) = focusing.searched
-    z, x = np.arange(top, bottom - metrics["wavelength"], pixel), np.arange(left, right, pixel)
-    image = focusing.image(z, x)
+    focusing, pixel = read_calibration(case.path("capture", "1/1")).whole, 5e-5
+    capture = focusing.capture
+    z = np.arange(capture.dead_zone, capture.wall.depth - 2 * capture.wavelength, pixel)
+    x = np.arange(*capture.sides, pixel)
+    image = focusing.levels(x + 1j * z[:, None])
     labels, count = ndimage.label(image > image.max() / 2)
     peaks = ndimage.maximum_position(image, labels, range(1, count + 1))
     widths = [(box[1].stop - box[1].start) * pixel for box in ndimage.find_objects(labels)]
     spots = [(x[j], z[i], width) for (i, j), width in zip(peaks, widths, strict=True)]
     return 1e3 * np.array(spots)
+
+
+def pictured(case):
+    with read_domain(case.path("domain", "1/1")) as domain:
+        frame, inside = domain.frame, Mask(domain.frame.grid.shape, domain.inside.__getitem__)
+        with read_inversion(case.path("inversion", "1/1")) as (raw, history):
+            voids = Cleaned(raw, inside, 0.5, history.facts.fewest_cells).voids
+            return Plate().indications(voids, frame, history.facts).rows
 
 
 def shown(spots):
@@ -54,12 +63,15 @@ def main():
         bench = Bench()
         flaws = [Hole(complex(x, depth - size / 2) / 1e3, size / 1e3) for x, depth, size in holes]
         traces = as_recorded(bench, simulate_capture(bench, flaws), seed)
-        case, metrics = stages_on(f"plate{seed}", bench, traces, "evaluate")
-        rows, keys = read_table(case.path("voids", "1/1")), ("x_mm", "z_min_mm", "size_x_mm")
-        ours = [[float(row[key]) for key in keys] for row in rows]
-        print(f"{name}: {metrics['trust']}, {metrics['unexplained']:.1%} unexplained")
+        case, metrics = stages_on(
+            f"plate{seed}", bench, traces, bench.thickness, {"sizing.shapes": []}
+        )
+        ours = [[row[key] for key in ("x_mm", "z_min_mm", "size_x_mm")] for row in pictured(case)]
+        print(
+            f"{name}: {metrics['voids']} listed, {metrics['trust']}, {metrics['unexplained']:.1%} unexplained"
+        )
         print(f"  true      {shown([(x, depth - size / 2, size) for x, depth, size in holes])}")
-        print(f"  inversion {shown(ours)}\n  TFM       {shown(by_tfm(case, metrics))}", flush=True)
+        print(f"  inversion {shown(ours)}\n  TFM       {shown(by_tfm(case))}", flush=True)
 
 
 if __name__ == "__main__":

@@ -42,8 +42,8 @@ def ordinary(seed):
     kind = seed // 2 % 6
     if kind in (0, 2, 4):
         height, x = 1e-3 * rng.uniform(1, 6), flaw.top.real
-        top = complex(x, wall.depth_at(x)) - 1j * height * np.exp(1j * slope)
-        flaw = WallNotch(top, height, 1e-3 * rng.uniform(0.2, 1), -slope)
+        foot = complex(x, wall.depth_at(x))
+        flaw = WallNotch.on(wall, foot, height, 1e-3 * rng.uniform(0.2, 1))
     elif kind in (1, 3):
         top = complex(flaw.top.real / 2, 1e-3 * rng.uniform(9, 17))
         flaw = Lamination(top, 2e-4, 1e-3 * rng.uniform(3, 9), np.radians(rng.uniform(-3, 3)))
@@ -62,12 +62,11 @@ def recorded(bench, traces, seed):
     return as_recorded(bench, rung, seed, noise=rng.uniform(0.005, 0.02))
 
 
-def stages_on(name, bench, traces, last):
-    """Write a capture, and run it from the shortest config up to the stage `last`."""
+def stages_on(name, bench, traces, thickness, changes=None):
+    """Write a capture, and run it from the shortest config up to its verdict."""
     write_capture(Path(f"{name}.mfmc"), bench, traces)
-    plate = {"specimen.shape": "plate", "specimen.thickness": bench.thickness}
+    plate = {"specimen.shape": "plate", "specimen.thickness": thickness} | (changes or {})
     (case,) = prepare(Settings.of({"name": name, "measurements.path": f"{name}.mfmc", **plate}), [])
-    jobs = case.jobs()
-    for job in jobs[: jobs.index((last, "1/1")) + 1]:
+    for job in case.jobs("evaluate"):
         case.call(*job).execute()
     return case, json.loads(case.path("metrics", "1/1").read_text())

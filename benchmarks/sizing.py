@@ -1,77 +1,132 @@
 """Sizing on simulated captures that played no part in tuning, beside the total focusing method.
 
-Each goes from the three-line config through the inversion to sizes.csv. The captures come from the
-grid solver, at 20 cells per shear wavelength. The fit shares no code with it, and has no grid.
-About 25 minutes of one core. `python sizing.py FOLDER` keeps the captures there for another time.
+    python benchmarks/sizing.py [ideal] [ordinary] [FOLDER]
+
+Each goes from the three-line config through the inversion to its verdict. The captures come from
+the grid solver, at 20 cells per shear wavelength. The fit shares no code with it, and has no grid.
+Each study takes about 15 minutes of one core. A FOLDER keeps the captures for another time.
 """
 
+import logging
 import os
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import chdir
+from dataclasses import dataclass
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
+import flawed_plates
 import numpy as np
-from flawed_plates import drawn, recorded, stages_on
-from timing import hardware
+from timing import run_studies, target
 
 from voidwave.machine.hardware import usable_cores
-from voidwave.signals.capture import simulate_capture
+from voidwave.signals.capture import Bench, simulate_capture
+from voidwave.sizing.shapes import Shape
 from voidwave.store.atomic import read_table
 
-SEEDS = range(101, 125)
-"""The method was developed on 1 to 12."""
+FOLDER = next((Path(word).resolve() for word in sys.argv[1:] if Path(word).is_dir()), None)
+IDEAL, ORDINARY = range(101, 125), range(201, 225)
+"""The seeds. The method was developed on 0 to 13."""
+
+
+@dataclass
+class Trial:
+    seed: int
+    bench: Bench
+    flaw: Shape
+    stated: float | None
+    metrics: dict
+    row: dict
+    """Of sizes.csv; empty if the flaw was missed."""
+
+    @property
+    def length(self):
+        """The name of the length that counts, and its true value in mm."""
+        name = "width" if self.flaw.name == "lamination" else "height"
+        return name, 1e3 * getattr(self.flaw, name)
+
+    @property
+    def is_sized(self):
+        return bool(self.row.get(f"{self.length[0]}_high_mm"))
+
+    @property
+    def holds(self):
+        (name, true), row = self.length, self.row
+        return self.is_sized and float(row[f"{name}_low_mm"]) <= true <= float(
+            row[f"{name}_high_mm"]
+        )
 
 
 def trial(seed):
-    (bench, flaw), kept = drawn(seed), Path(f"{seed}.npy")
-    if not kept.exists():
+    logging.getLogger("voidwave").setLevel("ERROR")
+    bench, flaw = flawed_plates.drawn(seed)
+    bench, flaw, stated = (
+        flawed_plates.ordinary(seed) if seed in ORDINARY else (bench, flaw, bench.thickness)
+    )
+    if not (kept := Path(f"{seed}.npy")).exists():
         np.save(kept, simulate_capture(bench, [flaw]).astype(np.float32))
-    case, metrics = stages_on(f"plate{seed}", bench, recorded(bench, np.load(kept), seed), "size")
-    places = read_table(case.path("voids", "1/1"))
-    gaps = [abs(complex(float(p["x_mm"]), float(p["z_min_mm"])) - 1e3 * flaw.top) for p in places]
-    rows = read_table(case.path("sizes", "1/1"))
-    row = rows[np.argmin(gaps)] if min(gaps, default=np.inf) < 2 else {"not_sized": "not found"}
-    return flaw, row, len(places), metrics["trust"]
+    traces = flawed_plates.recorded(bench, np.load(kept), seed)
+    case, metrics = flawed_plates.stages_on(f"plate{seed}", bench, traces, stated)
+    voids, sizes = (read_table(case.path(role, "1/1")) for role in ("voids", "sizes"))
+    tops = (complex(float(row["x_mm"]), float(row["z_min_mm"])) / 1e3 for row in voids)
+    own = [row for row, top in zip(sizes, tops, strict=True) if flaw.distance(top) < 1e-3]
+    return Trial(seed, bench, flaw, stated, metrics, own[0] if own else {})
 
 
-def errors(results, key):
-    return np.array(
-        [abs(float(row[key]) - 1e3 * f.height) for f, row, *_ in results if row.get(key)]
-    )
-
-
-def main():
-    with ProcessPoolExecutor(usable_cores()) as pool:
-        results = list(pool.map(trial, SEEDS))
-    for seed, (flaw, row, count, trust) in zip(SEEDS, results, strict=True):
-        true = f"{flaw.name} {flaw.height * 1e3:.2f} x {flaw.width * 1e3:.2f} mm"
+def study(seeds):
+    with tempfile.TemporaryDirectory() as scratch, chdir(FOLDER or scratch):
+        with ProcessPoolExecutor(usable_cores()) as pool:
+            trials = list(pool.map(trial, seeds))
+    for each in trials:
+        bench, wall = each.bench, each.metrics["wall"]
         print(
-            seed, f"{true}, {np.degrees(flaw.tilt):.0f}°; {count} listed, {trust}:", *row.values()
+            f"{each.seed} {each.flaw.name} of {each.length[1]:.2f}; wall {bench.thickness * 1e3:.0f} "
+            f"at {np.degrees(bench.slope):.1f}°, stated {each.stated}, measured {wall['depth_mm']} at "
+            f"{wall['slope_deg']}°; {each.metrics['voids']} listed, {each.metrics['trust']}:",
+            *each.row.values(),
         )
-    for name in ("notch", "hole"):
-        own = [each for each in results if each[0].name == name]
-        for key in ("height_mm", "tfm_tip_mm", "tfm_height_mm", "tfm_width_mm"):
-            found = errors(own, key)
-            spread = np.percentile(found, [50, 100]).round(2) if len(found) else "-"
-            print(f"{name}, {key}: given for {len(found)} of {len(own)}; median and worst {spread}")
-    sized = [(flaw, row) for flaw, row, *_ in results if row.get("shape")]
-    held = sum(
-        float(row["height_low_mm"]) <= 1e3 * flaw.height <= float(row["height_high_mm"])
-        for flaw, row in sized
+    for name in sorted({each.flaw.name for each in trials}):
+        own = [each for each in trials if each.flaw.name == name]
+        for key in (f"{own[0].length[0]}_mm", "tfm_tip_mm", "tfm_height_mm", "tfm_width_mm"):
+            errors = [
+                abs(float(each.row[key]) - each.length[1]) for each in own if each.row.get(key)
+            ]
+            spread = np.percentile(errors, [50, 100]).round(2) if errors else "-"
+            print(
+                f"{name}, {key}: given for {len(errors)} of {len(own)}; median and worst {spread}"
+            )
+    sized, good = (
+        [t for t in trials if t.is_sized],
+        [t for t in trials if t.metrics["trust"] == "good"],
     )
-    right, error = sum(f.name == row["shape"] for f, row in sized), errors(results, "height_mm")
-    print(f"{len(sized)} of {len(results)} sized; {right} as the right shape; {held} ranges hold")
-    return len(sized) >= 0.8 * len(results) and np.median(error) < 0.2 and held >= 0.9 * len(sized)
+    right = sum(each.flaw.name == each.row["shape"] for each in sized)
+    print(f"{len(sized)} of {len(trials)} sized; {right} as the right shape; {len(good)} good")
+    target("share that is sized", len(sized) / len(trials), least=0.8)
+    target("share of the ranges that hold the truth", np.mean([t.holds for t in sized]), least=0.9)
+    depths = [abs((t.metrics["wall"]["depth_mm"] or 0) - 1e3 * t.bench.thickness) for t in trials]
+    slopes = [
+        abs((t.metrics["wall"]["slope_deg"] or 0) - np.degrees(t.bench.slope)) for t in trials
+    ]
+    print(
+        "the wall's depth and slope; median and worst:",
+        np.percentile([depths, slopes], [50, 100], axis=1).T.round(2).tolist(),
+    )
+    target("the wall's worst error in mm", max(depths), most=0.15)
+    wrong = sum(each.metrics["voids"] != 1 or not each.row for each in good)
+    target("good, with a false or a missed indication", wrong, most=0)
+
+
+def ideal():
+    study(IDEAL)
+
+
+def ordinary():
+    study(ORDINARY)
 
 
 if __name__ == "__main__":
-    print(hardware())
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(*sys.argv[1:] or [scratch])
-        folder.mkdir(exist_ok=True)
-        with chdir(folder):
-            sys.exit(not main())
+    sys.argv = [word for word in sys.argv if not Path(word).is_dir()]
+    run_studies(ideal, ordinary)

@@ -73,7 +73,9 @@ def show_scores(root: Path, cases: Sequence[Case]) -> None:
     if SPECIMEN in rows[0]:
         _show_campaign(json.loads((root / "campaign.json").read_text()))
     for case in cases if listed else ():
-        paths = {role: case.path(role, case.settings.parts[-1]) for role in ("voids", "sizes", "fits")}
+        paths = {
+            role: case.path(role, case.settings.parts[-1]) for role in ("voids", "sizes", "fits")
+        }
         _show_indications(case, inspection.listed(paths), paths["voids"])
 
 

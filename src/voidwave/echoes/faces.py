@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage
 
 from voidwave.echoes.pairs import Pairs
 from voidwave.echoes.paths import Paths, Wall
@@ -23,7 +23,8 @@ ZONES = 7
 TONES = np.linspace(0.4, 1.4, 21)
 """Of the centre frequency: what echoes are timed by."""
 BENT = 0.04
-"""In periods: by how much a flaw's shadow, or a face that is not quite flat, bends an echo."""
+"""In periods: by how much a flaw's shadow, or a face that is not quite flat, bends an echo.
+One that is less alike in all pairs is bent more."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,11 @@ class Face:
         times = Paths(pairs.x, self.speed, self.wall).by_wall(pairs.ends)
         return np.asarray(times + self.peak - 2 * self.wall.above(pairs.middle) / self.speed)
 
+    def moved(self, steeper: float, deeper: float) -> "Face":
+        """Return it with another slant, and the curve of a face that is deeper by that share."""
+        depth, slope = self.wall.depth * math.exp(deeper), self.wall.slope + steeper
+        return replace(self, wall=replace(self.wall, depth=depth, slope=slope))
+
 
 def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
     """Return them by time. `passed` is when the waves along the surface have left each pair."""
@@ -61,14 +67,11 @@ def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
         return np.asarray(pairs.at(level + np.float32(2 * slope * across / speed)[:, None]))
 
     stacks = np.array([abs((heard(slope) * weights).sum(axis=0)) for slope in slopes])
-    first = int(used.any(axis=0).argmax())
-    levels = np.log(np.r_[stacks.max(axis=0)[first:], 0] + 1e-30)
-    found = first + signal.find_peaks(levels, distance=9, prominence=math.log(STANDS_OUT))[0]
-    found = found[
-        levels[found - first] > levels[found - first].max(initial=-99) + math.log(FAINTEST)
-    ]
+    levels = stacks.max(axis=0)
+    lowest = np.minimum.accumulate(np.where(used.any(axis=0), levels, np.inf))
+    levels *= (levels == ndimage.maximum_filter1d(levels, 9)) & (levels > STANDS_OUT * lowest)
     zones, faces = np.rint((across / np.ptp(pairs.x) + 0.5) * (ZONES - 1)), []
-    for at in found:
+    for at in np.flatnonzero(levels > FAINTEST * levels.max(initial=0)):
         slope = float(slopes[stacks[:, at].argmax()])
         values, within = heard(slope)[:, at], (zones == np.arange(ZONES)[:, None]) & used[:, at]
         strengths = abs(within @ values) / np.maximum(within.sum(axis=1), 1) * math.sqrt(travel[at])
@@ -84,45 +87,48 @@ def timed(pairs: Pairs, face: Face, passed: np.ndarray) -> Face:
     if used.sum() < 3:
         return face
 
-    def moved(face: Face, slope: float, deeper: float) -> Face:
-        depth, slope = face.wall.depth * math.exp(deeper), face.wall.slope + slope
-        return replace(face, wall=replace(face.wall, depth=depth, slope=slope))
-
     def heard(face: Face, lags: np.ndarray) -> np.ndarray:
         return pairs.at(face.due(pairs)[used, None] + lags, used)
 
-    curve = float(np.ptp((moved(face, 0, 0.1).due(pairs) - face.due(pairs))[used])) / 0.1
+    curve = float(np.ptp((face.moved(0, 0.1).due(pairs) - face.due(pairs))[used])) / 0.1
     deeper = np.linspace(-0.4, 0.4, 2 * math.ceil(2 * curve / period) + 1)
-    tried = [moved(face, 0, each) for each in deeper]
+    tried = [face.moved(0, each) for each in deeper]
     face = max(tried, key=lambda each: np.linalg.norm(heard(each, lags[::6]).sum(axis=0)))
-    omega, near = 2 * np.pi * pairs.frequency * TONES, np.flatnonzero(used)
     for _ in range(4):
-        due = face.due(pairs)
-        spectra = pairs.spectra(due, due - 2.5 * period, due + 3 * period, omega)[used]
-        pulse = spectra.mean(axis=0)
-        overlaps, mean = spectra @ pulse.conj(), np.average(omega, weights=abs(pulse) ** 2)
-        late = -np.angle(overlaps) / mean
-        changes = [(moved(face, *each).due(pairs) - due) / 1e-4 for each in 1e-4 * np.eye(2)]
-        terms = np.column_stack([np.full(len(due), period), *changes])[used]
-        roots = np.sqrt(abs(overlaps) / (1 + (late / (2 * np.median(abs(late)) + 1e-30)) ** 2))
-
-        def solved(rows: np.ndarray) -> np.ndarray:
-            # A curve too slight to measure stays as it is.
-            matrix = np.vstack(
-                [terms * (roots * rows)[:, None], np.eye(3) * BENT * period * roots.mean()]
-            )
-            return np.linalg.lstsq(matrix, np.r_[late * roots * rows, 0, 0, 0])[0]
-
-        step = solved(np.ones(len(late)))
-        face = moved(face, step[1], float(np.clip(step[2], -0.2, 0.2)))
+        terms, late = _lateness(pairs, face, used)
+        face = face.moved(*_step(terms, late))
     # Neighbouring elements err alike, so a sixth of the array is left out at a time.
-    sixths = pairs.ends[:, near] * 6 // len(pairs.x)
-    scatter = math.sqrt(5) * np.std([solved((sixths != n).all(axis=0))[2] for n in range(6)])
+    sixths = pairs.ends[:, used] * 6 // len(pairs.x)
+    rests = ((sixths != each).all(axis=0) for each in range(6))
+    scatter = math.sqrt(5) * np.std([_step(terms[rest], late[rest])[1] for rest in rests])
     values = heard(face, lags)
     envelope = abs(values.mean(axis=0))
+    likeness = float(envelope.max() / abs(values).mean(axis=0).max())
     return replace(
         face,
         peak=face.peak + float(lags[envelope.argmax()]),
-        likeness=float(envelope.max() / abs(values).mean(axis=0).max()),
-        curve_error=math.hypot(scatter, BENT * period / (curve or 1e-30)),
+        likeness=likeness,
+        curve_error=math.hypot(scatter, max(BENT, 1 - likeness) * period / (curve or 1e-30)),
     )
+
+
+def _lateness(pairs: Pairs, face: Face, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return how a delay, a slant and a curve would move each pair's echo, and how late it is.
+
+    Both are in periods, and weighted: faint pairs and odd ones count little.
+    """
+    due, period, omega = face.due(pairs), pairs.period, 2 * np.pi * pairs.frequency * TONES
+    spectra = pairs.spectra(due, due - 2.5 * period, due + 3 * period, omega)[used]
+    pulse = spectra.mean(axis=0)
+    overlaps, tone = spectra @ pulse.conj(), np.average(TONES, weights=abs(pulse) ** 2)
+    late = -np.angle(overlaps) / (2 * np.pi * tone)
+    changes = [(face.moved(*each).due(pairs) - due) / 1e-4 / period for each in 1e-4 * np.eye(2)]
+    roots = np.sqrt(abs(overlaps) / (1 + (late / (2 * np.median(abs(late)) + 1e-30)) ** 2))
+    roots /= roots.mean()
+    return np.column_stack([1 + 0 * due, *changes])[used] * roots[:, None], late * roots
+
+
+def _step(terms: np.ndarray, late: np.ndarray) -> tuple[float, float]:
+    """Return the change of the slant and of the curve. One too slight to measure stays as it is."""
+    _, steeper, deeper = np.linalg.solve(terms.T @ terms + BENT**2 * np.eye(3), terms.T @ late)
+    return float(steeper), float(np.clip(deeper, -0.2, 0.2))

@@ -64,7 +64,7 @@ def probe_of(capture: Capture, shear_speed: float) -> tuple[Probe, np.ndarray]:
     spectra = (traces * window) @ analysis
     for _ in range(WHEN_CLIPPED if is_clipped else ROUNDS):
         own = ideal * (gains[first] * gains[second] * shade * is_clear)[:, None]
-        pulse = (own.conj() * spectra).sum(axis=0) / (abs(own) ** 2).sum(axis=0)
+        pulse = shade**4 @ (own.conj() * spectra) / (shade**4 @ abs(own) ** 2)
         fitted = ideal * pulse
         # A flaw's shadow shifts the echo as well, which says nothing of an element.
         overlap, power = (fitted.conj() * spectra).sum(axis=1), (abs(fitted) ** 2).sum(axis=1)

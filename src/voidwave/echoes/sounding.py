@@ -6,7 +6,7 @@ the clues allow.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -18,8 +18,8 @@ from voidwave.echoes.paths import Wall
 from voidwave.echoes.waves import shear_speed_of
 
 MOST_PAIRS = 700
-CLEAR = 0.5
-"""How alike a wall's echo must be in all pairs."""
+CLEAR, MIRROR = 0.5, 0.9
+"""How alike an echo must be in all pairs: a wall's, and that of a face which hides the wall."""
 MOST_LOSS = 0.2
 """Of the stated thickness. A face that is shallower by more is taken for a lamination."""
 MOST_LATE = 4.0
@@ -75,8 +75,16 @@ def sounded(
     faces = faces_in(some, speed, passed)
     if not faces:
         return None
-    face = _deepest(faces, thickness, period)
-    is_hidden = bool(thickness and face.wall.depth < (1 - MOST_LOSS) * thickness)
+    face, shallowest = _deepest(faces, period), (1 - MOST_LOSS) * (thickness or 0)
+    due = [each for each in faces if shallowest < each.wall.depth < 1.5 * shallowest]
+    # Only a mirror hides a wall. Behind any other face, the wall's echo may be the fainter.
+    if is_hidden := face.wall.depth < shallowest:
+        is_hidden = timed(some, face, passed).likeness >= MIRROR
+        if others := [each for each in due if not (is_hidden and _repeats(each, faces, period))]:
+            face, is_hidden = others[0], False
+        elif not is_hidden:
+            return None
+    some = _in_the_open(some, face, faces[: faces.index(face)])
     face = timed(some, face, passed)
     if face.likeness < CLEAR:
         return None
@@ -122,22 +130,33 @@ def sounded(
     )
 
 
-def _deepest(faces: list[Face], thickness: float | None, period: float) -> Face:
-    """A later echo is a deeper face's if somewhere it outdoes the one before. An echo of echoes
+def _deepest(faces: list[Face], period: float) -> Face:
+    """A later echo is a deeper face's if somewhere it outdoes those before. An echo of echoes
     never does, though a clipped or amplified record can make it seem to by a little."""
-    deepest, shallowest = faces[0], (1 - MOST_LOSS) * (thickness or math.inf)
+    deepest = faces[0]
     for count, face in enumerate(faces[1:], start=1):
-        *earlier, travel = (each.peak / period - USUAL_DELAY for each in faces[: count + 1])
-        bounces = np.maximum(2, np.round(travel / np.array(earlier)))
-        repeats = (abs(travel / bounces - earlier) < 2).any()
         before = np.max([each.strengths for each in faces[:count]], axis=0)
-        outdoes = face.strengths > np.maximum(
-            (2 if repeats else 0.7) * before, face.strengths.max() / 4
+        least = np.maximum(
+            (2 if _repeats(face, faces, period) else 0.7) * before, face.strengths.max() / 4
         )
-        is_due = deepest.wall.depth < shallowest < face.wall.depth < 1.5 * shallowest
-        if outdoes.any() or (is_due and not repeats):
-            deepest = face
+        deepest = face if (face.strengths > least).any() else deepest
     return deepest
+
+
+def _repeats(face: Face, faces: list[Face], period: float) -> bool:
+    """Whether it comes when an earlier one's echo of echoes is due."""
+    *earlier, travel = (each.peak / period - USUAL_DELAY for each in faces[: faces.index(face) + 1])
+    bounces = np.maximum(2, np.round(travel / np.array(earlier)))
+    return bool((abs(travel / bounces - earlier) < 2).any())
+
+
+def _in_the_open(pairs: Pairs, face: Face, earlier: list[Face]) -> Pairs:
+    """Fade the pairs that hear an earlier face better. They hear its echoes of echoes too."""
+    if not earlier:
+        return pairs
+    powers = [abs(pairs.at(each.due(pairs))) ** 2 * each.peak for each in (face, *earlier)]
+    shares = np.float32(powers[0] / (np.sum(powers, axis=0) + 1e-30))
+    return replace(pairs, traces=pairs.traces * shares[:, None])
 
 
 def _kept(stated: dict[str, _Clue], clues: list[_Clue], may_correct: bool) -> tuple[str, ...]:

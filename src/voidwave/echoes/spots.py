@@ -15,6 +15,8 @@ PIXELS = 4
 """In a wavelength."""
 APART = 2.5
 """In dB: the dip between two spots."""
+MOST_SCATTER = 0.1
+"""Of the wall's echo. The elements disagree on a wide flat face, but nothing else is so bright."""
 MOST_SPOTS = 60
 
 
@@ -70,7 +72,7 @@ def _spot(
     focusing: Focusing, place: complex, across: tuple[float, float], background: float
 ) -> Spot:
     value = complex(focusing.values(np.array(place)))
-    error = math.hypot(_scatter(focusing, place), background)
+    error = math.hypot(min(_scatter(focusing, place), MOST_SCATTER), background)
     return Spot(place, abs(value), abs(value) / (error or 1e-30), across, cmath.phase(value))
 
 

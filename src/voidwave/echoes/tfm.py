@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from voidwave.echoes.capture import Capture
 
@@ -61,6 +61,8 @@ class Focusing:
 
     def sizes_at(self, top: complex, reach: float, half_width: float = 0.0) -> dict[str, float]:
         """Return the usual sizes in mm: of the spot above -6 dB, and from it to a lower tip."""
+        from scipy import signal  # it takes most of a second, and few jobs need it
+
         capture, (places, levels) = self.capture, self.around(top, reach, half_width)
         pixel = abs(places[1, 0] - places[0, 0])
         near = np.where(abs(places - top) < 0.6 * capture.wavelength, levels, -np.inf)
@@ -70,11 +72,12 @@ class Focusing:
         sizes = {}
         for name, span in zip(("height", "width"), spot[0] if spot else (), strict=False):
             sizes[f"tfm_{name}_mm"] = round(1e3 * pixel * (span.stop - span.start), 3)
-        # A tip is looked for within 30 degrees of straight down, and clear of the wall's echo.
+        # A tip is looked for within 30 degrees of straight down, clear of the top's and the wall's echoes.
         apart = places - places[peak]
         is_below = (abs(apart.real) < 0.58 * apart.imag) & (
             capture.wall.above(places) > 2 * capture.wavelength
         )
+        is_below &= apart.imag > capture.wavelength
         below = np.where(is_below, levels, -np.inf)
         profile = below.max(axis=1)
         rows = np.flatnonzero(np.isfinite(profile))

@@ -181,6 +181,8 @@ def mesh_of(
     planes: Callable[[slice], np.ndarray], threshold: float, frame: Frame, triangles: int
 ) -> Mesh:
     """Return the surface around values below the threshold, in at most so many `triangles`."""
+    if frame.grid.ndim < 3:  # a section is drawn flat
+        return NO_MESH
     whole = frame.with_three_axes()
     factor = _reduction(whole.grid.shape, MESHED_CELLS)
     while True:  # a page cannot hold every pore of a foam; the finest go first

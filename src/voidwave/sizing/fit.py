@@ -4,6 +4,7 @@ That is a smooth change of the pulse, the strength of the echoes by shear waves,
 each group of elements, since the flaw's own shadow has dimmed the wall's echo.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -71,14 +72,28 @@ class Fitter:
 
     def _columns(self, echoes: np.ndarray, guess: Guess) -> np.ndarray:
         """Return ``(flaw, channel, time, term)``: what may be mixed to explain the channels."""
-        routes = self.focus.routes(echoes, isinstance(guess.shape, WallNotch))
-        synthesis = self._synthesis(guess.shear_speed, guess.top_only)
-        by_wall = routes[:, 4:] * (not guess.top_only)
-        whole = routes[:, 0] + by_wall.sum(axis=1)
+        routes = self.focus.routes(echoes)
+        synthesis, whole = self._synthesis(guess.shear_speed, guess.top_only), routes[:, 0]
+        if self.focus.by_wall and not guess.top_only:
+            once, twice = self._shares_by_wall(guess.shape)
+            whole = whole + once * routes[:, 4] + twice * routes[:, 5]
         direct = [synthesis[:, 0] @ (whole * own[:, None]) for own in self._changes]
         converted = synthesis[:, 1:] @ routes[:, 1:4]
         terms = [*direct, converted[:, 0] + converted[:, 1], converted[:, 2]]
         return np.stack(terms, axis=-1).transpose(2, 0, 1, 3)
+
+    def _shares_by_wall(self, shape: Shape) -> tuple[float, float]:
+        """Return how much counts of the echoes that meet the wall once, and twice."""
+        if isinstance(shape, WallNotch):  # its image has given half of the first, and the second
+            return 0.5, 0.0
+        # On its way back from the wall, a wave meets the flaw in the flaw's own shadow. That is as
+        # deep as the flaw fills the first Fresnel zone; a notch takes from beside its faces too.
+        unit = self.focus.wavelength
+        casts = shape.width + isinstance(shape, Notch) * math.sqrt(unit * shape.height) / 2
+        zone = math.sqrt(
+            2 * unit * max(float(self.focus.capture.wall.above(shape.centre)), unit / 4)
+        )
+        return 1 - min(1, casts / zone) / 2, 1.0
 
     def fits(self, guesses: list[Guess], echoes: np.ndarray, may_slip: bool = True) -> list[Fit]:
         """The guesses differ in their shapes alone."""

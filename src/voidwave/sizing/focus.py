@@ -4,8 +4,8 @@ The array is split into a few groups of elements, each focused on the indication
 what one group hears of another. Summing lifts the faint echoes out of the noise, and the groups
 keep their angles apart. The wall's echo is divided out, which leaves a short pulse.
 
-Near the wall a flaw is lit by way of the wall too, and its echoes last into the wall's. The capture
-must then have that echo taken out.
+A flaw is lit by way of the wall too. To use those echoes, which come with the wall's own, the
+capture must have that one taken out.
 """
 
 import math
@@ -32,8 +32,9 @@ DAMPING = 0.1
 """Of the pulse's strongest frequency: fainter ones are not divided out in full."""
 MODEL_ERROR = 0.15
 """The share of an echo that no model gets right. So faint echoes count like strong ones."""
-WALL_ERROR, WALL_LASTS = 0.03, 6.0
-"""The share of the wall's echo that is left in the traces, and the periods after it that are used."""
+WALL_ERROR, WALL_LASTS = 0.03, 3.5
+"""The share of the wall's echo that is left in the traces, and the periods after it that are
+used. Later come waves that the wall has turned into shear, which are not modelled."""
 
 
 class Focus:
@@ -45,12 +46,14 @@ class Focus:
         reach: float,
         shear_speed: float,
         room: float = math.inf,
+        *,
+        by_wall: bool = False,
     ) -> None:
         """`reach` is the greatest height to be tried. The top lies within `room` of `near`."""
         self.capture, self.probe = capture, probe
         self.period, self.wavelength = capture.period, capture.wavelength
         gap = max(0.0, float(capture.wall.above(near))) + self.wavelength
-        self.by_wall, self.reach = gap < reach + self.wavelength, min(reach, gap)
+        self.by_wall, self.reach = by_wall, min(reach, gap)
         # The last echo of note runs down the flaw as a surface wave, and returns through the solid.
         last = self.reach * (1 / capture.speed + 1.08 / shear_speed)
         self.span = last * (1 + self.by_wall) + 2 * MARGIN * self.period
@@ -255,23 +258,21 @@ class Focus:
             weights[..., None] * self._pulse * np.exp(1j * since[..., None] * omega), "c8"
         )
 
-    def routes(self, echoes: np.ndarray, is_mirrored: bool) -> np.ndarray:
+    def routes(self, echoes: np.ndarray) -> np.ndarray:
         """Return ``(channel, route, frequency, flaw)`` of ``(flaw, frequency, beam, beam)``.
 
-        A last route is that by way of the wall. A flaw that `is_mirrored` in it has half of that
-        from its image, which is not there, and is its own image already in the direct route.
+        Two more routes may follow: by way of the wall once, and both there and back.
         """
         (one, other), count = self.ends[..., None], len(self.groups)
-
-        def between(rows: list[int], columns: list[int]) -> np.ndarray:
-            return np.asarray(
-                echoes.T[other + count * np.array(columns), one + count * np.array(rows)]
-            )
-
         shear = 1 + self.by_wall
-        routes = between([0, shear, 0, shear], [0, 0, shear, shear])
-        if self.by_wall:
-            shares = np.array([0.5, 0.5, 0] if is_mirrored else [1, 1, 1])[:, None, None]
-            by_wall = (between([0, 1, 1], [1, 0, 1]) * shares).sum(axis=1, keepdims=True)
-            routes = np.concatenate([routes, by_wall], axis=1)
-        return routes.astype(np.complex64)
+        beams = [
+            (0, 0),
+            (shear, 0),
+            (0, shear),
+            (shear, shear),
+            *[(0, 1), (1, 1), (1, 0)] * self.by_wall,
+        ]
+        rows, columns = np.transpose(beams) * count
+        routes = echoes.T[other + columns, one + rows].astype(np.complex64)
+        routes[:, 4:5] += routes[:, 6:]
+        return np.asarray(routes[:, :6])

@@ -21,8 +21,10 @@ from voidwave.sizing.shapes import Lamination
 
 # Lengths are in wavelengths.
 NARROWEST = float(WIDTHS[-1])
-SEEN_BEYOND, TRIED_BEYOND = 1.0, 5.0
-"""Past the last point that mirrors an element: to where an edge is placed, and to where tried."""
+TRIED_BEYOND = 5.0
+"""How far past the array's ends an edge may lie."""
+SEEN = 1.5
+"""An edge is seen if the fit is so many times worse without it."""
 LEAST_MARGIN = 0.2
 """Added to each side of the width's range. Waves do not stop sharply at an edge."""
 LEAST_EXPLAINED = 0.75
@@ -36,8 +38,6 @@ class Flat:
     """As far as the array sees it."""
     allowed: tuple[float, float]
     """The least and the greatest width, which is infinite if an edge is out of sight."""
-    explained: float
-    """The share of its echoes."""
 
 
 def lamination_at(capture: Capture, probe: Probe, spot: Spot, shear_speed: float) -> Flat | None:
@@ -123,23 +123,19 @@ def lamination_at(capture: Capture, probe: Probe, spot: Spot, shear_speed: float
         return None
 
     # What is left is alike in all pairs of an element, so each element counts once.
-    widening = np.array([-1, 1, 0, 0])
-    variance = (
-        widening @ np.linalg.pinv(best.jac.T @ best.jac) @ widening * 2 * best.cost / len(capture.x)
+    widening, along = np.array([-1, 1, 0, 0]), (last - first) / abs(last - first)
+    inverse = np.linalg.pinv(best.jac.T @ best.jac)
+    error = math.sqrt(widening @ inverse @ widening * 2 * best.cost / len(capture.x))
+    edges, mirrors, is_whole = (
+        np.array([0, abs(last - first)]),
+        ((capture.x - first) / along).real,
+        True,
     )
-    along = (last - first) / abs(last - first)
-    mirrors = ((capture.x - first) / along).real
-    seen = np.clip(
-        [0, abs(last - first)],
-        mirrors.min() - SEEN_BEYOND * unit,
-        mirrors.max() + SEEN_BEYOND * unit,
-    )
-    width = float(np.ptp(seen))
-    margin = unit * (LEAST_MARGIN + math.sqrt(variance)) + SPEED_ERROR * width
-    shape = Lamination(first + along * seen.mean(), 0.0, width, -float(np.angle(along)))
-    is_whole = math.isclose(width, abs(last - first))
-    return Flat(
-        shape,
-        (max(0.0, width - margin), width + margin if is_whole else math.inf),
-        1 - 2 * best.cost,
-    )
+    for side, farthest in enumerate((lowest, highest)):
+        wider = np.where(np.arange(4) == side, farthest / unit, best.x)
+        if np.square(residuals(wider)).sum() < SEEN * 2 * best.cost:
+            edges[side], is_whole = np.clip(edges[side], mirrors.min(), mirrors.max()), False
+    width = float(np.ptp(edges))
+    margin = unit * (LEAST_MARGIN + error) + SPEED_ERROR * width
+    shape = Lamination(first + along * edges.mean(), 0.0, width, -float(np.angle(along)))
+    return Flat(shape, (max(0.0, width - margin), width + margin if is_whole else math.inf))

@@ -24,6 +24,8 @@ WIDTHS = np.array([0.08, 0.2, 0.35, 0.52, 0.7, 0.9, 1.1, 1.3, 1.5])
 TILTS = np.radians(np.arange(-36.0, 37.0, 6.0))
 APART = 2.0
 """From this height on, the top's echo stands alone and gives the width. So one is tried."""
+ENDLESS = 3.5
+"""A notch so high has no echo of its lower end among those of its top."""
 MINIMA = {"notch": 5, "hole": 3, "wall notch": 2}
 MOST_GAIN = 0.5
 """Of its cost: the most that polishing takes off. Minima that would still lose are left rough."""
@@ -36,6 +38,10 @@ LEAST_OF_TOP, LEAST_OF_REST = 0.5, 0.5
 """The shares to be explained: of the top's echo, and of what that leaves beyond the noise."""
 USUAL_SHEAR, SHEAR_SPREAD = (0.49, 0.515, 0.545), 0.015
 """Of the pressure speed: in aluminium and copper, in titanium, and in steel. Each may be so far off."""
+TOO_NEAR = "its echo is too near the surface waves or the wall's echo"
+NO_END = "no echo of its lower end stands out"
+UNEXPLAINED = "no notch or hole explains most of the echoes that follow its top's"
+MAY_REACH = "its echoes do not tell whether it reaches the wall"
 
 Mapping = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`, perhaps on several cores and with a word on its progress."""
@@ -65,6 +71,11 @@ class Sizing:
     """By shape, the best fit at each height."""
     top_only: Fit | None = None
 
+    @property
+    def is_open(self) -> bool:
+        """Whether it is not sized for want of an echo from its lower end."""
+        return self.doubt.startswith((TOO_NEAR, NO_END, MAY_REACH))
+
 
 def sized(
     capture: Capture,
@@ -75,13 +86,28 @@ def sized(
     mapped: Mapping = map,
     room: float = math.inf,
 ) -> Sizing:
-    """`near` is where the indication's top was found, and `room` half the way to the next one's."""
-    unit = capture.wavelength
-    focus = Focus(capture, probe, near, TALLEST * unit, shear.middle, room)
-    fitter = Fitter(focus)
+    """`near` is where the indication's top was found, and `room` half the way to the next one's.
+
+    The echoes before the wall's are the surer. The later ones are used only where those show no
+    lower end, and the wall is within reach.
+    """
+    reach, shear_speed = TALLEST * capture.wavelength, shear.middle
+    focus = Focus(capture, probe, near, reach, shear_speed, room)
+    found = _sized(Fitter(focus), shear, shapes, mapped)
+    if not found.is_open or capture.wall.above(near) > reach:
+        return found
+    focus = Focus(capture, probe, near, reach, shear_speed, room, by_wall=True)
+    by_wall = _sized(Fitter(focus), shear, shapes, mapped)
+    return by_wall if by_wall.best else found
+
+
+def _sized(fitter: Fitter, shear: Shear, shapes: Collection[str], mapped: Mapping) -> Sizing:
+    focus, capture, unit = fitter.focus, fitter.focus.capture, fitter.focus.wavelength
     heard = focus.times[focus.usable.any(axis=0)]
-    if not (abs(heard) < focus.period / 2).any() or heard.max() < 2 * focus.period:
-        return Sizing(fitter, "its echo is too near the surface waves or the wall's echo")
+    if not (abs(heard) < focus.period / 2).any() or (
+        heard.max() < 2 * focus.period and not focus.by_wall
+    ):
+        return Sizing(fitter, TOO_NEAR)
     scanner = _Scanner(fitter, shear, mapped)
     holes = [fitter.of(Guess(Hole(focus.top, unit * h), shear.middle), True) for h in (0.5, 1, 3)]
     gap = float(capture.wall.above(focus.top))
@@ -89,24 +115,34 @@ def sized(
     if stands_alone and max(_share_of_top(fitter, f) for f in scanner.tops + holes) < LEAST_OF_TOP:
         return Sizing(fitter, "no notch or hole gives an echo like that of its top")
 
-    # An echo from any deeper would come too late to be heard.
-    tallest = min(focus.reach, heard.max() * capture.speed / 2, gap - LIGAMENT * unit)
-    heights = dict.fromkeys((Notch.name, Hole.name), np.arange(LOWEST * unit, tallest, STEP * unit))
     low, high = max(LOWEST * unit, gap - 0.4 * unit), max(gap + 0.45 * unit, MARGIN * unit / 2)
-    heights[WallNotch.name] = np.arange(low, high * focus.by_wall, STEP * unit)
-    scans = {
-        name: scanner.scan(name, own)
-        for name, own in heights.items()
-        if name in shapes and len(own)
-    }
+    scans = {}
+    if focus.by_wall and WallNotch.name in shapes:
+        scans[WallNotch.name] = scanner.scan(WallNotch.name, np.arange(low, high, STEP * unit))
+    # High above the wall, its echo has nothing to tell of any other shape.
+    least = min((fit.cost for fits in scans.values() for fit in fits), default=math.inf)
+    if (
+        focus.by_wall
+        and gap > ENDLESS * unit
+        and least > LEAST_OF_REST * best_of(scanner.tops).cost
+    ):
+        return Sizing(fitter, NO_END)
+    # An echo from any deeper comes too late to be heard. Its start may still be, so it is tried.
+    tallest = min(focus.reach, heard.max() * capture.speed / 2)
+    heights = np.arange(
+        LOWEST * unit, min(focus.reach, tallest + unit, gap - LIGAMENT * unit), STEP * unit
+    )
+    for name in (each for each in (Notch.name, Hole.name) if each in shapes and len(heights)):
+        scans[name] = scanner.scan(name, heights)
     if not scans:
-        return Sizing(fitter, "none of sizing.shapes is tried at its depth")
+        return Sizing(fitter, TOO_NEAR)
     starts = [fit for name, fits in scans.items() for fit in _minima(fits)[: MINIMA[name]]]
     polish = partial(polished, fitter, shear_spread=shear.spread)
     first = polish(best_of(starts))
-    rivals = [
-        f for f in starts if f is not best_of(starts) and (1 - MOST_GAIN) * f.cost < first.cost
-    ]
+    # Two kinds of flaw may differ in little but the wall's echo, so there each is given its best.
+    kinds = [best_of(each) for each in scans.values() if focus.by_wall]
+    rivals = [f for f in starts if (1 - MOST_GAIN) * f.cost < first.cost or f in kinds]
+    rivals = [f for f in rivals if f is not best_of(starts)]
     top_only, *minima = mapped(polish, [best_of(scanner.tops), *rivals])
     fits = [first, *minima, *(fit for each in scans.values() for fit in each)]
     best = best_of([first, *minima])
@@ -120,9 +156,15 @@ def sized(
         for side in (-1, 1)
     ]
     found = Sizing(fitter, "", best, (max(0.0, min(ranges)), max(ranges)), scans, top_only)
-    return replace(
-        found, doubt=_doubt(found, best, top_only, math.inf if focus.by_wall else tallest)
-    )
+    buried = [fit for fit in fits if not isinstance(fit.guess.shape, WallNotch)]
+    if isinstance(best.guess.shape, WallNotch):  # the worse flaw, so it needs less proof
+        may_reach = any(_worse_by(best, fit) < SURE / 2 for fit in buried)
+    else:
+        may_reach = gap - max(ranges) < LIGAMENT * unit
+    doubt = _doubt(found, best, top_only, math.inf if focus.by_wall else tallest)
+    if may_reach and not doubt.startswith((NO_END, UNEXPLAINED)):
+        doubt = f"{MAY_REACH}, {gap * 1e3:.1f} mm below its top"
+    return replace(found, doubt=doubt)
 
 
 class _Scanner:
@@ -132,7 +174,11 @@ class _Scanner:
         self._fitter, self._shear, self._mapped = fitter, shear, mapped
         self._widths, focus = WIDTHS * fitter.focus.wavelength, fitter.focus
         self.tops = fitter.notches(
-            focus.reach, self._widths.tolist(), TILTS, shear.middle, top_only=True
+            min(focus.reach, ENDLESS * focus.wavelength),
+            self._widths.tolist(),
+            TILTS,
+            shear.middle,
+            top_only=True,
         )
         """For each width, the fit of a top with no lower end."""
 
@@ -170,9 +216,9 @@ def _doubt(found: Sizing, best: Fit, top_only: Fit, tallest: float) -> str:
     noise = float((focus.noise * focus.weights**2).sum())
     if _worse_by(best, top_only) < SURE or high > tallest:
         deeper = f", or lies over {tallest * 1e3:.1f} mm below the top" * (not focus.by_wall)
-        return f"no echo of its lower end stands out. That is lost in noise{deeper}"
+        return f"{NO_END}. That is lost in noise{deeper}"
     if top_only.cost - best.cost < LEAST_OF_REST * (top_only.cost - noise):
-        return "no notch or hole explains most of the echoes that follow its top's"
+        return UNEXPLAINED
     # A wall notch's top is known, and no flaw below that top is taller.
     if high - low > WIDEST_RANGE * focus.wavelength and not isinstance(shape, WallNotch):
         return f"heights from {low * 1e3:.1f} to {high * 1e3:.1f} mm fit its echoes alike"

@@ -54,6 +54,10 @@ class WallNotch(Notch):
 
     name: ClassVar[str] = "wall notch"
 
+    def distance(self, places: Any) -> np.ndarray:
+        """It is open at the wall, so it goes on behind that."""
+        return Notch(self.top, 2 * self.height, self.width, self.tilt).distance(places)
+
     @classmethod
     def on(cls, wall: Wall, above: complex, height: float, width: float) -> "WallNotch":
         """Return the one that stands square on the wall, in line with a place."""

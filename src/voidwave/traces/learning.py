@@ -17,7 +17,7 @@ from voidwave.traces.steps import Situation, Steps
 RIDGE = 1e-4
 """Keeps the pulse's filter small at frequencies that the wavelet lacks."""
 MOST_PAIRS = 2000
-"""For the search over speeds."""
+"""For the search over speeds. Half as many serve for the pulse, with each source fired alone."""
 ENOUGH_SENSORS = 64
 """To fit the few numbers that they all share. Of many more, an even selection serves."""
 ROUNDS = 8
@@ -62,11 +62,14 @@ class Learner:
         fast = replace(ideal, medium=np.array([0.95, 0.0]))
         instrument = self._searched(ideal, list(self._singly(intact, fast)))
         instrument, traces = replace(instrument, pressure=np.array(pressure)), intact
+        every = max(self._every, 2 * self._observed.recorded.size // MOST_PAIRS | 1)
         for _ in range(ROUNDS):
             if self._by_pressure is not None:
                 traces = intact + float(instrument.pressure - pressure) * self._by_pressure
             shots = self._singly(traces, instrument)
-            instrument = self.improved(instrument, self.evidence(instrument, shots), 0.8, 0.8)
+            instrument = self.improved(
+                instrument, self.evidence(instrument, shots, every), 0.8, 0.8
+            )
         return instrument
 
     def remember(self, intact: np.ndarray, by_pressure: np.ndarray | None = None) -> None:
@@ -78,7 +81,9 @@ class Learner:
         if "gains" in self._fit:
             self._intact = intact
 
-    def evidence(self, instrument: Instrument, shots: Iterable[FiredShot]) -> np.ndarray:
+    def evidence(
+        self, instrument: Instrument, shots: Iterable[FiredShot], every: int = 0
+    ) -> np.ndarray:
         """Return the sums that `improved` needs, in one array; those of several ranks add up."""
         model, gains, count = self._model, instrument.sensor_gains, len(self._free)
         pulse, medium = model.filter(instrument.taps), model.matrix(instrument.medium)
@@ -86,7 +91,7 @@ class Learner:
         whole, free = model.through(instrument), np.flatnonzero(self._free)
         normal, by_sensor = np.zeros((count + 1, count + 1)), np.zeros((3, len(gains)))
         by_source = np.zeros((2, self._observed.sources))
-        some = np.s_[..., :: self._every]
+        some = np.s_[..., :: every or self._every]
         for shot in shots:
             weights, bare = (
                 shot.weights * gains,

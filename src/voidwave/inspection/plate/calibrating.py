@@ -121,6 +121,7 @@ def _of_file(calibration: Calibration, recording: Recording, settings: Settings)
     width = (
         f"{capture.width * 1e3:.3g} mm wide" if capture.width else "of a width that is not stated"
     )
+    heard, pairs = capture.ends.shape[1], count * (count + 1) // 2
     tuned = show(settings.frequency, "Hz")
     if recording.frequency and not math.isclose(
         recording.frequency, settings.frequency, rel_tol=1e-3
@@ -131,7 +132,7 @@ def _of_file(calibration: Calibration, recording: Recording, settings: Settings)
         f"They span x = {capture.x[0] * 1e3:.1f} to {capture.x[-1] * 1e3:.1f} mm.",
         "Sampling": f"{show(1 / recording.dt, 'Hz')}; {recording.samples} samples, from "
         f"{recording.t0 * 1e6:.3g} to {recording.end * 1e6:.3g} µs after the firing; "
-        f"{capture.ends.shape[1]} of the {count * (count + 1) // 2} pairs of elements.",
+        f"{f'{heard} of the' if heard < pairs else 'all'} {pairs} pairs of elements.",
     }
 
 

@@ -28,8 +28,8 @@ WIDE = 2.0
 @dataclass(eq=False)
 class Indication:
     spot: Spot
-    is_pictured: bool
-    """Whether the inversion has it."""
+    pictured: list[Row]
+    """The inversion's voids there, largest first."""
     later: list[Spot] = field(default_factory=list)
     """Its other spots."""
     shape: Shape | None = None
@@ -52,7 +52,23 @@ class Indication:
         return is_below and float(self.shape.distance(other.spot.place)) < wavelength / 2
 
     def row(self, capture: Capture, spacing: float) -> Row:
-        """Return its line of voids.csv, which has the fitted shape's lengths if there is one."""
+        """Return its line of voids.csv. The lengths are those of its fitted shape; or else of the
+        inversion's void, which places a top better; or else of its spot."""
+        spot, half = self.spot, 1e3 * capture.wavelength / 2
+        own = {
+            "evidence": round(spot.evidence, 1),
+            "amplitude_db": round(20 * math.log10(spot.level or 1e-6), 1),
+        }
+        for void in self.pictured if not self.shape else ():
+            apart = complex(void["x_mm"], void["z_min_mm"]) - 1e3 * spot.place
+            if (
+                abs(apart) < half
+                and void["size_x_mm"] > 1e3 * (spot.across[1] - spot.across[0]) / 2
+            ):
+                return void | own
+        return self._lengths(capture, spacing) | own
+
+    def _lengths(self, capture: Capture, spacing: float) -> Row:
         shape, top, width = self.shape, self.spot.place, self.spot.across[1] - self.spot.across[0]
         lower = (
             s.place.imag
@@ -84,8 +100,6 @@ class Indication:
         return {f"{name}_mm": round(1e3 * float(value), 3) for name, value in lengths.items()} | {
             "cells": max(1, round(area / spacing**2)),
             "volume_mm3": 1e6 * area,
-            "evidence": round(self.spot.evidence, 1),
-            "amplitude_db": round(20 * math.log10(self.spot.level or 1e-6), 1),
         }
 
 
@@ -105,15 +119,15 @@ def sorted_out(
         if owners := [each for each in found if _follows(each.spot, spot, capture)]:
             max(owners, key=lambda each: each.spot.level).later.append(spot)
             continue
-        is_pictured = any(is_at(spot, void, capture.wavelength) for void in voids)
+        pictured = [void for void in voids if is_at(spot, void, capture.wavelength)]
         # Among a stronger flaw's echoes, or what is left of the wall's, much comes to some focus.
         is_bright = spot.level >= max(FAINTEST, GHOSTS * brightest) and not _is_on_wall(
             spot, capture
         )
         if spot.evidence >= CONFIRMED * (1 if is_bright else 2) and (
-            is_pictured or spot.level >= FAINTEST
+            pictured or spot.level >= FAINTEST
         ):
-            found.append(Indication(spot, is_pictured))
+            found.append(Indication(spot, pictured))
         elif is_bright:
             missed.append(spot)
     return sorted(found, key=lambda each: -each.spot.level), sorted(missed, key=lambda s: -s.level)
@@ -151,7 +165,7 @@ def _follows(first: Spot, spot: Spot, capture: Capture) -> bool:
     ):
         return True
     is_weaker = spot.level < first.level
-    if is_weaker and abs(deeper - first.place.imag) < NEAR * unit and aside < unit:
+    if is_weaker and abs(deeper - first.place.imag) < unit / 2 and aside < unit:
         return True  # it has gone down twice
     # An empty flaw's top echoes with the wall's phase, and its lower end with the opposite.
     is_own_top = spot.level > GHOSTS * first.level and abs(spot.turn) < math.pi / 2

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -53,7 +54,7 @@ def run(job: Job) -> None:
     spots = spots_in(calibration.flaws, to_wall=calibration.probe is not None)
     found, missed = sorted_out(spots, voids, capture)
     if facts.older_rule:  # that release listed the picture's voids, and its list stays
-        found = [Indication(_spot_of(void, spots, calibration), True) for void in voids]
+        found = [Indication(_spot_of(void, spots, calibration), [void]) for void in voids]
     elif capture.sounding.seen == "lamination":
         found.insert(0, _whole_lamination(calibration))
     sizer = _Sizer(calibration, settings, keeps_all=bool(facts.older_rule))
@@ -63,13 +64,13 @@ def run(job: Job) -> None:
     record = Record(
         format_version=FORMAT_VERSION,
         indications=[
-            {"id": n} | each.row(capture, frame.grid.spacing) for each, n in numbers.items()
+            each.row(capture, frame.grid.spacing) | {"id": n} for each, n in numbers.items()
         ],
         unconfirmed=[
             void | {"id": n, "evidence": round(_spot_of(void, [], calibration).evidence, 1)}
             for n, void in enumerate(others, start=len(found) + 1)
         ],
-        unsupported=[n for each, n in numbers.items() if not (each.is_pictured or each.shape)],
+        unsupported=[n for each, n in numbers.items() if not (each.pictured or each.shape)],
         spots=[_stored(each.spot) for each in found] + list(map(_stored, missed)),
         missed_spots=list(map(_stored, missed)),
         wall=_wall(calibration),
@@ -106,8 +107,10 @@ def _whole_lamination(calibration: Calibration) -> Indication:
     """Return the face that hides the wall. It has stood in for the wall, so no spot is left of it."""
     wall, width = calibration.capture.wall, float(np.ptp(calibration.capture.x))
     shape = Lamination(complex(wall.middle, wall.depth), 0.0, width, -wall.slope)
-    sizes = _of_lamination(Flat(shape, (width, math.inf), 1.0))
-    return Indication(spot_at(calibration.whole, shape.top, width), True, [], shape, sizes)
+    sizes = _of_lamination(Flat(shape, (width, math.inf)))
+    left = spot_at(calibration.flaws, shape.top, width)
+    spot = replace(left, level=1.0, evidence=left.evidence / (left.level or 1))
+    return Indication(spot, [], [], shape, sizes)
 
 
 class _Sizer:
@@ -219,7 +222,8 @@ def _shear(capture: Capture, settings: Settings) -> tuple[Shear, str]:
 
 
 def _name(each: Indication) -> str:
-    return f"at x = {1e3 * each.spot.place.real:.1f} mm, {1e3 * each.spot.place.imag:.1f} mm deep"
+    top = 1e3 * (each.shape.top if each.shape else each.spot.place)
+    return f"at x = {top.real:.1f} mm, {top.imag:.1f} mm deep"
 
 
 def _mapped(
