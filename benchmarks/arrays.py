@@ -67,9 +67,7 @@ def main():
             f"plate{seed}", bench, traces, bench.thickness, {"sizing.shapes": []}
         )
         ours = [[row[key] for key in ("x_mm", "z_min_mm", "size_x_mm")] for row in pictured(case)]
-        print(
-            f"{name}: {metrics['voids']} listed, {metrics['trust']}, {metrics['unexplained']:.1%} unexplained"
-        )
+        print(f"{name}: {metrics['voids']} listed, {metrics['trust']}")
         print(f"  true      {shown([(x, depth - size / 2, size) for x, depth, size in holes])}")
         print(f"  inversion {shown(ours)}\n  TFM       {shown(by_tfm(case))}", flush=True)
 

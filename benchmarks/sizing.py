@@ -10,7 +10,6 @@ Each study takes about 15 minutes of one core. A FOLDER keeps the captures for a
 import logging
 import os
 import sys
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import chdir
 from dataclasses import dataclass
@@ -77,15 +76,15 @@ def trial(seed):
 
 
 def study(seeds):
-    with tempfile.TemporaryDirectory() as scratch, chdir(FOLDER or scratch):
-        with ProcessPoolExecutor(usable_cores()) as pool:
-            trials = list(pool.map(trial, seeds))
+    with chdir(FOLDER or "."), ProcessPoolExecutor(usable_cores()) as pool:
+        trials = list(pool.map(trial, seeds))
     for each in trials:
         bench, wall = each.bench, each.metrics["wall"]
         print(
-            f"{each.seed} {each.flaw.name} of {each.length[1]:.2f}; wall {bench.thickness * 1e3:.0f} "
-            f"at {np.degrees(bench.slope):.1f}°, stated {each.stated}, measured {wall['depth_mm']} at "
-            f"{wall['slope_deg']}°; {each.metrics['voids']} listed, {each.metrics['trust']}:",
+            f"{each.seed} {each.flaw.name} of {each.length[1]:.2f};",
+            f"wall {bench.thickness * 1e3:.0f} at {np.degrees(bench.slope):.1f}°,",
+            f"stated {each.stated}, measured {wall['depth_mm']} at {wall['slope_deg']}°;",
+            f"{each.metrics['voids']} listed, {each.metrics['trust']}:",
             *each.row.values(),
         )
     for name in sorted({each.flaw.name for each in trials}):

@@ -75,6 +75,15 @@ def tiny_run(changes=None, stages=("voxelize", "measure")):
     return settings
 
 
+def run_case(config, up_to="evaluate", start=None):
+    """Run the stages on the way to one in this process, perhaps only those from `start` on."""
+    (case,) = prepare(load_settings([Path(config)]), [Path(config)])
+    jobs = case.jobs(up_to)
+    for job in jobs[[name for name, _ in jobs].index(start) if start else 0 :]:
+        case.call(*job).execute()
+    return case.settings
+
+
 def copy_release(release):
     """Copy a release's runs to the working directory, with their files dated as they were made."""
     shutil.copytree(Path(__file__).parent / f"fixtures/release-{release}", ".", dirs_exist_ok=True)

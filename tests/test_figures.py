@@ -14,7 +14,7 @@ from PIL import Image
 from runs import VOID_MM, released, run_stages, tiny_run
 
 from voidwave.cli.scores import show_scores
-from voidwave.inspection.plate.tfm import Focusing
+from voidwave.inspection.plate.calibration import read_calibration
 from voidwave.inspection.volume.figures import VERDICTS, Figures
 from voidwave.pipeline.case import Case
 from voidwave.report.outcome import load_outcome
@@ -84,30 +84,23 @@ def test_without_a_renderer_there_is_a_report_and_a_note(here, lopsided, no_rend
     assert Path("results/tiny/figures/voids.pdf").stat().st_size > 5000
 
 
-def test_a_capture_is_pictured_at_once_and_its_indications_end_the_run(
-    here, caplog, capsys, monkeypatch
-):
+def test_a_capture_is_pictured_at_once_and_its_indications_end_the_run(here, caplog, capsys):
     caplog.set_level("INFO")
     settings, part = released("plate"), Path("results/plate/1-1")
-    show_scores(part.parent, [Case(settings)])
-    told = capsys.readouterr().out
-    assert "depth of its top" in told
-    assert "voids found" not in told
-    assert len(told.split("width (mm)")[1].split()[1:]) == 4
-    assert json.loads((part / "metrics.json").read_text())["voids"] == 1
-
-    (part / "inversion.h5").unlink()
-    images, focused = [], Focusing.image
-
-    def keep(self, z, x):
-        images.append((z, focused(self, z, x)))
-        return images[0][1]
-
-    monkeypatch.setattr(Focusing, "image", keep)
-    run_stages(settings, "measure")
-    ((depths, image),) = images
+    run_stages(settings, "calibrate")
+    places, image = read_calibration(part / "capture.h5").whole.section(6)
+    depths = places[:, 0].imag
     lower = depths > 0.8 * settings.specimen.thickness
     wall = depths[lower][image[lower].sum(axis=1).argmax()]
     assert wall == pytest.approx(settings.specimen.thickness, abs=1.1 * depths[1])
     assert str(part / "tfm.png") in caplog.text
     assert Image.open(part / "tfm.png").width > 600
+
+    run_stages(settings.changed({"sizing.shapes": []}), "size")
+    show_scores(part.parent, [Case(settings)])
+    told = capsys.readouterr().out
+    assert "depth of its top" in told
+    assert "voids found" not in told
+    assert (
+        told.count("its spot is") == json.loads((part / "metrics.json").read_text())["voids"] == 1
+    )

@@ -11,7 +11,7 @@ import pytest
 import pyvista as pv
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from runs import STAGES, dataset, prepared, run_stages, tiny_run
+from runs import STAGES, dataset, prepared, run_case, tiny_run, voidwave, write_config
 from scipy.io import savemat
 from waves import STEEL, relative
 
@@ -20,11 +20,9 @@ from voidwave.cleaning.regions import Mask
 from voidwave.config.signals import Measurements
 from voidwave.errors import InputError
 from voidwave.inspection.plate import section_of
-from voidwave.inspection.plate.echoes import Echoes
-from voidwave.inspection.plate.indications import Indications
+from voidwave.inspection.plate.layers import Layers
 from voidwave.signals import capture
 from voidwave.signals.readers import read_recording
-from voidwave.signals.recording import Recording
 from voidwave.sizing.shapes import Hole
 from voidwave.store.atomic import read_table
 from voidwave.store.measurements import read_survey
@@ -39,6 +37,8 @@ PLATE |= {
     "acquisition.sources.grid": None,
     "acquisition.sensors.grid": None,
 }
+STATED = PLATE | {"material.wave_speed": 6020, "sizing.shapes": []}
+STATED |= {"report.part": "A-113 <b>", "report.date": "2026-12-25", "report.inspector": "Åse"}
 
 
 def matrix(count, samples, seed=0):
@@ -208,7 +208,7 @@ def plate(tmp_path_factory):
     traces[4] = traces[:, 4] = 0  # it records noise alone
     with contextlib.chdir(folder):
         capture.write_capture(Path("a.mfmc"), bench, capture.as_recorded(bench, traces, 0))
-        return folder, tiny_run(PLATE | {"material.wave_speed": 6020}, STAGES)
+        return folder, run_case(write_config(STATED))
 
 
 def test_a_hole_in_a_plate_is_one_indication_with_its_top_in_place(plate):
@@ -219,13 +219,15 @@ def test_a_hole_in_a_plate_is_one_indication_with_its_top_in_place(plate):
     assert (float(first["x_mm"]), float(first["z_min_mm"])) == pytest.approx((2, 10.5), abs=0.5)
     assert not others
     assert metrics["fitted"]["wave_speed"] == pytest.approx(5900, rel=0.005)
+    assert metrics["wall"]["depth_mm"] == 20
+    assert float(first["evidence"]) > 4.5
     assert metrics["unexplained"] < metrics["unexplained_intact"] / 2
     assert (metrics["trust"], 50 <= metrics["updates"] <= 100) == ("good", True)
 
 
 def test_a_plates_report_says_what_one_side_cannot_show(plate):
     with contextlib.chdir(plate[0]):
-        run_stages(plate[1], "report")
+        run_case("my.yaml", "report", "layout")
         page = Path("results/tiny/report.html").read_text()
     for words in (
         "Found 1 indication",
@@ -234,20 +236,51 @@ def test_a_plates_report_says_what_one_side_cannot_show(plate):
         "far edge",
         "simulated capture",
         "count for nothing: 5 (x = -2.1 mm)",
+        "12 elements at a pitch of 1.4 mm, each 0.6 mm wide, in contact; 2 MHz",
+        "50 MHz; 850 samples",
+        "material.wave_speed of 6020 m/s is 2.",
+        "does not accept or reject the part",
+        "<dd>A-113 &lt;b&gt;</dd>",
+        "<dd>2026-12-25</dd>",
+        "Tested by</th><td>Åse</td>",
+        "inversion.pull: 0.03",
     ):
         assert words in page
+    for unused in ("<b>", "scan.", "sensors.grid", "refinement", "flaws.", "grid_correction"):
+        assert unused not in page
+    assert "γ" not in page[: page.index("Appendix:")]
     assert "optimistic" not in page
 
 
-def test_a_plate_whose_flaw_is_not_listed_is_not_to_be_believed(plate, tmp_path):
+def test_a_flaw_that_the_picture_lacks_is_doubted_and_a_void_with_no_echo_is_not_listed(
+    plate, tmp_path
+):
     with contextlib.chdir(shutil.copytree(plate[0], tmp_path / "copy")):
         with h5py.File(PART / "inversion.h5", "r+") as file:
-            file["raw_gamma"][...] = np.maximum(file["raw_gamma"], 0.6)
-        run_stages(plate[1], "evaluate")
+            gamma = np.ones(file["raw_gamma"].shape)
+            gamma[34:37, gamma.shape[1] // 2 - 44 :][:, :12] = 0
+            file["raw_gamma"][...] = gamma
+        run_case("my.yaml", start="size")
         metrics = json.loads((PART / "metrics.json").read_text())
-    (spot,) = metrics["missed_spots"]
-    assert (metrics["voids"], metrics["trust"]) == (0, "poor")
-    assert (spot["x_mm"], spot["z_mm"]) == pytest.approx((2, 10.5), abs=0.8)
+        (listed,), (other,) = (
+            read_table(PART / f"{name}.csv") for name in ("voids", "unconfirmed")
+        )
+    assert (metrics["voids"], metrics["unsupported"], metrics["trust"]) == (1, [1], "doubtful")
+    assert (float(listed["x_mm"]), float(listed["z_min_mm"])) == pytest.approx((2, 10.5), abs=0.5)
+    assert float(other["x_mm"]) < -6
+    assert float(other["evidence"]) < 4.5
+
+
+@pytest.mark.slow
+def test_the_stages_of_release_0_3_run_by_hand_in_their_old_order(plate, here):
+    shutil.copy(plate[0] / "a.mfmc", "a.mfmc")
+    config, said = write_config(STATED), {}
+    for stage in ("voxelize", "measure", "invert", "evaluate", "size", "report"):
+        said[stage] = voidwave(stage, config)
+    assert "material.wave_speed of 6020 m/s is 2." in said["measure"]
+    assert "1 void(s)" in said["evaluate"]
+    assert (PART / "voids.csv").read_text() == (plate[0] / PART / "voids.csv").read_text()
+    assert "Found 1 indication" in Path("results/tiny/report.html").read_text()
 
 
 @pytest.mark.parametrize(
@@ -260,26 +293,14 @@ def test_a_plate_whose_flaw_is_not_listed_is_not_to_be_believed(plate, tmp_path)
         ([], []),
     ],
 )
-def test_layers_join_into_indications_with_firm_tops(layers, tops):
+def test_layers_join_into_voids_with_firm_tops(layers, tops):
     voids = np.zeros((40, 40), bool)
     for top, thickness, left, width in layers:
         voids[top : top + thickness, left : left + width] = True
-    found = Indications(Mask(voids.shape, voids.__getitem__), wavelength=12)
+    found = Layers(Mask(voids.shape, voids.__getitem__), wavelength=12)
     rows = found.measured(Frame(vw.Grid(voids.shape, 1e-3), (0.0, 0.0), "zx")).rows
     assert [row["z_min_mm"] for row in rows] == pytest.approx(tops)
     assert sum(row["cells"] for row in rows) == voids.sum()
-
-
-def test_a_pair_is_muted_for_as_long_as_pairs_so_far_apart_ring():
-    times, x = np.arange(700) * 2e-8, np.arange(16) * 1e-3
-    offsets = np.abs(x[:, None] - x)
-    wall = np.hypot(0.06, offsets)[..., None] / 6000
-    rings = times < np.where(offsets < 2.5e-3, 3.4e-6, 1.5e-6)[..., None]
-    traces = np.sin(2 * np.pi * 5e6 * times) * (rings + np.exp(-(((times - wall) / 3e-7) ** 2)))
-    places = np.column_stack([0 * x, 0 * x, x])
-    recording = Recording(Path("a"), places, places, 2e-8, len(times), lambda: iter(traces))
-    ends = Echoes(recording, 0.03, 5e6).quiet_from(6000, offsets, 1e-6 + offsets / 3000)
-    assert ends[0, [0, 2, 3, 15]] * 1e6 == pytest.approx([3.5, 3.5, 2, 6], abs=0.1)
 
 
 def test_the_sides_return_under_a_hundredth_and_the_gradient_there_is_right(plate):
@@ -312,7 +333,7 @@ def test_the_sides_return_under_a_hundredth_and_the_gradient_there_is_right(plat
     ("changes", "message"),
     [
         ({"specimen.thickness": "90 mm"}, "wall's echo is due at"),
-        ({"specimen.thickness": None}, "go together"),
+        ({"specimen.size": 0.1, "specimen.shape": "box"}, "go together"),
         (
             {"specimen.thickness": None, "specimen.size": 0.1, "specimen.shape": "box"},
             "is from a linear array",

@@ -12,7 +12,7 @@ import h5py
 import numpy as np
 import pytest
 from PIL import Image
-from runs import prepared, tiny_run, voidwave, write_config
+from runs import prepared, run_case, tiny_run, voidwave, write_config
 from scipy.io import savemat
 from test_arrays import PLATE, brain, mfmc, read
 
@@ -120,8 +120,11 @@ def test_a_capture_that_cannot_be_inverted_is_refused_at_once(here, traces, chan
 @pytest.mark.parametrize(("thickness", "speed"), [(15, 5900), (16, 6300)])
 def test_the_walls_curve_shows_a_thickness_from_a_wrong_speed(here, caplog, thickness, speed):
     np.savez("a.npz", data=echoes(np.arange(40) * 0.6e-3, np.arange(650) / 50e6))
-    tiny_run(ON_STEEL | {"specimen.thickness": f"{thickness} mm", "material.wave_speed": speed})
-    assert ("a thickness of 15" in caplog.text) == (thickness == 16)
+    changes = {"specimen.thickness": f"{thickness} mm", "material.wave_speed": speed}
+    settings = run_case(write_config(ON_STEEL | changes), "calibrate")
+    assert ("Neither stated value was kept" in caplog.text) == (thickness == 16)
+    found = settings.specimen.thickness, settings.material.wave_speed
+    assert found == pytest.approx((15e-3, 5900), rel=0.005)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,8 @@ def metrics(name):
 def test_a_finished_run_scores_the_same(here, name):
     settings, voids = released(name), Path("results", name, "1-1/voids.csv")
     kept, listed = metrics(name), voids.read_text()
-    run_stages(settings, *["preview"] * settings.scanned, "evaluate", "report")
+    lacking = ["preview"] if settings.scanned else ["calibrate", "size"]
+    run_stages(settings, *lacking, "evaluate", "report")
     assert kept.items() <= metrics(name).items()
     assert voids.read_text() == listed
     assert "Found 1 " in Path("results", name, "report.html").read_text()

@@ -87,6 +87,7 @@ def _with_stages_of_plate(case: "Case", name: str) -> Iterator[str]:
     if name != "invert" and lacks("calibrate"):
         yield "calibrate"
     elif name == "measure" and case.has("capture"):  # which is where a capture is spoken of
+        speak_as("measure 1/1", None)
         for text in read_findings(case.path("capture", "1/1")).warnings:
             log.warning("%s", text)
     if sized := lacks("size"):

@@ -75,7 +75,7 @@ class Capture(Pairs):
 
     def muted(self) -> "Capture":
         since = (self.times - np.maximum(self.quiet, self.gate[0])[:, None]) * self.frequency
-        return replace(self, traces=self.traces * ramp(np.float32(since + 2)))
+        return replace(self, traces=self.traces * ramp((since + 2).astype(np.float32)))
 
 
 def rung_down(pairs: Pairs, due: float, passed: np.ndarray) -> np.ndarray:

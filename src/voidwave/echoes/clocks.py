@@ -1,4 +1,4 @@
-"""What tells the instrument's delay from a wave's travel: a second echo, and the surface's waves."""
+"""What tells the probe's delay from a wave's travel: a second echo, or the surface's waves."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from voidwave.echoes.faces import TONES, USUAL_DELAY, Face
+from voidwave.echoes.faces import FAINTEST, TONES, USUAL_DELAY, Face
 from voidwave.echoes.pairs import Pairs
 from voidwave.echoes.paths import Paths
 
@@ -17,14 +17,16 @@ RAYLEIGH, DIRECT = np.array([0.38, 0.59]), np.array([0.87, 1.15])
 those of Poisson's ratios from 0.39 to 0.12. The second are for scalar waves."""
 NEAREST = 2.5
 """In wavelengths of its own: nearer to its source, a wave is not yet apart from the others."""
-ALIKE = 0.7
-"""A wave stands out if its pairs add up to this share of their sizes."""
+ALIKE, STRAIGHT = 0.7, 0.9
+"""A wave stands out if its pairs add up to this share of their sizes: as they come, and with the
+best speed for each frequency."""
 SHARP, ASSUMED = 0.03, 0.7
-"""In periods: the standard errors of a delay that is measured, and of the usual one."""
+"""In periods: the standard errors of the delay that two echoes give, and of the usual one."""
 IN_PHASE = 0.12
 """In periods: two pulses are of one shape if their phases and envelopes agree so well."""
-DRIFT = 0.02
-"""In periods: how far a wave along the surface strays from a straight line."""
+DRIFT = 0.03
+"""In periods: how far a wave along the surface strays from a straight line. Among other echoes,
+it is less alike in all pairs, and may be taken for one a whole period away."""
 
 Clock = Literal["second echo", "surface wave", "usual"]
 
@@ -38,6 +40,8 @@ class SurfaceWave:
     """Roughly by how much it peaks after it is due."""
     pulse: np.ndarray
     """Its spectrum at TONES, traced back to the element that sent it."""
+    strays: float
+    """By how many periods that may be off."""
     from_start: bool
     """Whether the record has it from near that element on."""
 
@@ -56,19 +60,23 @@ def timing_of(pairs: Pairs, by_offset: Pairs, face: Face, passed: np.ndarray) ->
     period, due = pairs.period, face.due(pairs)
     first, _ = pulse_at(pairs, due, due > passed)
     level = replace(face, wall=replace(face.wall, slope=0.0)).due(by_offset)
-    rayleigh = along_surface(by_offset, face.speed * RAYLEIGH, level)
-    direct = None if rayleigh else along_surface(by_offset, face.speed * DIRECT, level)
+    rayleigh, direct = (
+        along_surface(by_offset, face.speed * each, level) for each in (RAYLEIGH, DIRECT)
+    )
+    strengths = [
+        np.linalg.norm(each.pulse) / np.linalg.norm(first) if each else 0
+        for each in (rayleigh, direct)
+    ]
     # In a solid, the pressure wave along the surface is faint, and slower than the one within.
-    if direct and np.linalg.norm(direct.pulse) < np.linalg.norm(first) / 2:
-        direct = None
+    rayleigh, direct = (None, direct) if strengths[1] > max(strengths[0], 0.5) else (rayleigh, None)
     if (delay := delay_by_second_echo(pairs, face, first)) is not None:
         return Timing("second echo", delay, SHARP * period, rayleigh, direct)
-    if (wave := rayleigh or direct) and wave.from_start:
+    if (wave := rayleigh or direct) and wave.from_start and strengths[bool(direct)] > FAINTEST:
         # A wave that spreads is an eighth of a turn ahead of one that keeps to the surface.
         turn = np.exp(-0.25j * np.pi * bool(rayleigh))
         rough, fine = later_by(wave.pulse, first * turn, wave.lag / period)
-        error = math.hypot(SHARP, fine - rough) * period
-        return Timing("surface wave", fine * period, error, rayleigh, direct)
+        if (error := math.hypot(wave.strays, fine - rough)) < ASSUMED / 2:
+            return Timing("surface wave", fine * period, error * period, rayleigh, direct)
     return Timing("usual", USUAL_DELAY * period, ASSUMED * period, rayleigh, direct)
 
 
@@ -81,8 +89,11 @@ def along_surface(pairs: Pairs, speeds: np.ndarray, until: np.ndarray) -> Surfac
     if used.sum() < 4:
         return None
     count = math.ceil(8 * np.ptp(offsets[used]) * np.ptp(1 / speeds) / period) + 2
-    slowness, lags = np.linspace(*1 / speeds, count), np.arange(0, LONGEST_DELAY, 1 / 3) * period
-    times = np.float32(offsets[used, None, None] * slowness[:, None] + lags)
+    slowness, lags = (
+        np.linspace(1 / speeds[0], 1 / speeds[1], count),
+        np.arange(0, LONGEST_DELAY, 1 / 3) * period,
+    )
+    times = offsets[used, None, None] * slowness[:, None] + lags
     values = pairs.at(times, used) * (times < until[used, None, None] - 2 * period)
     alike = abs((values / (abs(values) + 1e-30)).mean(axis=0))
     strength = abs((values / np.sqrt(abs(values) + 1e-30)).mean(axis=0)) * alike
@@ -99,12 +110,19 @@ def along_surface(pairs: Pairs, speeds: np.ndarray, until: np.ndarray) -> Surfac
     bend, sums = bends[at], sums[np.arange(len(omega)), at]
     pulse = sums / len(apart) * np.exp(1j * (bend * offsets[used].mean() - omega * lags[lag]))
     slow = float(slowness[best] + np.average(bend / omega, weights=abs(sums) ** 4))
-    error, from_start = DRIFT * period / (slow * np.ptp(apart)), pairs.times[0] < NEAREST * period
-    return SurfaceWave(1 / slow, error, float(lags[lag]), pulse, bool(from_start))
+    straight = np.linalg.norm(sums) / np.linalg.norm(abs(spectra).sum(axis=0))
+    if straight < STRAIGHT:
+        return None
+    strays, from_start = (
+        DRIFT + 0.4 * float((1 - straight) / (1 - STRAIGHT)) ** 2,
+        pairs.times[0] < NEAREST * period,
+    )
+    error = strays * period / (slow * np.ptp(apart))
+    return SurfaceWave(1 / slow, error, float(lags[lag]), pulse, strays, bool(from_start))
 
 
 def pulse_at(pairs: Pairs, due: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the spectrum of an echo that peaks at these times, and how alike it is in all pairs."""
+    """Return the spectrum of an echo that peaks at these times, and how alike the pairs are."""
     omega, period = 2 * np.pi * pairs.frequency * TONES, pairs.period
     spectra = pairs.spectra(due, due - 2.5 * period, due + 3 * period, omega)[used]
     pulse = spectra.mean(axis=0)

@@ -64,7 +64,7 @@ def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
     slopes, level = np.linspace(-STEEPEST, STEEPEST, 2 * count + 1), np.float32(peaks + late)
 
     def heard(slope: float) -> np.ndarray:
-        return np.asarray(pairs.at(level + np.float32(2 * slope * across / speed)[:, None]))
+        return np.asarray(pairs.at(level + (2 * slope * across / speed).astype("f4")[:, None]))
 
     stacks = np.array([abs((heard(slope) * weights).sum(axis=0)) for slope in slopes])
     levels = stacks.max(axis=0)

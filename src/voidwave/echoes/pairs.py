@@ -58,7 +58,7 @@ class Pairs:
         sums = np.zeros((len(first), len(self.times)), np.float32)
         for group, trace in zip(groups, self.traces, strict=True):
             sums[group] += trace
-        return self._of(first, sums / np.float32(np.bincount(groups))[:, None])
+        return self._of(first, sums / np.bincount(groups).astype(np.float32)[:, None])
 
     @cached_property
     def analytic(self) -> tuple[np.ndarray, float]:

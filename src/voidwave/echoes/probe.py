@@ -73,7 +73,7 @@ def probe_of(capture: Capture, shear_speed: float) -> tuple[Probe, np.ndarray]:
             np.bincount(ends, each.ravel(), len(gains))
             for each in (others * abs(overlap) / shade, others**2 * power)
         ]
-        gains = np.float32(np.sqrt(gains * sums[0] / np.maximum(sums[1], 1e-300)))
+        gains = np.sqrt(gains * sums[0] / np.maximum(sums[1], 1e-300)).astype(np.float32)
         if is_clipped:
             expected = (fitted * (overlap / (power + 1e-30))[:, None] @ synthesis).real
             traces = np.where(clipped & (abs(expected) > ceilings), expected, traces)

@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from voidwave.echoes.clocks import Clock, timing_of
+from voidwave.echoes.clocks import Clock, Timing, timing_of
 from voidwave.echoes.faces import MUTED_PERIODS, USUAL_DELAY, Face, faces_in, timed
 from voidwave.echoes.pairs import Pairs
 from voidwave.echoes.paths import Wall
@@ -69,65 +69,60 @@ class _Solved(NamedTuple):
 def sounded(
     pairs: Pairs, speed: float, thickness: float | None, surface_speed: float, *, may_correct: bool
 ) -> Sounding | None:
-    """Return None if no face echoes clearly. The speed is kept in any case unless it `may_correct`."""
-    some, period = pairs.some(MOST_PAIRS), pairs.period
-    passed = some.offsets / surface_speed + MUTED_PERIODS * period
+    """Return None if no face echoes clearly. Unless it `may_correct` the speed, that stands."""
+    some = pairs.some(MOST_PAIRS)
+    passed = some.offsets / surface_speed + MUTED_PERIODS * pairs.period
     faces = faces_in(some, speed, passed)
-    if not faces:
+    face = _chosen(some, faces, thickness or 0, passed)
+    if not face:
         return None
-    face, shallowest = _deepest(faces, period), (1 - MOST_LOSS) * (thickness or 0)
-    due = [each for each in faces if shallowest < each.wall.depth < 1.5 * shallowest]
-    # Only a mirror hides a wall. Behind any other face, the wall's echo may be the fainter.
-    if is_hidden := face.wall.depth < shallowest:
-        is_hidden = timed(some, face, passed).likeness >= MIRROR
-        if others := [each for each in due if not (is_hidden and _repeats(each, faces, period))]:
-            face, is_hidden = others[0], False
-        elif not is_hidden:
-            return None
+    is_hidden = face.wall.depth < (1 - MOST_LOSS) * (thickness or 0)
     some = _in_the_open(some, face, faces[: faces.index(face)])
     face = timed(some, face, passed)
     if face.likeness < CLEAR:
         return None
-    normal = float(face.wall.above(pairs.middle))
-    clock, delay, error, rayleigh, direct = timing_of(some, pairs.by_offset(), face, passed)
-    travel = face.peak - delay
-    clues = [
-        _Clue((0, 1), travel, error / travel),
-        _Clue((2, 1), 2 * speed * normal, face.curve_error),
-    ]
-    clues += [_Clue((1, 0), direct.speed, direct.error)] if direct else []
+    timing = timing_of(some, pairs.by_offset(), face, passed)
     stated = {"speed": _Clue((1, 0), speed)}
     if thickness and not is_hidden:
         stated["thickness"] = _Clue((1, 1), 2 * thickness * math.cos(face.wall.slope))
-        # A long delay is no cause to doubt a speed and a thickness that agree with all else.
-        late = _Clue((0, 1), 2 * thickness / speed, clues[0].error)
-        if clock == "usual" and 0 < travel - late.product < MOST_LATE * period:
-            clues[0] = (
-                late
-                if _solved([late, *clues[1:], stated["speed"]]).misfit < AGREES**2
-                else clues[0]
-            )
+    clues = _clues(face, timing, stated, pairs.period)
     kept = _kept(stated, clues, may_correct)
     best = _solved([*clues, *(stated[name] for name in kept)])
-    measured = _solved([*clues, *([stated["speed"]] * ("speed" in kept))])
+    measured = _solved([*clues, *[stated["speed"]] * ("speed" in kept)])
+
     speed = speed if "speed" in kept else float(f"{best.speed:.4g}")
     slope = math.asin(math.sin(face.wall.slope) * speed / face.speed)
-    depth = speed * best.travel / 2 / math.cos(slope)
+    depth = float(f"{speed * best.travel / 2 / math.cos(slope):.4g}")
     if thickness and depth > 1.5 * thickness:  # a thin wall's first echo is lost in the ringing
         return None
-    depth = thickness if thickness and "thickness" in kept else float(f"{depth:.4g}")
+    depth = thickness if thickness and "thickness" in kept else depth
+    surface = timing.rayleigh.speed if timing.rayleigh else math.inf
     return Sounding(
         Wall(depth, slope, pairs.middle),
         speed,
         face.peak - 2 * depth * math.cos(slope) / speed,
         "lamination" if is_hidden else "wall",
-        clock,
+        timing.clock,
         kept,
         measured.errors[1] * depth,
-        shear_speed_of(rayleigh.speed, speed)
-        if rayleigh and rayleigh.speed < 0.6 * speed
-        else None,
+        shear_speed_of(surface, speed) if surface < 0.6 * speed else None,
     )
+
+
+def _chosen(pairs: Pairs, faces: list[Face], thickness: float, passed: np.ndarray) -> Face | None:
+    """Return the wall, or the face that hides it."""
+    if not faces:
+        return None
+    face, shallowest = _deepest(faces, pairs.period), (1 - MOST_LOSS) * thickness
+    if face.wall.depth >= shallowest:
+        return face
+    # Only a mirror hides a wall. Behind any other face, the wall's echo may be the fainter.
+    is_mirror = timed(pairs, face, passed).likeness >= MIRROR
+    for each in faces:
+        is_due = shallowest < each.wall.depth < (1 + MOST_LOSS) * thickness
+        if is_due and not (is_mirror and _repeats(each, faces, pairs.period, 1)):
+            return each
+    return face if is_mirror else None
 
 
 def _deepest(faces: list[Face], period: float) -> Face:
@@ -137,17 +132,17 @@ def _deepest(faces: list[Face], period: float) -> Face:
     for count, face in enumerate(faces[1:], start=1):
         before = np.max([each.strengths for each in faces[:count]], axis=0)
         least = np.maximum(
-            (2 if _repeats(face, faces, period) else 0.7) * before, face.strengths.max() / 4
+            (2 if _repeats(face, faces, period, 2) else 0.7) * before, face.strengths.max() / 4
         )
         deepest = face if (face.strengths > least).any() else deepest
     return deepest
 
 
-def _repeats(face: Face, faces: list[Face], period: float) -> bool:
-    """Whether it comes when an earlier one's echo of echoes is due."""
+def _repeats(face: Face, faces: list[Face], period: float, slack: float) -> bool:
+    """Whether an earlier face's echo of echoes is due then, to `slack` periods for each bounce."""
     *earlier, travel = (each.peak / period - USUAL_DELAY for each in faces[: faces.index(face) + 1])
     bounces = np.maximum(2, np.round(travel / np.array(earlier)))
-    return bool((abs(travel / bounces - earlier) < 2).any())
+    return bool((abs(travel / bounces - earlier) < slack).any())
 
 
 def _in_the_open(pairs: Pairs, face: Face, earlier: list[Face]) -> Pairs:
@@ -155,8 +150,23 @@ def _in_the_open(pairs: Pairs, face: Face, earlier: list[Face]) -> Pairs:
     if not earlier:
         return pairs
     powers = [abs(pairs.at(each.due(pairs))) ** 2 * each.peak for each in (face, *earlier)]
-    shares = np.float32(powers[0] / (np.sum(powers, axis=0) + 1e-30))
+    shares = (powers[0] / (np.sum(powers, axis=0) + 1e-30)).astype(np.float32)
     return replace(pairs, traces=pairs.traces * shares[:, None])
+
+
+def _clues(face: Face, timing: Timing, stated: dict[str, _Clue], period: float) -> list[_Clue]:
+    travel, normal = face.peak - timing.delay, float(face.wall.above(face.wall.middle))
+    time = _Clue((0, 1), travel, timing.error / travel)
+    others = [_Clue((2, 1), 2 * face.speed * normal, face.curve_error)]
+    if timing.direct:
+        others.append(_Clue((1, 0), timing.direct.speed, timing.direct.error))
+    if timing.clock == "usual" and "thickness" in stated:
+        # A long delay is no cause to doubt a speed and a thickness that agree with all else.
+        due = time._replace(product=stated["thickness"].product / face.speed)
+        is_late = 0 < travel - due.product < MOST_LATE * period
+        if is_late and _solved([due, *others, stated["speed"]]).misfit < AGREES**2:
+            time = due
+    return [time, *others]
 
 
 def _kept(stated: dict[str, _Clue], clues: list[_Clue], may_correct: bool) -> tuple[str, ...]:

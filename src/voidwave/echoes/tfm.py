@@ -72,7 +72,7 @@ class Focusing:
         sizes = {}
         for name, span in zip(("height", "width"), spot[0] if spot else (), strict=False):
             sizes[f"tfm_{name}_mm"] = round(1e3 * pixel * (span.stop - span.start), 3)
-        # A tip is looked for within 30 degrees of straight down, clear of the top's and the wall's echoes.
+        # A tip is looked for within 30 degrees of straight down, clear of other echoes.
         apart = places - places[peak]
         is_below = (abs(apart.real) < 0.58 * apart.imag) & (
             capture.wall.above(places) > 2 * capture.wavelength

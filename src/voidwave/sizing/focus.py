@@ -64,6 +64,8 @@ class Focus:
         self.top = self._brightest_near(
             near, min(room, 0.6 * self.wavelength, (gap - self.wavelength) / 6)
         )
+        self.gap = float(capture.wall.above(self.top))
+        """From the top to the wall."""
         self.groups = self._groups()
         self.ends = np.array(np.triu_indices(len(self.groups)))
         """``(2, channel)``: the groups of each."""
@@ -219,7 +221,7 @@ class Focus:
             tones.counts(radius)[shear],
         )
         delays = np.exp(1j * np.outer(tones.omega, capture.paths.times(self.top)))
-        fired = np.complex64(delays[:, None] * (self.groups * self.probe.gains))
+        fired = (delays[:, None] * (self.groups * self.probe.gains)).astype(np.complex64)
         ways = directions(2 * math.ceil(0.6 * k[-1] * abs(apart).max() + count))
         ways = ways[: len(ways) // 2]  # those that lead into the plate
         sent = radiated(ways.real, tones.ratio, shear) * ramp(ways.imag / 0.15)

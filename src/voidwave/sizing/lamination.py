@@ -42,100 +42,105 @@ class Flat:
 
 def lamination_at(capture: Capture, probe: Probe, spot: Spot, shear_speed: float) -> Flat | None:
     """Return None unless a wide flat face explains the spot's echoes."""
-    unit, period, (left, right) = capture.wavelength, capture.period, spot.across
-    if right - left < 0.8 * NARROWEST * unit:
+    unit = capture.wavelength
+    beside = TRIED_BEYOND * unit
+    if (
+        np.ptp(np.clip(spot.across, capture.x.min() - beside, capture.x.max() + beside))
+        < 0.8 * NARROWEST * unit
+    ):
         return None
-    omega, times = (
-        np.arange(*probe.band, 2 * np.pi / (24 * period)),
-        np.arange(-MARGIN, LASTS, 1 / RATE) * period,
-    )
-    due = capture.due(np.linspace(left, right, 15) + 1j * spot.place.imag).min(axis=1)
-    at = due[:, None] + times
-    used = (at > np.maximum(capture.quiet, capture.times[0] + period)[:, None]) & (
-        at < capture.wall_due[:, None] - probe.rise
-    )
-    synthesis = turned(np.outer(omega, times))
-    data = (
-        capture.spectra(due, at[:, 0] - 2 * period, at[:, -1] + 2 * period, omega)
-        @ synthesis
-        * used
-    )
-    if not used.any():
+    mirror = _Mirror(capture, probe, spot, shear_speed)
+    if not mirror.used.any():
         return None
-    data /= np.linalg.norm(data)
-    k, (one, other) = omega / capture.speed, capture.ends
-    sent = np.complex64(probe.at(omega) * turned(np.outer(due - capture.sounding.delay, omega)))
-    lowest, highest = capture.x.min() - TRIED_BEYOND * unit, capture.x.max() + TRIED_BEYOND * unit
-    nodes, weights = np.polynomial.legendre.leggauss(math.ceil(6 * (right - left) / unit) + 50)
-
-    def face(values: np.ndarray) -> tuple[complex, complex]:
-        left, right, deeper, slope = values
-        ends = np.array([left, right]) * unit
-        start, end = ends + 1j * (
-            spot.place.imag + deeper * unit + (ends - spot.place.real) * slope
-        )
-        return start, end
-
-    def residuals(values: np.ndarray) -> np.ndarray:
-        start, end = face(values)
-        rays = capture.paths.rays(start + (nodes + 1) / 2 * (end - start))
-        ways, turns = rays / abs(rays), k[:, None, None] * abs(rays)
-        amplitudes = (
-            radiated(ways.real, capture.speed / shear_speed, shear=False) * probe.gains[:, None]
-        )
-        fields = turned(-turns) * np.complex64(amplitudes * np.sqrt(weights * unit / abs(rays)))
-        fields *= np.sinc(np.float32(k[:, None, None] * ways.real * capture.width / (2 * np.pi)))
-        echoes = (
-            fields
-            * np.float32((ways / (end - start)).imag * abs(end - start))
-            @ fields.swapaxes(1, 2)
-        )
-        model = (echoes[:, one, other] + echoes[:, other, one]).T * sent @ synthesis * used
-        model /= np.linalg.norm(model)
-        return (
-            np.asarray(data - np.vdot(model, data) * model, np.complex64).view(np.float32).ravel()
-        )
-
-    def slopes(values: np.ndarray) -> np.ndarray:
-        here, nudges = residuals(values), (0.02, 0.02, 0.01, 0.001)
-        return np.transpose(
-            [(residuals(values + each) - here) / each.sum() for each in np.diag(nudges)]
-        )
-
-    count = math.ceil(3 * STEEPEST * (right - left) / unit)
-    left, right = np.clip([left, right], lowest, highest) / unit
-    starts = [
-        np.array([left, right, 0, each]) for each in np.linspace(-1, 1, 2 * count + 1) * STEEPEST
-    ]
-    start, middle = (
-        min(starts, key=lambda each: np.linalg.norm(residuals(each))),
-        (left + right) / 2,
-    )
-    bounds = (
-        [lowest / unit, middle + 0.1, -1, -2 * STEEPEST],
-        [middle - 0.1, highest / unit, 1, 2 * STEEPEST],
-    )
-    best = optimize.least_squares(
-        residuals, start, slopes, bounds, ftol=1e-3, x_scale=[1, 1, 0.3, 0.03], max_nfev=12
-    )
-    first, last = face(best.x)
-    if 2 * best.cost > 1 - LEAST_EXPLAINED or abs(last - first) < NARROWEST * unit:
+    best = mirror.fitted()
+    (first, last), left = mirror.ends(best.x), 2 * best.cost
+    if left > 1 - LEAST_EXPLAINED or abs(last - first) < NARROWEST * unit:
         return None
 
+    along, is_whole = (last - first) / abs(last - first), True
+    edges, in_sight = np.array([0, abs(last - first)]), ((capture.x - first) / along).real
+    for side, farthest in enumerate(mirror.limits):
+        wider = np.where(np.arange(4) == side, farthest, best.x)
+        if np.square(mirror.residuals(wider)).sum() < SEEN * left:
+            edges[side], is_whole = np.clip(edges[side], in_sight.min(), in_sight.max()), False
     # What is left is alike in all pairs of an element, so each element counts once.
-    widening, along = np.array([-1, 1, 0, 0]), (last - first) / abs(last - first)
-    inverse = np.linalg.pinv(best.jac.T @ best.jac)
-    error = math.sqrt(widening @ inverse @ widening * 2 * best.cost / len(capture.x))
-    edges, mirrors, is_whole = (
-        np.array([0, abs(last - first)]),
-        ((capture.x - first) / along).real,
-        True,
-    )
-    for side, farthest in enumerate((lowest, highest)):
-        wider = np.where(np.arange(4) == side, farthest / unit, best.x)
-        if np.square(residuals(wider)).sum() < SEEN * 2 * best.cost:
-            edges[side], is_whole = np.clip(edges[side], mirrors.min(), mirrors.max()), False
-    width = float(np.ptp(edges))
+    widening, inverse = np.array([-1, 1, 0, 0]), np.linalg.pinv(best.jac.T @ best.jac)
+    error, width = math.sqrt(widening @ inverse @ widening * left / len(capture.x)), np.ptp(edges)
     margin = unit * (LEAST_MARGIN + error) + SPEED_ERROR * width
-    shape = Lamination(first + along * edges.mean(), 0.0, width, -float(np.angle(along)))
+    shape = Lamination(first + along * edges.mean(), 0.0, float(width), -float(np.angle(along)))
     return Flat(shape, (max(0.0, width - margin), width + margin if is_whole else math.inf))
+
+
+class _Mirror:
+    """A face is four values: the x of its edges, how far it is below the spot, and its slope."""
+
+    def __init__(self, capture: Capture, probe: Probe, spot: Spot, shear_speed: float) -> None:
+        self._capture, self._gains, self._spot = capture, probe.gains, spot
+        unit, period, self._ratio = capture.wavelength, capture.period, capture.speed / shear_speed
+        self.limits = capture.x.min() / unit - TRIED_BEYOND, capture.x.max() / unit + TRIED_BEYOND
+        times = np.arange(-MARGIN, LASTS, 1 / RATE) * period
+        omega = np.arange(*probe.band, 2 * np.pi / (2.5 * np.ptp(times)))
+        due = capture.due(np.linspace(*spot.across, 15) + 1j * spot.place.imag).min(axis=1)
+        at, quiet = due[:, None] + times, np.maximum(capture.quiet, capture.times[0] + period)
+        self.used = (at > quiet[:, None]) & (at < capture.wall_due[:, None] - probe.rise)
+        self._synthesis, self._k = turned(np.outer(omega, times)), omega / capture.speed
+        spectra = capture.spectra(due, at[:, 0] - 2 * period, at[:, -1] + 2 * period, omega)
+        self._data = spectra @ self._synthesis * self.used
+        self._data /= np.linalg.norm(self._data) or 1
+        sooner = turned(np.outer(due - capture.sounding.delay, omega))
+        self._sent = sooner * probe.at(omega).astype(np.complex64)
+        count = math.ceil(6 * np.ptp(spot.across) / unit) + 50
+        self._nodes, self._weights = np.polynomial.legendre.leggauss(count)
+
+    def ends(self, face: np.ndarray) -> np.ndarray:
+        unit, place = self._capture.wavelength, self._spot.place
+        x = face[:2] * unit
+        return np.asarray(x + 1j * (place.imag + face[2] * unit + (x - place.real) * face[3]))
+
+    def residuals(self, face: np.ndarray) -> np.ndarray:
+        capture, (start, end), k = self._capture, self.ends(face), self._k[:, None, None]
+        rays = capture.paths.rays(start + (self._nodes + 1) / 2 * (end - start))
+        ways, (one, other) = rays / abs(rays), capture.ends
+        sent = radiated(ways.real, self._ratio, shear=False) * self._gains[:, None]
+        sent *= np.sqrt(self._weights * capture.wavelength / abs(rays))
+        fields = turned(-k * abs(rays)) * sent.astype(np.complex64)
+        fields *= np.sinc((k * ways.real * capture.width / (2 * np.pi)).astype(np.float32))
+        cosines = (ways / (end - start)).imag * abs(end - start)
+        echoes = fields * cosines.astype(np.float32) @ fields.swapaxes(1, 2)
+        spectra = (echoes[:, one, other] + echoes[:, other, one]).T * self._sent
+        left = self._data - self._scaled(spectra @ self._synthesis * self.used)
+        return np.asarray(left, np.complex64).view(np.float32).ravel()
+
+    def _scaled(self, model: np.ndarray) -> np.ndarray:
+        """Return the model with the strength and the gains that suit the data.
+
+        The probe's gains are unsure where the wall is hidden, and must not decide the edges.
+        """
+        ends, count = self._capture.ends, len(self._gains)
+        overlaps, powers = (model.conj() * self._data).sum(axis=1), (abs(model) ** 2).sum(axis=1)
+        strength = overlaps.sum() / powers.sum()
+        overlaps, powers = (overlaps * strength.conj()).real, powers * abs(strength) ** 2
+        gains, firm = np.ones(count), 0.05 * powers.sum() / count
+        for _ in range(8):
+            partners = gains[ends[::-1]]
+            above = np.bincount(ends.ravel(), (partners * overlaps).ravel(), count)
+            below = np.bincount(ends.ravel(), (partners**2 * powers).ravel(), count)
+            gains = np.sqrt(gains * np.clip((above + firm) / (below + firm), 0.3, 3))
+        return np.asarray(model * (strength * gains[ends].prod(axis=0)).astype("c8")[:, None])
+
+    def fitted(self) -> optimize.OptimizeResult:
+        def slopes(face: np.ndarray) -> np.ndarray:
+            here, nudges = self.residuals(face), np.diag([0.02, 0.02, 0.01, 0.001])
+            return np.transpose([(self.residuals(face + n) - here) / n.sum() for n in nudges])
+
+        lowest, highest = self.limits
+        left, right = np.clip(np.divide(self._spot.across, self._capture.wavelength), *self.limits)
+        middle, count = (left + right) / 2, 2 * math.ceil(3 * STEEPEST * (right - left)) + 1
+        starts = (np.array([left, right, 0, s]) for s in np.linspace(-STEEPEST, STEEPEST, count))
+        start = min(starts, key=lambda each: np.linalg.norm(self.residuals(each)))
+        least = [lowest, middle + 0.1, -1, -2 * STEEPEST]
+        most = [middle - 0.1, highest, 1, 2 * STEEPEST]
+        scale = [1, 1, 0.3, 0.03]
+        return optimize.least_squares(
+            self.residuals, start, slopes, (least, most), ftol=1e-3, x_scale=scale, max_nfev=12
+        )

@@ -37,10 +37,10 @@ WIDEST_RANGE = 1.5
 LEAST_OF_TOP, LEAST_OF_REST = 0.5, 0.5
 """The shares to be explained: of the top's echo, and of what that leaves beyond the noise."""
 USUAL_SHEAR, SHEAR_SPREAD = (0.49, 0.515, 0.545), 0.015
-"""Of the pressure speed: in aluminium and copper, in titanium, and in steel. Each may be so far off."""
+"""Of the pressure speed: in aluminium and copper, in titanium, and in steel; and how far each
+may be off."""
 TOO_NEAR = "its echo is too near the surface waves or the wall's echo"
 NO_END = "no echo of its lower end stands out"
-UNEXPLAINED = "no notch or hole explains most of the echoes that follow its top's"
 MAY_REACH = "its echoes do not tell whether it reaches the wall"
 
 Mapping = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -102,38 +102,17 @@ def sized(
 
 
 def _sized(fitter: Fitter, shear: Shear, shapes: Collection[str], mapped: Mapping) -> Sizing:
-    focus, capture, unit = fitter.focus, fitter.focus.capture, fitter.focus.wavelength
-    heard = focus.times[focus.usable.any(axis=0)]
-    if not (abs(heard) < focus.period / 2).any() or (
-        heard.max() < 2 * focus.period and not focus.by_wall
-    ):
+    focus, unit = fitter.focus, fitter.focus.wavelength
+    heard = focus.times[focus.usable.any(axis=0)] / focus.period
+    if not (abs(heard) < 0.5).any() or (heard.max() < 2 and not focus.by_wall):
         return Sizing(fitter, TOO_NEAR)
     scanner = _Scanner(fitter, shear, mapped)
     holes = [fitter.of(Guess(Hole(focus.top, unit * h), shear.middle), True) for h in (0.5, 1, 3)]
-    gap = float(capture.wall.above(focus.top))
-    stands_alone = gap > MARGIN * unit / 2
+    stands_alone = focus.gap > MARGIN * unit / 2
     if stands_alone and max(_share_of_top(fitter, f) for f in scanner.tops + holes) < LEAST_OF_TOP:
         return Sizing(fitter, "no notch or hole gives an echo like that of its top")
-
-    low, high = max(LOWEST * unit, gap - 0.4 * unit), max(gap + 0.45 * unit, MARGIN * unit / 2)
-    scans = {}
-    if focus.by_wall and WallNotch.name in shapes:
-        scans[WallNotch.name] = scanner.scan(WallNotch.name, np.arange(low, high, STEP * unit))
-    # High above the wall, its echo has nothing to tell of any other shape.
-    least = min((fit.cost for fits in scans.values() for fit in fits), default=math.inf)
-    if (
-        focus.by_wall
-        and gap > ENDLESS * unit
-        and least > LEAST_OF_REST * best_of(scanner.tops).cost
-    ):
-        return Sizing(fitter, NO_END)
-    # An echo from any deeper comes too late to be heard. Its start may still be, so it is tried.
-    tallest = min(focus.reach, heard.max() * capture.speed / 2)
-    heights = np.arange(
-        LOWEST * unit, min(focus.reach, tallest + unit, gap - LIGAMENT * unit), STEP * unit
-    )
-    for name in (each for each in (Notch.name, Hole.name) if each in shapes and len(heights)):
-        scans[name] = scanner.scan(name, heights)
+    tallest = min(focus.reach, heard.max() * unit / 2)  # a deeper echo comes too late to be heard
+    scans = scanner.scans(shapes, tallest)
     if not scans:
         return Sizing(fitter, TOO_NEAR)
     starts = [fit for name, fits in scans.items() for fit in _minima(fits)[: MINIMA[name]]]
@@ -156,14 +135,7 @@ def _sized(fitter: Fitter, shear: Shear, shapes: Collection[str], mapped: Mappin
         for side in (-1, 1)
     ]
     found = Sizing(fitter, "", best, (max(0.0, min(ranges)), max(ranges)), scans, top_only)
-    buried = [fit for fit in fits if not isinstance(fit.guess.shape, WallNotch)]
-    if isinstance(best.guess.shape, WallNotch):  # the worse flaw, so it needs less proof
-        may_reach = any(_worse_by(best, fit) < SURE / 2 for fit in buried)
-    else:
-        may_reach = gap - max(ranges) < LIGAMENT * unit
-    doubt = _doubt(found, best, top_only, math.inf if focus.by_wall else tallest)
-    if may_reach and not doubt.startswith((NO_END, UNEXPLAINED)):
-        doubt = f"{MAY_REACH}, {gap * 1e3:.1f} mm below its top"
+    doubt = _doubt(found, fits, best, top_only, math.inf if focus.by_wall else tallest)
     return replace(found, doubt=doubt)
 
 
@@ -182,7 +154,24 @@ class _Scanner:
         )
         """For each width, the fit of a top with no lower end."""
 
-    def scan(self, name: str, heights: np.ndarray) -> list[Fit]:
+    def scans(self, shapes: Collection[str], tallest: float) -> dict[str, list[Fit]]:
+        """Return the fits by shape. An echo from below `tallest` may still start in time."""
+        focus, found = self._fitter.focus, {}
+        gap, unit = focus.gap, focus.wavelength
+        if focus.by_wall and WallNotch.name in shapes:
+            low, high = max(LOWEST, gap / unit - 0.4), max(gap / unit + 0.45, MARGIN / 2)
+            found[WallNotch.name] = self._scan(WallNotch.name, np.arange(low, high, STEP) * unit)
+        # High above the wall, its echo has nothing to tell of any other shape.
+        least = min((fit.cost for fit in found.get(WallNotch.name, ())), default=math.inf)
+        is_high = gap > ENDLESS * unit
+        if focus.by_wall and is_high and least > LEAST_OF_REST * best_of(self.tops).cost:
+            return {}
+        highest = min(focus.reach, tallest + unit, gap - LIGAMENT * unit)
+        heights = np.arange(LOWEST * unit, highest, STEP * unit)
+        buried = (name for name in (Notch.name, Hole.name) if name in shapes and len(heights))
+        return found | {name: self._scan(name, heights) for name in buried}
+
+    def _scan(self, name: str, heights: np.ndarray) -> list[Fit]:
         """Few widths are tried at first, and those beside them only at the best heights."""
         likely = self._widths[[self.tops.index(best_of(self.tops))]]
 
@@ -211,14 +200,20 @@ class _Scanner:
         return best_of(fitter.of(Guess(shape, self._shear.middle), True) for shape in shapes)
 
 
-def _doubt(found: Sizing, best: Fit, top_only: Fit, tallest: float) -> str:
+def _doubt(found: Sizing, fits: list[Fit], best: Fit, top_only: Fit, tallest: float) -> str:
     focus, shape, (low, high) = found.fitter.focus, best.guess.shape, found.allowed
     noise = float((focus.noise * focus.weights**2).sum())
     if _worse_by(best, top_only) < SURE or high > tallest:
         deeper = f", or lies over {tallest * 1e3:.1f} mm below the top" * (not focus.by_wall)
         return f"{NO_END}. That is lost in noise{deeper}"
     if top_only.cost - best.cost < LEAST_OF_REST * (top_only.cost - noise):
-        return UNEXPLAINED
+        return "no notch or hole explains most of the echoes that follow its top's"
+    may_reach = focus.gap - high < LIGAMENT * focus.wavelength
+    if isinstance(shape, WallNotch):  # it is the worse flaw, so it needs less proof
+        buried = (fit for fit in fits if not isinstance(fit.guess.shape, WallNotch))
+        may_reach = any(_worse_by(best, fit) < SURE / 2 for fit in buried)
+    if may_reach:
+        return f"{MAY_REACH}, {focus.gap * 1e3:.1f} mm below its top"
     # A wall notch's top is known, and no flaw below that top is taller.
     if high - low > WIDEST_RANGE * focus.wavelength and not isinstance(shape, WallNotch):
         return f"heights from {low * 1e3:.1f} to {high * 1e3:.1f} mm fit its echoes alike"

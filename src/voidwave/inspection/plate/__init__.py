@@ -15,7 +15,7 @@ from voidwave.echoes.capture import BESIDE, Capture
 from voidwave.echoes.paths import Wall
 from voidwave.errors import InputError
 from voidwave.evaluate.trust import verdict
-from voidwave.evaluate.voids import Row, Voids
+from voidwave.evaluate.voids import Voids
 from voidwave.inspection.base import Inspection
 from voidwave.inspection.plate import trust
 from voidwave.inspection.plate.calibration import read_calibration
@@ -60,7 +60,8 @@ class Plate(Inspection):
             return settings
         if not recording.speed:
             raise InputError(
-                f"{recording.path}: states no speed. Set material.wave_speed, such as 5900 m/s for steel."
+                f"{recording.path}: states no speed. Set material.wave_speed, such as 5900 m/s "
+                "for steel."
             )
         return settings.changed({"material.wave_speed": recording.speed})
 

@@ -69,9 +69,9 @@ def _warn(calibration: Calibration, recording: Recording, settings: Settings) ->
         )
     elif sounding.seen == "lamination":
         log.warning(
-            "a flat face %.1f mm deep echoes under the whole array, where specimen.thickness is %s. "
-            "It is listed as a lamination, though a wall so thin would echo alike. The wall's echo "
-            "is lost %s, and nothing behind that face is searched.",
+            "a flat face %.1f mm deep echoes under the whole array, where specimen.thickness is "
+            "%s. It is listed as a lamination, though a wall so thin would echo alike. The wall's "
+            "echo is lost %s, and nothing behind that face is searched.",
             *(depth * 1e3, show(thickness, "m"), lost),
         )
     elif lost:
@@ -143,7 +143,8 @@ def _of_wall(calibration: Calibration, recording: Recording, settings: Settings)
         f"Stated: {show(thickness, 'm')}."
         if thickness
         else (
-            "No thickness was stated, so a lamination under the whole array would pass for the wall."
+            "No thickness was stated, so a lamination under the whole array would pass "
+            "for the wall."
         )
     )
     told = f"not measured, since its echo is lost {lost}. {stated}"

@@ -14,7 +14,7 @@ from voidwave.sizing.shapes import Notch
 
 CHANNELS, LIFT = 4, 8
 TOP_ENDS = 2.5
-"""In periods. What comes later is drawn `LIFT` times as large, unless the wall's echo is among it."""
+"""In periods. What comes later is drawn `LIFT` times as large, unless the wall's is there."""
 WHITE: dict[str, Any] = {
     "color": "white",
     "path_effects": [withStroke(linewidth=2, foreground="k")],

@@ -119,7 +119,8 @@ def _answer(listed: Listed) -> str:
         "The strongest" if several else "It",
         f" It is {size_in_words(row)}." if row else "",
     )
-    return f"{found}. {whose} has its top {void['z_min_mm']:.1f} mm deep, at x = {void['x_mm']:.1f} mm.{why}"
+    place = f"{void['z_min_mm']:.1f} mm deep, at x = {void['x_mm']:.1f} mm"
+    return f"{found}. {whose} has its top {place}.{why}"
 
 
 def _what_was_searched(calibration: Calibration, record: Record) -> str:
@@ -128,7 +129,8 @@ def _what_was_searched(calibration: Calibration, record: Record) -> str:
     if capture.sounding.seen == "wall" and calibration.probe:
         bottom = "down to the wall"
         if calibration.lost:
-            shadow = f" The wall's echo is lost {spans_in_words(calibration.lost)}, and nothing in that shadow was searched."
+            lost = spans_in_words(calibration.lost)
+            shadow = f" The wall's echo is lost {lost}, and nothing in that shadow was searched."
     elif capture.sounding.seen == "lamination":
         shadow = " Nothing behind the lamination was searched."
     return (

@@ -74,9 +74,9 @@ def _sounding(
     if not recording.t0 < due < recording.end - 2 * period or due < 6 * period:
         raise InputError(
             f"{recording.path}: runs from {show(recording.t0, 's')} to {show(recording.end, 's')}, "
-            f"and the wall's echo is due at {show(due, 's')}. That echo gives the pulse, so it must "
-            "be in the record, and 6 periods or more after the firing. Check specimen.thickness and "
-            "material.wave_speed."
+            f"and the wall's echo is due at {show(due, 's')}. That echo gives the pulse, so it "
+            "must be in the record, and 6 periods or more after the firing. Check "
+            "specimen.thickness and material.wave_speed."
         )
     nominal = settings.acquisition.cycles * period / 2
     return found or Sounding(Wall(thickness, 0.0, pairs.middle), speed, nominal, "nothing")

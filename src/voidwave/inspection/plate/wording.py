@@ -27,7 +27,8 @@ def size_in_words(row: Mapping[str, Any]) -> str:
     told, tilt = f"a {shape} {mm['height']:.1f} mm high ({allowed})", round(float(row["tilt_deg"]))
     if shape == "wall notch":
         return f"{told} and {mm['width']:.1f} mm wide"
-    return f"{told}, {mm['width']:.1f} mm wide and {f'tilted by {tilt}°' if abs(tilt) > 2 else 'upright'}"
+    lean = f"tilted by {tilt}°" if abs(tilt) > 2 else "upright"
+    return f"{told}, {mm['width']:.1f} mm wide and {lean}"
 
 
 def rounded_range(low: float, high: float) -> str:

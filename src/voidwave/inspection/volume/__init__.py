@@ -8,7 +8,7 @@ from voidwave.cleaning.regions import Components, Mask
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
 from voidwave.evaluate import trust
-from voidwave.evaluate.voids import Row, Voids
+from voidwave.evaluate.voids import Voids
 from voidwave.inspection.base import Inspection
 from voidwave.job import Job
 from voidwave.scan.embedding import Bounds, embed
@@ -18,7 +18,6 @@ from voidwave.signals.recorded import Treatment
 from voidwave.signals.recording import Recording
 from voidwave.solver.grid import Grid
 from voidwave.solver.survey import centre_frequency
-from voidwave.store.inversion import History
 from voidwave.store.measurements import Measurements
 from voidwave.store.results import Facts, Metrics
 from voidwave.store.specimen import Frame

@@ -1,0 +1,206 @@
+"""Fitting shapes to a plate's strongest indications, and their lines of sizes.csv."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from voidwave.config.model import Settings
+from voidwave.echoes.capture import Capture
+from voidwave.echoes.spots import spot_at
+from voidwave.evaluate.voids import Row
+from voidwave.inspection.plate.calibration import Calibration
+from voidwave.inspection.plate.indications import Indication
+from voidwave.inspection.plate.wording import TOO_WIDE, size_in_words
+from voidwave.machine.hardware import job_threads
+from voidwave.sizing.lamination import Flat, lamination_at
+from voidwave.sizing.search import SHEAR_SPREAD, TALLEST, USUAL_SHEAR, Mapping, Shear, Sizing, sized
+from voidwave.sizing.shapes import Lamination, Shape, WallNotch
+
+log = logging.getLogger(__name__)
+
+MOST_SIZED = 5
+SHEAR_PROBE = 0.7
+"""Of the wave speed. No solid has a surface wave so fast, unless that wave is a shear wave."""
+
+
+def hiding_lamination(calibration: Calibration, settings: Settings) -> Indication:
+    """Return the face that hides the wall. It has stood in for the wall, and has left no spot."""
+    capture, wall, probe = calibration.capture, calibration.capture.wall, calibration.probe
+    shape = Lamination(complex(wall.middle, wall.depth), 0.0, float(np.ptp(capture.x)), -wall.slope)
+    left = spot_at(calibration.flaws, shape.top, shape.width)
+    spot = replace(left, place=shape.top, level=1.0, evidence=left.evidence / (left.level or 1))
+    shear_speed = _shear(capture, settings)[0].middle
+    # Its echo of echoes ends what can be used, as a wall's echo would.
+    behind = replace(capture.sounding, wall=replace(wall, depth=2 * wall.depth))
+    flat = probe and lamination_at(replace(capture, sounding=behind), probe, spot, shear_speed)
+    flat = flat or Flat(shape, (shape.width / 2, math.inf))
+    return Indication(spot, [], [], flat.shape, _of_lamination(flat))
+
+
+class Sizer:
+    def __init__(self, calibration: Calibration, settings: Settings, *, keeps_all: bool) -> None:
+        self._calibration, self._settings, self._keeps_all = calibration, settings, keeps_all
+        self._shear, self._source = _shear(calibration.capture, settings)
+        self.curves: dict[Indication, dict[str, Any]] = {}
+        """What the report draws, for each that was tried."""
+        self.notes: list[str] = []
+
+    def sized(self, found: list[Indication]) -> list[Indication]:
+        """Fit shapes, and return the indications that those leave."""
+        unit, hindrance = self._calibration.capture.wavelength, self._hindrance()
+        strongest, parts = sorted(found, key=lambda each: -each.spot.level), list[Indication]()
+        if hindrance and found:
+            log.info("nothing is sized, since %s", hindrance)
+        with ThreadPoolExecutor(job_threads()) as pool:
+            # A flaw's top comes first, since its lower end may be the brighter.
+            for each in (
+                sorted(strongest[:MOST_SIZED], key=lambda each: each.spot.place.imag)
+                + strongest[MOST_SIZED:]
+            ):
+                if owner := next(
+                    (own for own in found if own.covers(each, unit) and own is not each), None
+                ):
+                    each.sizes = {
+                        "not_sized": f"it is a part of indication {found.index(owner) + 1}"
+                    }
+                    owner.later += [each.spot, *each.later]
+                    parts.append(each)
+                elif len(self.curves) == MOST_SIZED:
+                    each.sizes = {"not_sized": f"it is not among the {MOST_SIZED} strongest"}
+                else:
+                    others = [
+                        own.spot.place for own in found if own is not each and own not in parts
+                    ]
+                    self._size(each, hindrance, others, partial(_mapped, pool, each))
+        if len(found) - len(parts) > MOST_SIZED:
+            log.warning(
+                "only the %d strongest of %d indications are sized.",
+                MOST_SIZED,
+                len(found) - len(parts),
+            )
+        return [each for each in found if self._keeps_all or each not in parts]
+
+    def _hindrance(self) -> str:
+        """Return why nothing in this capture can be sized."""
+        capture = self._calibration.capture
+        if (self._settings.measurements.array.surface_speed or 0) > SHEAR_PROBE * capture.speed:
+            return "the probe sends shear waves, and sizing needs pressure waves"
+        if capture.sounding.seen == "nothing":
+            return "the wall's echo is too faint or too uneven to give the probe's pulse"
+        if self._calibration.probe is None:
+            return "the plate is so thin that the wall's echo is lost among the surface waves"
+        return "" if len(capture.x) >= 4 else "the array has fewer than 4 elements"
+
+    def _size(
+        self, each: Indication, hindrance: str, others: list[complex], mapped: Mapping
+    ) -> None:
+        self.curves[each] = {}
+        if not each.shape:
+            each.sizes = (
+                {"not_sized": hindrance} if hindrance else self._fitted(each, others, mapped)
+            )
+        spot, unit = each.spot, self._calibration.capture.wavelength
+        half = max(abs(edge - spot.place.real) for edge in spot.across)
+        each.sizes |= self._calibration.whole.sizes_at(spot.place, TALLEST * unit, half)
+        log.info("%s: %s", _name(each), size_in_words(each.sizes))
+
+    def _fitted(self, each: Indication, others: list[complex], mapped: Mapping) -> Row:
+        capture, probe, spot = self._calibration.without_wall, self._calibration.probe, each.spot
+        assert probe
+        shapes = set(self._settings.sizing.wanted)
+        shapes -= {WallNotch.name} if capture.sounding.seen != "wall" else set()
+        if Lamination.name in shapes and (
+            flat := lamination_at(capture, probe, spot, self._shear.middle)
+        ):
+            each.shape = flat.shape
+            return _of_lamination(flat)
+        if not self.notes:
+            self.notes.append(self._source)
+            log.info("%s", self._source)
+        room = min((abs(place - spot.place) / 2 for place in others), default=math.inf)
+        found = sized(capture, probe, spot.place, self._shear, shapes, mapped, room)
+        self.curves[each] = _curves(found)
+        if found.doubt or not found.best:
+            return {"not_sized": found.doubt}
+        if abs((shape := found.best.guess.shape).top - spot.place) > room:
+            return {"not_sized": "its echoes cannot be told from those of the flaw beside it"}
+        each.shape, (low, high) = shape, found.allowed
+        return _lengths(
+            shape, height=shape.height, width=shape.width, height_low=low, height_high=high
+        )
+
+
+def _shear(capture: Capture, settings: Settings) -> tuple[Shear, str]:
+    """Return the shear speeds to try, and a sentence on where they come from."""
+    if given := settings.material.shear_speed:
+        return Shear((given,), 0.0), f"The shear speed is the config's, {given:.0f} m/s."
+    if found := capture.sounding.shear_speed:
+        told = f"The shear speed was found from the capture's surface wave: {found:.0f} m/s."
+        return Shear((found,), SHEAR_SPREAD), told
+    speeds = tuple(share * capture.speed for share in USUAL_SHEAR)
+    return Shear(speeds, SHEAR_SPREAD), (
+        f"The shear speed is assumed to be that of a usual metal, about {speeds[0]:.0f} to "
+        f"{speeds[-1]:.0f} m/s, since the capture shows no clear surface wave. With "
+        "material.shear_speed, sizing is surer and three times as fast."
+    )
+
+
+def _name(each: Indication) -> str:
+    top = 1e3 * (each.shape.top if each.shape else each.spot.place)
+    return f"at x = {top.real:.1f} mm, {top.imag:.1f} mm deep"
+
+
+def _mapped(
+    pool: Executor, each: Indication, function: Callable[[Any], Any], items: Sequence[Any]
+) -> Iterator[Any]:
+    shown = time.monotonic()
+    for done, result in enumerate(pool.map(function, items), start=1):
+        if time.monotonic() > shown + 5:
+            shown = time.monotonic()
+            log.info("%s: %d of %d tried", _name(each), done, len(items))
+        yield result
+
+
+def _lengths(shape: Shape, **lengths: float) -> Row:
+    lengths |= {"x": shape.top.real, "top": shape.top.imag}
+    row = {f"{name}_mm": round(1e3 * float(value), 3) for name, value in lengths.items()}
+    return {"shape": shape.name, "tilt_deg": round(math.degrees(shape.tilt), 1) + 0.0, **row}
+
+
+def _of_lamination(flat: Flat) -> Row:
+    low, high = flat.allowed
+    if math.isinf(high):
+        return _lengths(flat.shape, width_low=low) | {"not_sized": TOO_WIDE}
+    return _lengths(flat.shape, width=flat.shape.width, width_low=low, width_high=high)
+
+
+def _curves(found: Sizing) -> dict[str, Any]:
+    """Return what the report draws. Misfits are shares of the weighted echoes' energy."""
+    fitter, focus = found.fitter, found.fitter.focus
+    if not (found.best and found.top_only):
+        return {}
+    scale = np.divide(1, focus.weights, out=np.zeros_like(focus.weights), where=focus.usable)
+    waves = {"measured": fitter.data * scale, "fitted": (fitter.data - found.best.residual) * scale}
+    peak = abs(waves["measured"]).max()
+    return {
+        "shear_speed": found.best.guess.shear_speed,
+        "best": [found.best.height * 1e3, found.best.cost / fitter.energy],
+        "top_only": found.top_only.cost / fitter.energy,
+        "misfits": {
+            name: np.round([(1e3 * f.height, f.cost / fitter.energy) for f in fits], 4).T.tolist()
+            for name, fits in found.scans.items()
+        },
+        "by_wall": bool(focus.by_wall),
+        "times": focus.times.tolist(),
+        "carrier": float(focus.tones.omega.mean()),
+        "groups": (1e3 * (focus.top - focus.paths).real[focus.ends.T]).round(2).tolist(),
+        "usable": focus.usable.astype(int).tolist(),
+        **{name: np.round([w.real, w.imag] / peak, 5).tolist() for name, w in waves.items()},
+    }
