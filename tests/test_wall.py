@@ -112,6 +112,20 @@ def test_the_wall_is_found_behind_a_stronger_face_that_covers_most_of_it(thickne
     assert (found.seen, found.wall.depth) == ("wall", pytest.approx(20e-3, abs=5e-5))
 
 
+def test_a_wall_that_only_the_arrays_ends_see_is_not_taken_for_an_echo_of_echoes():
+    def echoes(a, b):
+        covered = abs(a + b) / 2 < 4.5e-3
+        return [
+            *((due, size * (0.15 + covered)) for due, size in plate(11e-3, -1)(a, b)),
+            *((due, 0.7 * ~covered) for due, _ in plate(23.5e-3, 2, [1])(a, b)),
+            (abs(a - b) / SPEED, 2),
+        ]
+
+    found = sound(pairs_of(echoes, 24, 10e-6))
+    assert (found.speed, found.wall.depth) == (SPEED, pytest.approx(23.5e-3, abs=1e-4))
+    assert np.degrees(found.wall.slope) == pytest.approx(2, abs=0.2)
+
+
 def test_a_face_far_above_the_stated_wall_is_a_lamination_and_noise_is_nothing():
     pairs = pairs_of(plate(10e-3, bounces=(1, 2, 3, 4)))
     assert (sound(pairs, thickness=20e-3).seen, sound(pairs).seen) == ("lamination", "wall")

@@ -18,8 +18,8 @@ NEAR = 2.0
 """Faces are looked for with the pairs that hear one at most so many periods late. So the speed
 need not be right."""
 STANDS_OUT, FAINTEST = 3.0, 0.25
-"""An echo rises this many times above what comes before it, and to this share of the strongest."""
-ZONES = 7
+"""An echo rises this many times above what comes before it, and above the noise; and to this
+share of the strongest."""
 TONES = np.linspace(0.4, 1.4, 21)
 """Of the centre frequency: what echoes are timed by."""
 BENT = 0.04
@@ -34,8 +34,6 @@ class Face:
     wall: Wall
     """The face whose echo is curved and slanted as this one is, at the `speed`."""
     speed: float
-    strengths: np.ndarray
-    """Under each part of the array, with the wave's spreading taken out."""
     likeness: float = 0.0
     """Of all pairs' echoes, up to 1."""
     curve_error: float = math.inf
@@ -45,6 +43,10 @@ class Face:
         """Return when the echo peaks in each pair."""
         times = Paths(pairs.x, self.speed, self.wall).by_wall(pairs.ends)
         return np.asarray(times + self.peak - 2 * self.wall.above(pairs.middle) / self.speed)
+
+    def heard(self, pairs: Pairs) -> np.ndarray:
+        """Return how strong its echo is in each pair, with the wave's spreading taken out."""
+        return np.asarray(abs(pairs.at(self.due(pairs))) * math.sqrt(self.peak))
 
     def moved(self, steeper: float, deeper: float) -> "Face":
         """Return it with another slant, and the curve of a face that is deeper by that share."""
@@ -56,6 +58,8 @@ def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
     """Return them by time. `passed` is when the waves along the surface have left each pair."""
     period, across = pairs.period, pairs.x[pairs.ends].mean(axis=0) - pairs.middle
     peaks = np.arange(max(passed.min(), pairs.times[0]), pairs.times[-1], period / 3)
+    if not len(peaks):
+        return []
     travel = peaks - USUAL_DELAY * period
     late = np.hypot(travel, pairs.offsets[:, None] / speed) - travel
     used = (late < NEAR * period) & (peaks + late > passed[:, None])
@@ -69,15 +73,16 @@ def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
     stacks = np.array([abs((heard(slope) * weights).sum(axis=0)) for slope in slopes])
     levels = stacks.max(axis=0)
     lowest = np.minimum.accumulate(np.where(used.any(axis=0), levels, np.inf))
+    lowest = np.maximum(lowest, np.quantile(levels, 0.25))
     levels *= (levels == ndimage.maximum_filter1d(levels, 9)) & (levels > STANDS_OUT * lowest)
-    zones, faces = np.rint((across / np.ptp(pairs.x) + 0.5) * (ZONES - 1)), []
-    for at in np.flatnonzero(levels > FAINTEST * levels.max(initial=0)):
-        slope = float(slopes[stacks[:, at].argmax()])
-        values, within = heard(slope)[:, at], (zones == np.arange(ZONES)[:, None]) & used[:, at]
-        strengths = abs(within @ values) / np.maximum(within.sum(axis=1), 1) * math.sqrt(travel[at])
-        wall = Wall(speed * float(travel[at]) / 2, slope, pairs.middle)
-        faces.append(Face(float(peaks[at]), wall, speed, strengths))
-    return faces
+    found = np.flatnonzero(levels > FAINTEST * levels.max(initial=0))
+    depths, slants = speed * travel[found] / 2, slopes[stacks[:, found].argmax(axis=0)]
+    walls = (
+        Wall(*each, pairs.middle) for each in zip(depths.tolist(), slants.tolist(), strict=True)
+    )
+    return [
+        Face(peak, wall, speed) for peak, wall in zip(peaks[found].tolist(), walls, strict=True)
+    ]
 
 
 def timed(pairs: Pairs, face: Face, passed: np.ndarray) -> Face:

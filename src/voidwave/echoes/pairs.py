@@ -52,6 +52,9 @@ class Pairs:
         ends, clipped = self.ends[:, kept], self.clipped[kept]
         return Pairs(self.x, ends, traces, clipped, self.times, self.width, self.frequency)
 
+    def faded(self, factors: np.ndarray) -> "Pairs":
+        return self._of(np.arange(len(factors)), self.traces * factors.astype(np.float32)[:, None])
+
     def by_offset(self) -> "Pairs":
         """Return the mean of the pairs that lie equally far apart."""
         _, first, groups = np.unique(self.offsets.round(7), return_index=True, return_inverse=True)

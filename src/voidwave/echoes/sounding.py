@@ -6,7 +6,7 @@ the clues allow.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from voidwave.echoes.waves import shear_speed_of
 MOST_PAIRS = 700
 CLEAR, MIRROR = 0.5, 0.9
 """How alike an echo must be in all pairs: a wall's, and that of a face which hides the wall."""
+OPEN = 0.1
+"""The share of the pairs in which a wall is looked for behind another face."""
 MOST_LOSS = 0.2
 """Of the stated thickness. A face that is shallower by more is taken for a lamination."""
 MOST_LATE = 4.0
@@ -27,7 +29,8 @@ MOST_LATE = 4.0
 AGREES, RULED_OUT = 2.0, 3.0
 """In standard errors."""
 MEASURES = 0.015
-"""The echoes measure the speed themselves if its standard error is under this share."""
+"""The echoes measure the speed themselves if its standard error is under this share. With twice
+that, they can still rule one out."""
 LIKELIER = 2.0
 """Then a stated thickness wins over a stated speed if its squared errors sum to so much less."""
 
@@ -72,12 +75,13 @@ def sounded(
     """Return None if no face echoes clearly. Unless it `may_correct` the speed, that stands."""
     some = pairs.some(MOST_PAIRS)
     passed = some.offsets / surface_speed + MUTED_PERIODS * pairs.period
-    faces = faces_in(some, speed, passed)
-    face = _chosen(some, faces, thickness or 0, passed)
+    face, earlier = _chosen(some, speed, thickness or 0, passed)
     if not face:
         return None
     is_hidden = face.wall.depth < (1 - MOST_LOSS) * (thickness or 0)
-    some = _in_the_open(some, face, faces[: faces.index(face)])
+    if earlier:  # the pairs that hear those better hear their echoes of echoes too
+        powers = np.square([each.heard(some) for each in (face, *earlier)])
+        some = some.faded((powers[0] / (powers.sum(axis=0) + 1e-30)) ** 3)
     face = timed(some, face, passed)
     if face.likeness < CLEAR:
         return None
@@ -109,49 +113,51 @@ def sounded(
     )
 
 
-def _chosen(pairs: Pairs, faces: list[Face], thickness: float, passed: np.ndarray) -> Face | None:
-    """Return the wall, or the face that hides it."""
-    if not faces:
-        return None
-    face, shallowest = _deepest(faces, pairs.period), (1 - MOST_LOSS) * thickness
-    if face.wall.depth >= shallowest:
-        return face
+def _chosen(
+    pairs: Pairs, speed: float, thickness: float, passed: np.ndarray
+) -> tuple[Face | None, list[Face]]:
+    """Return the wall, or the face that hides it; and the faces above that."""
+    faces, shallowest = faces_in(pairs, speed, passed), (1 - MOST_LOSS) * thickness
+    chain = faces[:1]
+    while chain and (deeper := _behind(pairs, chain, passed)):
+        if thickness and chain[-1].wall.depth >= shallowest and deeper.wall.depth > 1.5 * thickness:
+            break
+        chain.append(deeper)
+    if not chain or chain[-1].wall.depth >= shallowest:
+        return chain[-1] if chain else None, chain[:-1]
     # Only a mirror hides a wall. Behind any other face, the wall's echo may be the fainter.
-    is_mirror = timed(pairs, face, passed).likeness >= MIRROR
+    is_mirror = timed(pairs, chain[-1], passed).likeness >= MIRROR
     for each in faces:
         is_due = shallowest < each.wall.depth < (1 + MOST_LOSS) * thickness
-        if is_due and not (is_mirror and _repeats(each, faces, pairs.period, 1)):
-            return each
-    return face if is_mirror else None
+        if is_due and not (is_mirror and _repeats(each, chain, pairs.period, 1)):
+            return each, chain
+    return chain[-1] if is_mirror else None, chain[:-1]
 
 
-def _deepest(faces: list[Face], period: float) -> Face:
-    """A later echo is a deeper face's if somewhere it outdoes those before. An echo of echoes
-    never does, though a clipped or amplified record can make it seem to by a little."""
-    deepest = faces[0]
-    for count, face in enumerate(faces[1:], start=1):
-        before = np.max([each.strengths for each in faces[:count]], axis=0)
-        least = np.maximum(
-            (2 if _repeats(face, faces, period, 2) else 0.7) * before, face.strengths.max() / 4
-        )
-        deepest = face if (face.strengths > least).any() else deepest
-    return deepest
+def _behind(pairs: Pairs, faces: list[Face], passed: np.ndarray) -> Face | None:
+    """Return a deeper face, if its echo outdoes theirs in the pairs that hear them least.
+
+    An echo of echoes never does, though a clipped or amplified record can make it seem to.
+    """
+    last, before = faces[-1], np.max([each.heard(pairs) for each in faces], axis=0)
+    is_near = (pairs.offsets < last.wall.depth / 2) & (last.due(pairs) > passed)
+    if not is_near.any():
+        return None
+    least = np.quantile(before[is_near], OPEN) + 1e-30
+    shares = is_near / (1 + (before / least) ** 4)
+    for face in faces_in(pairs.faded(shares), last.speed, passed):
+        factor = 1.5 if _repeats(face, faces, pairs.period, 2) else 0.7
+        is_deeper = face.peak > last.peak + 1.3 * pairs.period
+        if is_deeper and shares @ face.heard(pairs) > factor * shares @ before:
+            return face
+    return None
 
 
 def _repeats(face: Face, faces: list[Face], period: float, slack: float) -> bool:
-    """Whether an earlier face's echo of echoes is due then, to `slack` periods for each bounce."""
-    *earlier, travel = (each.peak / period - USUAL_DELAY for each in faces[: faces.index(face) + 1])
+    """Whether one of these faces' echo of echoes is due then, to `slack` periods a bounce."""
+    travel, *earlier = (each.peak / period - USUAL_DELAY for each in (face, *faces))
     bounces = np.maximum(2, np.round(travel / np.array(earlier)))
     return bool((abs(travel / bounces - earlier) < slack).any())
-
-
-def _in_the_open(pairs: Pairs, face: Face, earlier: list[Face]) -> Pairs:
-    """Fade the pairs that hear an earlier face better. They hear its echoes of echoes too."""
-    if not earlier:
-        return pairs
-    powers = [abs(pairs.at(each.due(pairs))) ** 2 * each.peak for each in (face, *earlier)]
-    shares = (powers[0] / (np.sum(powers, axis=0) + 1e-30)).astype(np.float32)
-    return replace(pairs, traces=pairs.traces * shares[:, None])
 
 
 def _clues(face: Face, timing: Timing, stated: dict[str, _Clue], period: float) -> list[_Clue]:
@@ -181,7 +187,7 @@ def _kept(stated: dict[str, _Clue], clues: list[_Clue], may_correct: bool) -> tu
     agree = worse("speed", "thickness") < worse("speed") + AGREES**2
     by_speed = ("speed", "thickness") if agree else ("speed",)
     by_thickness = ("thickness",) * (worse("thickness") < RULED_OUT**2)
-    is_outranked = worse("speed") > RULED_OUT**2
+    is_outranked = worse("speed") > RULED_OUT**2 and alone.errors[0] < 2 * MEASURES
     if by_thickness and alone.errors[0] < MEASURES:
         is_outranked |= worse("thickness") + LIKELIER < worse(*by_speed)
     return by_thickness if is_outranked and may_correct else by_speed

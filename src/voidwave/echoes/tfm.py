@@ -88,6 +88,15 @@ class Focusing:
                 sizes["tfm_tip_mm"] = round(1e3 * abs(apart[row, below[row].argmax()]), 3)
         return sizes
 
+    def tip_over_wall(self, top: complex) -> float | None:
+        """Return the height of a tip near that place, if its spot is apart from the wall's."""
+        wall, wavelength = self.capture.wall, self.capture.wavelength
+        places = top + 1j * np.arange(-wavelength / 2, float(wall.above(top)), wavelength / 24)
+        levels = decibels(self.levels(places))
+        peak = int(levels[:24].argmax())
+        is_apart = 0 < peak < 23 and levels[peak:].min() < levels[peak] - TIP_STANDS_OUT / 2
+        return round(1e3 * float(wall.above(places[peak])), 3) if is_apart else None
+
 
 def decibels(shares: np.ndarray) -> np.ndarray:
     return np.asarray(20 * np.log10(np.maximum(shares, 1e-6)))

@@ -109,6 +109,8 @@ class Sizer:
         spot, unit = each.spot, self._calibration.capture.wavelength
         half = max(abs(edge - spot.place.real) for edge in spot.across)
         each.sizes |= self._calibration.whole.sizes_at(spot.place, TALLEST * unit, half)
+        if isinstance(each.shape, WallNotch):
+            each.sizes["tfm_tip_mm"] = self._calibration.whole.tip_over_wall(each.shape.top)
         log.info("%s: %s", _name(each), size_in_words(each.sizes))
 
     def _fitted(self, each: Indication, others: list[complex], mapped: Mapping) -> Row:

@@ -14,7 +14,7 @@ def size_in_words(row: Mapping[str, Any]) -> str:
     mm = {
         key.removesuffix("_mm"): float(v)
         for key, v in row.items()
-        if key.endswith("_mm") and v != ""
+        if key.endswith("_mm") and v not in ("", None)
     }
     if row.get("not_sized"):
         return f"a lamination wider than the array sees (over {mm['width_low'] // 0.1 / 10:.1f} mm)"
