@@ -129,7 +129,8 @@ def test_a_wall_that_only_the_arrays_ends_see_is_not_taken_for_an_echo_of_echoes
 def test_a_face_far_above_the_stated_wall_is_a_lamination_and_noise_is_nothing():
     pairs = pairs_of(plate(10e-3, bounces=(1, 2, 3, 4)))
     assert (sound(pairs, thickness=20e-3).seen, sound(pairs).seen) == ("lamination", "wall")
-    assert sound(pairs_of(lambda a, b: []), thickness=20e-3) is None
+    for elements in range(4, 30):
+        assert sound(pairs_of(lambda a, b: [], elements)) is None
 
 
 def test_a_pair_is_muted_for_as_long_as_pairs_so_far_apart_ring():

@@ -18,8 +18,7 @@ NEAR = 2.0
 """Faces are looked for with the pairs that hear one at most so many periods late. So the speed
 need not be right."""
 STANDS_OUT, FAINTEST = 3.0, 0.25
-"""An echo rises this many times above what comes before it, and above the noise; and to this
-share of the strongest."""
+"""An echo rises this many times above what comes before it, and to this share of the strongest."""
 TONES = np.linspace(0.4, 1.4, 21)
 """Of the centre frequency: what echoes are timed by."""
 BENT = 0.04
@@ -73,7 +72,6 @@ def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
     stacks = np.array([abs((heard(slope) * weights).sum(axis=0)) for slope in slopes])
     levels = stacks.max(axis=0)
     lowest = np.minimum.accumulate(np.where(used.any(axis=0), levels, np.inf))
-    lowest = np.maximum(lowest, np.quantile(levels, 0.25))
     levels *= (levels == ndimage.maximum_filter1d(levels, 9)) & (levels > STANDS_OUT * lowest)
     found = np.flatnonzero(levels > FAINTEST * levels.max(initial=0))
     depths, slants = speed * travel[found] / 2, slopes[stacks[:, found].argmax(axis=0)]

@@ -20,6 +20,8 @@ from voidwave.echoes.waves import shear_speed_of
 MOST_PAIRS = 700
 CLEAR, MIRROR = 0.5, 0.9
 """How alike an echo must be in all pairs: a wall's, and that of a face which hides the wall."""
+ABOVE_NOISE = 2.0
+"""In the mean pair. Among so many times and slopes, noise alone is alike in all pairs at some."""
 OPEN = 0.1
 """The share of the pairs in which a wall is looked for behind another face."""
 MOST_LOSS = 0.2
@@ -76,7 +78,8 @@ def sounded(
     some = pairs.some(MOST_PAIRS)
     passed = some.offsets / surface_speed + MUTED_PERIODS * pairs.period
     face, earlier = _chosen(some, speed, thickness or 0, passed)
-    if not face:
+    noise = np.quantile(abs(some.analytic[0][:, ::8]).mean(axis=0), 0.25)
+    if not face or abs(some.at(face.due(some))).mean() < ABOVE_NOISE * noise:
         return None
     is_hidden = face.wall.depth < (1 - MOST_LOSS) * (thickness or 0)
     if earlier:  # the pairs that hear those better hear their echoes of echoes too
