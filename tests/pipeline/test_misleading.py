@@ -117,6 +117,13 @@ def test_a_capture_that_cannot_be_inverted_is_refused_at_once(here, traces, chan
         prepared(ON_STEEL | changes)
 
 
+def test_a_spike_in_one_trace_does_not_end_the_calibration(here):
+    traces = ECHOES.copy()
+    traces[3, 7, 300:310] = -2e4
+    np.savez("a.npz", data=traces)
+    assert run_case(write_config(ON_STEEL), "calibrate").specimen.thickness == 15e-3
+
+
 @pytest.mark.parametrize(("thickness", "speed"), [(15, 5900), (16, 6300)])
 def test_the_walls_curve_shows_a_thickness_from_a_wrong_speed(here, caplog, thickness, speed):
     np.savez("a.npz", data=echoes(np.arange(40) * 0.6e-3, np.arange(650) / 50e6))

@@ -14,6 +14,8 @@ USUAL_DELAY = 2.3
 MUTED_PERIODS = 5
 """How long a wave along the surface lasts."""
 STEEPEST = math.radians(10)
+LONGEST = 150
+"""In wavelengths. No array is longer, unless its speed is given in the wrong unit."""
 NEAR = 2.0
 """Faces are looked for with the pairs that hear one at most so many periods late. So the speed
 need not be right."""
@@ -63,7 +65,7 @@ def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
     late = np.hypot(travel, pairs.offsets[:, None] / speed) - travel
     used = (late < NEAR * period) & (peaks + late > passed[:, None])
     weights = (used * np.sqrt(travel) / np.maximum(used.sum(axis=0), 1)).astype(np.float32)
-    count = math.ceil(4 * STEEPEST * np.ptp(pairs.x) / speed / period)
+    count = math.ceil(4 * STEEPEST * min(np.ptp(pairs.x) / speed / period, LONGEST))
     slopes, level = np.linspace(-STEEPEST, STEEPEST, 2 * count + 1), np.float32(peaks + late)
 
     def heard(slope: float) -> np.ndarray:

@@ -62,10 +62,12 @@ def probe_of(capture: Capture, shear_speed: float) -> tuple[Probe, np.ndarray]:
     )
     is_clipped, ceilings = (clipped * window).any(), abs(traces)
     spectra = (traces * window) @ analysis
-    for _ in range(WHEN_CLIPPED if is_clipped else ROUNDS):
+    for left in range(WHEN_CLIPPED if is_clipped else ROUNDS, -1, -1):
         own = ideal * (gains[first] * gains[second] * shade * is_clear)[:, None]
         pulse = shade**4 @ (own.conj() * spectra) / (shade**4 @ abs(own) ** 2)
         fitted = ideal * pulse
+        if not left:
+            break
         # A flaw's shadow shifts the echo as well, which says nothing of an element.
         overlap, power = (fitted.conj() * spectra).sum(axis=1), (abs(fitted) ** 2).sum(axis=1)
         ends, others = capture.ends.ravel(), gains[capture.ends[::-1]] * is_clear
@@ -74,15 +76,16 @@ def probe_of(capture: Capture, shear_speed: float) -> tuple[Probe, np.ndarray]:
             for each in (others * abs(overlap) / shade, others**2 * power)
         ]
         gains = np.sqrt(gains * sums[0] / np.maximum(sums[1], 1e-300)).astype(np.float32)
+        gains /= np.median(gains[gains > 0])
         if is_clipped:
             expected = (fitted * (overlap / (power + 1e-30))[:, None] @ synthesis).real
             traces = np.where(clipped & (abs(expected) > ceilings), expected, traces)
             spectra = (traces * window) @ analysis
-    typical, echo = np.median(gains[gains > 0]), np.zeros_like(capture.traces)
+    echo = np.zeros_like(capture.traces)
     echo[:, used] = (fitted * (gains[first] * gains[second])[:, None] @ synthesis).real * (
         window > 0
     )
-    return _described(omega, pulse * typical**2, gains / typical, period), echo
+    return _described(omega, pulse, gains, period), echo
 
 
 def _shade(capture: Capture) -> np.ndarray:

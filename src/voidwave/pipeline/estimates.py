@@ -111,6 +111,7 @@ def size(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
 def report(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells = math.prod(sizes.shape)
     memory = 265e6 + RENDERER + 25 * (min(cells, 1 << 21) + min(cells, 4e6)) + 5 * cells
+    memory += 24 * sizes.sources * sizes.sensors * sizes.steps * settings.plate
     return Estimate(cells, 0, memory, 12e6, 12 + cells * 6e-7)
 
 

@@ -56,6 +56,9 @@ def lamination_at(capture: Capture, probe: Probe, spot: Spot, shear_speed: float
     (first, last), left = mirror.ends(best.x), 2 * best.cost
     if left > 1 - LEAST_EXPLAINED or abs(last - first) < NARROWEST * unit:
         return None
+    point = np.r_[best.x[:2].mean() + np.array([-0.25, 0.25]), best.x[2:]]
+    if np.square(mirror.residuals(point)).sum() < SEEN * left:  # a short array tells no widths
+        return None
 
     along, is_whole = (last - first) / abs(last - first), True
     edges, in_sight = np.array([0, abs(last - first)]), ((capture.x - first) / along).real

@@ -167,7 +167,7 @@ class Plate(Inspection):
                 "indication": str(row["id"]),
                 "x (mm)": f"{row['x_mm']:.1f}",
                 "depth of its top (mm)": f"{row['z_min_mm']:.1f}",
-                "dB to the wall": f"{row['amplitude_db']:+.0f}",
+                "dB to the wall": str(round(row["amplitude_db"])),
                 "size": sizes.get(str(row["id"]), f"its spot is {row['size_x_mm']:.1f} mm wide"),
             }
             for row in read_record(paths["fits"]).indications

@@ -26,8 +26,9 @@ def closeup(
     focusing: Focusing, void: dict[str, Any], row: dict[str, str], fit: dict[str, Any]
 ) -> Figure:
     """Take the indication's lines of voids.csv and sizes.csv, and its curves in sizes.json."""
-    figure, axes = panels(1, 3 if fit else 1, (10.5, 3.9) if fit else (5.4, 3.2))
-    figure.set_layout_engine("constrained", wspace=0.06)  # or the colour bar's label strays
+    figure, axes = panels(1, 3 if fit else 1, (10.5, 3.9) if fit else (5.8, 3.2))
+    # Or the labels stray.
+    figure.set_layout_engine("constrained" if fit else "compressed", wspace=0.06)
     _draw_shape(axes[0, 0], focusing, void, row)
     if fit:
         _draw_echoes(axes[0, 1], fit, 1 if fit["by_wall"] else LIFT)
@@ -115,4 +116,4 @@ def _draw_misfit(axis: Any, row: dict[str, str], fit: dict[str, Any]) -> None:
         axis.axvspan(*allowed, color=RED, alpha=0.15, linewidth=0, label="allowed")
     axis.set(xlabel="height (mm)", ylabel="echoes left unexplained (%)", title="misfit by height")
     axis.set(xlim=(0, None), ylim=(0, None))
-    axis.legend(loc="lower right", fontsize=9)
+    axis.legend(loc="best", fontsize=8, frameon=True, framealpha=0.7, edgecolor="none")

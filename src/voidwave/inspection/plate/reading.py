@@ -99,6 +99,7 @@ def _pairs_of(recording: Recording, frequency: float) -> Pairs:
             counts[own] += 1
     kept, sizes = counts > 0, recording.sensor_sizes
     traces = sums[kept] / counts[kept, None].astype(np.float32)
+    traces /= np.quantile(abs(traces).max(axis=1), 0.5)  # single precision has little range
     width = 0.0 if sizes is None else float(np.median(sizes[:, 2]))
     return Pairs(x, ends[:, kept], traces, clipped[kept], times, width, frequency)
 

@@ -66,7 +66,9 @@ def draw_levels(axis: Any, places: np.ndarray, levels: np.ndarray, label: str) -
     half = abs(places[1, 0] - places[0, 0]) / 2 * (1 + 1j)
     first, last = 1e3 * (places[0, 0] - half), 1e3 * (places[-1, -1] + half)
     extent = (first.real, last.real, last.imag, first.imag)
-    shown = axis.imshow(levels, "viridis", extent=extent, vmin=-DECIBELS, vmax=0)
+    shown = axis.imshow(
+        levels, "viridis", extent=extent, vmin=-DECIBELS, vmax=0, interpolation="bilinear"
+    )
     axis.figure.colorbar(shown, ax=axis, label=label, shrink=0.7)
 
 
