@@ -4,11 +4,14 @@ import json
 import re
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from runs import copy_release, dataset, invert_directly, released, run_stages, voidwave
 
+from voidwave.config.load import load_settings
 from voidwave.inversion.descent import Descent
+from voidwave.pipeline.preflight import prepare
 
 
 def metrics(name):
@@ -34,6 +37,15 @@ def test_a_finished_inversion_is_not_repeated(here, release, name):
     planned = voidwave("run", f"{name}.yaml", "--dry-run")
     assert re.search(r"(?m)^report +1", planned)
     assert not re.search(r"(?m)^(ingest|voxelize|measure|invert) ", planned)
+
+
+@pytest.mark.parametrize(("stored", "taken"), [(5890.0, 5890), (5700.0, 5900)])
+def test_a_plate_keeps_the_speed_that_it_was_begun_with_unless_that_was_wrong(here, stored, taken):
+    copy_release("0.2")
+    with h5py.File("results/plate/1-1/measurements.h5", "r+") as file:
+        values = json.loads(file.attrs["settings"]) | {"material.wave_speed": stored}
+        file.attrs["settings"] = json.dumps(values)
+    assert prepare(load_settings([Path("plate.yaml")]), [])[0].settings.material.wave_speed == taken
 
 
 @pytest.mark.parametrize(("name", "update"), [("finished", 20), ("plate", 40)])

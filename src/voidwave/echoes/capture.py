@@ -18,6 +18,8 @@ LOUD = 1 / 6
 """Of the wall's echo, and about a small flaw's: a pair is muted while its ringing is louder."""
 FIRST_PAIRS = 0.1
 """Echoes are listened to once this share of the pairs is quiet."""
+LEVEL = 1 / 30
+"""Of a wavelength. A wall that is no further off level under the array counts as level."""
 BESIDE = 0.2
 """Of the thickness: how far beside the array flaws are searched for."""
 
@@ -42,6 +44,10 @@ class Capture(Pairs):
     @property
     def wall(self) -> Wall:
         return self.sounding.wall
+
+    @property
+    def is_level(self) -> bool:
+        return bool(abs(self.wall.slope) * np.ptp(self.x) / 2 < LEVEL * self.wavelength)
 
     @cached_property
     def paths(self) -> Paths:

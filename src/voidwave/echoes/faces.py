@@ -97,8 +97,14 @@ def timed(pairs: Pairs, face: Face, passed: np.ndarray) -> Face:
 
     curve = float(np.ptp((face.moved(0, 0.1).due(pairs) - face.due(pairs))[used])) / 0.1
     deeper = np.linspace(-0.4, 0.4, 2 * math.ceil(2 * curve / period) + 1)
-    tried = [face.moved(0, each) for each in deeper]
-    face = max(tried, key=lambda each: np.linalg.norm(heard(each, lags[::6]).sum(axis=0)))
+
+    def strength(face: Face) -> float:
+        return float(np.linalg.norm(heard(face, lags[::6]).sum(axis=0)))
+
+    # Where only the array's ends see the face, its slant may be off by a period between them.
+    steeper = np.linspace(-1, 1, 25) * period * face.speed / np.ptp(pairs.x)
+    face = max((face.moved(each, 0) for each in steeper), key=strength)
+    face = max((face.moved(0, each) for each in deeper), key=strength)
     for _ in range(4):
         terms, late = _lateness(pairs, face, used)
         face = face.moved(*_step(terms, late))

@@ -172,6 +172,7 @@ class Metrics(Facts):
     missed_spots: tuple[Place, ...] = ()
     unsupported: tuple[int, ...] = ()
     """A plate's indications that its picture lacks, and that no shape fits."""
+    laminations: int = 0
     wall: MeasuredWall | None = None
 
     truth: str | None = None

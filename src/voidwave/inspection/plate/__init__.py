@@ -19,6 +19,7 @@ from voidwave.evaluate.voids import Voids
 from voidwave.inspection.base import Inspection
 from voidwave.inspection.plate import trust
 from voidwave.inspection.plate.calibration import read_calibration
+from voidwave.inspection.plate.earlier import as_begun
 from voidwave.inspection.plate.reading import capture_of, decided, surface_wave_passed
 from voidwave.inspection.plate.record import COLUMNS, read_record
 from voidwave.inspection.plate.wording import size_in_words
@@ -43,8 +44,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-LEVEL = 1 / 30
-"""Of a wavelength. A wall that is no further off level under the array lies on the grid's edge."""
 WIDEST_BAND = (0.3, 1.4)
 """Of the centre frequency. A plate's grid is coarser than a volume's, and its paths are longer."""
 
@@ -66,18 +65,18 @@ class Plate(Inspection):
         return settings.changed({"material.wave_speed": recording.speed})
 
     def completed(self, settings: Settings, recording: Recording) -> Settings:
-        return settings.changed(decided(capture_of(recording, settings), recording, settings))
+        capture = as_begun(capture_of(recording, settings), settings)
+        return settings.changed(decided(capture, recording, settings))
 
     def frame(self, bounds: Bounds, settings: Settings, part: str) -> Frame:
         return section_of(settings)
 
     def voxelize(self, job: Job) -> None:
         """Without capture.h5 the wall is level, as it was in the releases that had no such file."""
-        frame, wall, wavelength = section_of(job.settings), None, 0.0
-        if capture := _stored_capture(job):
-            tilt, wavelength = abs(capture.wall.slope) * np.ptp(capture.x) / 2, capture.wavelength
-            wall = capture.wall if tilt > LEVEL * wavelength else None
-        frame, spacing = section_of(job.settings, wall), frame.grid.spacing
+        capture, wall, wavelength = _stored_capture(job), None, 0.0
+        if capture and not capture.is_level:
+            wall, wavelength = capture.wall, capture.wavelength
+        frame, spacing = section_of(job.settings, wall), job.settings.spacing
         z, x = (np.indices(frame.grid.shape) + 0.5) * spacing
         above = wall.above(x + frame.origin[1] + 1j * z) if wall else np.full(z.shape, np.inf)
         with write_domain(job.paths["domain"], job.provenance, frame) as domain:
@@ -143,7 +142,14 @@ class Plate(Inspection):
         (top, _), sides = metrics.searched
         metrics = metrics.changed(
             **record.model_dump(
-                include={"spots", "missed_spots", "wall", "dead_elements", "unsupported"}
+                include={
+                    "spots",
+                    "missed_spots",
+                    "wall",
+                    "dead_elements",
+                    "unsupported",
+                    "laminations",
+                }
             ),
             voids=len(record.indications),
             unconfirmed=len(record.unconfirmed),

@@ -119,14 +119,14 @@ def sorted_out(
         if owners := [each for each in found if _follows(each.spot, spot, capture)]:
             max(owners, key=lambda each: each.spot.level).later.append(spot)
             continue
+        if any(_leads(spot, other, capture) for other in spots):
+            continue
         pictured = [void for void in voids if is_at(spot, void, capture.wavelength)]
         # Among a stronger flaw's echoes, or what is left of the wall's, much comes to some focus.
-        is_bright = spot.level >= max(FAINTEST, GHOSTS * brightest) and not _is_on_wall(
-            spot, capture
-        )
-        if spot.evidence >= CONFIRMED * (1 if is_bright else 2) and (
-            pictured or spot.level >= FAINTEST
-        ):
+        is_bright = spot.level >= max(FAINTEST, GHOSTS * brightest)
+        is_bright &= not _is_on_wall(spot, capture)
+        is_sure = spot.evidence >= CONFIRMED * (1 if is_bright else 2)
+        if is_sure and (pictured or spot.level >= FAINTEST):
             found.append(Indication(spot, pictured))
         elif is_bright:
             missed.append(spot)
@@ -151,23 +151,29 @@ def _is_below(first: Spot, spot: Spot, capture: Capture) -> bool:
     )
 
 
+def _leads(spot: Spot, other: Spot, capture: Capture) -> bool:
+    """Whether a spot is the faint start of another's echo."""
+    is_just_above = 0 < (other.place - spot.place).imag < NEAR * capture.wavelength
+    is_faint = spot.level < GHOSTS**2 * other.level
+    return (
+        is_just_above and is_faint and not _aside(other, spot) and not _is_on_wall(other, capture)
+    )
+
+
 def _follows(first: Spot, spot: Spot, capture: Capture) -> bool:
     """Whether a spot is made by the flaw whose top is the `first`."""
     deeper, unit, aside = (spot.place - first.place).imag, capture.wavelength, _aside(first, spot)
     if _is_on_wall(spot, capture):  # the first one's shadow, as any element casts it
         spread = abs(capture.paths.rays(first.place).real).max() * max(0, deeper) / first.place.imag
         return bool(aside < spread + NEAR * unit and spot.level < first.level / GHOSTS**2)
-    if (
-        not aside
-        and deeper > unit / 4
-        and first.across[1] - first.across[0] > WIDE * unit
-        and first.level > 0.5
-    ):
+    is_screen = first.across[1] - first.across[0] > WIDE * unit and first.level > 0.5
+    if is_screen and not aside and deeper > unit / 4:
         return True
     is_weaker = spot.level < first.level
     if is_weaker and abs(deeper - first.place.imag) < unit / 2 and aside < unit:
         return True  # it has gone down twice
     # An empty flaw's top echoes with the wall's phase, and its lower end with the opposite.
-    is_own_top = spot.level > GHOSTS * first.level and abs(spot.turn) < math.pi / 2
+    least = first.level * (GHOSTS if abs(spot.turn) < math.pi / 2 else 1 / GHOSTS)
+    is_own_top = spot.level > least
     is_ringing = is_weaker and deeper < NEAR * unit and not aside
     return _is_below(first, spot, capture) and (is_ringing or not is_own_top)

@@ -30,6 +30,7 @@ class Record(results.Record):
     """The inversion's voids that no indication accounts for. Both are lines of voids.csv."""
     unsupported: list[int]
     """The indications that the inversion lacks, and that no shape fits."""
+    laminations: int
     spots: list[Place]
     missed_spots: list[Place]
     wall: MeasuredWall

@@ -14,6 +14,7 @@ from voidwave.inspection.plate.layers import Layers
 from voidwave.inspection.plate.record import SIZE_COLUMNS, Record
 from voidwave.inspection.plate.sizer import Sizer, hiding_lamination
 from voidwave.job import Job
+from voidwave.sizing.shapes import Lamination
 from voidwave.store.atomic import write_json, write_table
 from voidwave.store.hdf5 import FORMAT_VERSION
 from voidwave.store.inversion import read_inversion
@@ -37,7 +38,8 @@ def run(job: Job) -> None:
     if facts.older_rule:  # that release listed the picture's voids, and its list stays
         found = [Indication(_spot_of(void, spots, calibration), [void]) for void in voids]
     elif capture.sounding.seen == "lamination":
-        found.insert(0, hiding_lamination(calibration, settings))
+        hiding = hiding_lamination(calibration, settings)
+        found = [hiding, *(each for each in found if not hiding.covers(each, unit))]
     sizer = Sizer(calibration, settings, keeps_all=bool(facts.older_rule))
     found = sizer.sized(found) if settings.sizing.wanted else found
     numbers = {each: number for number, each in enumerate(found, start=1)}
@@ -52,6 +54,7 @@ def run(job: Job) -> None:
             for n, void in enumerate(others, start=len(found) + 1)
         ],
         unsupported=[n for each, n in numbers.items() if not (each.pictured or each.shape)],
+        laminations=sum(isinstance(each.shape, Lamination) for each in found),
         spots=[_stored(each.spot) for each in found] + list(map(_stored, missed)),
         missed_spots=list(map(_stored, missed)),
         wall=_wall(calibration),

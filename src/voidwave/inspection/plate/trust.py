@@ -14,10 +14,16 @@ MOST_LEFT = 0.6
 
 def trust_in(metrics: Metrics) -> Trust:
     brightest = max(metrics.spots, key=lambda spot: spot["level"], default=None)
-    if metrics.unexplained > MOST_LEFT or brightest in metrics.missed_spots:
+    if _misfits(metrics) or brightest in metrics.missed_spots:
         return "poor"
     is_loose = metrics.missed_spots or metrics.unsupported or _has_no_wall(metrics)
     return "doubtful" if is_loose or fit_of(metrics).at_limit else "good"
+
+
+def _misfits(metrics: Metrics) -> bool:
+    """The inversion takes its pulse from the wall, and fails where a lamination hides much of that.
+    The lamination's own fit has then shown that the model suits the plate."""
+    return metrics.unexplained > MOST_LEFT and not metrics.laminations
 
 
 def _has_no_wall(metrics: Metrics) -> bool:
@@ -27,7 +33,7 @@ def _has_no_wall(metrics: Metrics) -> bool:
 
 def what_is_left(metrics: Metrics) -> str:
     left = f"{metrics.unexplained:.1%} of the signals' energy is unexplained"
-    if metrics.older_rule == "0.2" or metrics.unexplained > MOST_LEFT:
+    if metrics.older_rule == "0.2" or _misfits(metrics):
         return left
     if missed := metrics.missed_spots:
         places = (f"x = {spot['x_mm']:.1f} mm, {spot['z_mm']:.1f} mm deep" for spot in missed[:3])
@@ -49,13 +55,13 @@ def what_is_left(metrics: Metrics) -> str:
 def likely_causes(metrics: Metrics) -> list[str]:
     fit = fit_of(metrics)
     given = [*[AT_LIMIT] * fit.at_limit, *[LEFT_OUT] * (len(fit.of) < 3)]
-    if metrics.missed_spots and metrics.unexplained <= MOST_LEFT:
+    if metrics.missed_spots and not _misfits(metrics):
         return [
             "a flaw whose echo has too little evidence",
             *given,
             "an echo from an edge of the part",
         ]
-    if metrics.unsupported and metrics.unexplained <= MOST_LEFT:
+    if metrics.unsupported and not _misfits(metrics):
         missed = "a flaw at the wall, or one that too strong an inversion.pull has closed"
         return [missed, TOO_LITTLE_WORK, *given, "an echo from an edge of the part"]
     return [
