@@ -27,8 +27,8 @@ from voidwave.sizing.shapes import Shape
 from voidwave.store.atomic import read_table
 
 FOLDER = next((Path(word).resolve() for word in sys.argv[1:] if Path(word).is_dir()), None)
-IDEAL, ORDINARY = range(101, 125), range(301, 325)
-"""The seeds. The method was developed on 0 to 13 and 201 to 224, and the wall on some from 1000 on."""
+IDEAL, ORDINARY = range(101, 125), range(401, 425)
+"""The seeds. The method was developed on others, which found faults in it."""
 
 
 @dataclass

@@ -105,7 +105,7 @@ def size(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     """For one indication. Its shapes are sized in wavelengths, so the plate hardly matters."""
     traces = 4 * sizes.sources * sizes.sensors * sizes.steps
     seconds = sum(SIZING_SECONDS[name] for name in settings.sizing.wanted)
-    return Estimate(0, 0, WITH_PLOTS + 150e6 + 6 * traces, 3e5, 3 + traces * 1e-7 + seconds)
+    return Estimate(0, 0, WITH_PLOTS + 400e6 + 6 * traces, 3e5, 3 + traces * 1e-7 + seconds)
 
 
 def report(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:

@@ -3,12 +3,9 @@
 import base64
 import io
 import math
-import multiprocessing
 import os
-import signal
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
+from voidwave.machine.forks import side_by_side
 from voidwave.store.atomic import replacing
 
 PALE = "#B5B5B5"
@@ -112,26 +110,13 @@ def published(figure: Figure, folder: Path, name: str, caption: str) -> Picture:
 Drawing = tuple[Callable[[], Figure], str]
 """What makes a figure, and its caption."""
 
-_drawings: dict[str, Drawing] = {}
-
 
 def all_published(drawings: dict[str, Drawing], folder: Path) -> dict[str, Picture]:
     """Draw figures by name, side by side on this job's cores: that is most of a small run."""
-    cores = int(os.environ.get("OMP_NUM_THREADS", "1").partition(",")[0])
-    _drawings.clear()
-    _drawings.update(drawings)  # forks inherit these, so their data need not be copied
-    draw = partial(_draw, folder)
-    if cores < 2:
-        return dict(zip(drawings, map(draw, drawings), strict=True))
-    with multiprocessing.get_context("fork").Pool(min(cores, 4), _end_quietly) as pool:
-        return dict(zip(drawings, pool.map(draw, drawings, chunksize=1), strict=True))
 
+    def draw(name: str) -> Picture:
+        make, caption = drawings[name]
+        return published(make(), folder, name, caption)
 
-def _draw(folder: Path, name: str) -> Picture:
-    make, caption = _drawings[name]
-    return published(make(), folder, name, caption)
-
-
-def _end_quietly() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    cores = min(4, int(os.environ.get("OMP_NUM_THREADS", "1").partition(",")[0]))
+    return dict(zip(drawings, side_by_side(draw, list(drawings), cores), strict=True))

@@ -67,9 +67,10 @@ class Learner:
             if self._by_pressure is not None:
                 traces = intact + float(instrument.pressure - pressure) * self._by_pressure
             shots = self._singly(traces, instrument)
-            instrument = self.improved(
-                instrument, self.evidence(instrument, shots, every), 0.8, 0.8
-            )
+            before, evidence = instrument, self.evidence(instrument, shots, every)
+            instrument = self.improved(instrument, evidence, 0.8, 0.8)
+            if _has_settled(before, instrument):
+                break
         return instrument
 
     def remember(self, intact: np.ndarray, by_pressure: np.ndarray | None = None) -> None:
@@ -211,6 +212,17 @@ class Learner:
             gains = np.array([n[-1, :-1] @ own / (own @ n[:-1, :-1] @ own or 1) for n in normals])
         medium = np.array([stretch, 0.0])
         return replace(instrument, medium=medium, taps=taps, source_gains=gains).normalised()
+
+
+def _has_settled(before: Instrument, now: Instrument) -> bool:
+    """The speeds must stand still, since a small error in them adds up over many periods."""
+    sizes = (
+        (getattr(before, name), getattr(now, name))
+        for name in ("taps", "source_gains", "sensor_gains")
+    )
+    speeds = np.r_[now.medium - before.medium, now.pressure - before.pressure]
+    is_near = all(np.linalg.norm(a - b) < 0.02 * np.linalg.norm(a) for a, b in sizes)
+    return is_near and bool(abs(speeds).max() < 1e-6)
 
 
 def _by_chance(deviations: np.ndarray, variance: float, heard: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,14 +17,15 @@ from voidwave.evaluate.voids import Row
 from voidwave.inspection.plate.calibration import Calibration
 from voidwave.inspection.plate.indications import Indication
 from voidwave.inspection.plate.wording import TOO_WIDE, size_in_words
+from voidwave.machine.forks import side_by_side
 from voidwave.machine.hardware import job_threads
 from voidwave.sizing.lamination import Flat, lamination_at
-from voidwave.sizing.search import SHEAR_SPREAD, TALLEST, USUAL_SHEAR, Mapping, Shear, Sizing, sized
+from voidwave.sizing.search import SHEAR_SPREAD, TALLEST, USUAL_SHEAR, Shear, Sizing, sized
 from voidwave.sizing.shapes import Lamination, Shape, WallNotch
 
 log = logging.getLogger(__name__)
 
-MOST_SIZED = 5
+MOST_SIZED, MOST_CORES = 5, 8
 SHEAR_PROBE = 0.7
 """Of the wave speed. No solid has a surface wave so fast, unless that wave is a shear wave."""
 
@@ -58,27 +58,18 @@ class Sizer:
         strongest, parts = sorted(found, key=lambda each: -each.spot.level), list[Indication]()
         if hindrance and found:
             log.info("nothing is sized, since %s", hindrance)
-        with ThreadPoolExecutor(job_threads()) as pool:
-            # A flaw's top comes first, since its lower end may be the brighter.
-            for each in (
-                sorted(strongest[:MOST_SIZED], key=lambda each: each.spot.place.imag)
-                + strongest[MOST_SIZED:]
-            ):
-                if owner := next(
-                    (own for own in found if own.covers(each, unit) and own is not each), None
-                ):
-                    each.sizes = {
-                        "not_sized": f"it is a part of indication {found.index(owner) + 1}"
-                    }
-                    owner.later += [each.spot, *each.later]
-                    parts.append(each)
-                elif len(self.curves) == MOST_SIZED:
-                    each.sizes = {"not_sized": f"it is not among the {MOST_SIZED} strongest"}
-                else:
-                    others = [
-                        own.spot.place for own in found if own is not each and own not in parts
-                    ]
-                    self._size(each, hindrance, others, partial(_mapped, pool, each))
+        # A flaw's top comes first, since its lower end may be the brighter.
+        strongest[:MOST_SIZED] = sorted(strongest[:MOST_SIZED], key=lambda own: own.spot.place.imag)
+        for each in strongest:
+            others = [own for own in found if own is not each and own not in parts]
+            if owner := next((own for own in others if own.covers(each, unit)), None):
+                each.sizes = {"not_sized": f"it is a part of indication {found.index(owner) + 1}"}
+                owner.later += [each.spot, *each.later]
+                parts.append(each)
+            elif len(self.curves) == MOST_SIZED:
+                each.sizes = {"not_sized": f"it is not among the {MOST_SIZED} strongest"}
+            else:
+                self._size(each, hindrance, [own.spot.place for own in others])
         if len(found) - len(parts) > MOST_SIZED:
             log.warning(
                 "only the %d strongest of %d indications are sized.",
@@ -98,14 +89,10 @@ class Sizer:
             return "the plate is so thin that the wall's echo is lost among the surface waves"
         return "" if len(capture.x) >= 4 else "the array has fewer than 4 elements"
 
-    def _size(
-        self, each: Indication, hindrance: str, others: list[complex], mapped: Mapping
-    ) -> None:
+    def _size(self, each: Indication, hindrance: str, others: list[complex]) -> None:
         self.curves[each] = {}
         if not each.shape:
-            each.sizes = (
-                {"not_sized": hindrance} if hindrance else self._fitted(each, others, mapped)
-            )
+            each.sizes = {"not_sized": hindrance} if hindrance else self._fitted(each, others)
         spot, unit = each.spot, self._calibration.capture.wavelength
         half = max(abs(edge - spot.place.real) for edge in spot.across)
         each.sizes |= self._calibration.whole.sizes_at(spot.place, TALLEST * unit, half)
@@ -113,7 +100,7 @@ class Sizer:
             each.sizes["tfm_tip_mm"] = self._calibration.whole.tip_over_wall(each.shape.top)
         log.info("%s: %s", _name(each), size_in_words(each.sizes))
 
-    def _fitted(self, each: Indication, others: list[complex], mapped: Mapping) -> Row:
+    def _fitted(self, each: Indication, others: list[complex]) -> Row:
         capture, probe, spot = self._calibration.without_wall, self._calibration.probe, each.spot
         assert probe
         shapes = set(self._settings.sizing.wanted)
@@ -127,7 +114,7 @@ class Sizer:
             self.notes.append(self._source)
             log.info("%s", self._source)
         room = min((abs(place - spot.place) / 2 for place in others), default=math.inf)
-        found = sized(capture, probe, spot.place, self._shear, shapes, mapped, room)
+        found = sized(capture, probe, spot.place, self._shear, shapes, partial(_mapped, each), room)
         self.curves[each] = _curves(found)
         if found.doubt or not found.best:
             return {"not_sized": found.doubt}
@@ -160,10 +147,10 @@ def _name(each: Indication) -> str:
 
 
 def _mapped(
-    pool: Executor, each: Indication, function: Callable[[Any], Any], items: Sequence[Any]
+    each: Indication, function: Callable[[Any], Any], items: Sequence[Any]
 ) -> Iterator[Any]:
-    shown = time.monotonic()
-    for done, result in enumerate(pool.map(function, items), start=1):
+    shown, cores = time.monotonic(), min(MOST_CORES, job_threads())
+    for done, result in enumerate(side_by_side(function, items, cores), start=1):
         if time.monotonic() > shown + 5:
             shown = time.monotonic()
             log.info("%s: %d of %d tried", _name(each), done, len(items))
