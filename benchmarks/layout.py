@@ -179,7 +179,7 @@ def choosing():
 
 
 def choosing_with_loss():
-    compared({"featuretype": 2.867, "angle_block": 1.168}, quality=30)
+    compared({"featuretype": 2.867}, quality=30)
 
 
 if __name__ == "__main__":
