@@ -11,6 +11,7 @@ from runs import STAGES, run_stages, tiny_run
 from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.looks import looks
 from voidwave.findings import Findings
+from voidwave.inspection.listing import Listing
 from voidwave.inspection.volume import Volume
 from voidwave.store.measurements import read_measurements, write_measurements
 from voidwave.store.results import Metrics
@@ -31,8 +32,12 @@ def uncorrected(error):
     return {"corrections": [{"choice": "turned_off", "grid_error": error}]}
 
 
+def with_verdict(metrics):
+    return Volume().judged(Listing(None, None, [], (), metrics), {}).metrics
+
+
 def judged(facts, fit):
-    metrics = Volume().judged(Metrics(**RIGHT | facts, fit=FIT | fit), [])
+    metrics = with_verdict(Metrics(**RIGHT | facts, fit=FIT | fit))
     return metrics.trust, Volume().doubt(metrics)
 
 
@@ -105,7 +110,7 @@ def test_a_file_of_release_0_3_keeps_its_verdict(facts, fit, trust):
 )
 def test_a_file_of_release_0_2_keeps_its_verdict(excess, noise, trust):
     fit = {"excess": excess, "noise": noise, "at_limit": False, "of": []}
-    metrics = Volume().judged(Metrics.of_json(json.dumps({"fit": fit, "unexplained": 0.02})), [])
+    metrics = with_verdict(Metrics.of_json(json.dumps({"fit": fit, "unexplained": 0.02})))
     assert metrics.trust == trust
     assert ("average more shots" in Volume().doubt(metrics)) == (noise > 0.07)
 
