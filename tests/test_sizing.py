@@ -189,10 +189,10 @@ def indications(calibration):
     return found
 
 
-@pytest.mark.parametrize("height", [1.5e-3, 4e-3])
-def test_a_wall_notch_gets_its_height_from_the_wall(here, height):
+@pytest.mark.parametrize(("height", "width"), [(1.5e-3, 8e-4), (3e-3, 3e-4), (4e-3, 8e-4)])
+def test_a_wall_notch_gets_its_height_from_the_wall(here, height, width):
     bench = replace(BENCH, thickness=24e-3, duration=13e-6, slope=np.radians(-2))
-    notch = WallNotch.on(Wall(24e-3, bench.slope), 2e-3 + 24e-3j, height, 8e-4)
+    notch = WallNotch.on(Wall(24e-3, bench.slope), 2e-3 + 24e-3j, height, width)
     calibration, shear = calibrated(captured(notch, bench=bench)), search.Shear((3230.0,), 0.0)
     (only,) = indications(calibration)
     shapes, probe = ["notch", "hole", "wall notch"], calibration.probe

@@ -126,6 +126,13 @@ def test_a_wall_that_only_the_arrays_ends_see_is_not_taken_for_an_echo_of_echoes
     assert np.degrees(found.wall.slope) == pytest.approx(2, abs=0.2)
 
 
+def test_dead_elements_do_not_make_a_later_echo_pass_for_the_wall():
+    pairs = pairs_of(lambda a, b: [*plate(15e-3)(a, b), (np.hypot(44e-3, a - b) / SPEED, 0.3)])
+    dead = np.isin(pairs.ends, [4, 9]).any(axis=0)
+    traces = np.where(dead[:, None], pairs_of(lambda a, b: []).traces, pairs.traces)
+    assert sound(replace(pairs, traces=traces)).wall.depth == pytest.approx(15e-3, abs=3e-5)
+
+
 def test_a_face_far_above_the_stated_wall_is_a_lamination_and_noise_is_nothing():
     pairs = pairs_of(plate(10e-3, bounces=(1, 2, 3, 4)))
     assert (sound(pairs, thickness=20e-3).seen, sound(pairs).seen) == ("lamination", "wall")

@@ -45,7 +45,9 @@ class Pairs:
 
     def some(self, most: int) -> "Pairs":
         """Return at most so many, which are spread over all elements and offsets."""
-        kept = np.sort(np.random.default_rng(0).permutation(len(self.traces))[:most])
+        return self.only(np.sort(np.random.default_rng(0).permutation(len(self.traces))[:most]))
+
+    def only(self, kept: np.ndarray) -> "Pairs":
         return self._of(kept, self.traces[kept])
 
     def _of(self, kept: np.ndarray, traces: np.ndarray) -> "Pairs":

@@ -35,6 +35,13 @@ class Probe:
     def at(self, omega: np.ndarray, late: bool = False) -> np.ndarray:
         return np.asarray(CubicSpline(self.omega, self.late if late else self.pulse)(omega))
 
+    def start_at(self, omega: np.ndarray, period: float) -> np.ndarray:
+        """Return the spectrum of what comes over a period before the peak."""
+        times = np.arange(-2 * BEFORE, 0, 1 / 8) * period
+        wave = np.exp(1j * np.outer(times, self.omega)) @ self.pulse * ramp(-times / period - 0.7)
+        step = (self.omega[1] - self.omega[0]) * period / 8 / (2 * np.pi)
+        return np.asarray(np.exp(-1j * np.outer(omega, times)) @ wave * step)
+
 
 def ideal_wall(capture: Capture, omega: np.ndarray, shear_speed: float) -> np.ndarray:
     """Return ``(pair, frequency)``: the wall's echo of an impulse, less its delay."""

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from voidwave.echoes.clocks import Clock, Timing, timing_of
-from voidwave.echoes.faces import MUTED_PERIODS, USUAL_DELAY, Face, faces_in, timed
+from voidwave.echoes.faces import FAINTEST, MUTED_PERIODS, USUAL_DELAY, Face, faces_in, timed
 from voidwave.echoes.pairs import Pairs
 from voidwave.echoes.paths import Wall
 from voidwave.echoes.waves import shear_speed_of
@@ -20,6 +20,8 @@ from voidwave.echoes.waves import shear_speed_of
 MOST_PAIRS = 700
 CLEAR, MIRROR = 0.5, 0.9
 """How alike an echo must be in all pairs: a wall's, and that of a face which hides the wall."""
+ODD = 7.0
+"""A pair so many times fainter than most is dead. One that is its square louder has a fault."""
 ABOVE_NOISE = 2.0
 """In the mean pair. Among so many times and slopes, noise alone is alike in all pairs at some."""
 OPEN = 0.1
@@ -31,8 +33,8 @@ MOST_LATE = 4.0
 AGREES, RULED_OUT = 2.0, 3.0
 """In standard errors."""
 MEASURES = 0.015
-"""The echoes measure the speed themselves if its standard error is under this share. With twice
-that, they can still rule one out."""
+"""The echoes measure the speed themselves if its standard error is under this share. With up to
+twice that, they need more proof."""
 LIKELIER = 2.0
 """Then a stated thickness wins over a stated speed if its squared errors sum to so much less."""
 
@@ -75,7 +77,7 @@ def sounded(
     pairs: Pairs, speed: float, thickness: float | None, surface_speed: float, *, may_correct: bool
 ) -> Sounding | None:
     """Return None if no face echoes clearly. Unless it `may_correct` the speed, that stands."""
-    some = pairs.some(MOST_PAIRS)
+    some = _ordinary(pairs.some(MOST_PAIRS), surface_speed)
     passed = some.offsets / surface_speed + MUTED_PERIODS * pairs.period
     face, earlier = _chosen(some, speed, thickness or 0, passed)
     noise = np.quantile(abs(some.analytic[0][:, ::8]).mean(axis=0), 0.25)
@@ -116,6 +118,15 @@ def sounded(
     )
 
 
+def _ordinary(pairs: Pairs, surface_speed: float) -> Pairs:
+    """Leave out those that are far fainter than most, as a dead element's are, or far louder."""
+    times = np.arange(pairs.times[0], pairs.times[-1], pairs.period / 2)
+    is_late = times > pairs.offsets[:, None] / surface_speed + 2 * MUTED_PERIODS * pairs.period
+    loudest = (abs(pairs.at(times[None])) * is_late).max(axis=1)
+    usual = np.median(loudest)
+    return pairs.only((loudest >= usual / ODD) & (loudest <= usual * ODD**2))
+
+
 def _chosen(
     pairs: Pairs, speed: float, thickness: float, passed: np.ndarray
 ) -> tuple[Face | None, list[Face]]:
@@ -123,7 +134,8 @@ def _chosen(
     faces, shallowest = faces_in(pairs, speed, passed), (1 - MOST_LOSS) * thickness
     chain = faces[:1]
     while chain and (deeper := _behind(pairs, chain, passed)):
-        if thickness and chain[-1].wall.depth >= shallowest and deeper.wall.depth > 1.5 * thickness:
+        is_beyond = deeper.wall.depth > (1 + MOST_LOSS) * thickness
+        if thickness and is_beyond and chain[-1].wall.depth >= shallowest:
             break
         chain.append(deeper)
     if not chain or chain[-1].wall.depth >= shallowest:
@@ -146,12 +158,13 @@ def _behind(pairs: Pairs, faces: list[Face], passed: np.ndarray) -> Face | None:
     is_near = (pairs.offsets < last.wall.depth / 2) & (last.due(pairs) > passed)
     if not is_near.any():
         return None
-    least = np.quantile(before[is_near], OPEN) + 1e-30
+    least, usual = np.quantile(before[is_near], [OPEN, 0.5]) + 1e-30
     shares = is_near / (1 + (before / least) ** 4)
     for face in faces_in(pairs.faded(shares), last.speed, passed):
         factor = 1.5 if _repeats(face, faces, pairs.period, 2) else 0.7
         is_deeper = face.peak > last.peak + 1.3 * pairs.period
-        if is_deeper and shares @ face.heard(pairs) > factor * shares @ before:
+        needed = max(factor * shares @ before, FAINTEST * usual * shares.sum())
+        if is_deeper and shares @ face.heard(pairs) > needed:
             return face
     return None
 
@@ -190,9 +203,11 @@ def _kept(stated: dict[str, _Clue], clues: list[_Clue], may_correct: bool) -> tu
     agree = worse("speed", "thickness") < worse("speed") + AGREES**2
     by_speed = ("speed", "thickness") if agree else ("speed",)
     by_thickness = ("thickness",) * (worse("thickness") < RULED_OUT**2)
-    is_outranked = worse("speed") > RULED_OUT**2 and alone.errors[0] < 2 * MEASURES
-    if by_thickness and alone.errors[0] < MEASURES:
-        is_outranked |= worse("thickness") + LIKELIER < worse(*by_speed)
+    coarse = alone.errors[0] / MEASURES
+    is_likelier = by_thickness and worse("thickness") + LIKELIER * max(1, coarse**2) < worse(
+        *by_speed
+    )
+    is_outranked = coarse < 2 and (is_likelier or worse("speed") > RULED_OUT**2)
     return by_thickness if is_outranked and may_correct else by_speed
 
 

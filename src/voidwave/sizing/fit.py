@@ -58,6 +58,8 @@ class Fitter:
         self.energy = float(np.vdot(self.data, self.data).real)
         across, late = np.linspace(-1, 1, len(omega)), focus.probe.at(omega, late=True)
         changes = [across**0, across, across**2 - 0.2, late / focus.probe.at(omega)]
+        if focus.by_wall:  # the flaw's own echo may have passed for the start of the wall's
+            changes.append(focus.probe.start_at(omega, focus.period) / focus.probe.at(omega))
         self._changes = np.array(changes, np.complex64)
         self._synthesis = lru_cache(8)(focus.synthesis)
         self._wall = lru_cache(4)(self._notch_wall)
@@ -107,7 +109,7 @@ class Fitter:
         logs = np.zeros((len(guesses), self._ends.shape[1]))
         direct = np.maximum(gram[..., 0, 0].real.sum(axis=1), 1e-300)
         # The pulse's changes are held in proportion to the strength that would explain all.
-        firmness = [1e-6, *[PULSE_SPREAD**-2] * 2, 1, 1, 1]
+        firmness = [1e-6, *[PULSE_SPREAD**-2] * 2, *[1] * (gram.shape[-1] - 3)]
         holding = (direct / self.energy)[:, None] * np.array(firmness)
         like_wall = self.focus.of_wall.conj().swapaxes(-1, -2) @ columns
         like_wall *= self._slips[slip][..., None, None]

@@ -176,7 +176,7 @@ class _Scanner:
         likely = self._widths[[self.tops.index(best_of(self.tops))]]
 
         def roughly(height: float) -> Fit:
-            is_low = name == Notch.name and height < APART * self._fitter.focus.wavelength
+            is_low = name != Hole.name and height < APART * self._fitter.focus.wavelength
             return self._best(name, height, self._widths[::2] if is_low else likely)
 
         def finely(fit: Fit) -> Fit:
