@@ -253,6 +253,15 @@ def test_each_flaw_is_one_indication_before_any_is_sized(here, flaws, tops):
     assert sorted(1e3 * each.spot.place.imag for each in found) == pytest.approx(tops, abs=0.4)
 
 
+def test_a_sound_plate_has_no_indication_though_its_probe_is_not_the_models(here):
+    bench = Bench()  # its waves are scalar, and as strong at any angle
+    write_capture(Path("a.mfmc"), bench, as_recorded(bench, simulate_capture(bench, [], 14), 41))
+    spots = spots_in((calibration := calibrated(PLATE)).flaws, to_wall=True)
+    sure = [replace(spot, evidence=20) for spot in spots[:1]]
+    assert sure[0].level > 0.05
+    assert sorted_out(sure, [], calibration.capture) == ([], [])
+
+
 def test_only_the_strongest_are_tried_and_a_shear_probe_sizes_none(notched, tmp_path, monkeypatch):
     def reason(changes):
         run_case(write_config(notched[3] | changes), "size", "size")

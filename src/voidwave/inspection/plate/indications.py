@@ -54,7 +54,7 @@ class Indication:
     def row(self, capture: Capture, spacing: float) -> Row:
         """Return its line of voids.csv. The lengths are those of its fitted shape; or else of the
         inversion's void, which places a top better; or else of its spot."""
-        spot, half = self.spot, 1e3 * capture.wavelength / 2
+        spot, near = self.spot, 1e3 * capture.wavelength / 4
         own = {
             "evidence": round(spot.evidence, 1),
             "amplitude_db": round(20 * math.log10(spot.level or 1e-6), 1),
@@ -62,7 +62,7 @@ class Indication:
         for void in self.pictured if not self.shape else ():
             apart = complex(void["x_mm"], void["z_min_mm"]) - 1e3 * spot.place
             if (
-                abs(apart) < half
+                abs(apart) < near
                 and void["size_x_mm"] > 1e3 * (spot.across[1] - spot.across[0]) / 2
             ):
                 return void | own
@@ -119,7 +119,7 @@ def sorted_out(
         if owners := [each for each in found if _follows(each.spot, spot, capture)]:
             max(owners, key=lambda each: each.spot.level).later.append(spot)
             continue
-        if any(_leads(spot, other, capture) for other in spots):
+        if _is_of_wall(spot, capture) or any(_leads(spot, other, capture) for other in spots):
             continue
         pictured = [void for void in voids if is_at(spot, void, capture.wavelength)]
         # Among a stronger flaw's echoes, or what is left of the wall's, much comes to some focus.
@@ -135,6 +135,12 @@ def sorted_out(
 
 def _is_on_wall(spot: Spot, capture: Capture) -> bool:
     return bool(capture.wall.above(spot.place) < LIGAMENT * capture.wavelength)
+
+
+def _is_of_wall(spot: Spot, capture: Capture) -> bool:
+    """Whether it is what a probe leaves of the wall's echo, whose beam is not quite the model's."""
+    is_wide = spot.across[1] - spot.across[0] > WIDE * capture.wavelength
+    return is_wide and spot.level < GHOSTS and _is_on_wall(spot, capture)
 
 
 def _aside(first: Spot, spot: Spot) -> float:
