@@ -90,12 +90,9 @@ def _with_stages_of_plate(case: "Case", name: str) -> Iterator[str]:
         speak_as("measure 1/1", None)
         for text in read_findings(case.path("capture", "1/1")).warnings:
             log.warning("%s", text)
-    if sized := lacks("size"):
-        yield "size"
-    if name == "size" or (sized and name == "report"):  # voids.csv has the same numbers
-        yield from ("size", "evaluate") if name == "size" else ("evaluate", "report")
-    else:
-        yield name
+    if name == "size" or lacks("size"):
+        yield from ("size", "evaluate")  # voids.csv has the same numbers
+    yield name  # `run_stage` runs no job twice
 
 
 def _make_layout(case: "Case", name: str, parts: Sequence[str]) -> None:

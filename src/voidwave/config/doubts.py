@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from voidwave.config.model import Settings, leaves
+from voidwave.config.model import OF_DEFAULT_RECIPE, Settings, leaves
 from voidwave.config.units import EXAMPLES, parse_number
 
 log = logging.getLogger(__name__)
@@ -85,7 +85,6 @@ def used(settings: Settings) -> dict[str, Any]:
     """Return by dotted key the settings that bear on a run's result, less those that are off."""
     groups, scan = ("acquisition.sources", "acquisition.sensors"), settings.scan
     places = [f"{group}.{name}" for group in groups for name in ("faces", "grid", "span")]
-    ours = ("seed", "fit", "rate", "pull", "total_variation", "batch", "grid_correction")
     idle = [
         *_reasons(settings),
         *["inversion.checkpoint_every", "report"],
@@ -97,7 +96,8 @@ def used(settings: Settings) -> dict[str, Any]:
         *["inversion.grid_correction"] * settings.plate,
         *places * settings.chooses_seats,
         *["measurements.seed"] * (not (settings.measurements.noise or settings.measurements.gains)),
-        *[f"inversion.{name}" for name in ours] * (settings.inversion.recipe != "default"),
+        *[f"inversion.{name}" for name in OF_DEFAULT_RECIPE]
+        * (settings.inversion.recipe != "default"),
         *["solver.ranks", "solver.split"] * (settings.solver.ranks == 1),
     ]
     values, usual = (leaves(each.model_dump(mode="json")) for each in (settings, Settings()))

@@ -1,7 +1,7 @@
 """All settings together, and what follows from them."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -31,6 +31,8 @@ CELLS_PER_WAVELENGTH = 15
 COURANT = {"scalar": 0.54, "elastic": 0.52}
 """The elastic one leaves room for a fitted pressure wave that is faster than the stated one."""
 SUBSTRUCTURES = ("1/8", "1/4", "1/2", "1/1")
+OF_DEFAULT_RECIPE = ("seed", "fit", "rate", "pull", "total_variation", "batch", "grid_correction")
+"""The keys of `inversion` that the paper's recipes do not read."""
 
 Fitted = Annotated[Literal["speed", "loss", "pulse", "gains"], Word]
 
@@ -124,18 +126,17 @@ class Evaluation(Section):
     resolution. Default: `grid`; in a sweep `scan`, so that all variants have one truth."""
 
 
-SHAPES = ("notch", "hole", "lamination", "wall notch")
-Shape = Annotated[Literal["notch", "hole", "lamination", "wall notch"], Word]
+Shape = Literal["notch", "hole", "lamination", "wall notch"]
 
 
 class Sizing(Section):
-    shapes: Annotated[tuple[Shape, ...], BeforeValidator(listed)] | None = None
+    shapes: Annotated[tuple[Annotated[Shape, Word], ...], BeforeValidator(listed)] | None = None
     """What is fitted to each of a plate's strongest indications. Default: all four, of which the
     best is kept; `[]` sizes nothing."""
 
     @property
     def wanted(self) -> tuple[str, ...]:
-        return SHAPES if self.shapes is None else tuple(dict.fromkeys(self.shapes))
+        return get_args(Shape) if self.shapes is None else tuple(dict.fromkeys(self.shapes))
 
 
 class Report(Section):

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from voidwave.echoes.faces import FAINTEST, TONES, USUAL_DELAY, Face
+from voidwave.echoes.faces import FAINTEST, TONES, USUAL_DELAY, Face, echo_spectra
 from voidwave.echoes.pairs import Pairs
 from voidwave.echoes.paths import Paths
 
@@ -101,7 +101,7 @@ def along_surface(pairs: Pairs, speeds: np.ndarray, until: np.ndarray) -> Surfac
     if alike[best, lag] < ALIKE or not 0 < best < count - 1:
         return None
     due, omega = offsets * slowness[best] + lags[lag], 2 * np.pi * pairs.frequency * TONES
-    spectra = pairs.spectra(due, due - 2.5 * period, due + 3 * period, omega)[used]
+    spectra = echo_spectra(pairs, due)[used]
     # Each frequency has a speed of its own, as it has on a simulation's grid.
     apart = offsets[used] - offsets[used].mean()
     bends = np.linspace(-2, 2, 161) * np.pi / np.ptp(apart)
@@ -123,8 +123,7 @@ def along_surface(pairs: Pairs, speeds: np.ndarray, until: np.ndarray) -> Surfac
 
 def pulse_at(pairs: Pairs, due: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, float]:
     """Return the spectrum of an echo that peaks at these times, and how alike the pairs are."""
-    omega, period = 2 * np.pi * pairs.frequency * TONES, pairs.period
-    spectra = pairs.spectra(due, due - 2.5 * period, due + 3 * period, omega)[used]
+    spectra = echo_spectra(pairs, due)[used]
     pulse = spectra.mean(axis=0)
     return pulse, float(np.linalg.norm(pulse) / (np.linalg.norm(spectra, axis=1).mean() + 1e-30))
 

@@ -55,6 +55,12 @@ class Face:
         return replace(self, wall=replace(self.wall, depth=depth, slope=slope))
 
 
+def echo_spectra(pairs: Pairs, due: np.ndarray) -> np.ndarray:
+    """Return ``(pair, tone)`` of an echo that peaks at these times."""
+    omega, period = 2 * np.pi * pairs.frequency * TONES, pairs.period
+    return pairs.spectra(due, due - 2.5 * period, due + 3 * period, omega)
+
+
 def faces_in(pairs: Pairs, speed: float, passed: np.ndarray) -> list[Face]:
     """Return them by time. `passed` is when the waves along the surface have left each pair."""
     period, across = pairs.period, pairs.x[pairs.ends].mean(axis=0) - pairs.middle
@@ -128,8 +134,8 @@ def _lateness(pairs: Pairs, face: Face, used: np.ndarray) -> tuple[np.ndarray, n
 
     Both are in periods, and weighted: faint pairs and odd ones count little.
     """
-    due, period, omega = face.due(pairs), pairs.period, 2 * np.pi * pairs.frequency * TONES
-    spectra = pairs.spectra(due, due - 2.5 * period, due + 3 * period, omega)[used]
+    due, period = face.due(pairs), pairs.period
+    spectra = echo_spectra(pairs, due)[used]
     pulse = spectra.mean(axis=0)
     overlaps, tone = spectra @ pulse.conj(), np.average(TONES, weights=abs(pulse) ** 2)
     late = -np.angle(overlaps) / (2 * np.pi * tone)

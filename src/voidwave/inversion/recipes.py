@@ -7,7 +7,7 @@ import logging
 from dataclasses import replace
 from typing import Any
 
-from voidwave.config.model import Inversion
+from voidwave.config.model import OF_DEFAULT_RECIPE, Inversion
 from voidwave.inversion.firing import AllAtOnce, Neighbours, OneByOne
 from voidwave.inversion.priors import Pull, Sharpening, Variation
 from voidwave.inversion.recipe import Calibration, Pace, Recipe
@@ -160,7 +160,7 @@ def _with_settings(pace: Pace, settings: Inversion) -> Pace:
 def warn_of_settings(settings: Inversion, default: Recipe, sources: int) -> None:
     """Name those that are capped, or have no effect."""
     if settings.recipe != "default":
-        for key in ("seed", "fit", "rate", "pull", "total_variation", "batch", "grid_correction"):
+        for key in OF_DEFAULT_RECIPE:
             # Neither one shot at a time nor no correction asks for anything else than is done.
             given = (key, getattr(settings, key))
             if given not in ((key, _default(key)), ("batch", 1), ("grid_correction", False)):

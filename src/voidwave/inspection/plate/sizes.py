@@ -8,9 +8,9 @@ from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
 from voidwave.echoes.spots import Spot, spot_at, spots_in
 from voidwave.evaluate.voids import Row
+from voidwave.inspection.plate import Plate
 from voidwave.inspection.plate.calibration import Calibration, read_calibration
 from voidwave.inspection.plate.indications import Indication, is_at, sorted_out
-from voidwave.inspection.plate.layers import Layers
 from voidwave.inspection.plate.record import SIZE_COLUMNS, Record
 from voidwave.inspection.plate.sizer import Sizer, hiding_lamination
 from voidwave.job import Job
@@ -32,7 +32,7 @@ def run(job: Job) -> None:
         frame, facts = domain.frame, history.facts
         inside = Mask(frame.grid.shape, domain.inside.__getitem__)
         picture = Cleaned(raw, inside, settings.evaluation.threshold, facts.fewest_cells).voids
-        voids = Layers(picture, facts.wavelength / frame.grid.spacing).measured(frame).rows
+        voids = Plate().indications(picture, frame, facts).rows
     spots = spots_in(calibration.flaws, to_wall=calibration.probe is not None)
     found, missed = sorted_out(spots, voids, capture)
     if facts.older_rule:  # that release listed the picture's voids, and its list stays
