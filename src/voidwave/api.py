@@ -225,7 +225,7 @@ def _domain(grid: Grid, outline: Array | None) -> Domain:
 
 
 def _measurements(survey: Survey, observed: Array, name: str) -> Measurements:
-    traces, shape = to_host(observed), (len(survey.sources), len(survey.sensors), survey.steps)
+    traces, shape = to_host(observed), (survey.shots, len(survey.sensors), survey.steps)
     if traces.shape != shape or np.iscomplexobj(traces):
         raise ValueError(
             f"{name} has shape {traces.shape} and type {traces.dtype}. It must be real, with the "

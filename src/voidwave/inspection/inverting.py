@@ -73,7 +73,7 @@ def outset_of(grid: Grid, material: Solid, data: Measurements, ranks: int = 1) -
         frequency,
         survey.dt,
         survey.steps,
-        len(survey.sources),
+        survey.shots,
         len(survey.sensors),
         Spectrum.of_traces(data.traces, survey.dt, lowest),
         gate_opens=data.gate[0],

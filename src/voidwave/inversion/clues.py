@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from voidwave.solver.materials import top_speed
+from voidwave.solver.survey import first_arrivals
 from voidwave.traces.instrument import Instrument
 from voidwave.traces.observed import EVEN, Observed
 
@@ -21,8 +22,9 @@ def clues(observed: Observed, simulated: np.ndarray, instrument: Instrument) -> 
     """
     model, survey = observed.model, observed.model.problem.survey
     matrix, times = model.through(instrument), model.band.times[:, None]
-    travel = np.linalg.norm(survey.sources[:, None] - survey.sensors, axis=2)
-    ends = travel / top_speed(model.problem.material) + 2 * model.middle + model.band.period
+    speed = top_speed(model.problem.material)
+    travel = first_arrivals(survey, speed)
+    ends = travel + 2 * model.middle + model.band.period
     by_sensor, likeness = np.zeros((2, len(survey.sensors))), []
     for source, measured in enumerate(observed.traces):
         weights = observed.window(EVEN) * observed.usable(np.array([source]), instrument.medium[0])
@@ -37,7 +39,7 @@ def clues(observed: Observed, simulated: np.ndarray, instrument: Instrument) -> 
     left = by_sensor[0] / np.where(heard, by_sensor[1], np.inf)
     odd = left > max(LEAST_ODD, STANDS_OUT * np.median(left[heard] if heard.any() else 0))
     # No grid models the motion under a point source, so a sensor there is not blamed for it.
-    on_source = ((travel < model.problem.grid.spacing) & observed.recorded).any(axis=0)
+    on_source = ((speed * travel < model.problem.grid.spacing) & observed.recorded).any(axis=0)
     return {
         "sensors": int(heard.sum()),
         "excess_odd": float(by_sensor[0, odd].sum() / (by_sensor[1].sum() or 1)),

@@ -23,6 +23,7 @@ from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.materials import VOID
 from voidwave.solver.shots import TraceShot
+from voidwave.solver.survey import shot_places
 from voidwave.solver.wave import Wave
 from voidwave.traces.instrument import Instrument
 from voidwave.traces.misfit import Misfit, Probe
@@ -199,7 +200,7 @@ class Descent(Scheme):
         return float(self.observed.energy * pairs / recorded.sum())
 
     def _strengths(self, shot: int) -> np.ndarray:
-        places, recorded = self.level.problem.survey.sources, self.observed.recorded
+        places, recorded = shot_places(self.level.problem.survey), self.observed.recorded
         return self.recipe.firing.strengths(shot, self.recipe.seed, places, recorded)
 
     def _adam(self, progress: Progress, gradient: Array) -> Adam:

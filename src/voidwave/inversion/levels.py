@@ -121,7 +121,7 @@ class Level:
     def simulated(self, gamma: Gamma, pressure: float = 1.0) -> np.ndarray:
         """Fire each source alone, and return ``(source, step, sensor)`` in the solver's units."""
         team, survey = self.workers.shots, self.problem.survey
-        wave, sources = Wave(self.faster(pressure), gamma), len(survey.sources)
+        wave, sources = Wave(self.faster(pressure), gamma), survey.shots
         traces = np.zeros((sources, survey.steps, len(survey.sensors)), self.problem.dtype)
         for source in range(team.rank, sources, team.size):
             traces[source] = self.shot(wave, np.eye(1, sources, source)[0])

@@ -28,7 +28,8 @@ def without_own_echoes(data: Measurements, spacing: float) -> Measurements:
         )
     )
     gaps = np.linalg.norm(survey.sources[:, None] - survey.sensors, axis=2)
-    own = (gaps < ONE_PLACE * spacing) & np.outer(sources, sensors) & data.recorded
+    own = (gaps < ONE_PLACE * spacing) & np.outer(sources, sensors)
+    own = (own if survey.weights is None else (survey.weights != 0) @ own) & data.recorded
     if data.masked is not None:  # under an array, the firing is muted
         own &= ~data.masked[..., 0].all()
     if not own.any():

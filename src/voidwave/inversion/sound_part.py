@@ -56,12 +56,12 @@ class SoundPart:
     def kept(self, source: int, keeping: Keeping) -> np.ndarray:
         """Return one source's shot, which is run only if it was not kept."""
         name = f"{self._ratio:.3f}-{source}" + f"-{self._survey.steps}" * self._is_cut
-        return keeping(name, partial(self.shot, np.eye(1, len(self._survey.sources), source)[0]))
+        return keeping(name, partial(self.shot, np.eye(1, self._survey.shots, source)[0]))
 
     def shots(self, keeping: Keeping) -> np.ndarray:
         """Fire each source alone."""
         survey, team, started = self._survey, self._workers.shots, time.monotonic()
-        shots = np.zeros((len(survey.sources), len(survey.sensors), survey.steps))
+        shots = np.zeros((survey.shots, len(survey.sensors), survey.steps))
         for source in range(team.rank, len(shots), team.size):
             shots[source] = self.kept(source, keeping)
             if (passed := time.monotonic() - started) > QUIET_FOR:

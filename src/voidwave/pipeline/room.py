@@ -59,7 +59,7 @@ def require_room_for(
             settings = settings.changed({"measurements.refinement": truth.refinement})
     elif files.get("measurements"):
         survey = read_survey(files["measurements"][0])
-        sizes = Sizes(sizes.shape, survey.steps, len(survey.sources), len(survey.sensors))
+        sizes = Sizes(sizes.shape, survey.steps, survey.shots, len(survey.sensors))
         known = {"grid.spacing": frame.grid.spacing, "grid.time_step": survey.dt}
         known |= {"acquisition.frequency": centre_frequency(survey)}
         settings = settings.changed(

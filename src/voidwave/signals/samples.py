@@ -67,6 +67,8 @@ class Samples:
 
 def samples_in(data: Measurements) -> Samples:
     survey, (start, end) = data.survey, data.gate
-    pairs = distinct_pairs(survey.sources, survey.sensors, data.recorded)
+    pairs = int(data.recorded.sum())
+    if survey.weights is None:
+        pairs = distinct_pairs(survey.sources, survey.sensors, data.recorded)
     seconds = min(end, survey.steps * survey.dt) - start
     return Samples.of_pulse(pairs, seconds, survey.wavelet, survey.dt)

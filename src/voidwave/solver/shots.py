@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from voidwave.solver.arrays import Array, inner, moved
+from voidwave.solver.survey import fired_by, forces_of
 from voidwave.solver.wave import Summing, Watch, Wave
 
 TraceCost = Callable[[Array], tuple[float, Array]]
@@ -14,11 +15,10 @@ TraceCost = Callable[[Array], tuple[float, Array]]
 
 
 class Shot(ABC):
-    """All sources firing the wavelet at once, each with its own strength. In scaled units."""
+    """All of a survey's sources or laws at once, each with its own strength. In scaled units."""
 
     def __init__(self, strengths: np.ndarray) -> None:
         self.strengths = strengths
-        self.firing = np.flatnonzero(strengths)
 
     filters = False
     """Whether the adjoint source can be band-limited."""
@@ -67,7 +67,7 @@ class TraceShot(Shot):
         self, wave: Wave, source: float, k: float, summing: Summing, watch: Watch | None = None
     ) -> None:
         steps, sensors = self._derivative.shape
-        sources = len(self.strengths)
+        sources = len(wave.problem.survey.sources)
         signals = wave.xp.empty((steps, sources + sensors), dtype=wave.problem.dtype)
         signals[:, :sources] = moved(
             source * source_signals(wave, self.strengths, summing.sampling.overrun)[::-1], wave.xp
@@ -76,7 +76,7 @@ class TraceShot(Shot):
         wave.run(
             wave.by_both,
             signals,
-            self.firing,
+            fired_by(wave.problem.survey, self.strengths),
             backwards=True,
             to_sensors=True,
             summing=summing,
@@ -109,7 +109,7 @@ class TargetShot(Shot):
         self._energy = target.energy
         wave.rest()
         signals = wave.xp.asarray(source_signals(wave, self.strengths))
-        wave.run(wave.by_sources, signals, self.firing, summing=summing, target=target, watch=watch)
+        wave.run(wave.by_sources, signals, fired_by(wave.problem.survey, self.strengths), summing=summing, target=target, watch=watch)
         return self._sign * self.energy
 
     def balance(self, wave: Wave) -> float:
@@ -127,7 +127,7 @@ class TargetShot(Shot):
         wave.run(
             wave.by_sources,
             signals,
-            self.firing,
+            fired_by(wave.problem.survey, self.strengths),
             backwards=True,
             summing=summing,
             target=target,
@@ -144,7 +144,7 @@ def record(
     """Fire the sources from rest, and return scaled traces ``(steps, sensors)``."""
     wave.rest()
     signals = wave.xp.asarray(source_signals(wave, strengths, summing.sampling.overrun))
-    firing = np.flatnonzero(strengths)
+    firing = fired_by(wave.problem.survey, strengths)
     return wave.run(
         wave.by_sources, signals, firing, record=True, to_sensors=True, summing=summing, watch=watch
     )
@@ -153,4 +153,4 @@ def record(
 def source_signals(wave: Wave, strengths: np.ndarray, overrun: int = 0) -> np.ndarray:
     problem = wave.problem
     wavelet = np.pad(problem.survey.wavelet / problem.amplitude, (0, overrun))
-    return np.outer(wavelet, strengths).astype(problem.dtype)
+    return forces_of(problem.survey, strengths, wavelet).astype(problem.dtype, "C")

@@ -154,7 +154,7 @@ class Solver:
     @property
     def _traces_shape(self) -> tuple[int, int, int]:
         survey = self._problem.survey
-        return len(survey.sources), len(survey.sensors), survey.steps
+        return survey.shots, len(survey.sensors), survey.steps
 
     def _shots(self, observed: Array) -> Iterator[Shot]:
         for source, strengths in enumerate(np.eye(len(observed))):

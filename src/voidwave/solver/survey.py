@@ -48,7 +48,7 @@ class Transducers:
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Sources that fire one after another, and the sensors that record each shot.
+    """Sources that fire one after another or by laws, and the sensors that record each shot.
 
     Parameters
     ----------
@@ -65,6 +65,20 @@ class Survey:
     source_directions, sensor_directions
         For `Elastic`: the direction that each pushes or listens in, of the positions' shape and
         of any length. By default, the inward normal of the nearest surface.
+    delays, weights
+        Laws, of shape ``(shot, source)``: in each shot all sources send the wavelet so many seconds
+        late, and so many times as strongly. That makes a plane wave or a focused beam. If one is
+        given, the other is 0 or 1. Traces then have an axis of shots in place of that of sources.
+
+    Examples
+    --------
+    Two plane waves from eight elements, one straight down and one at 20° in steel:
+
+    >>> x = 1e-3 * np.arange(8)
+    >>> elements, wavelet = np.c_[0 * x, x], sine_burst(2e6, 2, 1e-8, 500)
+    >>> delays = np.outer(np.sin(np.radians([0, 20])), x) / 5900
+    >>> Survey(elements, elements, wavelet, 1e-8, delays=delays).shots
+    2
     """
 
     sources: np.ndarray
@@ -76,6 +90,8 @@ class Survey:
     sensor_sizes: np.ndarray | None = None
     source_directions: np.ndarray | None = None
     sensor_directions: np.ndarray | None = None
+    delays: np.ndarray | None = None
+    weights: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         for name in ("sources", "sensors"):
@@ -102,6 +118,31 @@ class Survey:
         object.__setattr__(self, "wavelet", wavelet)
         if not 0 < self.dt < math.inf:
             raise ValueError(f"dt must be a positive time in seconds, not {self.dt!r}")
+        if self.delays is not None or self.weights is not None:
+            self._complete_laws()
+
+    def _complete_laws(self) -> None:
+        shape = np.shape(self.weights if self.delays is None else self.delays)
+        for name, usual in (("delays", 0.0), ("weights", 1.0)):
+            given = getattr(self, name)
+            values = _frozen(name, np.full(shape, usual) if given is None else given)
+            if values.shape != shape or shape[1:] != (len(self.sources),) or not values.size:
+                raise ValueError(
+                    f"{name} has shape {values.shape}. Delays and weights need one shape, (shot, "
+                    f"source), with the survey's {len(self.sources)} sources."
+                )
+            object.__setattr__(self, name, values)
+        delays, weights = self.delays, self.weights
+        assert delays is not None and weights is not None
+        if delays.min() < 0:
+            raise ValueError("delays must not be negative. Count them from each shot's first source")
+        if not weights.any(axis=1).all():
+            raise ValueError("weights must fire at least one source in each shot")
+
+    @property
+    def shots(self) -> int:
+        """The number of laws, or without them of sources."""
+        return len(self.sources if self.weights is None else self.weights)
 
     @property
     def steps(self) -> int:
@@ -114,6 +155,42 @@ class Survey:
             Transducers("source", self.sources, self.source_sizes, self.source_directions),
             Transducers("sensor", self.sensors, self.sensor_sizes, self.sensor_directions),
         )
+
+
+def fired_by(survey: Survey, strengths: np.ndarray) -> np.ndarray:
+    """Return the sources that fire, if the survey's shots are mixed with these strengths."""
+    laws = survey.weights
+    return np.flatnonzero(strengths if laws is None else abs(strengths) @ abs(laws))
+
+
+def forces_of(survey: Survey, strengths: np.ndarray, wavelet: np.ndarray) -> np.ndarray:
+    """Return ``(step, source)`` for that mix. A delay need be no whole number of steps."""
+    if survey.delays is None or survey.weights is None:
+        return np.outer(wavelet, strengths)
+    count = 2 * len(wavelet)
+    turns = -2j * np.pi * np.fft.rfftfreq(count, survey.dt)[:, None]
+    mix = np.zeros((len(turns), len(survey.sources)), complex)
+    for shot in np.flatnonzero(strengths):
+        delays = survey.delays[shot]
+        in_time = delays < len(wavelet) * survey.dt
+        mix += strengths[shot] * survey.weights[shot] * in_time * np.exp(turns * delays)
+    return np.fft.irfft(np.fft.rfft(wavelet, count)[:, None] * mix, count, axis=0)[: len(wavelet)]
+
+
+def shot_places(survey: Survey) -> np.ndarray:
+    """Return ``(shot, axes)``: the middle of the sources that fire in each."""
+    if survey.weights is None:
+        return survey.sources
+    return np.asarray(abs(survey.weights) @ survey.sources / abs(survey.weights).sum(1)[:, None])
+
+
+def first_arrivals(survey: Survey, speed: float) -> np.ndarray:
+    """Return ``(shot, sensor)``: when a wave of that speed comes by the straightest way."""
+    times = np.linalg.norm(survey.sources[:, None] - survey.sensors, axis=2) / speed
+    if survey.delays is None or survey.weights is None:
+        return np.asarray(times)
+    starts = np.where(survey.weights, survey.delays, np.inf)
+    return np.array([(own[:, None] + times).min(axis=0) for own in starts])
 
 
 def centre_frequency(survey: Survey) -> float:

@@ -24,7 +24,7 @@ from voidwave.solver.arrays import slabs
 from voidwave.store.checkpoint import Checkpoints, latest_array
 from voidwave.store.hdf5 import digest, keep_findings
 from voidwave.store.inversion import STORED_THRESHOLD, write_inversion
-from voidwave.store.measurements import Measurements, read_measurements, read_shot, write_shot
+from voidwave.store.measurements import LAWS, Measurements, read_measurements, read_shot, write_shot
 from voidwave.store.specimen import read_domain
 
 log = logging.getLogger(__name__)
@@ -65,6 +65,7 @@ class _Kept:
         self._keys = [inputs + digest([], each) for each in _deciding(job)]
         solving = {key: v for key, v in job.provenance.items() if not key.startswith(NOT_IN_A_SHOT)}
         layout = {name: np.asarray(each).tolist() for name, each in vars(data.survey).items()}
+        layout = {name: each for name, each in layout.items() if each or name not in LAWS}
         self._sound_key = cache(partial(digest, [job.paths["domain"]], solving | layout))
         every, agree = job.settings.inversion.checkpoint_every, team.size > 1
         self._clock = Clock(every, job.workers.deadline, team.gather if agree else None)

@@ -16,6 +16,7 @@ from voidwave.store.hdf5 import NewerFormatError, create_volume, keep_findings, 
 
 SIZES = ("source_sizes", "sensor_sizes")
 DIRECTIONS = ("source_directions", "sensor_directions")
+LAWS = ("delays", "weights")
 WHOLE = (0.0, math.inf)
 
 
@@ -57,7 +58,7 @@ def write_measurements(
             if values is not None:
                 create_volume(file, name, values.shape, values.dtype)[...] = values
         file["recorded"] = data.recorded
-        for name in ("sources", "sensors", "wavelet", *SIZES, *DIRECTIONS):
+        for name in ("sources", "sensors", "wavelet", *SIZES, *DIRECTIONS, *LAWS):
             if getattr(data.survey, name) is not None:
                 file[name] = getattr(data.survey, name)
 
@@ -92,7 +93,7 @@ def read_first_shot(path: Path) -> np.ndarray:
 
 def _survey(file: h5py.File) -> Survey:
     sources, sensors, wavelet = (file[name][...] for name in ("sources", "sensors", "wavelet"))
-    options = {name: file[name][...] for name in SIZES + DIRECTIONS if name in file}
+    options = {name: file[name][...] for name in SIZES + DIRECTIONS + LAWS if name in file}
     return Survey(sources, sensors, wavelet, float(file.attrs["dt"]), **options)
 
 
