@@ -90,7 +90,31 @@ rule report:
         "--receipt {input.receipt:q} --log {log:q}"
 
 
-if run.settings.varies:
+if run.settings.joins_frames:
+
+    rule join:
+        """Join the indications of a scan's frames into flaws."""
+        input:
+            **run.inputs("join"),
+        output:
+            joined=report(run.output("joined"), caption="../report/scan.rst", category="Report"),
+            frames=run.output("frames"),
+            flaws=run.output("flaws"),
+        log:
+            run.log("join"),
+        conda:
+            "../envs/voidwave.yaml"
+        resources:
+            **run.resources("join"),
+        params:
+            **run.params("join"),
+        shell:
+            "{params.command} --summary {input.summary:q} --capture {input.capture:q} "
+            "--fits {input.fits:q} --sizes {input.sizes:q} --joined {output.joined:q} "
+            "--frames {output.frames:q} --flaws {output.flaws:q} "
+            "--settings {params.settings:q} --receipt {input.receipt:q} --log {log:q}"
+
+elif run.settings.varies:
 
     rule compare:
         """Compare the variants of a sweep, and pool the specimens of a campaign."""

@@ -61,6 +61,9 @@ def run_stage(name: str, config: Path | None, part: str | None) -> None:
     if name in ("calibrate", "size") and not settings.sizes_indications:
         what = "indications are sized" if name == "size" else "capture is calibrated"
         raise InputError(f"{configs[0]}: only a plate's {what}, and this is no plate.")
+    if name in ("voxelize", "measure", "invert") and not cases[0].settings.has_picture:
+        log.info("this capture is not inverted, so it is only calibrated; `voidwave size` is next")
+        name = "calibrate"
     parts = cases[0].settings.parts
     if part and part.replace("-", "/") not in parts:
         raise InputError(f"--part {part} is not among the substructures: {', '.join(parts)}.")

@@ -11,6 +11,7 @@ from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.optimize.progress import show_duration
 from voidwave.pipeline.case import Case
 from voidwave.pipeline.estimates import Estimate, plan_of
+from voidwave.pipeline.frames import with_frames
 from voidwave.pipeline.preflight import check_machine, may_be_mostly_air, prepare
 from voidwave.scan.meshes import is_mesh
 from voidwave.signals.checks import check_positions_on_part
@@ -27,7 +28,7 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     if not settings.inverts:
         raise InputError(f"{configs[0]}: has no scan or signals, and only inversions have a plan.")
     cases, gpus = prepare(settings, configs), gpus_for(settings.solver.backend)
-    check_positions_on_part([case.settings for case in cases])
+    check_positions_on_part([case.settings for case in cases[: 1 if settings.plate else None]])
     if cases[0].settings.flaws.given or (is_mesh(settings.scan) and not settings.recorded):
         _show_specimen(cases[0], configs)
     threads = max(1, (cores or usable_cores()) // settings.solver.ranks)
@@ -39,6 +40,9 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     )
     print(f"On {backend.describe()}, measured at {rates}:")
 
+    is_scan = with_frames(settings).joins_frames
+    if is_scan:
+        print(f"The scan has {len(cases)} frames, each of which costs about what the first does.")
     needs: dict[tuple[str, str, str], Estimate] = {}
     for case in cases:
         rows, speed = [], speeds[case.settings.solver.precision, case.settings.physics]
@@ -48,6 +52,8 @@ def show_plan(config: Path | None, cores: int | None) -> None:
                 rows.append(_row(case, stage, part, needs[job]))
         if case.settings.flaws.specimen > 2 and settings.flaws.specimens:
             continue  # they cost what the second does
+        if is_scan and case is not cases[0]:
+            continue
         if case.variant and case.variant.values:
             print(", ".join(f"{key}: {value}" for key, value in case.variant.values.items()))
         show_table(HEADINGS, rows)
@@ -69,7 +75,7 @@ def show_plan(config: Path | None, cores: int | None) -> None:
 
 def _show_phases(case: Case) -> None:
     climbs = False
-    for part, sizes in case.sizes.items():
+    for part, sizes in case.sizes.items() if case.settings.has_picture else ():
         settings = case.settings.narrowed((part,))
         phases = plan_of(settings, sizes)
         climbs |= bool(phases[0].cutoff)

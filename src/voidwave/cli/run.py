@@ -24,6 +24,7 @@ from voidwave.errors import InputError
 from voidwave.machine.hardware import gpus_for, usable_cores
 from voidwave.machine.locks import PATIENCE, holding, lead_run
 from voidwave.machine.ranks import mpi_launcher
+from voidwave.pipeline.frames import with_frames
 from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.store.atomic import write_text
 
@@ -60,6 +61,7 @@ def run_workflow(
     # The Snakefile checks the same, but knows the config only by the name of our copy.
     with blamed_on(configs):
         check_design(settings.design)
+    settings = settings if targets else with_frames(settings)
     cases = [] if targets else prepare(settings, configs)
     if settings.solver.ranks > 1:
         mpi_launcher(settings.solver.ranks)
@@ -91,7 +93,7 @@ def run_workflow(
     for root in roots:
         if (root / "report.html").exists():  # Snakemake may have been asked for less
             if not targets:
-                show_scores(root, cases)
+                show_scores(root, cases, is_scan=settings.joins_frames)
             print(f"Report: {root / 'report.html'}")
 
 

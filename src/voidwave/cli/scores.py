@@ -34,6 +34,8 @@ _UNSCORED = {
     "trust": ("trust", ""),
     "unexplained": ("unexplained", ".1%"),
 }
+_OF_SCAN = {"x_mm": "x (mm)", "z_min_mm": "depth of its top (mm)", "y_min_mm": "from y (mm)"}
+_OF_SCAN |= {"length_mm": "length (mm)", "height_mm": "height (mm)"}
 _COUNTS = {"voids": ("voids found", ".0f"), "porosity": ("porosity", ".2%")}
 
 
@@ -48,10 +50,13 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     console.print(table)
 
 
-def show_scores(root: Path, cases: Sequence[Case]) -> None:
+def show_scores(root: Path, cases: Sequence[Case], *, is_scan: bool) -> None:
     inspection = inspection_for(cases[0].settings)
     listed = inspection.lists_indications
     rows = read_table(root / "summary.csv")
+    if is_scan:
+        _show_scan(root, rows)
+        return
     columns = {
         key: (key.rpartition(".")[2], "") for key in rows[0] if "." in key or key == "physics"
     }
@@ -76,7 +81,26 @@ def show_scores(root: Path, cases: Sequence[Case]) -> None:
         paths = {
             role: case.path(role, case.settings.parts[-1]) for role in ("voids", "sizes", "fits")
         }
-        _show_indications(case, inspection.listed(paths), paths["voids"])
+        _show_indications(
+            case.variant.values if case.variant else {}, inspection.listed(paths), paths["voids"]
+        )
+
+
+def _show_scan(root: Path, frames: list[dict[str, str]]) -> None:
+    doubted = sum(row["trust"] != "good" for row in frames)
+    print(f"{len(frames)} frames{f', of which {doubted} are doubtful or poor' * bool(doubted)}.")
+    rows = [
+        {
+            "flaw": row["id"],
+            **{
+                heading: f"{float(row[key]):.1f}" if row[key] else "-"
+                for key, heading in _OF_SCAN.items()
+            },
+            "shape": row["shape"] or "not sized",
+        }
+        for row in read_table(root / "voids.csv")
+    ]
+    _show_indications({}, rows, root / "voids.csv")
 
 
 def show_layouts(cases: Sequence[Case]) -> None:
@@ -106,8 +130,8 @@ def _show_campaign(campaign: dict[str, Any]) -> None:
         )
 
 
-def _show_indications(case: Case, rows: list[dict[str, str]], path: Path) -> None:
-    for key, value in case.variant.values.items() if case.variant else ():
+def _show_indications(varied: dict[str, str], rows: list[dict[str, str]], path: Path) -> None:
+    for key, value in varied.items():
         print(f"With {key} {value}:")
     if not rows:
         print("No indications.")

@@ -16,7 +16,18 @@ log = logging.getLogger(__name__)
 USUAL = {"m": (0, 1.5), "s": (0, 0.05), "Hz": (5e3, 1e12), "m/s": (100, 1e5), "kg/m^3": (50, 1e5)}
 """What a bare number may be in SI units, without a word."""
 SMALL_LENGTHS, LARGEST_SMALL = (
-    ("voxel_size", "spacing", "pitch", "width", "error", "diameter", "flaw", "wall", "layout.size"),
+    (
+        "voxel_size",
+        "spacing",
+        "pitch",
+        "width",
+        "error",
+        "diameter",
+        "flaw",
+        "wall",
+        "layout.size",
+        "step",
+    ),
     0.05,
 )
 SHARES = ("noise", "gains")
@@ -94,6 +105,8 @@ def used(settings: Settings) -> dict[str, Any]:
         *["flaws.specimen"] * (not settings.flaws.specimens),
         *["substructures", "material.density"] * settings.recorded,
         *["inversion.grid_correction"] * settings.plate,
+        *["grid", "solver", "physics", "evaluation", "inversion.iterations", "acquisition.cycles"]
+        * (not settings.has_picture),
         *places * settings.chooses_seats,
         *["measurements.seed"] * (not (settings.measurements.noise or settings.measurements.gains)),
         *[f"inversion.{name}" for name in OF_DEFAULT_RECIPE]

@@ -1,5 +1,6 @@
 """The kinds of value that settings take."""
 
+import math
 import re
 import unicodedata
 from collections import defaultdict
@@ -108,6 +109,14 @@ def _portion(value: Any) -> float:
     return parse_quantity(above, "") / (parse_quantity(below, "") or float("nan"))
 
 
+def _angle(value: Any) -> float:
+    """Unlike any other quantity, an angle is kept in the unit that everyone writes it in."""
+    try:
+        return parse_quantity(value, "")
+    except ValueError:
+        return round(math.degrees(parse_quantity(value, "rad")), 9)
+
+
 def _path(path: str) -> str:
     if not path.strip() or len(path) > 1000 or re.search(r"[\x00-\x1f]", path):
         raise ValueError(f"{path[:60]!r} is not a path. Put backslashes in single quotes.")
@@ -142,6 +151,7 @@ Frequency = Annotated[float, _in("Hz"), Field(ge=1e-2, le=1e12)]
 Speed = Annotated[float, _in("m/s"), Field(ge=1, le=1e6)]
 Density = Annotated[float, _in("kg/m^3"), Field(ge=1e-3, le=1e6)]
 Modulus = Annotated[float, _in("Pa"), Field(ge=1, le=1e15)]
+Angle = Annotated[float, BeforeValidator(_angle), Field(gt=-90, lt=90)]
 Portion = Annotated[float, BeforeValidator(_portion), Field(ge=0, le=1)]
 Share = Annotated[str, BeforeValidator(_fraction)]
 Name = Annotated[str, BeforeValidator(_name)]

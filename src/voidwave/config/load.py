@@ -70,6 +70,7 @@ def check_inputs(settings: Settings) -> None:
         raise InputError(
             f"specimen.{key} and specimen.shape: plate go together. Give the shape, or remove it."
         )
+    _check_array(settings)
     if not settings.scanned and not settings.recorded:
         raise InputError("scan.path is missing. Name a CT scan or a CAD model.")
     if settings.scanned and specimen.size:
@@ -102,6 +103,21 @@ def check_inputs(settings: Settings) -> None:
                 f"{key} has {len(values)} values for {len(settings.parts)} substructures. "
                 "Give one value, or one for each."
             )
+
+
+def _check_array(settings: Settings) -> None:
+    array = settings.measurements.array
+    of_plates = {
+        "inversion.recipe: none": not settings.has_picture,
+        "measurements.array.coupling": settings.recorded and array.coupling.model_fields_set,
+    }
+    for key in (key for key, given in of_plates.items() if given and not settings.plate):
+        raise InputError(f"{key} goes with specimen.shape: plate. Give that, or remove it.")
+    if array.plane_waves and array.pulse_echo:
+        raise InputError(
+            "measurements.array.plane_waves and pulse_echo are both given. Keep the one that "
+            "describes the traces."
+        )
 
 
 def _check_layout(settings: Settings) -> None:

@@ -31,6 +31,7 @@ CELLS_PER_WAVELENGTH = 15
 COURANT = {"scalar": 0.54, "elastic": 0.52}
 """The elastic one leaves room for a fitted pressure wave that is faster than the stated one."""
 SUBSTRUCTURES = ("1/8", "1/4", "1/2", "1/1")
+FRAME = "measurements.array.frame"
 OF_DEFAULT_RECIPE = ("seed", "fit", "rate", "pull", "total_variation", "batch", "grid_correction")
 """The keys of `inversion` that the paper's recipes do not read."""
 
@@ -56,8 +57,10 @@ class Grid(Section):
 
 
 class Inversion(Section):
-    recipe: Annotated[Literal["default", "paper", "paper-cleaned"], Word] = "default"
-    """Ours; exactly the paper's; or the paper's optimiser with our cut cells and speck filter."""
+    recipe: Annotated[Literal["default", "paper", "paper-cleaned", "none"], Word] = "default"
+    """Ours; exactly the paper's; or the paper's optimiser with our cut cells and speck filter. With
+    `none`, a plate's flaws are found by focusing and fitted shapes alone. That is the default for a
+    scan, and always so through a coupling."""
     iterations: Annotated[tuple[Count, ...], BeforeValidator(listed), Field(min_length=1)] = (40,)
     """The most work, in gradients over all sources; the default recipe ends sooner if the fit
     levels off. One number, or a list with one for each substructure. For a plate the default gives
@@ -230,6 +233,16 @@ class Settings(Section):
     @property
     def sizes_indications(self) -> bool:
         return self.plate
+
+    @property
+    def has_picture(self) -> bool:
+        """Whether there is an inversion, and a grid for it."""
+        return self.inversion.recipe != "none"
+
+    @property
+    def joins_frames(self) -> bool:
+        """Whether the run's variants are the frames of an array's scan."""
+        return list(self.sweep) == [FRAME] and not self.measurements.array.frame
 
     @property
     def maps_coverage(self) -> bool:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from voidwave.config.fields import (
+    Angle,
     Count,
     FilePath,
     Frequency,
@@ -137,21 +138,45 @@ class Drift(Section):
     """The log-normal spread by which the simulated gains have changed since then."""
 
 
+class Coupling(Section):
+    speed: Speed | None = None
+    """Of the water or the wedge between the array and the part, such as `1480 m/s`. Like the next
+    two, it replaces what the file states."""
+    height: Length | None = None
+    """Of the array's middle over the part's surface. The front's echo measures it, so it is needed
+    only if the record has none."""
+    angle: Angle | None = None
+    """Of the array to that surface, likewise; a bare number is in degrees. Positive turns the beam
+    toward larger x. Plane waves through a tilted coupling need it."""
+
+
 class Array(Section):
     variable: FilePath | None = None
-    """Picks the traces in a file that holds several arrays, or several MFMC sequences."""
+    """Picks the traces in a file that holds several arrays, MFMC sequences or `.nde` groups."""
     frame: Count | None = None
-    """Picks one of an MFMC file's frames, counted from 1."""
+    """Picks one of a file's frames, counted from 1. Default: all, as a scan."""
+    step: Length | None = None
+    """From one frame of a scan to the next, at right angles to the array. Default: as the file
+    places them."""
+    coupling: Coupling = Coupling()
     elements: Annotated[Whole, Field(ge=2, le=1024)] | None = None
-    """Like the next four, for a file of bare traces. Needed if their shape is ambiguous."""
+    """Like the next six, for a file of bare traces. Needed if their shape is ambiguous."""
     pitch: Length | None = None
     """From one element to the next. The array's middle is at x = 0."""
     element_width: Length | None = None
-    """Default: points."""
+    """Default: points; but through a coupling, or with laws, as wide as the pitch allows."""
     sampling: Frequency | None = None
     """The sampling rate."""
     t0: Offset = 0.0
     """The time of the first sample, from the firing."""
+    plane_waves: (
+        Annotated[tuple[Angle, ...], BeforeValidator(listed), Field(min_length=1, max_length=1024)]
+        | None
+    ) = None
+    """One firing of all elements for each of these angles in the part, as `[-10 deg, 0 deg, 10
+    deg]`. Positive leans toward larger x, and time counts from the first element to fire."""
+    pulse_echo: bool = False
+    """Whether the traces are those of one probe, moved along a line in steps of `pitch`."""
     surface_speed: Speed | None = None
     """Of the slowest wave along a plate's face, which is muted. Default: 0.46 of the wave speed,
     or 0.93 of the shear speed if elastic."""
@@ -160,7 +185,7 @@ class Array(Section):
 class Measurements(Section):
     path: FilePath | None = None
     """An HDF5, NPZ or MATLAB file of signals recorded elsewhere, in place of simulated ones:
-    in our own layout, BRAIN's, MFMC, or an array's bare traces."""
+    in our own layout, BRAIN's, MFMC, Evident's `.nde`, or an array's bare traces."""
     array: Array = Array()
     baseline: FilePath | None = None
     """A recording of the part when it was sound, with the same transducers and sampling. The change

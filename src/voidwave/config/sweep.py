@@ -6,11 +6,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from voidwave.config.model import Settings
+from voidwave.config.model import FRAME, Settings
 from voidwave.errors import InputError
 
 MOST_VARIANTS = 64
-MOST_WITH_SPECIMENS = 1000
+MOST_WITH_SPECIMENS = MOST_FRAMES = 1000
 SPECIMEN = "flaws.specimen"
 SEEDS_APART = 1000
 """From one specimen's noise to the next, so that a sweep's seeds meet none of them."""
@@ -51,7 +51,12 @@ def variants_of(settings: Settings) -> list[Variant]:
         if not isinstance(values, list) or not values:
             raise InputError(f"sweep: {key} needs a list of the values to try.")
     count = math.prod(map(len, sweep.values()))
-    if count > MOST_VARIANTS:
+    if count > MOST_FRAMES and settings.joins_frames:
+        raise InputError(
+            f"the scan has {count} frames; the limit is {MOST_FRAMES}. List some of them, as in "
+            f"sweep: {{{FRAME}: [1, 2, 3]}}."
+        )
+    if count > MOST_VARIANTS and not settings.joins_frames:
         raise InputError(f"sweep makes {count} variants; the limit is {MOST_VARIANTS}. Vary less.")
     variants = []
     for values in itertools.product(*sweep.values()):

@@ -21,6 +21,7 @@ EXAMPLES = {
     "Hz": "a frequency, such as 2 MHz",
     "m/s": "a speed, such as 6000 m/s",
     "kg/m^3": "a density, such as 2700 kg/m^3",
+    "rad": "an angle, such as 36 deg",
     "Pa": "a modulus, such as 142 kPa",
     "byte": "an amount of memory, such as 2 GB",
     "": "a number",
@@ -72,6 +73,8 @@ def unit_factor(given: str, unit: str) -> float | None:
     given = unicodedata.normalize("NFKC", given).strip().replace("**", "^")
     given = re.sub(r"\u03bc|\\u00[bB]5|\u039c", "u", given)
     given = re.sub(r"(?<=[a-zA-Z])(-?\d)", r"^\1", given)
+    if unit == "rad" and given.lower() in ("°", "o", "deg", "degree", "degrees"):
+        return math.pi / 180
     if given != "mHz":
         given = _SPELLINGS.get(given.lower(), given)
     if unit in ("m", "s", "m/s", "kg/m^3"):  # nobody measures a specimen in megametres

@@ -1,14 +1,17 @@
 """An array's traces with the times of their echoes: the wall's, and when each pair is quiet."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from voidwave.echoes.pairs import Pairs
-from voidwave.echoes.paths import Paths, Wall
+from voidwave.echoes.beams import Beam
+from voidwave.echoes.bounces import Bounce
+from voidwave.echoes.front import Front
+from voidwave.echoes.pairs import Pairs, fields_of
+from voidwave.echoes.paths import Coupling, Paths, Wall
 from voidwave.echoes.sounding import MOST_PAIRS, Sounding
 from voidwave.traces.conditioning import ramp
 
@@ -22,6 +25,8 @@ LEVEL = 1 / 30
 """Of a wavelength. A wall that is no further off level under the array counts as level."""
 BESIDE = 0.2
 """Of the thickness: how far beside the array flaws are searched for."""
+SHEAR_FAN, STEEPEST = np.radians([35, 72]), np.radians(70)
+"""The angles at which shear waves are used, and the greatest for pressure waves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,26 @@ class Capture(Pairs):
     quiet: np.ndarray
     """And when the probe has rung down too."""
     gate: tuple[float, float]
+    shear_speed: float = field(kw_only=True)
+    """As far as it is known."""
+    front: Front | None = field(default=None, kw_only=True)
+    """Under water or a wedge."""
+    is_shear: bool = field(default=False, kw_only=True)
+    """Whether flaws are looked for with shear waves, which is what the array's beam turns into."""
+
+    @property
+    def coupling(self) -> Coupling | None:
+        return self.front.coupling if self.front else None
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether single elements in contact hear each other. They light all that is searched."""
+        return not (self.front or self.laws or self.is_line)
+
+    @property
+    def has_wall(self) -> bool:
+        """Whether the wall is measured or stated. Otherwise it is where the record ends."""
+        return self.sounding.seen != "nothing" or "thickness" in self.sounding.kept
 
     @property
     def speed(self) -> float:
@@ -39,7 +64,7 @@ class Capture(Pairs):
 
     @property
     def wavelength(self) -> float:
-        return self.speed / self.frequency
+        return self.paths.speed / self.frequency
 
     @property
     def wall(self) -> Wall:
@@ -49,14 +74,33 @@ class Capture(Pairs):
     def is_level(self) -> bool:
         return bool(abs(self.wall.slope) * np.ptp(self.x) / 2 < LEVEL * self.wavelength)
 
+    @property
+    def expects_wall(self) -> bool:
+        """Whether a sound plate would send the wall's echo back to the array."""
+        if self.sounding.seen != "nothing":
+            return not self.is_shear
+        is_aslant = self.is_shear or abs(self.fan).max() > BESIDE
+        return self.has_wall and not is_aslant
+
+    def beam_of(self, *, is_shear: bool, shear_speed: float = 0.0) -> Beam:
+        shear_speed = shear_speed or self.shear_speed
+        paths = Paths(self.x, shear_speed if is_shear else self.speed, self.wall, self.coupling)
+        return Beam(self, paths, self.speed / shear_speed, is_shear)
+
     @cached_property
+    def beam(self) -> Beam:
+        return self.beam_of(is_shear=self.is_shear)
+
+    @property
     def paths(self) -> Paths:
-        return Paths(self.x, self.speed, self.wall)
+        return self.beam.paths
 
     @cached_property
     def wall_due(self) -> np.ndarray:
-        """When the wall's echo peaks in each pair."""
-        return np.asarray(self.paths.by_wall(self.ends) + self.sounding.delay)
+        """When the wall's echo of pressure waves peaks in each pair."""
+        if self.is_plain:
+            return np.asarray(self.paths.by_wall(self.ends) + self.sounding.delay)
+        return Bounce(self, 2).due
 
     @property
     def clear_of_surface(self) -> np.ndarray:
@@ -65,22 +109,69 @@ class Capture(Pairs):
 
     def due(self, places: Any) -> np.ndarray:
         """Return ``(pair, ...)``: when the echo from each place peaks."""
-        times = (self.paths.times(places) + self.sounding.delay / 2).astype(np.float32)
+        times = (self.beam.times(places) + self.sounding.delay / 2).astype(np.float32)
         return np.asarray(times[self.ends[0]] + times[self.ends[1]])
 
     @property
     def dead_zone(self) -> float:
         """The depth from which an echo starts within the gate."""
-        return self.speed * max(0, self.gate[0] - max(0, self.sounding.delay - self.period)) / 2
+        start = max(0, self.sounding.delay - self.period)
+        if self.coupling:
+            start += 2 * self.coupling.height / self.coupling.speed
+        return self.paths.speed * max(0, self.gate[0] - start) / 2
+
+    @cached_property
+    def fan(self) -> np.ndarray:
+        """The least and the greatest angle at which the array looks into the part."""
+        own = self.coupling or Coupling(self.speed, 0.0)
+        if self.is_shear:
+            return np.sort(np.copysign(SHEAR_FAN, own.angle))
+        steered = np.arcsin(np.clip(self.steering * own.speed, -1, 1))
+        sines = np.sin(own.angle + np.nan_to_num(steered)) * self.speed / own.speed
+        angles = np.arcsin(np.clip([min(0, sines.min()), max(0, sines.max())], -1, 1))
+        return np.asarray(np.clip(angles, -STEEPEST, STEEPEST))
+
+    def edges(self, depths: Any) -> np.ndarray:
+        """Return ``(2, ...)``: the range of x that is searched at these depths, unfolded."""
+        entries, beside = self.paths.entry(np.sin(self.fan)), BESIDE * self.wall.depth
+        starts = entries[:, 0].min() - beside, entries[:, 1].max() + beside
+        return np.array([x + depths * t for x, t in zip(starts, np.tan(self.fan), strict=True)])
 
     @property
+    def skips(self) -> bool:
+        """Whether flaws are looked for by way of the wall too."""
+        return self.is_shear and self.has_wall
+
+    @cached_property
     def sides(self) -> tuple[float, float]:
-        """The range of x that is searched."""
-        beside = BESIDE * self.wall.depth
-        return float(self.x.min() - beside), float(self.x.max() + beside)
+        """The range of x that is searched, as far as the record reaches."""
+        depths = np.linspace(0, self.wall.depth * (1 + self.skips), 41)
+        left, right = self.edges(depths)
+        if not self.is_plain:
+            places = np.linspace(left, right, 41) + 1j * depths
+            is_heard = 2 * self.beam.times(places).min(axis=0) < self.times[-1]
+            left = right = np.r_[places.real[is_heard], left[0], right[0]]
+        return float(left.min()), float(right.max())
+
+    @property
+    def last_due(self) -> float:
+        """When the last echo from the searched zone is due, less the probe's delay."""
+        last = float(self.wall_due.max())
+        if not self.is_plain:
+            deepest = self.wall.depth * (1 + self.skips)
+            corners = self.due(self.edges(deepest) + 1j * deepest)
+            last = max(last, float(np.median(corners, axis=0).max()))
+        return last - self.sounding.delay
+
+    def shortened(self) -> "Capture":
+        """Return it without the times after that echo."""
+        end = self.last_due + self.sounding.delay + AFTER * self.period
+        return replace(self, **fields_of(self.until(end)))
 
     def muted(self) -> "Capture":
         since = (self.times - np.maximum(self.quiet, self.gate[0])[:, None]) * self.frequency
+        if self.front:
+            since = (self.times - self.quiet[:, None]) * self.frequency
         return replace(self, traces=self.traces * ramp((since + 2).astype(np.float32)))
 
 

@@ -28,7 +28,7 @@ DRIFT = 0.03
 """In periods: how far a wave along the surface strays from a straight line. Among other echoes,
 it is less alike in all pairs, and may be taken for one a whole period away."""
 
-Clock = Literal["second echo", "surface wave", "usual"]
+Clock = Literal["second echo", "surface wave", "usual", "front"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,7 +102,7 @@ def timed(pairs: Pairs, face: Face, passed: np.ndarray) -> Face:
         return pairs.at(face.due(pairs)[used, None] + lags, used)
 
     curve = float(np.ptp((face.moved(0, 0.1).due(pairs) - face.due(pairs))[used])) / 0.1
-    deeper = np.linspace(-0.4, 0.4, 2 * math.ceil(2 * curve / period) + 1)
+    deeper = np.linspace(-0.4, 0.4, 2 * math.ceil(2 * curve / period) + 1) * (curve > 1e-6 * period)
 
     def strength(face: Face) -> float:
         return float(np.linalg.norm(heard(face, lags[::6]).sum(axis=0)))

@@ -1,13 +1,14 @@
-"""An array's traces at their own samples, with each pair of elements once, as either may send."""
+"""An array's traces at their own samples, with each pair of ends once, as either may send."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import fft
 
+from voidwave.echoes.laws import NO_LAWS, Laws
 from voidwave.echoes.waves import turned
 from voidwave.traces.conditioning import passband, ramp
 
@@ -20,9 +21,9 @@ PASSED = (0.5, 1.5)
 @dataclass(frozen=True, eq=False)
 class Pairs:
     x: np.ndarray
-    """Of the elements."""
+    """Of the elements, along the array."""
     ends: np.ndarray
-    """``(2, pair)``: their indices."""
+    """``(2, pair)``: the indices of elements, or beyond those of laws."""
     traces: np.ndarray
     clipped: np.ndarray
     """``(pair, sample)``."""
@@ -30,6 +31,7 @@ class Pairs:
     width: float
     """Of an element."""
     frequency: float
+    laws: Laws = field(default=NO_LAWS, kw_only=True)
 
     @property
     def period(self) -> float:
@@ -39,9 +41,81 @@ class Pairs:
     def middle(self) -> float:
         return float(self.x.min() + self.x.max()) / 2
 
+    @property
+    def end_count(self) -> int:
+        return len(self.x) + len(self.laws)
+
+    @property
+    def is_line(self) -> bool:
+        """Whether each end hears only itself, as a probe does that is moved along."""
+        return bool((self.ends[0] == self.ends[1]).all())
+
+    @cached_property
+    def nearest(self) -> np.ndarray:
+        """``(2, pair)``: the element of each end that is nearest to the other end's middle."""
+        if not self.laws:
+            return self.ends
+        active = np.vstack([np.eye(len(self.x)), self.laws.weights != 0])
+        gaps = abs(self.x - (active @ self.x / active.sum(axis=1))[:, None])
+        closest = np.array([np.where(own, gaps, np.inf).argmin(axis=1) for own in active])
+        return np.asarray(closest[self.ends, self.ends[::-1]])
+
+    def _at_nearest(self, of_laws: np.ndarray) -> np.ndarray:
+        """Return ``(2, pair)`` of ``(law, element)``; NaN for an end that is no law."""
+        own = np.vstack([np.full(len(self.x), np.nan), of_laws.reshape(-1, len(self.x))])
+        return np.asarray(own[np.maximum(self.ends - len(self.x) + 1, 0), self.nearest])
+
+    @cached_property
+    def leads(self) -> np.ndarray:
+        """The delays that the laws give those elements, for each pair together."""
+        return np.asarray(np.nansum(self._at_nearest(self.laws.delays), axis=0))
+
+    @cached_property
+    def steering(self) -> np.ndarray:
+        """``(2, pair)``: how fast a law's delay grows along the array there."""
+        rates = np.full(self.laws.delays.shape, np.nan)
+        for own, weights, delays in zip(rates, self.laws.weights, self.laws.delays, strict=True):
+            if len(active := np.flatnonzero(weights)) > 1:
+                own[active] = np.gradient(delays[active], self.x[active])
+        return self._at_nearest(rates)
+
     @cached_property
     def offsets(self) -> np.ndarray:
-        return np.asarray(np.abs(self.x[self.ends[0]] - self.x[self.ends[1]]))
+        return np.asarray(np.abs(self.x[self.nearest[0]] - self.x[self.nearest[1]]))
+
+    def upright(self, steering: float, slack: float) -> "Pairs":
+        """Return as pairs of elements those whose laws steer most nearly so, within the `slack`.
+
+        A flat face that such a wave meets squarely echoes as it does to single elements.
+        """
+        if not self.laws:
+            return self
+        off = np.nan_to_num(abs(self.steering - steering)).max(axis=0)
+        is_beside = (self.offsets > 0) & (np.isnan(self.steering).sum(axis=0) == 1)
+        off[is_beside] = np.inf
+        kept = off <= min(slack, off.min() + slack / 5)
+        own = self.only(kept).sooner(self.leads[kept])
+        return Pairs(
+            self.x, own.nearest, own.traces, own.clipped, self.times, self.width, self.frequency
+        )
+
+    def sooner(self, by: np.ndarray) -> "Pairs":
+        """Return them with each trace so much earlier. The record's times move with the least."""
+        step, count, least = self.times[1] - self.times[0], len(self.times), min(by, default=0.0)
+        padded = fft.next_fast_len(count + math.ceil((max(by, default=0) - least) / step) + 9)
+        turns = turned(np.outer(by - least, 2 * np.pi * fft.rfftfreq(padded, step)))
+        traces = fft.irfft(fft.rfft(self.traces, padded) * turns, padded)[:, :count]
+        own = self.x, self.ends, traces, self.clipped, self.times - least, self.width
+        return Pairs(*own, self.frequency, laws=self.laws)
+
+    def nearest_ones(self, most: int) -> "Pairs":
+        """Return about so many, whose ends lie closest together."""
+        return self.only(self.offsets <= 1.001 * np.sort(self.offsets)[:most].max()).some(most)
+
+    def until(self, time: float) -> "Pairs":
+        kept = self.times <= time
+        own = self.traces[:, kept], self.clipped[:, kept], self.times[kept], self.width
+        return Pairs(self.x, self.ends, *own, self.frequency, laws=self.laws)
 
     def some(self, most: int) -> "Pairs":
         """Return at most so many, which are spread over all elements and offsets."""
@@ -52,7 +126,9 @@ class Pairs:
 
     def _of(self, kept: np.ndarray, traces: np.ndarray) -> "Pairs":
         ends, clipped = self.ends[:, kept], self.clipped[kept]
-        return Pairs(self.x, ends, traces, clipped, self.times, self.width, self.frequency)
+        return Pairs(
+            self.x, ends, traces, clipped, self.times, self.width, self.frequency, laws=self.laws
+        )
 
     def faded(self, factors: np.ndarray) -> "Pairs":
         return self._of(np.arange(len(factors)), self.traces * factors.astype(np.float32)[:, None])
@@ -107,3 +183,7 @@ class Pairs:
         )
         spectra = cut @ self.analysis(step * np.arange(length), omega)
         return np.asarray(spectra * turned(np.outer(due - self.times[first], omega)))
+
+
+def fields_of(pairs: Pairs) -> dict[str, Any]:
+    return {each.name: getattr(pairs, each.name) for each in fields(Pairs)}

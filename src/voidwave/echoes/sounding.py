@@ -79,7 +79,7 @@ def sounded(
     """Return None if no face echoes clearly. Unless it `may_correct` the speed, that stands."""
     some = _ordinary(pairs.some(MOST_PAIRS), surface_speed)
     passed = some.offsets / surface_speed + MUTED_PERIODS * pairs.period
-    face, earlier = _chosen(some, speed, thickness or 0, passed)
+    face, earlier = deepest_face(some, speed, thickness or 0, passed)
     noise = np.quantile(abs(some.analytic[0][:, ::8]).mean(axis=0), 0.25)
     if not face or abs(some.at(face.due(some))).mean() < ABOVE_NOISE * noise:
         return None
@@ -127,7 +127,7 @@ def _ordinary(pairs: Pairs, surface_speed: float) -> Pairs:
     return pairs.only((loudest >= usual / ODD) & (loudest <= usual * ODD**2))
 
 
-def _chosen(
+def deepest_face(
     pairs: Pairs, speed: float, thickness: float, passed: np.ndarray
 ) -> tuple[Face | None, list[Face]]:
     """Return the wall, or the face that hides it; and the faces above that."""

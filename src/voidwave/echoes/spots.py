@@ -9,6 +9,7 @@ from scipy import ndimage
 from skimage.morphology import reconstruction
 from skimage.segmentation import watershed
 
+from voidwave.echoes.capture import Capture
 from voidwave.echoes.tfm import Focusing, decibels
 
 PIXELS = 4
@@ -17,6 +18,7 @@ APART = 2.5
 """In dB: the dip between two spots."""
 MOST_SCATTER = 0.1
 """Of the wall's echo. The elements disagree on a wide flat face, but nothing else is so bright."""
+LEFT_OF_FACES = 0.08
 MOST_SPOTS = 60
 
 
@@ -31,14 +33,23 @@ class Spot:
     """The range of x in which it is within 6 dB."""
     turn: float
     """Its phase, from that of the wall's echo."""
+    bounces: int = 0
+    """How many of its echo's two ways go by the wall."""
+    background: float = 0.0
+    """The usual level at its depth."""
 
 
-def spots_in(focusing: Focusing, *, to_wall: bool) -> list[Spot]:
-    """Return them brightest first. They are looked for down `to_wall` if its echo is taken out."""
+def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None) -> list[Spot]:
+    """Return them brightest first. They are looked for down `to_wall` if its echo is taken out.
+
+    What was taken out are the echoes of the `faces`, of which a little is always left.
+    """
     capture, (places, levels) = focusing.capture, focusing.section(PIXELS)
     wavelength, image = capture.wavelength, decibels(levels)
     is_above = capture.wall.above(places) > (-1 if to_wall else 2) * wavelength
-    searched = is_above & (places.imag > capture.dead_zone)
+    searched = is_above & (places.imag > capture.dead_zone) & focusing.lit(places)
+    if focusing.bounces:  # this view sees up to the surface, and leaves the wall to the direct one
+        searched = (capture.wall.above(places) > wavelength) & focusing.lit(places)
     is_peak = image - reconstruction(image - APART, image) >= APART - 1e-3
     is_peak &= searched & (levels == ndimage.maximum_filter(levels, 3))
     peaks = np.argwhere(is_peak)[np.argsort(-levels[is_peak], kind="stable")]
@@ -52,7 +63,11 @@ def spots_in(focusing: Focusing, *, to_wall: bool) -> list[Spot]:
         x = places.real[(basins == number) & (levels >= levels[row, column] / 2)]
         around = levels[searched & (abs(places.imag - place.imag) < 3 * wavelength)]
         across = float(x.min() + steps[2]), float(x.max() - steps[2])
-        spots.append(_spot(focusing, place, across, float(np.median(around))))
+        background = float(np.median(around))
+        if faces and capture.wall.above(place) < 2 * wavelength:
+            taken = faces.levels(place + 2j * steps).max()
+            background = math.hypot(background, LEFT_OF_FACES * taken)
+        spots.append(_spot(focusing, place, across, background))
     return sorted(spots, key=lambda spot: -spot.level)
 
 
@@ -72,24 +87,21 @@ def _spot(
     focusing: Focusing, place: complex, across: tuple[float, float], background: float
 ) -> Spot:
     value = complex(focusing.values(np.array(place)))
-    error = math.hypot(min(_scatter(focusing, place), MOST_SCATTER), background)
-    return Spot(place, abs(value), abs(value) / (error or 1e-30), across, cmath.phase(value))
+    terms = [(w * focusing.capture.at(t))[:, 0] for t, w in focusing.terms(np.array([place]))]
+    error = math.hypot(scatter(focusing.capture, np.sum(terms, axis=0)), background)
+    evidence = abs(value) / (error or 1e-30)
+    return Spot(
+        place, abs(value), evidence, across, cmath.phase(value), focusing.bounces, background
+    )
 
 
-def _scatter(focusing: Focusing, place: complex) -> float:
-    """Return the standard error of a level, from how much the elements disagree on it.
+def scatter(capture: Capture, terms: np.ndarray) -> float:
+    """Return the standard error of a level, from how much the ends disagree on its pairs' `terms`.
 
     They agree on an echo from that place. One from elsewhere turns from element to element.
     """
-    capture = focusing.capture
-    values, shares = (
-        focusing.weights * focusing.heard(np.array([place]))[:, 0],
-        np.zeros(len(capture.x), complex),
-    )
+    shares = np.zeros(capture.end_count, complex)
     for end in capture.ends:
-        np.add.at(shares, end, values / 2)
-    return (
-        math.sqrt(len(shares))
-        * float(np.std((shares * np.exp(-1j * np.angle(shares.sum()))).imag))
-        * 2
-    )
+        np.add.at(shares, end, terms / 2)
+    askew = (shares * np.exp(-1j * np.angle(shares.sum()))).imag
+    return min(float(np.linalg.norm(askew)) * (1 if capture.is_line else 2), MOST_SCATTER)

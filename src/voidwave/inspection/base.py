@@ -88,5 +88,7 @@ class Inspection(ABC):
         return []
 
     @abstractmethod
-    def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
+    def page(
+        self, outcomes: "list[Outcome]", main: "Outcome | None", paths: dict[str, Path]
+    ) -> "Page":
         """Return its part of the report."""

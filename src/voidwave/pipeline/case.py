@@ -14,6 +14,7 @@ from voidwave.pipeline.stages import MAKERS, STAGES, TUNING, Stage
 from voidwave.solver.calibration import Speed
 
 STUDIES = ("error", "effects", "scaling", "inversion")
+_OF_PICTURE = ("domain", "measurements", "inversion", "surface", "image", "transducers", "layout")
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Case:
         absent += () if self.settings.sizes_indications else ("capture", "sizes", "fits")
         absent += () if self.settings.flaws.specimens else ("campaign",)
         absent += () if self.settings.maps_coverage else ("coverage", "map", "sheet")
+        absent += () if self.settings.has_picture else _OF_PICTURE
         unscanned = self.settings.recorded and not self.settings.scanned
         return role not in absent + ("scan", "segmentation") * unscanned
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from voidwave.config.doubts import warn_of_no_effect
 from voidwave.config.load import blamed_on, check_inputs, check_resolution
-from voidwave.config.model import Settings
+from voidwave.config.model import FRAME, Settings
 from voidwave.config.sweep import variants_of
 from voidwave.config.text import located
 from voidwave.config.units import show
@@ -20,6 +20,7 @@ from voidwave.layout.pulse import with_pulse
 from voidwave.machine.ranks import mpi_launcher
 from voidwave.pipeline.case import Case, in_folders
 from voidwave.pipeline.estimates import Sizes
+from voidwave.pipeline.frames import with_frames
 from voidwave.pipeline.room import require_room
 from voidwave.pipeline.walls import with_wall
 from voidwave.scan.embedding import FEWEST_CELLS, FINER, Bounds, cell_counts
@@ -38,6 +39,8 @@ from voidwave.signals.samples import samples_needed
 from voidwave.solver.calibration import Speed
 from voidwave.traces.band import MOST_PERIODS
 
+_READ_BY = ("measurements.array", "material")
+"""The settings that bear on how a file is read."""
 MOST_STEPS = 10_000_000
 AIR_ALLOWANCE = 8
 """Before the outline is known, the specimen may be this many times smaller than its scan."""
@@ -47,6 +50,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
     """Check the settings against each other and against the headers of the user's files."""
     if is_mesh(settings.scan) and not settings.substructures:
         settings = settings.changed({"substructures": ["1/1"]})
+    settings = with_frames(settings)
     with blamed_on(configs):
         variants = variants_of(with_wall(settings))
         for variant in variants:
@@ -54,15 +58,24 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             _check_tables(variant.settings)
     warn_of_no_effect([variant.settings for variant in variants])
     bounds, voxels = _specimen(settings)
-    with unheard():  # `measure` says what there is to say of the file
-        recording = (
-            read_recording(settings.measurements, settings.acquisition)
-            if settings.recorded
-            else None
+    recording, stated, completed = None, [], list[Settings]()
+    for own in (variant.settings for variant in variants):
+        if completed and settings.joins_frames and not completed[0].has_picture:
+            # No job's settings depend on this frame's echoes, and a scan has too many to read here.
+            changes = {FRAME: own.measurements.array.frame}
+            stated.append(stated[0].changed(changes))
+            completed.append(completed[0].changed(changes))
+            continue
+        if own.recorded and (not stated or any(key.startswith(_READ_BY) for key in settings.sweep)):
+            with unheard():  # `measure` says what there is to say of the file
+                recording = read_recording(own.measurements, own.acquisition, own.material)
+        with blamed_on(configs):
+            stated.append(_stated(own, recording))
+            completed.append(_completed(stated[-1], bounds, recording))
+    if len({each.has_picture for each in completed}) > 1:
+        raise InputError(
+            "sweep: inversion.recipe: none cannot be compared with others. Run it alone."
         )
-    with blamed_on(configs):
-        stated = [_stated(variant.settings, recording) for variant in variants]
-        completed = [_completed(each, bounds, recording) for each in stated]
     if is_mesh(settings.scan):
         completed = _with_voxels(completed, bounds)
         bounds, voxels = _specimen(completed[0])
@@ -74,7 +87,8 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
         with blamed_on(configs):
             check_within(own, bounds)
-        check_positions(own, bounds, recording, inspection_for(own).frame)
+        if own.has_picture:
+            check_positions(own, bounds, recording, inspection_for(own).frame)
         cases.append(Case(own, sizes, variant, stated=given))
     return in_folders(cases)
 
@@ -116,7 +130,7 @@ def check_machine(cases: Sequence[Case], gpus: list[int]) -> None:
             f"solver.ranks is {ranks}, and each needs a GPU of its own, but there are {len(gpus)}. "
             "Use fewer ranks, or solver.backend: cpu."
         )
-    for case in cases:
+    for case in (each for each in cases if each.settings.has_picture):
         settings = case.settings
         # Each job checks again, once the outline has given the true size.
         allowance = AIR_ALLOWANCE if may_be_mostly_air(settings) else 1
@@ -198,10 +212,12 @@ def _sizes(
 ) -> Sizes:
     (part,) = settings.parts
     inspection = inspection_for(settings)
+    if recording and not settings.has_picture:
+        return Sizes((0,), recording.samples, 1, recording.heard or len(recording.sensors) ** 2)
     grid = inspection.frame(bounds, settings, part).grid
     if recording:
         steps = steps_of(recording, settings, inspection.speed_margin)
-        sources, sensors = len(recording.sources), len(recording.sensors)
+        sources, sensors = recording.shot_count, len(recording.sensors)
     else:
         steps = step_count(settings, grid, settings.measurements.quality)
         sources, sensors = map(len, nominal_places(settings))

@@ -283,6 +283,15 @@ _TABLE = (
         in_sweep="once",
     ),
     Stage(
+        "join",
+        "inspection.plate.scan:run",
+        settings=(*_EVERYTHING, "sweep"),
+        reads=("summary", "capture", "fits", "sizes"),
+        writes={"joined": "report.html", "frames": "summary.csv", "flaws": "voids.csv"},
+        cost="calibrate",
+        in_sweep="once",
+    ),
+    Stage(
         "shape",
         "design.stage:run",
         settings=("design", *_SOLVER, "solver.gradient"),

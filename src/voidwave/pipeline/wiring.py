@@ -7,7 +7,7 @@ import shlex
 import sys
 import traceback
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from voidwave.pipeline import receipts
 from voidwave.pipeline.call import Call
 from voidwave.pipeline.case import Case
 from voidwave.pipeline.estimates import Estimate
+from voidwave.pipeline.frames import with_frames
 from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.pipeline.stages import MAKERS, STAGES
 from voidwave.pipeline.walls import WALL
@@ -74,9 +75,10 @@ def _is_submitting(jobs: int | None) -> bool:
 
 class Wiring:
     def __init__(self, workflow: Any, settings: Settings, configs: list[Path]) -> None:
-        self.settings, self._on_node = settings, bool(workflow.remote_exec)
+        self._on_node = bool(workflow.remote_exec)
         with blamed_on(configs):
             check_design(settings.design)
+        self.settings = settings = with_frames(settings)
         self.cases = prepare(settings, configs) if settings.inverts else []
         self._whole, self.call = Case(settings), cache(self._call)
         self._seconds_of_all = cache(self._sum_seconds)
@@ -115,6 +117,7 @@ class Wiring:
         return (
             self._pattern(MAKERS[role].name, MAKERS[role].writes[role])
             if self._whole.has(role)
+            and all(case.has(role) or role == "campaign" for case in self.cases[:1])
             else []
         )
 
@@ -199,6 +202,8 @@ class Wiring:
     def _case(self, name: str, variant: str) -> Case:
         if STAGES[name].target or name == "compare":
             return self._whole
+        if name == "join":
+            return replace(self._whole, sizes=self.cases[0].sizes)
         return next(case for case in self.cases if case.folders[name] == variant)
 
     def _call(self, name: str, variant: str, part: str, source: str) -> Call:
@@ -210,6 +215,9 @@ class Wiring:
             and receipts.did_without(call, "capture")
         ):
             call.files["capture"] = []
+        if name == "join":
+            for role in STAGES[name].reads:
+                call.files[role] = [case.path(role, "1/1") for case in self.cases]
         if name == "compare":
             if not self.settings.sweep:  # its page says what `layout` has chosen
                 call.values["acquisition.frequency"] = self.cases[0].settings.frequency

@@ -24,7 +24,7 @@ from voidwave.scan.seeding import shares_sampled
 from voidwave.store.atomic import write_table
 from voidwave.store.hdf5 import read_findings
 from voidwave.store.layout import Layout
-from voidwave.store.results import Metrics
+from voidwave.store.results import Metrics, read_metrics
 from voidwave.store.scan import read_scan
 from voidwave.store.specimen import read_domain
 
@@ -65,12 +65,14 @@ def write_report(
     settings: Settings,
     paths: dict[str, Path],
     outcomes: Sequence[Outcome],
-    main: Outcome,
+    main: Outcome | None,
     page: Page,
     doubt: str,
 ) -> None:
-    """`paths` has the files of the `main` substructure."""
-    write_table(paths["summary"], SUMMARY_COLUMNS, [summary_row(each.metrics) for each in outcomes])
+    """`paths` has the files of the `main` substructure. A run with no inversion has no outcome."""
+    metrics = main.metrics if main else read_metrics(paths["metrics"])
+    rows = [each.metrics for each in outcomes] or [metrics]
+    write_table(paths["summary"], SUMMARY_COLUMNS, list(map(summary_row, rows)))
     roles = ("scan", "capture", "domain", "truth", "measurements", "inversion")
     findings = [read_findings(path) for role, path in paths.items() if role in roles]
     warnings = [text for each in findings for text in each.warnings]
@@ -80,28 +82,29 @@ def write_report(
         paths["report"],
         page.template,
         name=settings.name,
-        head=_head(settings),
+        head=head_of(settings),
         footer=" · ".join(filter(None, (settings.name, settings.report.part[:60]))),
         answer=page.answer,
         physics=RECORDED[settings.physics],
-        notes=notes_on(settings, paths["domain"]),
+        notes=notes_on(settings, paths["domain"]) if main else [],
         warnings=list(dict.fromkeys(warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},
         doubt=doubt,
-        fit=fit_facts(main, page.left),
+        fit=fit_facts(main, page.left) if main else {"Trust": page.left(metrics)},
+        metrics=metrics,
         main=main,
         outcomes=outcomes,
-        scored=main.true is not None,
+        scored=bool(main and main.true),
         pictures=_pictures(page, outcomes, main, paths),
         tables=[_void_rows(outcome, MOST_ROWS // len(outcomes)) for outcome in outcomes],
         facts=_facts(settings, outcomes, paths),
         settings=_as_lines(used(settings)),
-        constants=_as_yaml(main.metrics.constants) if main.metrics.constants else "",
+        constants=_as_yaml(metrics.constants) if metrics.constants else "",
         **page.context,
     )
 
 
-def _head(settings: Settings) -> dict[str, str]:
+def head_of(settings: Settings) -> dict[str, str]:
     told = settings.report
     signals = Path(settings.measurements.path).name if settings.measurements.path else "simulated"
     return {
@@ -189,14 +192,15 @@ def what_was_sampled(settings: Settings, path: Path) -> str:
 
 
 def _pictures(
-    page: Page, outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]
+    page: Page, outcomes: Sequence[Outcome], main: Outcome | None, paths: dict[str, Path]
 ) -> dict[str, list[Picture]]:
     sections = page.sections
     caption = "Each update's weighted misfit, as a share of the signals' energy."
-    if len(main.metrics.phases) > 1:
+    if main and len(main.metrics.phases) > 1:
         caption += " It rises where a phase takes in a wider band."
-    sections["fit"]["convergence"] = (partial(charts.convergence_figure, outcomes), caption)
-    if {"pulse", "sensor_gains"} & set(main.history.curves):
+    if main:
+        sections["fit"]["convergence"] = (partial(charts.convergence_figure, outcomes), caption)
+    if main and {"pulse", "sensor_gains"} & set(main.history.curves):
         caption = "What was fitted beside the voids. A dead or loose transducer has a low gain."
         sections["fit"]["instrument"] = (partial(instrument_figure, main, page.gains), caption)
     drawings = {name: each for section in sections.values() for name, each in section.items()}

@@ -116,7 +116,9 @@ def import_recording(
     times = np.arange(steps_of(recording, settings, treatment.speed_margin)) * dt
     limits, (start, end) = limits_of(recording), settings.measurements.gate or WHOLE
     from_rest = recording.t0 <= 0 and not (start or treatment.muted_until)
-    traces = np.zeros((len(sources), len(sensors), len(times)), np.float32)
+    traces = np.zeros((recording.shot_count, len(sensors), len(times)), np.float32)
+    starts = _starts(recording)
+    gaps = np.linalg.norm(sources[:, None] - sensors, axis=2)
     recorded, clipped = np.zeros(traces.shape[:2], dtype=bool), np.zeros(traces.shape, dtype=bool)
     for source, shot in enumerate(recording.shots()):
         recorded[source] = heard = conditioning.is_alive(shot)
@@ -126,7 +128,7 @@ def import_recording(
         marks = conditioning.clipped_samples(shot, limits)
         clipped[source, heard] = conditioning.spread(marks, recording.dt, since, period / 2)
         travel = (
-            np.linalg.norm(sensors[heard] - sources[source], axis=1) / settings.material.wave_speed
+            gaps[np.isfinite(starts[source])][:, heard].min(axis=0) / settings.material.wave_speed
         )
         silent = ((0.9 * travel - period - recording.t0) / recording.dt).astype(int)
         offsets = conditioning.offsets_of(shot, silent, from_rest=from_rest)
@@ -135,8 +137,12 @@ def import_recording(
 
     masked = clipped
     if treatment.muted_until:
-        gaps = np.linalg.norm(sources[:, None] - sensors, axis=2)
-        since = times - treatment.muted_until(gaps, domain.frame.grid.spacing)[..., None]
+        until = treatment.muted_until(gaps, domain.frame.grid.spacing)
+        if recording.firings:  # from the firing of the element that is nearest to each sensor
+            nearest = np.array([(gaps + np.c_[0 * own]).T for own in starts])
+            nearest = np.nanargmin(nearest, axis=2)
+            until = np.take_along_axis(starts, nearest, 1) + np.take_along_axis(until, nearest, 0)
+        since = times - until[..., None]
         masked, clipped = masked | (since < 0), clipped & (since >= 0)
         traces *= conditioning.ramp(since / period + 2)
     if recording.t0 > 0:  # nothing is known before the record, and a filter needs time to settle
@@ -149,7 +155,7 @@ def import_recording(
     traces *= conditioning.ramp((times - start) / period + 2.5).astype(np.float32)
     within = (times >= start) & (times <= end)
     # A mute covers the time in which a sensor beside a source is modelled badly.
-    near_matters = settings.elastic and not treatment.muted_until
+    near_matters = settings.elastic and not (treatment.muted_until or recording.firings)
     apart = _apart(recording, settings, recorded) if near_matters else np.ones_like(recorded)
     _tell(recording, recorded, clipped & within)
     recorded &= apart
@@ -158,8 +164,11 @@ def import_recording(
 
     fired = np.asarray(recorded.any(axis=1))
     wavelet = _wavelet(recording, settings, times - treatment.delay)
-    options = _options(recording, settings, domain, fired)
-    survey = Survey(sources[fired], sensors, wavelet, dt, **options)
+    kept = np.ones(len(sources), bool) if recording.firings else fired
+    options = _options(recording, settings, domain, kept)
+    if laws := recording.firings:
+        options |= {"delays": laws.delays[fired], "weights": laws.weights[fired]}
+    survey = Survey(sources[kept], sensors, wavelet, dt, **options)
     return Measurements(
         with_directions(survey, domain.frame.grid, domain.share) if settings.elastic else survey,
         traces[fired] / np.abs(traces).max(),
@@ -170,6 +179,13 @@ def import_recording(
         masked=masked[fired] if masked.any() else None,
         delay=treatment.delay,
     )
+
+
+def _starts(recording: Recording) -> np.ndarray:
+    """Return ``(shot, source)``: when each fires, and NaN if it does not."""
+    if laws := recording.firings:
+        return np.where(laws.weights, laws.delays, np.nan)
+    return np.where(np.eye(len(recording.sources)), 0, np.nan)
 
 
 def _placed(recording: Recording, kind: str, domain: Domain) -> np.ndarray:

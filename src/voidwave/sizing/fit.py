@@ -63,7 +63,7 @@ class Fitter:
         self._changes = np.array(changes, np.complex64)
         self._synthesis = lru_cache(8)(focus.synthesis)
         self._wall = lru_cache(4)(self._notch_wall)
-        sines = (focus.paths.real / abs(focus.paths))[focus.ends].sum(axis=0)
+        sines = focus.aslant[focus.ends].sum(axis=0)
         self._slips = np.exp(-1j * np.outer(SLIPS, sines) * omega.mean() * focus.period)
         self._ends = np.eye(len(focus.groups))[focus.ends].sum(axis=0)
 
@@ -79,6 +79,8 @@ class Fitter:
         if self.focus.by_wall and not guess.top_only:
             once, twice = self._shares_by_wall(guess.shape)
             whole = whole + once * routes[:, 4] + twice * routes[:, 5]
+            if self.focus.capture.is_shear:  # those take the place of the converted echoes
+                routes[:, 1], routes[:, 3] = once * routes[:, 4], twice * routes[:, 5]
         direct = [synthesis[:, 0] @ (whole * own[:, None]) for own in self._changes]
         converted = synthesis[:, 1:] @ routes[:, 1:4]
         terms = [*direct, converted[:, 0] + converted[:, 1], converted[:, 2]]
@@ -90,6 +92,8 @@ class Fitter:
             return 0.5, 0.0
         # On its way back from the wall, a wave meets the flaw in the flaw's own shadow. That is as
         # deep as the flaw fills the first Fresnel zone; a notch takes from beside its faces too.
+        if self.focus.is_oblique:
+            return 1.0, 1.0
         unit = self.focus.wavelength
         casts = shape.width + isinstance(shape, Notch) * math.sqrt(unit * shape.height) / 2
         zone = math.sqrt(
@@ -103,7 +107,8 @@ class Fitter:
         adjoint = columns.conj().swapaxes(-1, -2)
         gram, pull = (adjoint @ columns).astype(complex), (adjoint @ self.data[..., None])[..., 0]
         slip = np.full(len(guesses), len(SLIPS) // 2)
-        if may_slip:
+        # Seen aslant, a slip would change the way by the wall too.
+        if may_slip and not (self.focus.by_wall and self.focus.is_oblique):
             slip = abs(pull[..., 0] @ self._slips.conj().T).argmax(axis=1)
         pull *= self._slips[slip].conj()[..., None]
         logs = np.zeros((len(guesses), self._ends.shape[1]))
@@ -138,7 +143,9 @@ class Fitter:
         costs += (holding * abs(mix) ** 2).sum(axis=1)
         moved = (
             replace(guess, shape=replace(guess.shape, top=guess.shape.top + by))
-            for guess, by in zip(guesses, self.focus.wavelength * SLIPS[slip], strict=True)
+            for guess, by in zip(
+                guesses, self.focus.wavelength * SLIPS[slip] * self.focus.look / 1j, strict=True
+            )
         )
         return list(map(Fit, moved, residuals, costs.tolist(), mix[:, 0].tolist()))
 
@@ -176,10 +183,11 @@ class Fitter:
         """Return the best tilt's fit for each width."""
         focus, tones = self.focus, replace(self.focus.tones, shear_speed=shear_speed)
         counts = focus.tones.counts(abs(complex(height, max(widths))) / 2)
-        centres = np.array([Notch(focus.top, height, 0, tilt).centre for tilt in tilts])
-        beams, best = focus.beams(centres, tilts, counts), []
+        best, beams = [], None
         for width in widths:
-            shapes = (Notch(focus.top, height, width, tilt) for tilt in tilts.tolist())
+            shapes = [focus.notch(height, width, tilt) for tilt in tilts.tolist()]
+            if beams is None or focus.is_oblique:
+                beams = focus.beams(np.array([each.centre for each in shapes]), tilts, counts)
             guesses = [Guess(shape, shear_speed, top_only) for shape in shapes]
             echoes = NotchWall(height, width, tones, counts).echoes(beams)
             best.append(best_of(self.fits(guesses, echoes)))

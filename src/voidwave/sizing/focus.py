@@ -5,7 +5,8 @@ what one group hears of another. Summing lifts the faint echoes out of the noise
 keep their angles apart. The wall's echo is divided out, which leaves a short pulse.
 
 A flaw is lit by way of the wall too. To use those echoes, which come with the wall's own, the
-capture must have that one taken out.
+capture must have that one taken out. Shear waves may also show a flaw only by way of the wall. It
+is then fitted in the wall's mirror image, where its lower end is the top.
 """
 
 import math
@@ -14,14 +15,23 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from voidwave.echoes.beams import Beam
 from voidwave.echoes.capture import BEFORE, Capture
 from voidwave.echoes.probe import Probe, ideal_wall
-from voidwave.echoes.waves import Tones, directions, radiated, reflected, regridded, turned
+from voidwave.echoes.waves import Tones, directions, regridded, turned
+from voidwave.sizing.shapes import Hole, Notch, WallNotch
 from voidwave.traces.conditioning import ramp
 
-GROUPS = 8
+GROUPS = (8, 4)
+"""Of elements, and of laws beside them."""
 STEEPEST = math.radians(55)
 """Elements that see the indication at a greater angle are left out."""
+DIMMEST = 0.2
+"""Or in any but a plain capture, those that light it less than this share of the best."""
+OBLIQUE = math.sin(math.radians(20))
+"""From this angle on, a notch's corners echo, and no longer its top."""
+HIGHEST_TOP = 2.8
+"""In wavelengths of the pressure wave, over a foot on the wall. A higher one has its own spot."""
 MARGIN = 3.0
 """The periods before an echo's peak, and after it, that belong to it."""
 TOP_LASTS = 5.0
@@ -50,27 +60,79 @@ class Focus:
         by_wall: bool = False,
     ) -> None:
         """`reach` is the greatest height to be tried. The top lies within `room` of `near`."""
-        self.capture, self.probe = capture, probe
+        self.capture, self.probe, self._near = capture, probe, near
         self.period, self.wavelength = capture.period, capture.wavelength
-        gap = max(0.0, float(capture.wall.above(near))) + self.wavelength
-        self.by_wall, self.reach = by_wall, min(reach, gap)
+        self.is_image = bool(capture.wall.above(near) < -self.wavelength and capture.skips)
+        self.look = self._look(near)
+        """The direction from which the array sees it."""
+        gap = max(0.0, self._gap(near)) + self.wavelength
+        self.is_corner = by_wall and self.is_oblique and gap < 1.5 * self.wavelength
+        """Whether it is a flaw's foot on the wall, whose top echoes sooner."""
+        self.by_wall, self.reach = (
+            by_wall,
+            min(reach, HIGHEST_TOP * capture.speed * self.period if self.is_corner else gap),
+        )
         # The last echo of note runs down the flaw as a surface wave, and returns through the solid.
-        last = self.reach * (1 / capture.speed + 1.08 / shear_speed)
-        self.span = last * (1 + self.by_wall) + 2 * MARGIN * self.period
+        last = self.reach * (1 / capture.paths.speed + 1.08 / shear_speed)
+        sooner = 2 * self.reach * self.look.imag / capture.paths.speed * self.is_corner
+        last = sooner or last
+        self.span = last * (1 + self.by_wall) + (2 * MARGIN + 2 * self.is_corner) * self.period
         self.times = np.arange(
-            -MARGIN * self.period, last + self.period * (1 + 3 * self.by_wall), self.period / RATE
+            -MARGIN * self.period - sooner,
+            last + self.period * (1 + 3 * self.by_wall),
+            self.period / RATE,
         )
         self.tones = Tones(self._omega(self.span), capture.speed, shear_speed)
         self.top = self._brightest_near(
             near, min(room, 0.6 * self.wavelength, (gap - self.wavelength) / 6)
         )
-        self.gap = float(capture.wall.above(self.top))
-        """From the top to the wall."""
+        """Where its first echo comes from. Seen aslant, that is beside the middle of its top."""
+        self.gap = self._gap(self.top)
+        """From there to the wall."""
         self.groups = self._groups()
-        self.ends = np.array(np.triu_indices(len(self.groups)))
-        """``(2, channel)``: the groups of each."""
-        self._shares = self._shares_of_pairs()
+        self.ends, self._shares = self._shares_of_pairs()
+        """``(2, channel)``: the groups of each; and ``(channel, pair)``."""
         self.measured, self.noise, self.usable = self._channels()
+
+    def _gap(self, place: complex) -> float:
+        return float(self.capture.wall.above(place) + self.capture.wall.depth * self.is_image)
+
+    def _ways(self, place: complex) -> np.ndarray:
+        """Return the direction in which each end's wave passes a place."""
+        times = self.capture.beam.times(place + np.array([0, 1, 1j]) * self.wavelength / 100)
+        rises = (times[:, 1:] - times[:, :1]) @ np.array([1, 1j])
+        return np.asarray(rises / np.maximum(abs(rises), 1e-30))
+
+    def _look(self, place: complex) -> complex:
+        if self.capture.is_plain:
+            return 1j
+        weights, ends = self._weights(place), self.capture.ends
+        mean = complex(self._ways(place)[ends].sum(axis=0) @ weights[ends].prod(axis=0))
+        return mean / abs(mean) if mean else 1j
+
+    def hole(self, diameter: float) -> Hole:
+        """Return the one whose first echo comes from the top. So do the next two."""
+        return Hole(self.top + diameter / 2 * (self.look - 1j), diameter)
+
+    def notch(self, height: float, width: float, tilt: float) -> Notch:
+        return Notch(self.top + self.beside(width) * np.exp(-1j * tilt), height, width, tilt)
+
+    def wall_notch(self, height: float, width: float) -> WallNotch:
+        lower = (0 if self.is_corner else height) - self.gap
+        place = (
+            self.top
+            + self.beside(width)
+            + lower * self.look.imag / (self.look.real or math.inf) * self.is_oblique
+        )
+        return WallNotch.on(self.capture.wall, place, height, width)
+
+    @property
+    def is_oblique(self) -> bool:
+        return abs(self.look.real) > OBLIQUE
+
+    def beside(self, width: float) -> float:
+        """Return how far the middle of a top lies beyond its near corner, if that echoes first."""
+        return math.copysign(width / 2, self.look.real) * self.is_oblique
 
     def _omega(self, span: float) -> np.ndarray:
         step, (low, high) = 2 * np.pi / span, self.probe.band
@@ -86,9 +148,21 @@ class Focus:
     @cached_property
     def _latest(self) -> np.ndarray:
         """Until when each pair is used."""
-        return self.capture.wall_due + (
-            WALL_LASTS * self.period if self.by_wall else -self.probe.rise
-        )
+        capture, near = self.capture, np.array(self._near)
+        if capture.is_plain:
+            return capture.wall_due + (
+                WALL_LASTS * self.period if self.by_wall else -self.probe.rise
+            )
+        if self.by_wall and not capture.is_shear:
+            foot = capture.due(capture.wall.foot(near))
+            return np.asarray(np.maximum(capture.wall_due, foot) + WALL_LASTS * self.period)
+        if self.by_wall or self.is_image or not capture.has_wall:
+            return np.full(len(capture.traces), capture.times[-1])
+        # The flaw's own echo by way of the wall ends what is straight.
+        sooner = (capture.due(near) + capture.due(capture.wall.mirrored(near))) / 2
+        if not (capture.is_shear or self.is_oblique):
+            sooner = np.minimum(sooner, capture.wall_due)
+        return np.asarray(sooner - self.probe.rise)
 
     def _aligned(self, place: complex) -> tuple[np.ndarray, np.ndarray]:
         """Return frequencies, and each pair's spectrum with the place's echo at time 0."""
@@ -101,12 +175,12 @@ class Focus:
 
     def _brightest_near(self, near: complex, room: float) -> complex:
         capture, (omega, spectra) = self.capture, self._aligned(near)
-        matrix = np.zeros((len(omega), len(capture.x), len(capture.x)), np.complex64)
+        matrix = np.zeros((len(omega), capture.end_count, capture.end_count), np.complex64)
         weights = self._weights(near)
         matrix[:, *capture.ends] = spectra.T * weights[capture.ends].prod(axis=0)
         steps = np.linspace(-room, room, 25)
         places = (near + steps + 1j * steps[:, None]).ravel()
-        later = capture.paths.times(places).T - capture.paths.times(near)
+        later = capture.beam.times(places).T - capture.beam.times(near)
         turns = (turned(each * later) for each in omega)
         image = sum(
             (turn @ own * turn).sum(axis=1) for turn, own in zip(turns, matrix, strict=True)
@@ -114,17 +188,30 @@ class Focus:
         return complex(places[np.abs(image).argmax()])
 
     def _weights(self, place: complex) -> np.ndarray:
-        steep = abs(np.angle(self.capture.paths.rays(place) / 1j))
-        return np.asarray(self.probe.gains * (steep < max(STEEPEST, np.sort(steep)[:4].max())))
+        capture, count = self.capture, len(self.capture.x)
+        if capture.is_plain:
+            steep = abs(np.angle((place - capture.x) / 1j))
+            return np.asarray(self.probe.gains * (steep < max(STEEPEST, np.sort(steep)[:4].max())))
+        light = abs(capture.beam.at(np.array(place))[1]) * (self.probe.gains > 0)
+        is_lit = [each > DIMMEST * each.max(initial=0) for each in np.split(light, [count])]
+        return np.asarray(self.probe.gains * np.concatenate(is_lit))
 
     def _groups(self) -> np.ndarray:
-        """Return ``(group, element)`` weights. An element on a border is shared."""
-        weights = self._weights(self.top)
-        live = np.flatnonzero(weights)
-        edges = np.linspace(0, len(live), max(1, min(GROUPS, len(live) // 3)) + 1)[:, None]
-        groups = np.zeros((len(edges) - 1, len(weights)))
-        groups[:, live] = np.diff(np.clip(edges - np.arange(len(live)), 0, 1), axis=0)
-        groups *= weights
+        """Return ``(group, end)`` weights. An end on a border is shared."""
+        weights, count, found = self._weights(self.top), len(self.capture.x), []
+        is_law, has_elements = np.arange(len(weights)) >= count, weights[:count].any()
+        for is_own, most, fewest in (
+            (~is_law, GROUPS[0], 1 if self.capture.is_line else 3),
+            (is_law, GROUPS[bool(has_elements)], 1),
+        ):
+            if len(live := np.flatnonzero(weights * is_own)):
+                edges = np.linspace(0, len(live), max(1, min(most, len(live) // fewest)) + 1)[
+                    :, None
+                ]
+                groups = np.zeros((len(edges) - 1, len(weights)))
+                groups[:, live] = np.diff(np.clip(edges - np.arange(len(live)), 0, 1), axis=0)
+                found.append(groups * weights)
+        groups = np.concatenate(found)
         return np.asarray(groups / (groups @ self.probe.gains)[:, None])
 
     @cached_property
@@ -132,13 +219,13 @@ class Focus:
         """Of the pairs."""
         return np.asarray(self.probe.gains[self.capture.ends].prod(axis=0))
 
-    def _shares_of_pairs(self) -> np.ndarray:
-        """Return ``(channel, pair)``."""
-        (i, j), (one, other) = self.capture.ends, self.groups[self.ends]
+    def _shares_of_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        ends = np.array(np.triu_indices(len(self.groups)))
+        ends = ends[:, ends[0] == ends[1]] if self.capture.is_line else ends
+        (i, j), (one, other) = self.capture.ends, self.groups[ends]
         shares = one[:, i] * other[:, j] + (i != j) * one[:, j] * other[:, i]
-        return np.asarray(
-            shares / np.maximum(shares @ self._gains, 1e-300)[:, None]
-        )  # some may be missing
+        is_heard = (totals := shares @ self._gains) > 0
+        return ends[:, is_heard], shares[is_heard] / totals[is_heard, None]
 
     def _channels(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the mean of each channel's pairs, its variance, and the times that may be used."""
@@ -153,6 +240,7 @@ class Focus:
         last = np.minimum(self._latest, capture.times[-1]) - 1.5 * self.period
         # The top's echo comes a second time, by way of the surface.
         again = abs(self.times - 2 * self.top.imag / capture.speed) < 1.5 * self.period
+        again &= not self.is_oblique
         clear = (at >= first[:, None]) & (at <= last[:, None]) & ~again
         return mean, np.maximum(scatter, 0), (shares * gains) @ clear > 0.95
 
@@ -162,10 +250,14 @@ class Focus:
         power = abs(self.measured) ** 2 * self.usable
         typical = power.sum(axis=0) / np.maximum(self.usable.sum(axis=0), 1)
         variance = self.noise + MODEL_ERROR**2 * (power + typical) / 2
-        if self.by_wall:
+        if self._has_wall_echo:
             variance += abs(WALL_ERROR * self._wall_echo(self._pulse)) ** 2
         variance = ndimage.gaussian_filter1d(variance, 0.7 * RATE, mode="nearest")
         return np.asarray(self.usable / np.sqrt(variance + 1e-300))
+
+    @property
+    def _has_wall_echo(self) -> bool:
+        return self.by_wall and not self.capture.is_shear
 
     @cached_property
     def _pulse(self) -> np.ndarray:
@@ -188,7 +280,7 @@ class Focus:
         The pulse and the gains were fitted to that echo with this flaw's in it, and have taken up
         some of the flaw's. So the fit leaves all out that a change in them could make.
         """
-        if not self.by_wall:
+        if not self._has_wall_echo:
             return np.zeros((*self.measured.shape, 0), np.complex64)
         omega, lags = self.tones.omega, np.arange(-BEFORE, WALL_LASTS, 1 / RATE) * self.period
         pulses = self._wall_echo(self._pulse * np.exp(-1j * np.outer(lags, omega)))
@@ -197,44 +289,72 @@ class Focus:
         basis, sizes, _ = np.linalg.svd((terms * self.weights).reshape(len(terms), -1).T, False)
         return np.asarray(basis[:, sizes > 0.02 * sizes[0]].reshape(*self.measured.shape, -1), "c8")
 
+    def _of_groups(self, values: np.ndarray) -> np.ndarray:
+        return np.asarray(self.groups @ (self.probe.gains * values))
+
     @cached_property
-    def paths(self) -> np.ndarray:
-        """From the middle of each group to the top, as x + i depth."""
-        return np.asarray(self.groups @ (self.probe.gains * self.capture.paths.rays(self.top)))
+    def aslant(self) -> np.ndarray:
+        """For each group, the sine of its wave's angle to the `look`."""
+        return -(self._of_groups(self._ways(self.top)) / self.look).imag
+
+    @property
+    def middles(self) -> np.ndarray:
+        """The x of the groups."""
+        capture = self.capture
+        weights = abs(capture.laws.of_ends(np.arange(capture.end_count), len(capture.x)).weights)
+        return self._of_groups(weights @ capture.paths.elements.real / weights.sum(axis=1))
+
+    def _wave(self, *, is_shear: bool) -> Beam:
+        return self.capture.beam_of(is_shear=is_shear, shear_speed=self.tones.shear_speed)
+
+    @cached_property
+    def _lags(self) -> np.ndarray:
+        """For each group, by how much its shear wave is later than the one that is focused."""
+        own = self._wave(is_shear=True).times(self.top) - self.capture.beam.times(self.top)
+        return self._of_groups(own)
 
     @cached_property
     def _beams(self) -> list[np.ndarray]:
-        """For each wave ``(frequency, group, direction)`` about the top, which it reaches at 0."""
-        radius = (2 if self.by_wall else 1.2) * self.reach + self.wavelength
-        pressure, shear = (self._beam(self.top, each, radius) for each in (False, True))
-        if self.by_wall:  # those follow the direct ones
-            mirrored = self._beam(complex(self.capture.wall.mirrored(self.top)), False, radius)
-            pressure = np.concatenate([pressure, mirrored], axis=1)
-        return [pressure, shear]
+        """For each wave ``(frequency, group, direction)`` about the top, which it reaches at 0.
 
-    def _beam(self, place: complex, shear: bool, radius: float) -> np.ndarray:
-        """A `place` other than the top is its image in the wall, and gives the reflected beam."""
-        capture, tones, wall = self.capture, self.tones, self.capture.wall
-        apart, k, count = (
-            capture.paths.rays(place),
-            tones.wavenumbers[shear],
-            tones.counts(radius)[shear],
+        Where shear waves are focused, the pressure wave is faint and far sooner, and is left out.
+        """
+        radius, is_shear = (
+            (2 if self.by_wall else 1.2) * self.reach + self.wavelength,
+            self.capture.is_shear,
         )
-        delays = np.exp(1j * np.outer(tones.omega, capture.paths.times(self.top)))
+        own, other = (self._beam(self.top, each, radius) for each in (is_shear, not is_shear))
+        if self.by_wall:  # those follow the direct ones
+            image = complex(self.capture.wall.mirrored(self.top))
+            own = np.concatenate([own, self._beam(image, is_shear, radius, upward=True)], axis=1)
+        return [other[:, :0], own] if is_shear else [own, other]
+
+    def _beam(
+        self, place: complex, shear: bool, radius: float, *, upward: bool = False
+    ) -> np.ndarray:
+        """The one that the wall sends `upward` is worked out at the top's image in it."""
+        capture, tones, beam = self.capture, self.tones, self._wave(is_shear=shear)
+        k, count, paths = tones.wavenumbers[shear], tones.counts(radius)[shear], beam.paths
+        delays = np.exp(1j * np.outer(tones.omega, capture.beam.times(self.top)))
         fired = (delays[:, None] * (self.groups * self.probe.gains)).astype(np.complex64)
-        ways = directions(2 * math.ceil(0.6 * k[-1] * abs(apart).max() + count))
+        if capture.laws:
+            fired = fired @ np.stack([capture.laws.mixing(w, len(capture.x)) for w in tones.omega])
+        farthest = abs(place - paths.elements).max()
+        ways = directions(2 * math.ceil(0.6 * k[-1] * farthest + count))
         ways = ways[: len(ways) // 2]  # those that lead into the plate
-        sent = radiated(ways.real, tones.ratio, shear) * ramp(ways.imag / 0.15)
-        sent = sent * np.sinc(np.outer(k, ways.real) * capture.width / (2 * np.pi))
-        along = (apart[:, None] * ways.conj()).real
-        beams = np.stack([own @ turned(-each * along) for own, each in zip(fired, k, strict=True)])
-        late = np.outer(k - tones.wavenumbers[0], abs(self.paths))
+        sent = beam.sent(ways.real, tones.omega[:, None]) * ramp(ways.imag / 0.15)
+        times = paths.plane_times(place, ways)
+        beams = np.stack(
+            [own @ turned(-w * times) for own, w in zip(fired, tones.omega, strict=True)]
+        )
+        late = np.outer(tones.omega, self._lags * shear)
         beams = beams * sent[:, None] * np.exp(1j * late)[..., None] * np.pi / len(ways)
-        if place == self.top:
+        if upward or self.is_image:
+            beams *= beam.reflected(ways)
+        if not upward:
             return regridded(np.concatenate([beams, 0 * beams], axis=-1), count).astype("c8")
-        beams *= reflected((ways / wall.along).real, tones.ratio)
-        upward = np.concatenate([0 * beams, beams[..., ::-1]], axis=-1)
-        return regridded(upward, count, -2 * wall.slope).astype("c8")
+        beams = np.concatenate([0 * beams, beams[..., ::-1]], axis=-1)
+        return regridded(beams, count, -2 * capture.wall.slope).astype("c8")
 
     def beams(self, centres: np.ndarray, tilts: np.ndarray, counts: list[int]) -> list[np.ndarray]:
         """Return for each wave the beams as flaws with these centres and tilts meet them."""
@@ -250,8 +370,10 @@ class Focus:
 
         The routes are by pressure waves, by a shear wave one way or the other, and by both.
         """
-        omega, late = self.tones.omega, abs(self.paths) * (1 / shear_speed - 1 / self.tones.speed)
-        one, other = late[self.ends]
+        omega, fast = self.tones.omega, 1 / self.tones.speed
+        one, other = (
+            self._lags[self.ends] * (1 / shear_speed - fast) / (1 / self.tones.shear_speed - fast)
+        )
         since = self.times - np.transpose([0 * one, one, other, one + other])[..., None]
         weights = self.weights[:, None] * (since >= self.times[0])
         if top_only:
@@ -266,7 +388,7 @@ class Focus:
         Two more routes may follow: by way of the wall once, and both there and back.
         """
         (one, other), count = self.ends[..., None], len(self.groups)
-        shear = 1 + self.by_wall
+        shear = (1 + self.by_wall) * (not self.capture.is_shear)
         beams = [
             (0, 0),
             (shear, 0),
@@ -277,4 +399,5 @@ class Focus:
         rows, columns = np.transpose(beams) * count
         routes = echoes.T[other + columns, one + rows].astype(np.complex64)
         routes[:, 4:5] += routes[:, 6:]
+        routes[:, 1:4] *= not self.capture.is_shear
         return np.asarray(routes[:, :6])

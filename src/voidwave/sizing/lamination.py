@@ -14,7 +14,7 @@ from voidwave.echoes.capture import Capture
 from voidwave.echoes.faces import STEEPEST
 from voidwave.echoes.probe import Probe
 from voidwave.echoes.spots import Spot
-from voidwave.echoes.waves import radiated, turned
+from voidwave.echoes.waves import turned
 from voidwave.sizing.focus import MARGIN, RATE
 from voidwave.sizing.search import SPEED_ERROR, WIDTHS
 from voidwave.sizing.shapes import Lamination
@@ -44,7 +44,7 @@ def lamination_at(capture: Capture, probe: Probe, spot: Spot, shear_speed: float
     """Return None unless a wide flat face explains the spot's echoes."""
     unit = capture.wavelength
     beside = TRIED_BEYOND * unit
-    if (
+    if capture.is_shear or (
         np.ptp(np.clip(spot.across, capture.x.min() - beside, capture.x.max() + beside))
         < 0.8 * NARROWEST * unit
     ):
@@ -79,19 +79,21 @@ class _Mirror:
 
     def __init__(self, capture: Capture, probe: Probe, spot: Spot, shear_speed: float) -> None:
         self._capture, self._gains, self._spot = capture, probe.gains, spot
-        unit, period, self._ratio = capture.wavelength, capture.period, capture.speed / shear_speed
+        unit, period = capture.wavelength, capture.period
+        self._beam = capture.beam_of(is_shear=False, shear_speed=shear_speed)
         self.limits = capture.x.min() / unit - TRIED_BEYOND, capture.x.max() / unit + TRIED_BEYOND
         times = np.arange(-MARGIN, LASTS, 1 / RATE) * period
         omega = np.arange(*probe.band, 2 * np.pi / (2.5 * np.ptp(times)))
         due = capture.due(np.linspace(*spot.across, 15) + 1j * spot.place.imag).min(axis=1)
         at, quiet = due[:, None] + times, np.maximum(capture.quiet, capture.times[0] + period)
         self.used = (at > quiet[:, None]) & (at < capture.wall_due[:, None] - probe.rise)
-        self._synthesis, self._k = turned(np.outer(omega, times)), omega / capture.speed
+        self._synthesis, self._omega = turned(np.outer(omega, times)), omega
         spectra = capture.spectra(due, at[:, 0] - 2 * period, at[:, -1] + 2 * period, omega)
         self._data = spectra @ self._synthesis * self.used
         self._data /= np.linalg.norm(self._data) or 1
         sooner = turned(np.outer(due - capture.sounding.delay, omega))
         self._sent = sooner * probe.at(omega).astype(np.complex64)
+        self._sent *= probe.gains[capture.ends].prod(axis=0)[:, None]
         count = math.ceil(6 * np.ptp(spot.across) / unit) + 50
         self._nodes, self._weights = np.polynomial.legendre.leggauss(count)
 
@@ -101,15 +103,17 @@ class _Mirror:
         return np.asarray(x + 1j * (place.imag + face[2] * unit + (x - place.real) * face[3]))
 
     def residuals(self, face: np.ndarray) -> np.ndarray:
-        capture, (start, end), k = self._capture, self.ends(face), self._k[:, None, None]
-        rays = capture.paths.rays(start + (self._nodes + 1) / 2 * (end - start))
-        ways, (one, other) = rays / abs(rays), capture.ends
-        sent = radiated(ways.real, self._ratio, shear=False) * self._gains[:, None]
-        sent *= np.sqrt(self._weights * capture.wavelength / abs(rays))
-        fields = turned(-k * abs(rays)) * sent.astype(np.complex64)
-        fields *= np.sinc((k * ways.real * capture.width / (2 * np.pi)).astype(np.float32))
-        cosines = (ways / (end - start)).imag * abs(end - start)
-        echoes = fields * cosines.astype(np.float32) @ fields.swapaxes(1, 2)
+        capture, (start, end), omega = self._capture, self.ends(face), self._omega[:, None, None]
+        ways, times, spreads = capture.paths.traced(start + (self._nodes + 1) / 2 * (end - start))
+        sent = self._beam.sent(ways.real, omega) * np.sqrt(
+            self._weights * capture.wavelength / spreads
+        )
+        fields = turned(-omega * times) * sent.astype(np.complex64)
+        slanted = fields * ((ways / (end - start)).imag * abs(end - start)).astype(np.float32)
+        if capture.laws:
+            mixing = np.stack([capture.laws.mixing(each, len(ways)) for each in self._omega])
+            fields, slanted = mixing @ fields, mixing @ slanted
+        echoes, (one, other) = slanted @ fields.swapaxes(1, 2), capture.ends
         spectra = (echoes[:, one, other] + echoes[:, other, one]).T * self._sent
         left = self._data - self._scaled(spectra @ self._synthesis * self.used)
         return np.asarray(left, np.complex64).view(np.float32).ravel()

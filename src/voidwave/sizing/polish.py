@@ -33,7 +33,7 @@ def polished(fitter: Fitter, start: Fit, shear_spread: float) -> Fit:
     @cache
     def fit_at(*steps: float) -> Fit:
         by = dict.fromkeys(REACH, 0.0) | dict(zip(names, steps, strict=True))
-        top = first.top + 1j * deeper + unit * complex(by["x"], by["depth"])
+        top = first.top + focus.look * deeper + unit * complex(by["x"], by["depth"])
         shape = replace(first, top=top, height=first.height + unit * by["height"])
         if isinstance(shape, Notch):
             width, tilt = first.width + unit * by["width"], first.tilt + by["tilt"]

@@ -36,11 +36,14 @@ LEAST_MARGIN, SPEED_ERROR = 0.05, 0.015
 WIDEST_RANGE = 1.5
 LEAST_OF_TOP, LEAST_OF_REST = 0.5, 0.5
 """The shares to be explained: of the top's echo, and of what that leaves beyond the noise."""
+LEAST_OF_FOOT = 0.6
+"""And of all that is not noise, where the foot of a flaw on the wall echoes most."""
 USUAL_SHEAR, SHEAR_SPREAD = (0.49, 0.515, 0.545), 0.015
 """Of the pressure speed: in aluminium and copper, in titanium, and in steel; and how far each
 may be off."""
 TOO_NEAR = "its echo is too near the surface waves or the wall's echo"
 NO_END = "no echo of its lower end stands out"
+NO_TOP = "it stands on the wall, and no echo of its top stands out"
 MAY_REACH = "its echoes do not tell whether it reaches the wall"
 
 Mapping = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -85,16 +88,19 @@ def sized(
     shapes: Collection[str],
     mapped: Mapping = map,
     room: float = math.inf,
+    reach: float = 0.0,
 ) -> Sizing:
     """`near` is where the indication's top was found, and `room` half the way to the next one's.
+    Heights are tried up to TALLEST, or to a greater `reach`.
 
     The echoes before the wall's are the surer. The later ones are used only where those show no
     lower end, and the wall is within reach.
     """
-    reach, shear_speed = TALLEST * capture.wavelength, shear.middle
+    reach, shear_speed = max(reach, TALLEST * capture.wavelength), shear.middle
     focus = Focus(capture, probe, near, reach, shear_speed, room)
     found = _sized(Fitter(focus), shear, shapes, mapped)
-    if not found.is_open or capture.wall.above(near) > reach:
+    is_open = found.is_open or (found.doubt and focus.is_oblique)  # a foot echoes early, aslant
+    if not is_open or focus.gap > reach or focus.is_image or not capture.has_wall:
         return found
     focus = Focus(capture, probe, near, reach, shear_speed, room, by_wall=True)
     by_wall = _sized(Fitter(focus), shear, shapes, mapped)
@@ -107,11 +113,13 @@ def _sized(fitter: Fitter, shear: Shear, shapes: Collection[str], mapped: Mappin
     if not (abs(heard) < 0.5).any() or (heard.max() < 2 and not focus.by_wall):
         return Sizing(fitter, TOO_NEAR)
     scanner = _Scanner(fitter, shear, mapped)
-    holes = [fitter.of(Guess(Hole(focus.top, unit * h), shear.middle), True) for h in (0.5, 1, 3)]
+    holes = [fitter.of(Guess(focus.hole(unit * h), shear.middle), True) for h in (0.5, 1, 3)]
     stands_alone = focus.gap > MARGIN * unit / 2
     if stands_alone and max(_share_of_top(fitter, f) for f in scanner.tops + holes) < LEAST_OF_TOP:
         return Sizing(fitter, "no notch or hole gives an echo like that of its top")
-    tallest = min(focus.reach, heard.max() * unit / 2)  # a deeper echo comes too late to be heard
+    tallest = min(
+        focus.reach, heard.max() * unit / 2 / focus.look.imag
+    )  # a deeper echo comes too late to be heard
     scans = scanner.scans(shapes, tallest)
     if not scans:
         return Sizing(fitter, TOO_NEAR)
@@ -122,7 +130,8 @@ def _sized(fitter: Fitter, shear: Shear, shapes: Collection[str], mapped: Mappin
     kinds = [best_of(each) for each in scans.values() if focus.by_wall]
     rivals = [f for f in starts if (1 - MOST_GAIN) * f.cost < first.cost or f in kinds]
     rivals = [f for f in rivals if f is not best_of(starts)]
-    top_only, *minima = mapped(polish, [best_of(scanner.tops), *rivals])
+    endless = scans[WallNotch.name][-1] if focus.is_corner else best_of(scanner.tops)
+    top_only, *minima = mapped(polish, [endless, *rivals])
     fits = [first, *minima, *(fit for each in scans.values() for fit in each)]
     best = best_of([first, *minima])
 
@@ -159,7 +168,12 @@ class _Scanner:
         focus, found = self._fitter.focus, {}
         gap, unit = focus.gap, focus.wavelength
         if focus.by_wall and WallNotch.name in shapes:
-            low, high = max(LOWEST, gap / unit - 0.4), max(gap / unit + 0.45, MARGIN / 2)
+            slack = 1 + focus.is_oblique
+            low, high = (
+                max(LOWEST, gap / unit - 0.4 * slack),
+                max(gap / unit + 0.45 * slack, MARGIN / 2),
+            )
+            high = focus.reach / unit if focus.is_corner else high
             found[WallNotch.name] = self._scan(WallNotch.name, np.arange(low, high, STEP) * unit)
         # High above the wall, its echo has nothing to tell of any other shape.
         least = min((fit.cost for fit in found.get(WallNotch.name, ())), default=math.inf)
@@ -176,7 +190,8 @@ class _Scanner:
         likely = self._widths[[self.tops.index(best_of(self.tops))]]
 
         def roughly(height: float) -> Fit:
-            is_low = name != Hole.name and height < APART * self._fitter.focus.wavelength
+            focus = self._fitter.focus
+            is_low = name != Hole.name and (height < APART * focus.wavelength or focus.is_corner)
             return self._best(name, height, self._widths[::2] if is_low else likely)
 
         def finely(fit: Fit) -> Fit:
@@ -195,14 +210,18 @@ class _Scanner:
                 f for c in speeds for f in fitter.notches(height, widths.tolist(), TILTS, c)
             )
         if name == Hole.name:
-            return best_of(fitter.of(Guess(Hole(focus.top, height), c), True) for c in speeds)
-        shapes = (WallNotch.on(focus.capture.wall, focus.top, height, w) for w in widths.tolist())
+            return best_of(fitter.of(Guess(focus.hole(height), c), True) for c in speeds)
+        shapes = (focus.wall_notch(height, w) for w in widths.tolist())
         return best_of(fitter.of(Guess(shape, self._shear.middle), True) for shape in shapes)
 
 
 def _doubt(found: Sizing, fits: list[Fit], best: Fit, top_only: Fit, tallest: float) -> str:
     focus, shape, (low, high) = found.fitter.focus, best.guess.shape, found.allowed
     noise = float((focus.noise * focus.weights**2).sum())
+    if focus.is_corner:  # its top's echo is faint beside its foot's, and only has to stand out
+        if best.cost - noise > (1 - LEAST_OF_FOOT) * (found.fitter.energy - noise):
+            return "no notch on the wall explains its echoes"
+        return NO_TOP * bool(high - low > WIDEST_RANGE * focus.wavelength or high > focus.reach)
     if _worse_by(best, top_only) < SURE or high > tallest:
         deeper = f", or lies over {tallest * 1e3:.1f} mm below the top" * (not focus.by_wall)
         return f"{NO_END}. That is lost in noise{deeper}"

@@ -1,7 +1,7 @@
 """The shapes that a flaw is sized as. Places are complex numbers, x + i depth, in metres."""
 
 import cmath
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -102,3 +102,12 @@ class Hole:
 
 
 Shape = Notch | Hole
+
+
+def mirrored(shape: Shape, wall: Wall) -> Shape:
+    """Return the shape whose image in the wall this is."""
+    if isinstance(shape, Hole):
+        return Hole(complex(wall.mirrored(shape.centre)) - 0.5j * shape.height, shape.height)
+    return replace(
+        shape, top=complex(wall.mirrored(shape.bottom)), tilt=-shape.tilt - 2 * wall.slope
+    )

@@ -109,7 +109,14 @@ class TargetShot(Shot):
         self._energy = target.energy
         wave.rest()
         signals = wave.xp.asarray(source_signals(wave, self.strengths))
-        wave.run(wave.by_sources, signals, fired_by(wave.problem.survey, self.strengths), summing=summing, target=target, watch=watch)
+        wave.run(
+            wave.by_sources,
+            signals,
+            fired_by(wave.problem.survey, self.strengths),
+            summing=summing,
+            target=target,
+            watch=watch,
+        )
         return self._sign * self.energy
 
     def balance(self, wave: Wave) -> float:

@@ -135,7 +135,9 @@ class Survey:
         delays, weights = self.delays, self.weights
         assert delays is not None and weights is not None
         if delays.min() < 0:
-            raise ValueError("delays must not be negative. Count them from each shot's first source")
+            raise ValueError(
+                "delays must not be negative. Count them from each shot's first source"
+            )
         if not weights.any(axis=1).all():
             raise ValueError("weights must fire at least one source in each shot")
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from voidwave.evaluate.scores import detection_scores, overlap_scores
 from voidwave.evaluate.seeded import true_voids
 from voidwave.evaluate.truth import TrueVoids, scans_own, whole
 from voidwave.evaluate.untested import MOST_LISTED, open_flaws
-from voidwave.evaluate.voids import TRUE_COLUMNS, Voids
+from voidwave.evaluate.voids import TRUE_COLUMNS, Row, Voids
 from voidwave.flaws.shapes import Flaw
 from voidwave.inspection import inspection_on
 from voidwave.inspection.listing import listed
@@ -24,6 +25,7 @@ from voidwave.scan.outline import Outline
 from voidwave.store.atomic import write_json, write_table
 from voidwave.store.hdf5 import FORMAT_VERSION
 from voidwave.store.inversion import read_inversion
+from voidwave.store.results import Metrics
 from voidwave.store.scan import read_scan
 from voidwave.store.specimen import Frame, read_domain, read_truth
 
@@ -35,6 +37,9 @@ PAPER_THRESHOLD = 0.1
 def run(job: Job) -> None:
     """Scores need a truth; without one the voids are only listed."""
     part, threshold, paths = job.part, job.settings.evaluation.threshold, job.paths
+    if "inversion" not in paths:
+        _list_echoes(job)
+        return
     with read_domain(paths["domain"]) as domain:
         frame = domain.frame
         inside = Mask(frame.grid.shape, domain.inside.__getitem__)
@@ -45,11 +50,34 @@ def run(job: Job) -> None:
     metrics, seen = listing.metrics.changed(format_version=FORMAT_VERSION, part=part), listing.voids
     if "truth" in paths:
         metrics = metrics.changed(**_scores(job, frame, inside, seen, listing.gamma.voids, strict))
-    write_table(paths["voids"], listing.columns, seen.rows)
-    unconfirmed = paths.get("unconfirmed") or paths["voids"].with_name("unconfirmed.csv")
-    write_table(unconfirmed, listing.columns, listing.unconfirmed)
+    tables = listing.columns, seen.rows, listing.unconfirmed
+    _write(paths, metrics, inspection_on(frame).doubt(metrics), *tables)
+
+
+def _list_echoes(job: Job) -> None:
+    """A plate that was not inverted has the indications of the size stage."""
+    from voidwave.inspection.plate import Plate, trust
+    from voidwave.inspection.plate.record import COLUMNS, read_record
+
+    record = read_record(job.paths["fits"])
+    metrics = Metrics(recipe="none", older_rule=None, format_version=FORMAT_VERSION, part=job.part)
+    metrics = trust.concluded(metrics.changed(wavelength=record.wavelength), record)
+    _write(job.paths, metrics, Plate().doubt(metrics), COLUMNS, record.indications, [])
+
+
+def _write(
+    paths: dict[str, Path],
+    metrics: Metrics,
+    doubt: str,
+    columns: tuple[str, ...],
+    voids: list[Row],
+    unconfirmed: list[Row],
+) -> None:
+    write_table(paths["voids"], columns, voids)
+    beside = paths.get("unconfirmed") or paths["voids"].with_name("unconfirmed.csv")
+    write_table(beside, columns, unconfirmed)
     write_json(paths["metrics"], metrics.stored())
-    if doubt := inspection_on(frame).doubt(metrics):
+    if doubt:
         log.warning("%s", doubt)
     else:
         others = f", and {metrics.unconfirmed} unconfirmed" * bool(metrics.unconfirmed)

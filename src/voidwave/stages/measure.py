@@ -41,7 +41,9 @@ def _import(job: Job) -> None:
     from voidwave.signals.recorded import import_recording
 
     with noting() as findings, read_domain(job.paths["domain"]) as domain:
-        recording = read_recording(job.settings.measurements, job.settings.acquisition)
+        recording = read_recording(
+            job.settings.measurements, job.settings.acquisition, job.settings.material
+        )
         treatment = inspection_on(domain.frame).treatment(recording, job)
         read = import_with_baseline if job.settings.measurements.baseline else import_recording
         data = read(recording, job.settings, domain, treatment)

@@ -92,6 +92,16 @@ class MeasuredWall(Record):
     """The ranges of x in which that is lost."""
 
 
+class MeasuredCoupling(Record):
+    """Water or a wedge, at the array's middle."""
+
+    speed: float
+    height_mm: float
+    angle_deg: float
+    wave: Literal["pressure", "shear"]
+    """The one in the part that flaws were looked for with."""
+
+
 class Facts(Record):
     """Of an inversion."""
 
@@ -174,6 +184,9 @@ class Metrics(Facts):
     """A plate's indications that its picture lacks, and that no shape fits."""
     laminations: int = 0
     wall: MeasuredWall | None = None
+    coupling: MeasuredCoupling | None = None
+    doubts: tuple[str, ...] = ()
+    """What there is about a plate that is not modelled."""
 
     truth: str | None = None
     dice: float | None = None

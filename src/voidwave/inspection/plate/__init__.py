@@ -13,14 +13,14 @@ from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.echoes.capture import BESIDE, Capture
 from voidwave.echoes.paths import Wall
-from voidwave.errors import InputError
 from voidwave.evaluate.trust import verdict
 from voidwave.evaluate.voids import Voids
+from voidwave.findings import unheard
 from voidwave.inspection.base import Inspection
 from voidwave.inspection.plate import trust
 from voidwave.inspection.plate.calibration import read_calibration
 from voidwave.inspection.plate.earlier import as_begun
-from voidwave.inspection.plate.reading import capture_of, decided, surface_wave_passed
+from voidwave.inspection.plate.reading import capture_of, decided, stated_by, surface_wave_passed
 from voidwave.inspection.plate.record import COLUMNS, read_record
 from voidwave.inspection.plate.wording import size_in_words
 from voidwave.job import Job
@@ -55,18 +55,14 @@ class Plate(Inspection):
     weighs_voids = False
 
     def stated(self, settings: Settings, recording: Recording) -> Settings:
-        if "wave_speed" in settings.material.model_fields_set:
-            return settings
-        if not recording.speed:
-            raise InputError(
-                f"{recording.path}: states no speed. Set material.wave_speed, such as 5900 m/s "
-                "for steel."
-            )
-        return settings.changed({"material.wave_speed": recording.speed})
+        return settings.changed(stated_by(recording, settings))
 
     def completed(self, settings: Settings, recording: Recording) -> Settings:
-        capture = as_begun(capture_of(recording, settings), settings)
-        return settings.changed(decided(capture, recording, settings))
+        with unheard():  # `calibrate` says what there is to say of it
+            capture = capture_of(recording, settings)
+        if not settings.has_picture:
+            return settings
+        return settings.changed(decided(as_begun(capture, settings), recording, settings))
 
     def frame(self, bounds: Bounds, settings: Settings, part: str) -> Frame:
         return section_of(settings)
@@ -90,7 +86,9 @@ class Plate(Inspection):
 
         def muted_until(offsets: np.ndarray, spacing: float) -> np.ndarray:
             order = np.argsort(capture.offsets)
-            quiet = np.interp(offsets, capture.offsets[order], capture.quiet[order])
+            quiet = np.interp(
+                offsets, capture.offsets[order], (capture.quiet - capture.leads)[order]
+            )
             return np.asarray(np.maximum(quiet, surface_wave_passed(settings, offsets, spacing)))
 
         # A nominal burst must start so long after the firing, to meet the wall's echo.
@@ -110,7 +108,11 @@ class Plate(Inspection):
         top = speed * max(0, data.gate[0] - data.delay) / 2
         bottom = min(depth, speed * (data.gate[1] - data.delay) / 2) - wavelength
         across = np.r_[data.survey.sources[:, 1], data.survey.sensors[:, 1]] / grid.spacing
-        left, right = across.min() - BESIDE * depth, across.max() + BESIDE * depth
+        # A steered wave lights more.
+        beside = depth * (
+            BESIDE if data.survey.delays is None or not data.survey.delays.any() else 1
+        )
+        left, right = across.min() - beside, across.max() + beside
         return (
             slice(max(1, round(top)), round(bottom)),
             slice(max(0, round(left)), min(width, round(right))),
@@ -139,26 +141,8 @@ class Plate(Inspection):
         metrics, record = listing.metrics, read_record(paths["fits"])
         if metrics.older_rule:
             return replace(listing, metrics=older_verdicts.of_plate(metrics, listing.voids.rows))
-        (top, _), sides = metrics.searched
-        metrics = metrics.changed(
-            **record.model_dump(
-                include={
-                    "spots",
-                    "missed_spots",
-                    "wall",
-                    "dead_elements",
-                    "unsupported",
-                    "laminations",
-                }
-            ),
-            voids=len(record.indications),
-            unconfirmed=len(record.unconfirmed),
-            searched=[(top, record.deepest), sides],
-        )
-        metrics, voids = (
-            metrics.changed(trust=trust.trust_in(metrics)),
-            replace(listing.voids, rows=record.indications),
-        )
+        metrics = trust.concluded(metrics, record)
+        voids = replace(listing.voids, rows=record.indications)
         return replace(
             listing, voids=voids, unconfirmed=record.unconfirmed, columns=COLUMNS, metrics=metrics
         )
@@ -173,13 +157,15 @@ class Plate(Inspection):
                 "indication": str(row["id"]),
                 "x (mm)": f"{row['x_mm']:.1f}",
                 "depth of its top (mm)": f"{row['z_min_mm']:.1f}",
-                "dB to the wall": str(round(row["amplitude_db"])),
+                "echo (dB)": str(round(row["amplitude_db"])),
                 "size": sizes.get(str(row["id"]), f"its spot is {row['size_x_mm']:.1f} mm wide"),
             }
             for row in read_record(paths["fits"]).indications
         ]
 
-    def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
+    def page(
+        self, outcomes: "list[Outcome]", main: "Outcome | None", paths: dict[str, Path]
+    ) -> "Page":
         from voidwave.inspection.plate.page import page
 
         return page(main, paths)

@@ -2,11 +2,14 @@
 
 import logging
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
+from voidwave.echoes.capture import Capture
+from voidwave.echoes.front import Front
 from voidwave.findings import noting, unheard
 from voidwave.inspection.plate.calibration import Calibration, write_calibration
 from voidwave.inspection.plate.reading import capture_of
@@ -14,7 +17,6 @@ from voidwave.inspection.plate.wording import spans_in_words
 from voidwave.job import Job
 from voidwave.signals.readers import read_recording
 from voidwave.signals.recording import Recording
-from voidwave.sizing.search import USUAL_SHEAR
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +26,12 @@ CLOCKS = {
     "second echo": "from the time between two of its echoes",
     "surface wave": "from its echo and the wave along the surface",
     "usual": "from one echo, with a usual delay of the probe assumed",
+    "front": "from the time between the front's echo and its own",
 }
+MOST_BENT = 0.5
+"""In wavelengths: by so much may a front that is not flat move a flaw."""
+WATER = (1400, 1600)
+"""Its speeds."""
 
 
 def run(job: Job) -> None:
@@ -33,12 +40,14 @@ def run(job: Job) -> None:
 
     settings, path = job.settings, job.paths["capture"]
     with unheard():  # `measure` says what there is to say of the file
-        recording = read_recording(settings.measurements, settings.acquisition)
-    capture = capture_of(recording, settings)
-    shear_speed = settings.material.shear_speed or capture.sounding.shear_speed
-    calibration = Calibration.of(capture, shear_speed or USUAL_SHEAR[1] * capture.speed)
+        recording = read_recording(settings.measurements, settings.acquisition, settings.material)
     with noting() as findings:
+        calibration = Calibration.of(capture_of(recording, settings))
+        calibration = replace(calibration, doubts=_doubts(calibration.capture, recording))
         _warn(calibration, recording, settings)
+    if front := calibration.capture.front:
+        findings.facts["Coupling"] = _of_coupling(calibration.capture, front)
+        log.info("the coupling: %s", findings.facts["Coupling"])
     findings.facts |= _of_file(calibration, recording, settings) | _of_wall(
         calibration, recording, settings
     )
@@ -57,11 +66,73 @@ def _off(stated: float, found: float) -> str:
     return f"{abs(stated / found - 1):.1%} {'more' if stated > found else 'less'}"
 
 
+def _doubts(capture: Capture, recording: Recording) -> tuple[str, ...]:
+    front = capture.front
+    if (
+        front
+        and front.bend * abs(capture.paths.speed / front.coupling.speed - 1)
+        > MOST_BENT * capture.wavelength
+    ):
+        bent = f"the front is {front.bend * 1e3:.1f} mm out of flat"
+        return (*recording.doubts, f"{bent}, and a curved surface is not modelled")
+    return recording.doubts
+
+
+def _warn_of_front(
+    capture: Capture, front: Front, recording: Recording, settings: Settings
+) -> None:
+    given, own = settings.measurements.array.coupling, front.coupling
+    degrees = math.degrees(own.angle)
+    if not front.level:
+        log.warning(
+            "%s: has no echo of the front, so the coupling is as stated and the probe's delay is a "
+            "usual one. Places may be off by about a wavelength, and nothing is sized.",
+            recording.path,
+        )
+    elif abs((given.height or own.height) / own.height - 1) > 0.05 or (
+        given.angle is not None and abs(given.angle - degrees) > 1
+    ):
+        log.warning(
+            "the front's echo puts the array %.1f mm high, at %.1f°. That is used, and not the "
+            "stated coupling. If the stated one is right, check its speed, the pitch and t0.",
+            *(own.height * 1e3, degrees),
+        )
+    if front.again < recording.end and not capture.has_wall:
+        log.warning(
+            "the front echoes a second time, and hides what lies over %.1f mm deep. Lift the probe "
+            "to see deeper.",
+            capture.wall.depth * 1e3,
+        )
+
+
+def _of_coupling(capture: Capture, front: Front) -> str:
+    own, wave = front.coupling, "Shear" if capture.is_shear else "Pressure"
+    medium = "water" if WATER[0] < own.speed < WATER[1] else "wedge"
+    source = "from the front's echo" if front.level else "as stated"
+    return (
+        f"{own.height * 1e3:.1f} mm of {medium} at {own.speed:.0f} m/s under the array's middle, "
+        f"at a tilt of {round(math.degrees(own.angle), 1) + 0.0}°; "
+        f"{source}. {wave} waves show the flaws."
+    )
+
+
 def _warn(calibration: Calibration, recording: Recording, settings: Settings) -> None:
+    capture = calibration.capture
+    for doubt in calibration.doubts:
+        log.warning("%s: %s.", recording.path, doubt)
+    if capture.front:
+        _warn_of_front(capture, capture.front, recording, settings)
     sounding, path = calibration.capture.sounding, recording.path
     speed, thickness = settings.material.wave_speed, settings.specimen.thickness or 0.0
     depth, lost = sounding.wall.depth, spans_in_words(calibration.lost)
-    if sounding.seen == "nothing":
+    if sounding.seen == "nothing" and not capture.expects_wall:
+        if not capture.front:
+            log.warning(
+                "%s: has no echo of a wall, so the probe's delay is a usual one. Depths may be off "
+                "by about a wavelength, and nothing is sized.",
+                path,
+            )
+    elif sounding.seen == "nothing":
         log.warning(
             "%s: shows no clear echo of a wall near %s, so depths and the pulse are uncertain. "
             "Check specimen.thickness and material.wave_speed.",
@@ -122,17 +193,25 @@ def _of_file(calibration: Calibration, recording: Recording, settings: Settings)
         f"{capture.width * 1e3:.3g} mm wide" if capture.width else "of a width that is not stated"
     )
     heard, pairs = capture.ends.shape[1], count * (count + 1) // 2
-    tuned = show(settings.frequency, "Hz")
+    traces = f"{f'{heard} of the' if heard < pairs else 'all'} {pairs} pairs of elements"
+    probe = f"{count} elements {pitch}, each {width}"
+    if capture.laws:
+        traces = f"{heard} traces, of {recording.shot_count} firing(s) by laws"
+    elif capture.is_line:
+        probe, traces = f"{count} places {pitch}, the probe {width}", "one trace at each place"
+    if recording.source_sizes is not None and capture.width and not recording.source_sizes.any():
+        probe += " by assumption"
+    tuned, span = show(settings.frequency, "Hz"), 1e3 * capture.paths.elements[[0, -1]].real
     if recording.frequency and not math.isclose(
         recording.frequency, settings.frequency, rel_tol=1e-3
     ):
         tuned = f"{show(recording.frequency, 'Hz')} by the file, and taken as {tuned}"
     return {
-        "Probe": f"{count} elements {pitch}, each {width}, in contact; {tuned}. "
-        f"They span x = {capture.x[0] * 1e3:.1f} to {capture.x[-1] * 1e3:.1f} mm.",
+        "Probe": f"{probe}{', in contact' * (not capture.front)}; {tuned}. "
+        f"They span x = {span[0]:.1f} to {span[1]:.1f} mm.",
         "Sampling": f"{show(1 / recording.dt, 'Hz')}; {recording.samples} samples, from "
         f"{recording.t0 * 1e6:.3g} to {recording.end * 1e6:.3g} µs after the firing; "
-        f"{f'{heard} of the' if heard < pairs else 'all'} {pairs} pairs of elements.",
+        f"{traces}.",
     }
 
 
@@ -148,10 +227,15 @@ def _of_wall(calibration: Calibration, recording: Recording, settings: Settings)
         )
     )
     told = f"not measured, since its echo is lost {lost}. {stated}"
+    if not calibration.capture.has_wall:
+        told = f"none is in the record, which reaches {wall.depth * 1e3:.1f} mm deep."
+    elif not lost and sounding.seen == "nothing":
+        told = f"as stated, {show(wall.depth, 'm')} deep. This beam has no echo of it."
     if sounding.seen == "wall":
         degrees = round(math.degrees(wall.slope), 1)
         slope = f"deepens by {abs(degrees)}° toward {'larger' if degrees > 0 else 'smaller'} x"
         how = f"{CLOCKS[sounding.clock]} (± {2e3 * sounding.depth_error + 0.005:.2f} mm)"
+        how = how if sounding.depth_error else CLOCKS[sounding.clock]
         if "thickness" in sounding.kept:
             how = "as stated, which its echo bears out"
         told = (

@@ -5,9 +5,10 @@ echo. Those spots are its own, and no indications.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from voidwave.echoes.capture import Capture
+from voidwave.echoes.ghosts import LEAST_EVIDENCE
 from voidwave.echoes.spots import Spot
 from voidwave.evaluate.evidence import CONFIRMED
 from voidwave.evaluate.voids import Row
@@ -39,8 +40,9 @@ class Indication:
     def shows(self, void: Row, wavelength: float) -> bool:
         return any(is_at(spot, void, wavelength) for spot in (self.spot, *self.later))
 
-    def covers(self, other: "Indication", wavelength: float) -> bool:
+    def covers(self, other: "Indication", capture: Capture) -> bool:
         """Whether its fitted shape accounts for another indication."""
+        wavelength, is_aslant = capture.wavelength, capture.is_shear
         if self.shape is None:
             return False
         if isinstance(self.shape, Lamination):
@@ -48,6 +50,8 @@ class Indication:
             return (
                 abs(own.real) < (self.shape.width + wavelength) / 2 and own.imag > -wavelength / 2
             )
+        if is_aslant:  # then any part of a flaw may echo, and the picture is smeared along the beam
+            return float(self.shape.distance(other.spot.place)) < wavelength
         is_below = other.spot.place.imag > self.shape.top.imag + wavelength / 4
         return is_below and float(self.shape.distance(other.spot.place)) < wavelength / 2
 
@@ -56,6 +60,7 @@ class Indication:
         inversion's void, which places a top better; or else of its spot."""
         spot, near = self.spot, 1e3 * capture.wavelength / 4
         own = {
+            "bounces": spot.bounces,
             "evidence": round(spot.evidence, 1),
             "amplitude_db": round(20 * math.log10(spot.level or 1e-6), 1),
         }
@@ -115,7 +120,7 @@ def sorted_out(
     """Return the indications, strongest first; and the bright spots that none accounts for."""
     found, missed = list[Indication](), list[Spot]()
     brightest = max((s.level for s in spots if not _is_on_wall(s, capture)), default=0)
-    for spot in sorted(spots, key=lambda each: each.place.imag):
+    for spot in sorted(spots, key=lambda each: (each.bounces, each.place.imag)):
         if owners := [each for each in found if _follows(each.spot, spot, capture)]:
             max(owners, key=lambda each: each.spot.level).later.append(spot)
             continue
@@ -124,13 +129,31 @@ def sorted_out(
         pictured = [void for void in voids if is_at(spot, void, capture.wavelength)]
         # Among a stronger flaw's echoes, or what is left of the wall's, much comes to some focus.
         is_bright = spot.level >= max(FAINTEST, GHOSTS * brightest)
-        is_bright &= not _is_on_wall(spot, capture)
+        is_bright &= not (_is_on_wall(spot, capture) and capture.is_plain)
+        if capture.is_shear and is_bright and spot.evidence < CONFIRMED:
+            spot = _with_other_tip(spot, spots, capture)
         is_sure = spot.evidence >= CONFIRMED * (1 if is_bright else 2)
         if is_sure and (pictured or spot.level >= FAINTEST):
             found.append(Indication(spot, pictured))
-        elif is_bright:
+        elif is_bright and (capture.is_plain or _may_be_real(spot, capture)):
             missed.append(spot)
     return sorted(found, key=lambda each: -each.spot.level), sorted(missed, key=lambda s: -s.level)
+
+
+def _with_other_tip(spot: Spot, spots: list[Spot], capture: Capture) -> Spot:
+    """A notch that is seen aslant sends back little but the faint echoes of its two ends."""
+    others = (
+        other.evidence
+        for other in spots
+        if (_is_below(spot, other, capture) or _is_below(other, spot, capture))
+        and min(other.evidence, spot.evidence) > LEAST_EVIDENCE
+        and other.level < spot.level / GHOSTS
+    )
+    return replace(spot, evidence=math.hypot(spot.evidence, max(others, default=0)))
+
+
+def _may_be_real(spot: Spot, capture: Capture) -> bool:
+    return spot.evidence > LEAST_EVIDENCE and not _is_on_wall(spot, capture)
 
 
 def _is_on_wall(spot: Spot, capture: Capture) -> bool:
@@ -140,7 +163,7 @@ def _is_on_wall(spot: Spot, capture: Capture) -> bool:
 def _is_of_wall(spot: Spot, capture: Capture) -> bool:
     """Whether it is what a probe leaves of the wall's echo, whose beam is not quite the model's."""
     is_wide = spot.across[1] - spot.across[0] > WIDE * capture.wavelength
-    return is_wide and spot.level < GHOSTS and _is_on_wall(spot, capture)
+    return is_wide and spot.level < GHOSTS and _is_on_wall(spot, capture) and not capture.is_shear
 
 
 def _aside(first: Spot, spot: Spot) -> float:
@@ -169,8 +192,14 @@ def _leads(spot: Spot, other: Spot, capture: Capture) -> bool:
 def _follows(first: Spot, spot: Spot, capture: Capture) -> bool:
     """Whether a spot is made by the flaw whose top is the `first`."""
     deeper, unit, aside = (spot.place - first.place).imag, capture.wavelength, _aside(first, spot)
+    if spot.bounces:  # another flaw there would be seen straight too
+        is_near = abs(spot.place - first.place) < NEAR * unit
+        return (is_near or _is_below(first, spot, capture)) and first.level > GHOSTS * spot.level
     if _is_on_wall(spot, capture):  # the first one's shadow, as any element casts it
-        spread = abs(capture.paths.rays(first.place).real).max() * max(0, deeper) / first.place.imag
+        widest = abs(first.place.real - capture.x).max() / first.place.imag
+        if not capture.is_plain:
+            widest = math.tan(TILTS[-1] + abs(capture.fan).max() * (not capture.is_shear) / 2)
+        spread = widest * max(0, deeper)
         return bool(aside < spread + NEAR * unit and spot.level < first.level / GHOSTS**2)
     is_screen = first.across[1] - first.across[0] > WIDE * unit and first.level > 0.5
     if is_screen and not aside and deeper > unit / 4:
@@ -179,7 +208,8 @@ def _follows(first: Spot, spot: Spot, capture: Capture) -> bool:
     if is_weaker and abs(deeper - first.place.imag) < unit / 2 and aside < unit:
         return True  # it has gone down twice
     # An empty flaw's top echoes with the wall's phase, and its lower end with the opposite.
-    least = first.level * (GHOSTS if abs(spot.turn) < math.pi / 2 else 1 / GHOSTS)
+    is_turned = abs(spot.turn) >= math.pi / 2 and capture.is_plain  # others blur that phase
+    least = first.level * (1 / GHOSTS if is_turned else GHOSTS)
     is_own_top = spot.level > least
     is_ringing = is_weaker and deeper < NEAR * unit and not aside
     return _is_below(first, spot, capture) and (is_ringing or not is_own_top)

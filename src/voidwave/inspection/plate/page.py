@@ -20,6 +20,7 @@ from voidwave.report.outcome import Outcome
 from voidwave.report.report import Page
 from voidwave.report.slices import GAMMA
 from voidwave.report.summary import counted
+from voidwave.solver.survey import shot_places
 from voidwave.store.atomic import read_table
 from voidwave.store.hdf5 import read_provenance
 from voidwave.traces.conditioning import resampled
@@ -30,14 +31,21 @@ Listed = list[tuple[dict[str, Any], dict[str, str]]]
 """Each indication's line of voids.csv, and that of sizes.csv, which is empty with sizing off."""
 
 
-def page(outcome: Outcome, paths: dict[str, Path]) -> Page:
+def page(outcome: Outcome | None, paths: dict[str, Path]) -> Page:
     calibration, record = read_calibration(paths["capture"]), read_record(paths["fits"])
+    capture = calibration.capture
     sizes = {int(row["id"]): row for row in read_table(paths["sizes"])}
     listed = [(void, sizes.get(void["id"], {})) for void in record.indications]
     stated = read_provenance(paths["capture"])["specimen.thickness"] or 0.0
     closeups: dict[str, Drawing] = {
         f"indication-{row['id']}": (
-            partial(closeup, calibration.whole, void, row, record.fits[row["id"]]),
+            partial(
+                closeup,
+                calibration.whole.by_wall(void.get("bounces", 0)),
+                void,
+                row,
+                record.fits[row["id"]],
+            ),
             f"Indication {row['id']}: {size_in_words(row)}. Dotted: 6 dB below its top's echo.",
         )
         for void, row in listed
@@ -45,11 +53,18 @@ def page(outcome: Outcome, paths: dict[str, Path]) -> Page:
     }
     whole = (
         "The section, by the total focusing method (TFM), with the indications and their fitted "
-        "shapes. Squares are the elements, and what is hatched was not searched."
+        f"shapes. Squares are {'where the beams enter' if capture.front else 'the elements'}, and "
+        f"what is hatched{' or white' * (not capture.is_plain)} was not searched."
     )
+    if capture.skips:
+        whole += " One echo shows in all three views, and lies in its right place in one of them."
     picture = "The inversion's picture. It shows a flaw's top, and not its far edge."
-    shots = "The middle element's shot, shown up to a quarter of its peak. Blank is left out."
-    has_wall = calibration.capture.sounding.seen == "wall"
+    shots = "The middle one of the shots, shown up to a quarter of its peak. Blank is left out."
+    has_scale = capture.sounding.seen == "wall" if capture.is_plain else bool(calibration.probe)
+    fit: dict[str, Drawing] = {}
+    if outcome:
+        fit["inversion"] = partial(gamma_figure, outcome, calibration, stated), picture
+        fit["traces"] = partial(shots_figure, outcome), shots
     return Page(
         Path(__file__).with_name("plate.html"),
         _answer(listed),
@@ -58,15 +73,12 @@ def page(outcome: Outcome, paths: dict[str, Path]) -> Page:
             "answer": {"voids": (partial(section_figure, calibration, listed, stated), whole)},
             "parts": closeups,
             "setup": {},
-            "fit": {
-                "inversion": (partial(gamma_figure, outcome, calibration, stated), picture),
-                "traces": (partial(shots_figure, outcome), shots),
-            },
+            "fit": fit,
         },
         lambda own: [partial(_gain_curve, own)],
         {
             "searched": _what_was_searched(calibration, record),
-            "lines": [_line(void, row, has_wall) for void, row in listed],
+            "lines": [_line(void, row, has_scale) for void, row in listed],
             "unsized": [
                 f"Indication {r['id']} is {size_in_words(r)}."
                 for _, r in listed
@@ -74,12 +86,13 @@ def page(outcome: Outcome, paths: dict[str, Path]) -> Page:
             ],
             "sizes": [row for row in sizes.values() if row["id"] in record.fits],
             "record": record,
+            "is_plain": capture.is_plain,
             "confirmed": CONFIRMED,
         },
     )
 
 
-def _line(void: dict[str, Any], row: dict[str, str], has_wall: bool) -> list[str]:
+def _line(void: dict[str, Any], row: dict[str, str], has_scale: bool) -> list[str]:
     def length(name: str) -> str:
         best, low, high = (row.get(f"{name}{end}_mm") for end in ("", "_low", "_high"))
         if low and high:
@@ -96,7 +109,7 @@ def _line(void: dict[str, Any], row: dict[str, str], has_wall: bool) -> list[str
         length("height"),
         length("width") if shape else f"{void['size_x_mm']:.1f}, its spot's",
         f"{round(float(row['tilt_deg']))}" if shape and shape != "hole" else "–",
-        f"{round(void['amplitude_db'])}" if has_wall else "–",
+        f"{round(void['amplitude_db'])}" if has_scale else "–",
         f"{void['evidence']:.0f}",
     ]
 
@@ -124,26 +137,29 @@ def _answer(listed: Listed) -> str:
 
 
 def _what_was_searched(calibration: Calibration, record: Record) -> str:
-    capture, bottom = calibration.capture, f"to {1e3 * record.deepest:.1f} mm"
+    capture, bottom = calibration.capture, f"to {1e3 * record.searched[0][1]:.1f} mm"
     shadow = ""
-    if capture.sounding.seen == "wall" and calibration.probe:
+    if capture.skips or (capture.sounding.seen == "wall" and calibration.probe):
         bottom = "down to the wall"
         if calibration.lost:
             lost = spans_in_words(calibration.lost)
             shadow = f" The wall's echo is lost {lost}, and nothing in that shadow was searched."
     elif capture.sounding.seen == "lamination":
         shadow = " Nothing behind the lamination was searched."
+    if not capture.is_plain:
+        shadow += " The picture shows how much of that zone the beam lights."
     return (
         f"Flaws were searched for {spans_in_words([capture.sides])}, and from "
         f"{1e3 * capture.dead_zone:.1f} mm deep {bottom}. Above that lies the dead zone, where the "
-        f"probe still rings.{shadow}"
+        f"{'front still echoes' if capture.front else 'probe still rings'}.{shadow}"
     )
 
 
 def section_figure(calibration: Calibration, listed: Listed, stated: float) -> Figure:
     figure = section.tfm_figure(calibration, stated)
-    axis, wall = figure.axes[0], calibration.capture.wall
+    wall = calibration.capture.wall
     for void, row in listed[:MOST_NUMBERED]:
+        axis = figure.axes[void.get("bounces", 0)]
         if row.get("shape"):
             section.draw_outline(axis, section.shape_of(void, row), 1.2)
         place = (void["x_mm"] + void["size_x_mm"] / 2, void["z_min_mm"])
@@ -170,7 +186,7 @@ def section_figure(calibration: Calibration, listed: Listed, stated: float) -> F
 
 
 def gamma_figure(outcome: Outcome, calibration: Calibration, stated: float) -> Figure:
-    figure, axis = section.section_panel(calibration, stated)
+    figure, (axis,) = section.section_panels(calibration, stated)
     extent = (*outcome.box[1], outcome.box[0, 1], 0)
     shown = axis.imshow(outcome.found.vertical, GAMMA, extent=extent, vmin=0, vmax=1)
     figure.colorbar(shown, ax=axis, label="γ (0 void, 1 solid)", shrink=0.7)
@@ -206,7 +222,8 @@ def shots_figure(outcome: Outcome) -> Figure:
 
 def _gain_curve(outcome: Outcome, axis: Any) -> None:
     for kind, marker, colour in (("sensor", "o", BLUE), ("source", "x", RED)):
-        places = outcome.in_mm(getattr(outcome.survey, f"{kind}s"))[:, 1]
+        own = outcome.survey.sensors if kind == "sensor" else shot_places(outcome.survey)
+        places = outcome.in_mm(own)[:, 1]
         gains = outcome.history.curves[f"{kind}_gains"]
         axis.plot(places, gains, marker, color=colour, markersize=4, label=f"as a {kind}")
     axis.axhline(0, color=GREY, linewidth=0.6)

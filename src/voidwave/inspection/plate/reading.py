@@ -1,5 +1,6 @@
-"""From an array's recording to a capture with its wall, and the settings that follow from that."""
+"""From an array's recording to a capture with its faces, and the settings that follow from that."""
 
+import logging
 import math
 from dataclasses import replace
 from typing import Any
@@ -8,15 +9,19 @@ import numpy as np
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
-from voidwave.echoes.capture import AFTER, FIRST_PAIRS, Capture, rung_down
-from voidwave.echoes.faces import MUTED_PERIODS
-from voidwave.echoes.pairs import Pairs
-from voidwave.echoes.paths import Paths, Wall
+from voidwave.echoes.capture import FIRST_PAIRS, Capture, rung_down
+from voidwave.echoes.faces import MUTED_PERIODS, USUAL_DELAY
+from voidwave.echoes.front import MOST_STEERED
+from voidwave.echoes.pairs import Pairs, fields_of
+from voidwave.echoes.paths import Wall
 from voidwave.echoes.sounding import Sounding, sounded
 from voidwave.errors import InputError
-from voidwave.signals.recorded import limits_of
+from voidwave.inspection.plate.coupled import coupled
+from voidwave.inspection.plate.pairing import pairs_of
 from voidwave.signals.recording import Recording
-from voidwave.traces.conditioning import clipped_samples, is_alive
+from voidwave.sizing.search import USUAL_SHEAR
+
+log = logging.getLogger(__name__)
 
 CELLS_PER_WAVELENGTH = {"scalar": 12, "elastic": 8.1}
 """Of the slowest wave. The pressure wave, which makes most of an array's echoes, has twice that."""
@@ -30,47 +35,95 @@ HIGHEST = 1.6
 """Of the centre frequency: where a probe's band ends."""
 
 
+def stated_by(recording: Recording, settings: Settings) -> dict[str, Any]:
+    """Return the settings that the file states, where the config does not."""
+    path, material, given = recording.path, settings.material, settings.measurements.array.coupling
+    changes: dict[str, Any] = {}
+    if "wave_speed" not in material.model_fields_set:
+        if not recording.speed:
+            raise InputError(
+                f"{path}: states no speed. Set material.wave_speed, such as 5900 m/s for steel."
+            )
+        changes["material.wave_speed"] = recording.speed
+    if recording.thickness and not settings.specimen.thickness:
+        changes["specimen.thickness"] = recording.thickness
+    coupling = {n: math.degrees(v) if n == "angle" else v for n, v in recording.coupling.items()}
+    coupling |= given.model_dump(exclude_none=True)
+    if coupling and "speed" not in coupling:
+        raise InputError(
+            f"{path}: was recorded in immersion or through a wedge, whose speed is not stated. "
+            "Give measurements.array.coupling.speed: 1480 m/s for water, 2330 for Rexolite."
+        )
+    changes |= {f"measurements.array.coupling.{name}": own for name, own in coupling.items()}
+    if coupling and recording.shear_speed and not material.shear_speed:
+        changes["material.shear_speed"] = recording.shear_speed
+    if (coupling or recording.listenings) and settings.has_picture:
+        changes["inversion.recipe"] = "none"
+        for key in sorted(settings.inversion.model_fields_set):
+            why = "through water or a wedge" if coupling else "with laws that listen"
+            log.warning("inversion.%s has no effect, since nothing is inverted %s.", key, why)
+    return changes
+
+
 def capture_of(recording: Recording, settings: Settings, *, as_stated: bool = True) -> Capture:
     """Unless the settings are `as_stated`, their speed is the one that was decided on before."""
     _check_geometry(recording, settings)
-    pairs, period = _pairs_of(recording, settings.frequency), 1 / settings.frequency
+    pairs = pairs_of(recording, settings)
+    if settings.measurements.array.coupling.speed:
+        return coupled(recording, pairs, settings)
     may_correct = as_stated and (
         settings.inversion.fit is None or "speed" in settings.inversion.fit
     )
-    sounding = _sounding(recording, pairs, settings, may_correct)
+    period, sounding = pairs.period, _sounding(recording, pairs, settings, may_correct)
     due, own = 2 * sounding.wall.depth / sounding.speed, {"material.wave_speed": sounding.speed}
     passed = surface_wave_passed(settings.changed(own), pairs.offsets)
-    quiet = rung_down(pairs, due, passed)
+    quiet = rung_down(pairs.sooner(pairs.leads) if pairs.laws else pairs, due, passed)
     start = float(np.quantile(np.r_[quiet, quiet[pairs.offsets > 0]], FIRST_PAIRS))
     start = max(min(start, 0.4 * due), MUTED_PERIODS * period, recording.t0 + period / 2)
-    last = float(Paths(pairs.x, sounding.speed, sounding.wall).by_wall(pairs.ends).max())
-    end = min(last + WALL_PERIODS * period, recording.end)
+    shear_speed = settings.material.shear_speed or sounding.shear_speed
+    capture = Capture(
+        **fields_of(pairs),
+        sounding=sounding,
+        passed=passed + pairs.leads,
+        quiet=quiet + pairs.leads,
+        gate=(start, recording.end),
+        shear_speed=shear_speed or USUAL_SHEAR[1] * sounding.speed,
+    )
+    end = min(capture.last_due + WALL_PERIODS * period, recording.end)
     gate = settings.measurements.gate or (float(f"{start:.3g}"), float(f"{end:.3g}"))
-    if not gate[0] < due < gate[1] - period:
+    if capture.has_wall and not gate[0] < due < gate[1] - period:
         raise InputError(
             f"measurements.gate runs from {show(gate[0], 's')} to {show(gate[1], 's')}, and the "
             f"wall's echo is due at {show(due, 's')}. That echo gives the pulse: widen the gate."
         )
-    kept = pairs.times <= last + sounding.delay + AFTER * period
-    pairs = replace(
-        pairs, traces=pairs.traces[:, kept], clipped=pairs.clipped[:, kept], times=pairs.times[kept]
-    )
-    return Capture(**vars(pairs), sounding=sounding, passed=passed, quiet=quiet, gate=gate)
+    return replace(capture, gate=gate).shortened()
 
 
 def _sounding(
     recording: Recording, pairs: Pairs, settings: Settings, may_correct: bool
 ) -> Sounding:
     speed, thickness = settings.material.wave_speed, settings.specimen.thickness
-    found = sounded(pairs, speed, thickness, _surface_speed(settings), may_correct=may_correct)
+    upright = pairs.upright(0.0, MOST_STEERED[1] / speed)
+    found = None
+    if len(upright.traces):
+        surface, may_correct = _surface_speed(settings), may_correct and not pairs.laws
+        found = sounded(upright, speed, thickness, surface, may_correct=may_correct)
     if found and found.seen == "wall":
         thickness, speed = found.wall.depth, found.speed
+    usual, period = USUAL_DELAY * pairs.period, pairs.period
+    reach = speed * (recording.end - usual) / 2
+    if (
+        not found
+        and (pairs.laws or pairs.is_line)
+        and (thickness or reach) > reach - speed * period
+    ):
+        return Sounding(Wall(reach, 0.0, pairs.middle), speed, usual, "nothing", kept=("speed",))
     if not thickness:
         raise InputError(
             f"{recording.path}: shows no clear echo of a wall, which would give the thickness. "
             "Give specimen.thickness, and check that the record reaches the wall's echo."
         )
-    due, period = 2 * thickness / speed, pairs.period
+    due = 2 * thickness / speed
     if not recording.t0 < due < recording.end - 2 * period or due < 6 * period:
         raise InputError(
             f"{recording.path}: runs from {show(recording.t0, 's')} to {show(recording.end, 's')}, "
@@ -78,30 +131,8 @@ def _sounding(
             "must be in the record, and 6 periods or more after the firing. Check "
             "specimen.thickness and material.wave_speed."
         )
-    nominal = settings.acquisition.cycles * period / 2
+    nominal = usual if pairs.laws else settings.acquisition.cycles * period / 2
     return found or Sounding(Wall(thickness, 0.0, pairs.middle), speed, nominal, "nothing")
-
-
-def _pairs_of(recording: Recording, frequency: float) -> Pairs:
-    across = np.r_[recording.sources[:, 2], recording.sensors[:, 2]]
-    x, elements = np.unique(across.round(9), return_inverse=True)
-    senders, receivers = np.split(elements, [len(recording.sources)])
-    times, limits = recording.t0 + np.arange(recording.samples) * recording.dt, limits_of(recording)
-    ends, rows = np.array(np.triu_indices(len(x))), np.zeros((len(x), len(x)), int)
-    rows[*ends] = rows[*ends[::-1]] = np.arange(ends.shape[1])
-    sums, counts = np.zeros((ends.shape[1], len(times)), np.float32), np.zeros(ends.shape[1])
-    clipped = np.zeros(sums.shape, bool)
-    for sender, shot in zip(senders, recording.shots(), strict=True):
-        if (alive := is_alive(shot)).any():
-            own, heard = rows[sender, receivers[alive]], shot[alive]
-            sums[own] += (heard - np.median(heard, axis=1, keepdims=True)) / np.ptp(limits)
-            clipped[own] |= clipped_samples(heard, limits)
-            counts[own] += 1
-    kept, sizes = counts > 0, recording.sensor_sizes
-    traces = sums[kept] / counts[kept, None].astype(np.float32)
-    traces /= np.quantile(abs(traces).max(axis=1), 0.5)  # single precision has little range
-    width = 0.0 if sizes is None else float(np.median(sizes[:, 2]))
-    return Pairs(x, ends[:, kept], traces, clipped[kept], times, width, frequency)
 
 
 def _check_geometry(recording: Recording, settings: Settings) -> None:
@@ -140,7 +171,7 @@ def decided(capture: Capture, recording: Recording, settings: Settings) -> dict[
         "grid.time_step": settings.grid.time_step or COURANT * spacing / speed,
     }
     if "iterations" not in settings.inversion.model_fields_set:
-        changes["inversion.iterations"] = max(1, round(UPDATES / len(recording.sources) + 1))
+        changes["inversion.iterations"] = max(1, round(UPDATES / recording.shot_count + 1))
     return changes
 
 

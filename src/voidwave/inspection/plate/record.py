@@ -6,7 +6,7 @@ from typing import Any
 from voidwave.errors import InputError
 from voidwave.evaluate.voids import WEIGHED_COLUMNS
 from voidwave.store import results
-from voidwave.store.results import MeasuredWall, Place
+from voidwave.store.results import MeasuredCoupling, MeasuredWall, Place
 
 COLUMNS = (*WEIGHED_COLUMNS, "amplitude_db")
 """Of a plate's voids.csv."""
@@ -34,8 +34,11 @@ class Record(results.Record):
     spots: list[Place]
     missed_spots: list[Place]
     wall: MeasuredWall
-    deepest: float
-    """To where the search went under the array's middle, in metres."""
+    coupling: MeasuredCoupling | None
+    doubts: list[str]
+    searched: tuple[tuple[float, float], tuple[float, float]]
+    """The depths under the array's middle, and the range of x; in metres, like the next."""
+    wavelength: float
     dead_elements: list[int]
     fits: dict[str, dict[str, Any]]
     """By indication, for each that was tried: the curves that the report draws."""

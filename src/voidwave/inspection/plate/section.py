@@ -18,28 +18,35 @@ LABEL: dict[str, Any] = {
     "fontsize": 9,
     "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1.5},
 }
+VIEWS = ("straight", "by the wall one way", "by the wall both ways")
 
 
-def section_panel(calibration: Calibration, deepest: float = 0.0) -> tuple[Figure, Any]:
+def section_panels(
+    calibration: Calibration, deepest: float = 0.0, count: int = 1
+) -> tuple[Figure, list[Any]]:
     capture = calibration.capture
     depth = max(
-        deepest * (capture.sounding.seen != "wall"), capture.wall.depth + 2 * capture.wavelength
+        deepest * (capture.sounding.seen == "lamination"),
+        capture.wall.depth + 2 * capture.wavelength,
     )
-    tall = float(np.clip(depth / np.ptp(capture.sides), 0.3, 1.5))
-    width = min(5.6, 4.3 / tall)
-    figure, axes = panels(1, 1, (width + 1.8, width * tall + 0.9))
-    return figure, axes[0, 0]
+    tall = float(np.clip(depth / np.ptp(capture.sides), 0.2, 1.5))
+    width = min(5.6 if capture.is_plain else 7.0, (4.3 if count == 1 else 2.1) / tall)
+    figure, axes = panels(count, 1, (width + 1.8, count * (width * tall + 0.4) + 0.5), sharex=True)
+    return figure, list(axes[:, 0])
 
 
-def draw_frame(axis: Any, calibration: Calibration, deepest: float = 0.0) -> None:
+def draw_frame(
+    axis: Any, calibration: Calibration, deepest: float = 0.0, *, has_dead_zone: bool = True
+) -> None:
     """Draw the elements and the wall, and hatch what is not searched. `deepest` is the stated
     thickness, which is drawn where a lamination hides the wall."""
     capture, sides = calibration.capture, np.array(calibration.capture.sides)
     wall, seen, dead = capture.wall, capture.sounding.seen, 1e3 * capture.dead_zone
     bottom = wall.depth_at(sides).max() + 1.5 * capture.wavelength
-    axis.fill_between(1e3 * sides, 0, dead, **HATCH)
-    axis.text(1e3 * sides.mean(), dead / 2, "dead zone", ha="center", va="center", **LABEL)
-    if seen == "wall":
+    if has_dead_zone:
+        axis.fill_between(1e3 * sides, 0, dead, **HATCH)
+        axis.text(1e3 * sides.mean(), dead / 2, "dead zone", ha="center", va="center", **LABEL)
+    if seen == "wall" or capture.skips:
         axis.plot(1e3 * sides, 1e3 * wall.depth_at(sides), color="white", lw=0.8, linestyle="--")
         for span in map(np.array, calibration.lost):
             axis.plot(1e3 * span, 1e3 * wall.depth_at(span), color=RED, lw=2.5, linestyle=":")
@@ -49,7 +56,7 @@ def draw_frame(axis: Any, calibration: Calibration, deepest: float = 0.0) -> Non
             )
     else:
         top = wall.depth_at(sides) - 2 * capture.wavelength * (seen == "nothing")
-        bottom = max(bottom, deepest)
+        bottom = max(bottom, deepest * capture.has_wall)
         axis.fill_between(1e3 * sides, 1e3 * top, 1e3 * bottom, **HATCH)
         axis.text(
             1e3 * sides.mean(),
@@ -58,28 +65,40 @@ def draw_frame(axis: Any, calibration: Calibration, deepest: float = 0.0) -> Non
             ha="center",
             **LABEL,
         )
-    axis.plot(1e3 * capture.x, 0 * capture.x, "s", color=BLUE, markersize=3, clip_on=False)
+    own = capture.coupling
+    sine = math.sin(own.angle) * capture.paths.speed / own.speed if own else 0.0
+    entries = capture.paths.entry(np.array([sine]))[:, 0]
+    entries = entries[(sides[0] <= entries) & (entries <= sides[1])]
+    axis.plot(1e3 * entries, 0 * entries, "s", color=BLUE, markersize=3, clip_on=False)
     axis.set(xlim=1e3 * sides, ylim=(1e3 * bottom, 0), xlabel="x (mm)", ylabel="depth (mm)")
 
 
-def draw_levels(axis: Any, places: np.ndarray, levels: np.ndarray, label: str) -> None:
+def draw_levels(
+    axis: Any, places: np.ndarray, levels: np.ndarray, label: str, top: float = 0.0
+) -> None:
     half = abs(places[1, 0] - places[0, 0]) / 2 * (1 + 1j)
     first, last = 1e3 * (places[0, 0] - half), 1e3 * (places[-1, -1] + half)
     extent = (first.real, last.real, last.imag, first.imag)
     shown = axis.imshow(
-        levels, "viridis", extent=extent, vmin=-DECIBELS, vmax=0, interpolation="bilinear"
+        levels, "viridis", extent=extent, vmin=top - DECIBELS, vmax=top, interpolation="bilinear"
     )
     axis.figure.colorbar(shown, ax=axis, label=label, shrink=0.7)
 
 
 def tfm_figure(calibration: Calibration, deepest: float = 0.0) -> Figure:
-    (figure, axis), (places, levels) = (
-        section_panel(calibration, deepest),
-        calibration.whole.section(6),
-    )
-    has_wall = calibration.capture.sounding.seen == "wall"
-    draw_levels(axis, places, decibels(levels), "dB to the wall" if has_wall else "dB")
-    draw_frame(axis, calibration, deepest)
+    capture = calibration.capture
+    figure, axes = section_panels(calibration, deepest, len(VIEWS) if capture.skips else 1)
+    label = "dB to the wall" if capture.is_plain and capture.sounding.seen == "wall" else "dB"
+    views = [calibration.whole.by_wall(bounces) for bounces in range(len(axes))]
+    sections = [view.section(6 if capture.is_plain else 4) for view in views]
+    top = 0 if capture.is_plain else 5 * math.ceil(decibels(max(a.max() for _, a in sections)) / 5)
+    for axis, view, (places, levels) in zip(axes, views, sections, strict=True):
+        is_lit = view.lit(places)
+        draw_levels(axis, places, np.where(is_lit, decibels(levels), np.nan), label, top)
+        draw_frame(axis, calibration, deepest, has_dead_zone=not view.bounces)
+        if capture.skips:
+            axis.set_title(VIEWS[view.bounces], loc="left")
+            axis.label_outer()
     return figure
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from voidwave.config.model import Settings
 from voidwave.echoes.capture import Capture
-from voidwave.echoes.spots import spot_at
+from voidwave.echoes.spots import Spot, spot_at
 from voidwave.evaluate.voids import Row
 from voidwave.inspection.plate.calibration import Calibration
 from voidwave.inspection.plate.indications import Indication
@@ -21,7 +21,7 @@ from voidwave.machine.forks import side_by_side
 from voidwave.machine.hardware import job_threads
 from voidwave.sizing.lamination import Flat, lamination_at
 from voidwave.sizing.search import SHEAR_SPREAD, TALLEST, USUAL_SHEAR, Shear, Sizing, sized
-from voidwave.sizing.shapes import Lamination, Shape, WallNotch
+from voidwave.sizing.shapes import Lamination, Shape, WallNotch, mirrored
 
 log = logging.getLogger(__name__)
 
@@ -54,22 +54,26 @@ class Sizer:
 
     def sized(self, found: list[Indication]) -> list[Indication]:
         """Fit shapes, and return the indications that those leave."""
-        unit, hindrance = self._calibration.capture.wavelength, self._hindrance()
+        capture, hindrance = self._calibration.capture, self._hindrance()
         strongest, parts = sorted(found, key=lambda each: -each.spot.level), list[Indication]()
         if hindrance and found:
             log.info("nothing is sized, since %s", hindrance)
         # A flaw's top comes first, since its lower end may be the brighter.
-        strongest[:MOST_SIZED] = sorted(strongest[:MOST_SIZED], key=lambda own: own.spot.place.imag)
+        strongest[:MOST_SIZED] = sorted(
+            strongest[:MOST_SIZED], key=lambda own: _seen_at(own.spot, capture).imag
+        )
         for each in strongest:
             others = [own for own in found if own is not each and own not in parts]
-            if owner := next((own for own in others if own.covers(each, unit)), None):
-                each.sizes = {"not_sized": f"it is a part of indication {found.index(owner) + 1}"}
-                owner.later += [each.spot, *each.later]
+            if _is_claimed(each, others, found, capture):
                 parts.append(each)
             elif len(self.curves) == MOST_SIZED:
                 each.sizes = {"not_sized": f"it is not among the {MOST_SIZED} strongest"}
             else:
-                self._size(each, hindrance, [own.spot.place for own in others])
+                self._size(each, hindrance, [own.spot for own in others])
+        for each in (
+            own for own in found if capture.is_shear and not own.shape and own not in parts
+        ):
+            parts += [each] * _is_claimed(each, found, found, capture)  # a foot may claim its tip
         if len(found) - len(parts) > MOST_SIZED:
             log.warning(
                 "only the %d strongest of %d indications are sized.",
@@ -83,28 +87,34 @@ class Sizer:
         capture = self._calibration.capture
         if (self._settings.measurements.array.surface_speed or 0) > SHEAR_PROBE * capture.speed:
             return "the probe sends shear waves, and sizing needs pressure waves"
-        if capture.sounding.seen == "nothing":
+        if capture.front and self._calibration.probe is None:
+            return "the record has no echo of the front, which would give the probe's pulse"
+        if capture.sounding.seen == "nothing" and not capture.front:
             return "the wall's echo is too faint or too uneven to give the probe's pulse"
         if self._calibration.probe is None:
             return "the plate is so thin that the wall's echo is lost among the surface waves"
         return "" if len(capture.x) >= 4 else "the array has fewer than 4 elements"
 
-    def _size(self, each: Indication, hindrance: str, others: list[complex]) -> None:
+    def _size(self, each: Indication, hindrance: str, others: list[Spot]) -> None:
         self.curves[each] = {}
         if not each.shape:
             each.sizes = {"not_sized": hindrance} if hindrance else self._fitted(each, others)
         spot, unit = each.spot, self._calibration.capture.wavelength
         half = max(abs(edge - spot.place.real) for edge in spot.across)
-        each.sizes |= self._calibration.whole.sizes_at(spot.place, TALLEST * unit, half)
+        each.sizes |= self._calibration.whole.by_wall(spot.bounces).sizes_at(
+            spot.place, TALLEST * unit, half
+        )
         if isinstance(each.shape, WallNotch):
             each.sizes["tfm_tip_mm"] = self._calibration.whole.tip_over_wall(each.shape.top)
         log.info("%s: %s", _name(each), size_in_words(each.sizes))
 
-    def _fitted(self, each: Indication, others: list[complex]) -> Row:
+    def _fitted(self, each: Indication, others: list[Spot]) -> Row:
         capture, probe, spot = self._calibration.without_wall, self._calibration.probe, each.spot
         assert probe
         shapes = set(self._settings.sizing.wanted)
-        shapes -= {WallNotch.name} if capture.sounding.seen != "wall" else set()
+        shapes -= (
+            {WallNotch.name} if not (capture.sounding.seen == "wall" or capture.skips) else set()
+        )
         if Lamination.name in shapes and (
             flat := lamination_at(capture, probe, spot, self._shear.middle)
         ):
@@ -113,23 +123,50 @@ class Sizer:
         if not self.notes:
             self.notes.append(self._source)
             log.info("%s", self._source)
-        room = min((abs(place - spot.place) / 2 for place in others), default=math.inf)
-        found = sized(capture, probe, spot.place, self._shear, shapes, partial(_mapped, each), room)
+        near, unit = _seen_at(spot, capture), capture.wavelength
+        room = min((abs(own.place - spot.place) / 2 for own in others), default=math.inf)
+        # Shear waves are short, so a taller flaw is tried if its other end seems to echo.
+        ends = (own.place - spot.place for own in (*others, *each.later) if capture.is_shear)
+        reach = max(
+            (abs(e) + unit for e in ends if abs(e.real) < e.imag < 2 * TALLEST * unit), default=0
+        )
+        mapped = partial(_mapped, each)
+        found = sized(capture, probe, near, self._shear, shapes, mapped, room, reach)
         self.curves[each] = _curves(found)
         if found.doubt or not found.best:
             return {"not_sized": found.doubt}
-        if abs((shape := found.best.guess.shape).top - spot.place) > room:
+        shape = found.best.guess.shape
+        if (
+            shape.distance(near) if found.fitter.focus.is_oblique else abs(shape.top - near)
+        ) > room:
             return {"not_sized": "its echoes cannot be told from those of the flaw beside it"}
+        shape = mirrored(shape, capture.wall) if spot.bounces else shape
         each.shape, (low, high) = shape, found.allowed
         return _lengths(
             shape, height=shape.height, width=shape.width, height_low=low, height_high=high
         )
 
 
+def _seen_at(spot: Spot, capture: Capture) -> complex:
+    """Return its place, or that place's image in the wall if it is seen by way of that."""
+    return complex(capture.wall.mirrored(spot.place)) if spot.bounces else spot.place
+
+
+def _is_claimed(
+    each: Indication, others: list[Indication], found: list[Indication], capture: Capture
+) -> bool:
+    """Make it a part of the one whose fitted shape accounts for it, if there is one."""
+    owner = next((own for own in others if own.covers(each, capture)), None)
+    if owner:
+        each.sizes = {"not_sized": f"it is a part of indication {found.index(owner) + 1}"}
+        owner.later += [each.spot, *each.later]
+    return bool(owner)
+
+
 def _shear(capture: Capture, settings: Settings) -> tuple[Shear, str]:
     """Return the shear speeds to try, and a sentence on where they come from."""
     if given := settings.material.shear_speed:
-        return Shear((given,), 0.0), f"The shear speed is the config's, {given:.0f} m/s."
+        return Shear((given,), 0.0), f"The shear speed is as stated, {given:.0f} m/s."
     if found := capture.sounding.shear_speed:
         told = f"The shear speed was found from the capture's surface wave: {found:.0f} m/s."
         return Shear((found,), SHEAR_SPREAD), told
@@ -189,7 +226,7 @@ def _curves(found: Sizing) -> dict[str, Any]:
         "by_wall": bool(focus.by_wall),
         "times": focus.times.tolist(),
         "carrier": float(focus.tones.omega.mean()),
-        "groups": (1e3 * (focus.top - focus.paths).real[focus.ends.T]).round(2).tolist(),
+        "groups": (1e3 * focus.middles[focus.ends.T]).round(2).tolist(),
         "usable": focus.usable.astype(int).tolist(),
         **{name: np.round([w.real, w.imag] / peak, 5).tolist() for name, w in waves.items()},
     }

@@ -5,11 +5,29 @@ any flaw's. So the share of the signals that is left says little. What matters i
 that is left can be brought to a focus.
 """
 
-from voidwave.evaluate.trust import AT_LIMIT, LEFT_OUT, NO_SHEAR, TOO_LITTLE_WORK, fit_of
+from voidwave.evaluate.trust import AT_LIMIT, LEFT_OUT, NO_SHEAR, TOO_LITTLE_WORK
+from voidwave.inspection.plate.record import Record
 from voidwave.store.results import Metrics, Trust
 
 MOST_LEFT = 0.6
 """Of the signals' energy. With more left, the model is not that of this plate."""
+
+
+def concluded(metrics: Metrics, record: Record) -> Metrics:
+    """Return the metrics with what the size stage has found, and the verdict."""
+    (top, deepest), sides = record.searched
+    if metrics.searched:
+        (top, _), sides = metrics.searched
+    found = {"spots", "missed_spots", "wall", "dead_elements", "unsupported", "laminations"}
+    found |= {name for name in ("coupling", "doubts") if getattr(record, name)}
+    metrics = metrics.changed(
+        **record.model_dump(include=found),
+        voids=len(record.indications),
+        unconfirmed=len(record.unconfirmed),
+        searched=[(top, deepest), sides],
+        unsearched_depth_mm=1e3 * top,
+    )
+    return metrics.changed(trust=trust_in(metrics))
 
 
 def trust_in(metrics: Metrics) -> Trust:
@@ -17,7 +35,8 @@ def trust_in(metrics: Metrics) -> Trust:
     if _misfits(metrics) or brightest in metrics.missed_spots:
         return "poor"
     is_loose = metrics.missed_spots or metrics.unsupported or _has_no_wall(metrics)
-    return "doubtful" if is_loose or fit_of(metrics).at_limit else "good"
+    is_at_limit = metrics.fit and metrics.fit.at_limit
+    return "doubtful" if is_loose or is_at_limit or metrics.doubts else "good"
 
 
 def _misfits(metrics: Metrics) -> bool:
@@ -35,6 +54,9 @@ def what_is_left(metrics: Metrics) -> str:
     left = f"{metrics.unexplained:.1%} of the signals' energy is unexplained"
     if metrics.older_rule == "0.2" or _misfits(metrics):
         return left
+    if metrics.doubts:
+        told = "; ".join(metrics.doubts)
+        return told[0].upper() + told[1:]
     if missed := metrics.missed_spots:
         places = (f"x = {spot['x_mm']:.1f} mm, {spot['z_mm']:.1f} mm deep" for spot in missed[:3])
         return f"No indication accounts for the echoes that focus at {'; '.join(places)}"
@@ -46,15 +68,17 @@ def what_is_left(metrics: Metrics) -> str:
     if _has_no_wall(metrics):
         return "The wall's echo is lost, and no indication accounts for that"
     if not metrics.voids:
-        return f"No echo focuses in the zone searched, and {left}"
+        return f"No echo focuses in the zone searched{f', and {left}' * bool(metrics.fit)}"
     if not metrics.spots:
         return "No echo focuses at the indications, to within 30 dB of the wall's"
     return "The indications account for every echo that comes to a focus"
 
 
 def likely_causes(metrics: Metrics) -> list[str]:
-    fit = fit_of(metrics)
-    given = [*[AT_LIMIT] * fit.at_limit, *[LEFT_OUT] * (len(fit.of) < 3)]
+    fit = metrics.fit
+    given = [*[AT_LIMIT] * fit.at_limit, *[LEFT_OUT] * (len(fit.of) < 3)] if fit else []
+    if metrics.doubts and not _misfits(metrics):
+        return ["a part or a record that is not as the method needs it"]
     if metrics.missed_spots and not _misfits(metrics):
         return [
             "a flaw whose echo has too little evidence",
@@ -64,6 +88,8 @@ def likely_causes(metrics: Metrics) -> list[str]:
     if metrics.unsupported and not _misfits(metrics):
         missed = "a flaw at the wall, or one that too strong an inversion.pull has closed"
         return [missed, TOO_LITTLE_WORK, *given, "an echo from an edge of the part"]
+    if not fit:
+        return ["poor coupling", "a wrong specimen.thickness or material.wave_speed"]
     return [
         *given,
         "a wrong material.shear_speed" if metrics.physics == "elastic" else NO_SHEAR,

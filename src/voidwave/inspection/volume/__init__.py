@@ -76,7 +76,10 @@ class Volume(Inspection):
     def doubt(self, metrics: Metrics) -> str:
         return trust.verdict(metrics, trust.why_doubted, trust.likely_causes)
 
-    def page(self, outcomes: "list[Outcome]", main: "Outcome", paths: dict[str, Path]) -> "Page":
+    def page(
+        self, outcomes: "list[Outcome]", main: "Outcome | None", paths: dict[str, Path]
+    ) -> "Page":
         from voidwave.inspection.volume.page import page
 
+        assert main, "a volume is always inverted"
         return page(outcomes, main, paths)

@@ -17,6 +17,14 @@ from voidwave.scan.readers.arrays import matlab_variables, npz_headers
 from voidwave.scan.volume import MOST_UNPACKED_BYTES, parsing
 from voidwave.store.hdf5 import check_version
 
+_MAKERS = {
+    "Evident (Olympus)": ".opd .oud .odat .fpd .rdt",
+    "Zetec": ".uvdata",
+    "Eddyfi (M2M)": ".m2k .capture_acq",
+    "Sonatest": ".utdata",
+}
+CLOSED = {suffix: maker for maker, suffixes in _MAKERS.items() for suffix in suffixes.split()}
+
 
 @dataclass(frozen=True)
 class Arrays:
@@ -127,8 +135,19 @@ def _in_groups(group: h5py.Group, depth: int = 3) -> dict[str, h5py.Dataset]:
     return found
 
 
+def _refuse_closed(path: Path) -> None:
+    if maker := CLOSED.get(path.suffix.lower()):
+        raise InputError(
+            f"{path}: is by its name in a closed format of {maker}, which only the maker's "
+            "software reads. Export from there the elementary A-scans, not rectified: as .nde of "
+            "version 4, as MFMC, or as a MATLAB or HDF5 array."
+        )
+
+
 @contextmanager
 def open_arrays(path: Path) -> Iterator[Arrays]:
+    if path.is_dir():
+        _refuse_closed(path)
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check measurements.path.")
     with parsing(path):
@@ -150,10 +169,11 @@ def open_arrays(path: Path) -> Iterator[Arrays]:
         elif head.startswith(b"\x93NUMPY"):
             values = np.load(path, mmap_mode="r")
             yield Arrays(path, "npz", {"its array": values.shape}, {"its array": values})
-        elif zipfile.is_zipfile(path):
+        elif zipfile.is_zipfile(path) and path.suffix.lower() not in CLOSED:
             with np.load(path) as archive:
                 yield Arrays(path, "npz", {n: h[0] for n, h in npz_headers(path).items()}, archive)
         else:
+            _refuse_closed(path)
             raise InputError(
                 f"{path}: is not HDF5, NPZ or MATLAB (version 5 or later), or is cut short. Copy "
                 "it again, or save the signals in one of these."

@@ -8,10 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from voidwave.config.model import Material
 from voidwave.config.signals import Array
+from voidwave.echoes.laws import NO_LAWS, Laws
 from voidwave.errors import InputError
 from voidwave.signals.readers.arrays import Arrays
-from voidwave.signals.readers.captures import capture
+from voidwave.signals.readers.captures import capture, chosen_frame
 from voidwave.signals.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -30,7 +32,7 @@ class Reading:
     pairs: int
 
 
-def read_bare(arrays: Arrays, given: Array) -> Recording:
+def read_bare(arrays: Arrays, given: Array, material: Material) -> Recording:
     path = arrays.path
     for key, example in (("pitch", "0.6 mm"), ("sampling", "50 MHz")):
         if not getattr(given, key):
@@ -39,24 +41,66 @@ def read_bare(arrays: Arrays, given: Array) -> Recording:
     shapes = {name: tuple(n for n in shape if n != 1) for name, shape in arrays.shapes.items()}
     name = _chosen(path, shapes, given.variable)
     shape = shapes[name]
-    reading, layouts = _reading(path, name, shape, given)
-    frames = 1 if reading.frames is None else shape[reading.frames]
-    if (frames > 1 and not given.frame) or (given.frame or 1) > frames:
-        raise InputError(
-            f"{path}: {name} holds {frames} frame(s). Set measurements.array.frame to 1 to "
-            f"{frames}."
-        )
+    is_matrix = not (given.plane_waves or given.pulse_echo)
+    reading, layouts = (_reading if is_matrix else _of_firings)(path, name, shape, given)
+    count = 1 if reading.frames is None else shape[reading.frames]
+    frame, frames = chosen_frame(path, np.zeros(count, complex), given)
     traces = arrays.read(name).reshape(shape)
     if reading.frames is not None:
-        traces = traces.take([(given.frame or 1) - 1], reading.frames)
+        traces = traces.take([frame], reading.frames)
     traces = np.moveaxis(traces, reading.time, -1).reshape(-1, shape[reading.time])
     filled = np.flatnonzero(traces.any(axis=0))  # an instrument may pad its record with zeros
     traces = traces[:, : filled[-1] + 1] if filled.size else traces
     pairs = _likeliest(path, traces, layouts, told=given.elements is not None)
-    count = int(pairs.max()) + 1
+    count = int(pairs[:, 1].max() if given.plane_waves else pairs.max()) + 1
     centres = np.outer(np.arange(count) - (count - 1) / 2, (given.pitch, 0, 0))
     widths = np.full(count, given.element_width or 0.0)
-    return capture(path, traces, pairs, centres, widths, (1 / given.sampling, given.t0))
+    laws = _plane_waves(centres[:, 0], given, material) if given.plane_waves else NO_LAWS
+    times = 1 / given.sampling, given.t0
+    return capture(path, traces, pairs, centres, widths, times, laws, frames=frames)
+
+
+def _of_firings(
+    path: Path, name: str, shape: tuple[int, ...], given: Array
+) -> tuple[Reading, list[np.ndarray]]:
+    """Return the one way to read the shape of plane waves or of a line, and its pairs."""
+    firings, found = len(given.plane_waves or [0]), []
+    for axes in permutations(range(len(shape))):
+        time, along, *others = axes
+        fired = others.pop(0) if others and firings > 1 else None
+        fits = (1 if fired is None else shape[fired]) == firings and len(others) < 2
+        fits &= shape[along] == given.elements if given.elements else shape[time] > shape[along]
+        if fits and all(shape[each] < shape[time] for each in others):
+            is_first = fired is None or fired < along
+            found.append((Reading(others[0] if others else None, time, shape[along]), is_first))
+    # Where two axes are as long, the order is the usual one: frame, firing, element, sample.
+    found.sort(key=lambda each: (each[0].frames or 0, not each[1], -each[0].time))
+    if not found or len({each.pairs for each, _ in found}) > 1:
+        needs = f"{firings} firing(s), element" if given.plane_waves else "place"
+        raise InputError(
+            f"{path}: {name} has the shape {shape}. It needs axes for {needs} and sample, in any "
+            "order. Set measurements.array.elements, and check plane_waves or pulse_echo."
+        )
+    reading, is_first = found[0]
+    pairs = np.indices((firings, reading.pairs)).transpose((1, 2, 0) if is_first else (2, 1, 0))
+    pairs = pairs.reshape(-1, 2) + np.array([reading.pairs, 0])
+    return reading, [pairs if given.plane_waves else pairs[:, [1, 1]]]
+
+
+def _plane_waves(x: np.ndarray, given: Array, material: Material) -> Laws:
+    """Beyond the critical angle of a coupling, the angles are those of shear waves."""
+    speed, own = material.wave_speed, given.coupling.speed or material.wave_speed
+    tilt = math.radians(given.coupling.angle or 0)
+    if abs(math.sin(tilt)) * speed >= own:
+        speed = material.shear_speed or speed  # without one, the run is refused later
+    sines = np.sin(np.radians(given.plane_waves or ())) * own / speed
+    if abs(sines).max() >= 1:
+        raise InputError(
+            "measurements.array.plane_waves has an angle that this coupling cannot give. Check "
+            "the angles, and the speeds."
+        )
+    delays = np.outer(np.sin(np.arcsin(sines) - tilt), x) / own
+    return Laws(np.ones(delays.shape), delays - delays.min(axis=1, keepdims=True))
 
 
 def _chosen(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | None) -> str:

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from voidwave.echoes.laws import NO_LAWS, Laws
 from voidwave.errors import InputError
 from voidwave.signals.readers.arrays import Arrays, real
-from voidwave.signals.readers.captures import capture, unsupported
+from voidwave.signals.readers.captures import capture
 from voidwave.signals.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -33,8 +34,7 @@ def read_brain(arrays: Arrays) -> Recording:
         return real(field(name), path, name).astype(np.float64).ravel()
 
     location = field("location.standoff", needed=False)
-    if location is not None and np.any(location):
-        raise unsupported(path, "was recorded in immersion or through a wedge")
+    height = 0.0 if location is None else abs(float(np.nan_to_num(location).flat[0]))
     names = ("material.vel_spherical_harmonic_coeffs", "ph_velocity", "vel_elipse")
     speeds = next(
         (numbers(name) for name in names if field(name, needed=False) is not None), np.zeros(1)
@@ -65,4 +65,10 @@ def read_brain(arrays: Arrays) -> Recording:
         pairs += 1
     frequency = field("array.centre_freq", needed=False)
     stated = {"frequency": frequency is not None and float(frequency.flat[0]), "speed": speeds[0]}
-    return capture(path, traces, pairs, centres, widths, (dt, times[0]), **stated)
+    stated["coupling"], laws = {"height": height} if height else {}, NO_LAWS
+    if not np.ptp(pairs[:, 0]):  # which is how BRAIN says that all elements fired together
+        pairs[:, 0], laws = (
+            len(centres),
+            Laws(np.ones((1, len(centres))), np.zeros((1, len(centres)))),
+        )
+    return capture(path, traces, pairs, centres, widths, (dt, times[0]), laws, **stated)
