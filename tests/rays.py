@@ -97,7 +97,7 @@ def by_laws(matrix, delays, weights=1.0):
 
 
 def write_mfmc(path, scene, frames, senders=None, listeners=None, step=0.0):
-    """`frames` is ``(frame, trace, sample)``. Laws are (elements, delays); by default a full matrix."""
+    """`frames` is ``(frame, trace, sample)``. A law is its elements and their delays."""
     bench = Bench(
         frequency=FREQUENCY, elements=scene.count, pitch=scene.pitch, width=scene.pitch / 2
     )

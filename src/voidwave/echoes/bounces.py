@@ -52,6 +52,18 @@ class Bounce:
         return np.asarray(self._arrivals[0] + self._capture.sounding.delay)
 
     @property
+    def last(self) -> np.ndarray:
+        """When that of a law's last element does."""
+        capture, times = self._capture, self._times
+        if not capture.laws:
+            return self.due
+        own = capture.laws.of_ends(np.arange(capture.end_count), len(capture.x))
+        for _ in range(2):
+            delays = np.where(own.weights, own.delays, -np.inf)
+            times = np.array([(times.T + each).max(axis=1) for each in delays]).T
+        return np.asarray(times[*capture.ends] + capture.sounding.delay)
+
+    @property
     def sines(self) -> np.ndarray:
         """Of the angle that a pressure wave would have in the part."""
         return np.asarray(self._of_pairs(self._slowness) * self._capture.speed)

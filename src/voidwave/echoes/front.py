@@ -13,6 +13,8 @@ from voidwave.echoes.paths import Coupling, Paths, Wall
 from voidwave.echoes.sounding import CLEAR, MOST_LOSS, MOST_PAIRS, deepest_face
 
 STEEPEST = math.radians(70)
+COMES_BACK = math.radians(15)
+"""Up to this tilt, the front's echo may go down from the array again, and return to it."""
 MOST_STEERED = (0.35, 0.1)
 """The sine of the angle in the part, up to which a law's wave serves to measure the front and the
 wall."""
@@ -141,7 +143,9 @@ def _described(pairs: Pairs, front: Front) -> Front:
     late = ndimage.median_filter(late[np.argsort(pairs.ends.sum(axis=0))], len(late) // 6 | 1)
     twice, lags = front.due(pairs, 2)[:, None], np.arange(-12, 4) * period
     again = np.median(abs(pairs.at(twice + lags)), axis=0)
-    comes_again = again[-8:].max() > max(STANDS_OUT * np.median(again[:8]), RUNG_DOWN**2 * level)
+    comes_again = abs(front.coupling.angle) < COMES_BACK and again[-8:].max() > max(
+        STANDS_OUT * np.median(again[:8]), RUNG_DOWN**2 * level
+    )
     return replace(
         front,
         rings=float(rings),
@@ -167,7 +171,14 @@ def wall_behind(
     pairs = pairs.sooner(front.due(pairs) - USUAL_DELAY * period)
     pairs = replace(pairs, x=own.places(pairs.x).real)
     passed = np.full(len(pairs.traces), USUAL_DELAY * period + min(front.rings, 6 * period))
-    face = deepest_face(pairs, speed, thickness or 0, passed)[0]
+    face, earlier = deepest_face(pairs, speed, thickness or 0, passed)
+    for each in earlier if face and not thickness else ():  # a part may lie on another, or be clad
+        least, usual = np.quantile(each.heard(pairs), [0.1, 0.5])
+        way = (each.peak - USUAL_DELAY * period) * speed / 2 + own.height * own.speed / speed
+        is_wall = face and least > usual / 3 and usual > 0.7 * np.median(face.heard(pairs))
+        if is_wall and not _is_of_point(pairs, each, way):
+            face = each
+            break
     face = face and timed(pairs, face, passed)
     if not face or face.likeness < CLEAR:
         return None
@@ -176,9 +187,26 @@ def wall_behind(
     if np.median(abs(pairs.at(face.due(pairs)))) < FAINTEST_WALL * foretold:
         return None
     depth = way / math.cos(face.wall.slope)
+    is_stated = thickness and abs(depth - thickness) < MOST_LOSS * thickness
+    if not is_stated and _is_of_point(pairs, face, way + coupled):
+        return None
     if thickness and depth > 1.5 * thickness:
         return None
     if thickness and abs(depth - thickness) < SAME * speed * period:
         depth = thickness
-    wall = Wall(float(f"{depth:.4g}"), float(face.wall.slope), pairs.middle)
+    # A slope is carried far beyond the array, so one too slight to be sure of is none.
+    is_level = abs(face.wall.slope) * np.ptp(pairs.x) < SAME * speed * period
+    wall = Wall(float(f"{depth:.4g}"), 0.0 if is_level else float(face.wall.slope), pairs.middle)
     return wall, depth < (1 - MOST_LOSS) * (thickness or 0)
+
+
+def _is_of_point(pairs: Pairs, face: Face, way: float) -> bool:
+    """Whether a small flaw so far away explains the echo better than the face does."""
+    lags = np.linspace(-3, 1, 17) * pairs.period
+
+    def strength(due: np.ndarray) -> float:
+        return float(abs(pairs.at(due[:, None] + lags).mean(axis=0)).max())
+
+    later = np.hypot(np.linspace(pairs.x[0], pairs.x[-1], 25)[:, None] - pairs.x, way) - way
+    points = (face.peak + each[pairs.ends].sum(axis=0) / face.speed for each in later)
+    return max(map(strength, points)) > 1.05 * strength(face.due(pairs))

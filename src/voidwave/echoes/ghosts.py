@@ -20,10 +20,14 @@ LAGS = np.arange(0, 9, 1.5)
 """In periods: how much later than its top's a flaw's echoes come."""
 LATER = 0.4
 """Of the flaw's level: how strong any of those may be."""
+FADES = 0.5
+"""From one echo of echoes to the next."""
 MODEL_ERROR = 0.15
 """Of a spot's level."""
 LEFT = 0.55
-"""Of that: with less left, the spot is a ghost."""
+"""Of that, and of its evidence: with less left, the spot is a ghost."""
+SURE = 4.5
+"""Unless the evidence that is left is so much."""
 LEAST_EVIDENCE = 3.0
 """A spot with less has no ghosts of its own."""
 
@@ -63,16 +67,15 @@ def _routes(focusing: Focusing, spot: Spot) -> Iterator[Route]:
         for times, fields, weights in [focusing.legs(place, beam, by_wall=by_wall)]
     ]
     (first, second), level = capture.ends, spot.level * abs(focusing.unit)
-    down_again = 2 * spot.place.imag / capture.speed * np.arange(1 + 3 * (not capture.is_shear))
-    for one, other in product(legs, repeat=2):
+    again = 2 * spot.place.imag / capture.paths.speed
+    for (a, one), (b, other) in product(enumerate(legs), repeat=2):
         times = one.times[first] + other.times[second]
         sizes = level * one.fields[first] * other.fields[second]
-        yield from ((times + later, sizes) for later in down_again[: 1 + 3 * (one is legs[0])])
-    if capture.skips:  # a notch's face mirrors a wave that comes back by the surface and the wall
-        far = focusing.legs(place + 2j * capture.wall.depth, by_wall=False)
-        sizes = far.fields[:, 0] * math.sqrt(abs(capture.beam.mirror)) * abs(focusing.unit) / LATER
-        for leg, (one, other) in product(legs[:2], (capture.ends, capture.ends[::-1])):
-            yield leg.times[one] + far.times[other, 0], leg.fields[one] * sizes[other]
+        # The wave may go up to the surface and down again; and by the wall it meets the lower end.
+        for count in range(4 if not a else 2 if capture.is_shear else 1):
+            yield times + count * again, sizes * min(1, FADES ** (count - 1))
+        if capture.skips and (a % 2 or b % 2):
+            yield times - LAGS[3] * capture.period, sizes
 
 
 def _what_is_left(focusing: Focusing, spot: Spot, routes: Iterable[Route]) -> Spot | None:
@@ -103,4 +106,6 @@ def _what_is_left(focusing: Focusing, spot: Spot, routes: Iterable[Route]) -> Sp
     disagreed = min(scatter(capture, own * each) for each in (heard, alone))
     unsure = error * math.sqrt(max(1 / share - 1, 0))
     error = math.hypot(disagreed, spot.background, unsure)
-    return replace(spot, evidence=min(level, spot.level) / error)
+    evidence = min(level, spot.level) / error
+    is_in_doubt = evidence < min(SURE, LEFT * spot.evidence)
+    return None if is_in_doubt else replace(spot, evidence=evidence)

@@ -44,13 +44,19 @@ class Laws:
         all_times, all_fields = [times], [fields]
         for weights, delays in zip(self.weights, self.delays, strict=True):
             active = np.flatnonzero(weights)
-            own, sent = times[active].T + delays[active], fields[active].T * weights[active]
+            own, sent = (
+                times[active].T + delays[active],
+                fields[active].T * np.float32(weights[active]),
+            )
             either = np.array([own.min(axis=-1), own.max(axis=-1)])
             late = ((own - either[..., None]) / period).astype(np.float32)
-            sums = (sent * turned(-2 * np.pi * late) * np.exp(-((late / LASTS) ** 2))).sum(axis=-1)
+            terms = sent * turned(-2 * np.pi * late) * np.exp(-((late / LASTS) ** 2))
+            sums = terms.sum(axis=-1)
+            # Near a focus, all elements are within a period, and the pulse peaks amid them.
+            amid = np.clip(((terms * late).sum(axis=-1) / (sums + 1e-30)).real, -1, 1)
             is_first = abs(sums[0]) >= abs(sums[1])
-            all_times.append(np.where(is_first, *either).T[None])
-            all_fields.append(np.where(is_first, *sums).T[None])
+            all_times.append(np.where(is_first, *(either + amid * period)).T[None])
+            all_fields.append(np.where(is_first, *(sums * turned(2 * np.pi * amid))).T[None])
         return np.concatenate(all_times), np.concatenate(all_fields)
 
 

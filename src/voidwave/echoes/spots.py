@@ -19,6 +19,7 @@ APART = 2.5
 MOST_SCATTER = 0.1
 """Of the wall's echo. The elements disagree on a wide flat face, but nothing else is so bright."""
 LEFT_OF_FACES = 0.08
+"""The least share of the wall's echo that is left when it is taken out."""
 MOST_SPOTS = 60
 
 
@@ -56,7 +57,7 @@ def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None
     markers = np.zeros(levels.shape, int)
     markers[*peaks.T] = np.arange(len(peaks)) + 1
     basins, spots = watershed(-levels, markers), []
-    steps = np.linspace(-1, 1, 9) * wavelength / PIXELS
+    steps, left = np.linspace(-1, 1, 9) * wavelength / PIXELS, faces and _left_of(faces, focusing)
     for number, (row, column) in enumerate(peaks[:MOST_SPOTS], start=1):
         near = (places[row, column] + steps + 1j * steps[:, None]).ravel()
         place = complex(near[focusing.levels(near).argmax()])
@@ -64,11 +65,22 @@ def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None
         around = levels[searched & (abs(places.imag - place.imag) < 3 * wavelength)]
         across = float(x.min() + steps[2]), float(x.max() - steps[2])
         background = float(np.median(around))
-        if faces and capture.wall.above(place) < 2 * wavelength:
-            taken = faces.levels(place + 2j * steps).max()
-            background = math.hypot(background, LEFT_OF_FACES * taken)
+        if left and capture.wall.above(place) < 2 * wavelength:
+            background = math.hypot(background, float(np.interp(place.real, *left)))
         spots.append(_spot(focusing, place, across, background))
     return sorted(spots, key=lambda spot: -spot.level)
+
+
+def _left_of(faces: Focusing, focusing: Focusing) -> tuple[np.ndarray, np.ndarray]:
+    """Return x, and how much of the wall's echo may be left there: as much as elsewhere along it."""
+    capture = focusing.capture
+    x, across = np.linspace(*capture.sides, 60), np.linspace(-1, 1, 5)[:, None] * capture.wavelength
+    places = x + 1j * (capture.wall.depth_at(x) + across)
+    left, taken = (each.levels(places).max(axis=0) for each in (focusing, faces))
+    share = np.quantile((left / (taken + 1e-30))[taken >= taken.max() / 4], 0.25)
+    # Where each end has few pairs, its gain has followed the shadows on the wall.
+    reach = round(np.ptp(capture.x) / 4 / (x[1] - x[0])) * bool(capture.laws or capture.is_line)
+    return x, max(LEFT_OF_FACES, 1.5 * float(share)) * ndimage.maximum_filter(taken, 2 * reach + 1)
 
 
 def spot_at(focusing: Focusing, top: complex, width: float) -> Spot:

@@ -9,6 +9,7 @@ from voidwave.config.model import Inversion
 from voidwave.inspection import inspection_on
 from voidwave.inversion.climb import Climb, Runner
 from voidwave.inversion.correction import Corrector
+from voidwave.inversion.firing import Neighbours, Shuffled
 from voidwave.inversion.levels import level_of
 from voidwave.inversion.pairs import without_own_echoes
 from voidwave.inversion.plan import Outset
@@ -44,6 +45,8 @@ def inverted(
         # The slightest drift outweighs the voids' echoes. And the surface is the baseline's own.
         settings = settings.model_copy(update={"fit": ALL_FOUR})
         default = replace(default, shifting=None)
+    if isinstance(default.firing, Neighbours) and data.recorded.sum(axis=0).max() == 1:
+        default = replace(default, firing=Shuffled())  # no sensor has heard two sources
     recipe = recipe_for(settings, default, outset.sources, outset.periods)
     if recipe.steps.amplitude == "stated" and not data.calibrated:  # they have a unit of their own
         recipe = replace(recipe, steps=replace(recipe.steps, amplitude="best"))

@@ -24,6 +24,17 @@ class OneByOne:
 
 
 @dataclass(frozen=True)
+class Shuffled:
+    """One by one, in another order each round."""
+
+    def strengths(
+        self, shot: int, seed: int, places: np.ndarray, recorded: np.ndarray
+    ) -> np.ndarray:
+        order = np.random.default_rng([seed, shot // len(places)]).permutation(len(places))
+        return np.asarray(np.eye(1, len(places), order[shot % len(places)])[0])
+
+
+@dataclass(frozen=True)
 class AllAtOnce:
     """The rows of a random orthogonal matrix in turn: cross-talk cancels in a round of them.
 

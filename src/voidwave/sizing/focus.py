@@ -193,6 +193,9 @@ class Focus:
             steep = abs(np.angle((place - capture.x) / 1j))
             return np.asarray(self.probe.gains * (steep < max(STEEPEST, np.sort(steep)[:4].max())))
         light = abs(capture.beam.at(np.array(place))[1]) * (self.probe.gains > 0)
+        if capture.is_shear:  # at a smaller angle pressure waves come too, which are left out
+            is_pure = abs(self._ways(place).real) * capture.beam.ratio > 1
+            light *= is_pure | (not is_pure[capture.ends].all(axis=0).mean() > 0.1)
         is_lit = [each > DIMMEST * each.max(initial=0) for each in np.split(light, [count])]
         return np.asarray(self.probe.gains * np.concatenate(is_lit))
 

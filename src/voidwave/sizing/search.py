@@ -88,15 +88,21 @@ def sized(
     shapes: Collection[str],
     mapped: Mapping = map,
     room: float = math.inf,
-    reach: float = 0.0,
+    others: Sequence[complex] = (),
 ) -> Sizing:
     """`near` is where the indication's top was found, and `room` half the way to the next one's.
-    Heights are tried up to TALLEST, or to a greater `reach`.
+    With shear waves, `others` are the spots around it, which may be its lower end or its foot.
 
     The echoes before the wall's are the surer. The later ones are used only where those show no
     lower end, and the wall is within reach.
     """
-    reach, shear_speed = max(reach, TALLEST * capture.wavelength), shear.middle
+    unit, shear_speed = capture.wavelength, shear.middle
+    ends = [
+        end for end in others if abs((end - near).real) < (end - near).imag < 2 * TALLEST * unit
+    ]
+    reach = max(
+        [TALLEST * unit, *(abs(end - near) + unit for end in ends)]
+    )  # those waves are short
     focus = Focus(capture, probe, near, reach, shear_speed, room)
     found = _sized(Fitter(focus), shear, shapes, mapped)
     is_open = found.is_open or (found.doubt and focus.is_oblique)  # a foot echoes early, aslant
@@ -104,10 +110,26 @@ def sized(
         return found
     focus = Focus(capture, probe, near, reach, shear_speed, room, by_wall=True)
     by_wall = _sized(Fitter(focus), shear, shapes, mapped)
-    return by_wall if by_wall.best else found
+    found = by_wall if by_wall.best else found
+    foot = next((end for end in ends if capture.wall.above(end) < LIGAMENT * unit), None)
+    if not found.doubt or foot is None or WallNotch.name not in shapes:
+        return found
+    # A foot's echo is the stronger by far, and so places a notch better than its tip's does.
+    focus = Focus(capture, probe, foot, reach, shear_speed, by_wall=True)
+    buried = (
+        [found.best.guess] if found.best and found.best.guess.shape.name != WallNotch.name else []
+    )
+    by_foot = _sized(Fitter(focus), shear, shapes, mapped, buried)
+    return found if by_foot.doubt else by_foot
 
 
-def _sized(fitter: Fitter, shear: Shear, shapes: Collection[str], mapped: Mapping) -> Sizing:
+def _sized(
+    fitter: Fitter,
+    shear: Shear,
+    shapes: Collection[str],
+    mapped: Mapping,
+    others: Sequence[Guess] = (),
+) -> Sizing:
     focus, unit = fitter.focus, fitter.focus.wavelength
     heard = focus.times[focus.usable.any(axis=0)] / focus.period
     if not (abs(heard) < 0.5).any() or (heard.max() < 2 and not focus.by_wall):
@@ -129,18 +151,23 @@ def _sized(fitter: Fitter, shear: Shear, shapes: Collection[str], mapped: Mappin
     # Two kinds of flaw may differ in little but the wall's echo, so there each is given its best.
     kinds = [best_of(each) for each in scans.values() if focus.by_wall]
     rivals = [f for f in starts if (1 - MOST_GAIN) * f.cost < first.cost or f in kinds]
-    rivals = [f for f in rivals if f is not best_of(starts)]
+    rivals = [f for f in rivals if f is not best_of(starts)] + list(map(fitter.of, others))
     endless = scans[WallNotch.name][-1] if focus.is_corner else best_of(scanner.tops)
     top_only, *minima = mapped(polish, [endless, *rivals])
     fits = [first, *minima, *(fit for each in scans.values() for fit in each)]
     best = best_of([first, *minima])
+    # One that ends next to the wall echoes as if it reached it. The range still takes that one in.
+    on_wall = [fit for fit in (first, *minima) if isinstance(fit.guess.shape, WallNotch)]
+    least = best
+    if on_wall and _is_next_to_wall(focus, best) and _worse_by(best, best_of(on_wall)) < SURE:
+        best = best_of(on_wall)
 
     dispersed = math.sqrt(max(1.0, best.cost / focus.usable.sum()))
     ranges = [
         fit.height
         + side * (SURE * dispersed * fit.spread + LEAST_MARGIN * unit + SPEED_ERROR * fit.height)
         for fit in fits
-        if _worse_by(best, fit) < SURE
+        if _worse_by(least, fit) < SURE
         for side in (-1, 1)
     ]
     found = Sizing(fitter, "", best, (max(0.0, min(ranges)), max(ranges)), scans, top_only)
@@ -221,6 +248,8 @@ def _doubt(found: Sizing, fits: list[Fit], best: Fit, top_only: Fit, tallest: fl
     if focus.is_corner:  # its top's echo is faint beside its foot's, and only has to stand out
         if best.cost - noise > (1 - LEAST_OF_FOOT) * (found.fitter.energy - noise):
             return "no notch on the wall explains its echoes"
+        if not isinstance(shape, WallNotch):
+            return MAY_REACH
         return NO_TOP * bool(high - low > WIDEST_RANGE * focus.wavelength or high > focus.reach)
     if _worse_by(best, top_only) < SURE or high > tallest:
         deeper = f", or lies over {tallest * 1e3:.1f} mm below the top" * (not focus.by_wall)
@@ -229,7 +258,7 @@ def _doubt(found: Sizing, fits: list[Fit], best: Fit, top_only: Fit, tallest: fl
         return "no notch or hole explains most of the echoes that follow its top's"
     may_reach = focus.gap - high < LIGAMENT * focus.wavelength
     if isinstance(shape, WallNotch):  # it is the worse flaw, so it needs less proof
-        buried = (fit for fit in fits if not isinstance(fit.guess.shape, WallNotch))
+        buried = (fit for fit in fits if not _is_next_to_wall(focus, fit))
         may_reach = any(_worse_by(best, fit) < SURE / 2 for fit in buried)
     if may_reach:
         return f"{MAY_REACH}, {focus.gap * 1e3:.1f} mm below its top"
@@ -241,6 +270,13 @@ def _doubt(found: Sizing, fits: list[Fit], best: Fit, top_only: Fit, tallest: fl
     ):
         return "it is wider or more tilted than any notch that is tried"
     return ""
+
+
+def _is_next_to_wall(focus: Focus, fit: Fit) -> bool:
+    """Also where the scan has left off, and a step more would have been."""
+    return bool(
+        focus.capture.wall.above(fit.guess.shape.bottom) < (LIGAMENT + STEP) * focus.wavelength
+    )
 
 
 def _share_of_top(fitter: Fitter, fit: Fit) -> float:

@@ -33,7 +33,7 @@ def centre_of(traces: np.ndarray, dt: float) -> float:
         return 0.0
     peak = int(ndimage.gaussian_filter1d(power, 2).argmax())
     power = ndimage.gaussian_filter1d(power, max(1, peak / 10))
-    lowest = 0.3 * frequencies[max(1, peak)]  # or a broad spectrum's first lines outweigh the rest
+    lowest = 0.15 * frequencies[max(1, peak)]  # or a broad spectrum's first lines outweigh the rest
     strong = np.where(power > 0.2 * power.max(), power / np.maximum(frequencies, lowest) ** 2, 0)
     return float(np.average(frequencies[1:], weights=strong[1:] + 1e-300))
 

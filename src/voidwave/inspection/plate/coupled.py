@@ -57,7 +57,8 @@ def coupled(recording: Recording, pairs: Pairs, settings: Settings) -> Capture:
         front=front,
         is_shear=is_shear,
     )
-    due = Bounce(capture).due
+    # A steep beam is not mirrored back. What comes is from the array's ends, one after the other.
+    due = Bounce(capture).last if is_shear else Bounce(capture).due
     passed = due + min(front.rings, 3 * period)
     return replace(capture, passed=passed, quiet=due + start - peak).shortened()
 

@@ -170,8 +170,13 @@ def decided(capture: Capture, recording: Recording, settings: Settings) -> dict[
         "grid.spacing": spacing,
         "grid.time_step": settings.grid.time_step or COURANT * spacing / speed,
     }
+    # Each of a line's shots lights little, and they cannot be fired together.
+    batch = settings.inversion.batch or math.ceil(recording.shot_count / 6)
+    if capture.is_line:
+        changes["inversion.batch"] = batch
     if "iterations" not in settings.inversion.model_fields_set:
-        changes["inversion.iterations"] = max(1, round(UPDATES / recording.shot_count + 1))
+        shots = UPDATES * (batch if capture.is_line else 1)
+        changes["inversion.iterations"] = max(1, round(shots / recording.shot_count + 1))
     return changes
 
 

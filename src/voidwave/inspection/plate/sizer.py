@@ -123,15 +123,13 @@ class Sizer:
         if not self.notes:
             self.notes.append(self._source)
             log.info("%s", self._source)
-        near, unit = _seen_at(spot, capture), capture.wavelength
+        near = _seen_at(spot, capture)
         room = min((abs(own.place - spot.place) / 2 for own in others), default=math.inf)
-        # Shear waves are short, so a taller flaw is tried if its other end seems to echo.
-        ends = (own.place - spot.place for own in (*others, *each.later) if capture.is_shear)
-        reach = max(
-            (abs(e) + unit for e in ends if abs(e.real) < e.imag < 2 * TALLEST * unit), default=0
-        )
+        around = [
+            own.place for own in (*each.later, *others) if capture.is_shear and not spot.bounces
+        ]
         mapped = partial(_mapped, each)
-        found = sized(capture, probe, near, self._shear, shapes, mapped, room, reach)
+        found = sized(capture, probe, near, self._shear, shapes, mapped, room, around)
         self.curves[each] = _curves(found)
         if found.doubt or not found.best:
             return {"not_sized": found.doubt}
