@@ -38,7 +38,7 @@ test-slurm: .venv/.dev
 
 # Devito and the Slurm plugin ask for different versions of NumPy, so benchmarks have their own.
 bench: BENCHMARKS = speed elastic_speed scale ranks
-bench-quality: BENCHMARKS = quality large trust few layout recorded laboratory elastic_laboratory arrays sizing seeded
+bench-quality: BENCHMARKS = quality large trust few layout recorded laboratory elastic_laboratory arrays sizing coupled seeded
 bench bench-quality: .venv-bench/.installed
 	for name in $(BENCHMARKS); do .venv-bench/bin/python benchmarks/$$name.py || missed=1; done; test -z "$$missed"
 

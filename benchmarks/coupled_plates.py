@@ -8,7 +8,7 @@ velocity and stress, and of fourth order but beside a face. Nothing here comes f
 
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -168,10 +168,10 @@ def simulated(plate):
     return np.array(shots)
 
 
-def kept(folder, seed):
-    if not (path := Path(folder, f"coupled{seed}.npy")).exists():
+def kept(folder, seed, *, is_sound=False):
+    if not (path := Path(folder, f"{'sound' if is_sound else 'coupled'}{seed}.npy")).exists():
         os.environ.setdefault("DEVITO_LOGGING", "WARNING")
-        np.save(path, simulated(drawn(seed)))
+        np.save(path, simulated(replace(drawn(seed), size=-1.0) if is_sound else drawn(seed)))
     return np.load(path)
 
 

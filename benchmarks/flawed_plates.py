@@ -51,15 +51,19 @@ def ordinary(seed):
     return bench, flaw, error and round(error * bench.thickness, 5)
 
 
-def recorded(bench, traces, seed):
-    """The probe rings at a frequency of its own, and noise is 0.5 to 2% of the wall's echo."""
-    rng, count = np.random.default_rng([seed, 1]), traces.shape[-1]
-    times = np.arange(count) * SAMPLING * bench.frequency  # in periods
+def rung(traces, periods, rng):
+    """Return them as a probe gives them that rings at a frequency of its own."""
     tone, decay, share = rng.uniform(0.85, 1.15), rng.uniform(0.6, 1.2), rng.uniform(0.5, 1.5)
-    ringing = np.exp(-times / decay) * np.sin(2 * np.pi * tone * times) * times[1]
-    response = 1 + 2 * share * np.fft.rfft(ringing, 2 * count)
-    rung = np.fft.irfft(np.fft.rfft(traces, 2 * count) * response)[..., :count]
-    return as_recorded(bench, rung, seed, noise=rng.uniform(0.005, 0.02))
+    ringing = np.exp(-periods / decay) * np.sin(2 * np.pi * tone * periods) * periods[1]
+    response = 1 + 2 * share * np.fft.rfft(ringing, 2 * len(periods))
+    return np.fft.irfft(np.fft.rfft(traces, 2 * len(periods)) * response)[..., : len(periods)]
+
+
+def recorded(bench, traces, seed):
+    """The probe rings, and noise is 0.5 to 2% of the wall's echo."""
+    rng = np.random.default_rng([seed, 1])
+    traces = rung(traces, np.arange(traces.shape[-1]) * SAMPLING * bench.frequency, rng)
+    return as_recorded(bench, traces, seed, noise=rng.uniform(0.005, 0.02))
 
 
 def stages_on(name, bench, traces, thickness, changes=None):

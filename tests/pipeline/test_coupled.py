@@ -25,7 +25,6 @@ from voidwave.signals.capture import Bench, as_recorded, simulate_capture
 from voidwave.sizing.shapes import Hole
 from voidwave.store.atomic import read_table
 
-MEASURED = Path(__file__).parents[3] / "shared/data/measured"
 NO_PICTURE = {"inversion": {"recipe": "none"}}
 
 
@@ -70,7 +69,7 @@ def test_a_wedge_finds_one_flaw_straight_and_one_by_way_of_the_wall(here):
     scene = replace(WEDGE, degrees=-36.0)
     write_mfmc("a.mfmc", scene, [scene.matrix({-24 + 12j: 0.2, -46 + 33j: 0.15}).reshape(256, -1)])
     tops, metrics = found("a.mfmc")
-    assert_at(tops, [-24 + 12j, -46 + 7j])
+    assert_at(tops, [-24 + 12j, -46 + 7j], 0.5)
     assert (metrics["coupling"]["wave"], metrics["trust"]) == ("shear", "good")
     run_case("my.yaml", "report", "report")
     page = Path("results/tiny/report.html").read_text()
@@ -279,13 +278,12 @@ REAL = {
 }
 
 
-@pytest.mark.skipif(not MEASURED.exists(), reason="the real recordings are not at hand")
 @pytest.mark.parametrize("name", REAL)
-def test_real_holes_are_listed_with_few_others(here, name):
+def test_real_holes_are_listed_with_few_others(here, shared_data, name):
     array, (speed, frequency, thickness), holes = REAL[name]
     array = array | ({} if thickness else {"coupling": {"speed": 1480}})
     stated = {"material": {"wave_speed": speed}, "acquisition": {"frequency": frequency}}
-    tops = found(str(MEASURED / name), array, thickness, **stated, **NO_PICTURE)[0]
+    tops = found(str(shared_data / "measured" / name), array, thickness, **stated, **NO_PICTURE)[0]
     assert abs(tops[:, None] - holes).min(axis=0).max() < (0.7 if thickness else 0.5)
     deep = [-5 + 74.6j, 22 + 74.8j] * bool(thickness)
     assert all(abs(tops - each).min() < 2 for each in deep)

@@ -92,11 +92,9 @@ def test_brain_counted_from_0_and_mfmc_with_weights(here):
         (lambda: brain("a.mat", ECHOES, vel_poly={"p": [90, 5900], "mu": 0}), "anisotropic"),
         (lambda: brain("a.mat", (9000 * ECHOES).astype("i2").view("u2")), "wrapped"),
         (lambda: brain("a.mat", (900 * ECHOES).round() % 4096), "wrapped.* 12 bits"),
-        (lambda: mfmc("a.mat", lambda _, s: s.attrs.create("WEDGE_VELOCITY", [0, 1480])), "wedge"),
-        (lambda: mfmc("a.mat", lambda _, s: s.attrs.create("USER_PROBE_STANDOFF", 0.01)), "wedge"),
     ],
 )
-def test_what_is_no_raw_contact_capture_is_named(here, write, message):
+def test_what_is_no_raw_capture_is_named(here, write, message):
     write()
     with pytest.raises(InputError, match=message):
         read("a.mat")

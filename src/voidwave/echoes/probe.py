@@ -76,7 +76,7 @@ def probe_of(
 def probe_at_front(capture: Capture) -> tuple[Probe, np.ndarray]:
     """The same from the front's echo. It is a mirror's only well below the critical angle."""
     front = Bounce(capture)
-    is_clear = abs(front.sines) <= max(0.8, np.quantile(abs(front.sines), 0.2))
+    is_clear = abs(front.sines) <= max(0.8, float(np.quantile(abs(front.sines), 0.2)))
     ideal = front.ideal(2 * np.pi * capture.frequency * BAND)
     return _fitted(capture, front.due, ideal, is_clear, np.ones(len(is_clear), np.float32))
 

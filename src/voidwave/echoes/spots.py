@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -20,6 +20,10 @@ MOST_SCATTER = 0.1
 """Of the wall's echo. The elements disagree on a wide flat face, but nothing else is so bright."""
 LEFT_OF_FACES = 0.08
 """The least share of the wall's echo that is left when it is taken out."""
+TANDEM_WITHIN = 1.1 + 3.5j
+"""In wavelengths, along x and the depth."""
+HINTED = (2.6, 3.7)
+"""The least evidence of a spot, and of one in that view which bears it out."""
 MOST_SPOTS = 60
 
 
@@ -38,6 +42,8 @@ class Spot:
     """How many of its echo's two ways go by the wall."""
     background: float = 0.0
     """The usual level at its depth."""
+    tandem: float = 0.0
+    """The level of a spot at the same place whose echo goes by the wall one way, if there is one."""
 
 
 def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None) -> list[Spot]:
@@ -49,7 +55,7 @@ def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None
     wavelength, image = capture.wavelength, decibels(levels)
     is_above = capture.wall.above(places) > (-1 if to_wall else 2) * wavelength
     searched = is_above & (places.imag > capture.dead_zone) & focusing.lit(places)
-    if focusing.bounces:  # this view sees up to the surface, and leaves the wall to the direct one
+    if focusing.bounces == 2:  # this view sees up to the surface, and leaves the wall to the others
         searched = (capture.wall.above(places) > wavelength) & focusing.lit(places)
     is_peak = image - reconstruction(image - APART, image) >= APART - 1e-3
     is_peak &= searched & (levels == ndimage.maximum_filter(levels, 3))
@@ -69,6 +75,30 @@ def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None
             background = math.hypot(background, float(np.interp(place.real, *left)))
         spots.append(_spot(focusing, place, across, background))
     return sorted(spots, key=lambda spot: -spot.level)
+
+
+def with_tandems(spots: list[Spot], tandems: list[Spot], wavelength: float) -> list[Spot]:
+    """Add the evidence of the view that goes by the wall one way. Keep those of it that stand alone.
+
+    A notch that shear waves meet aslant sends back little but the faint echoes of its ends, and
+    mirrors the rest to the wall. That view tells depth poorly, so it only bears others out.
+    """
+    own, alone = dict(enumerate(spots)), []
+    for tandem in (each for each in tandems if each.evidence > HINTED[1]):
+        apart = {n: (spot.place - tandem.place) / wavelength for n, spot in enumerate(spots)}
+        near = [
+            n
+            for n, by in apart.items()
+            if abs(by.real) < TANDEM_WITHIN.real
+            and abs(by.imag) < TANDEM_WITHIN.imag
+            and spots[n].evidence > HINTED[0]
+        ]
+        alone += [tandem] * (not near)
+        for n in (n for n in near if not own[n].tandem):
+            is_main = spots[n].level > 0.7 * max(spots[other].level for other in near)
+            evidence = math.hypot(spots[n].evidence, tandem.evidence * is_main)
+            own[n] = replace(spots[n], evidence=evidence, tandem=tandem.level)
+    return [*own.values(), *alone]
 
 
 def _left_of(faces: Focusing, focusing: Focusing) -> tuple[np.ndarray, np.ndarray]:

@@ -58,7 +58,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             _check_tables(variant.settings)
     warn_of_no_effect([variant.settings for variant in variants])
     bounds, voxels = _specimen(settings)
-    recording, stated, completed = None, [], list[Settings]()
+    recording, stated, completed = None, list[Settings](), list[Settings]()
     for own in (variant.settings for variant in variants):
         if completed and settings.joins_frames and not completed[0].has_picture:
             # No job's settings depend on this frame's echoes, and a scan has too many to read here.

@@ -123,7 +123,11 @@ def _as_lines(values: dict[str, Any]) -> str:
             return list(map(short, value))
         return float(f"{value:.6g}") if isinstance(value, float) else value
 
-    return _as_yaml({key: short(value) for key, value in values.items()})
+    listed = (
+        yaml.safe_dump([short(each)], default_flow_style=True, allow_unicode=True, width=1e6)
+        for each in values.values()
+    )
+    return "".join(f"{key}: {own.strip()[1:-1]}\n" for key, own in zip(values, listed, strict=True))
 
 
 def _as_yaml(values: Any) -> str:

@@ -15,7 +15,7 @@ from voidwave.sizing.focus import MARGIN, Focus
 from voidwave.sizing.polish import polished
 from voidwave.sizing.shapes import Hole, Notch, WallNotch
 
-# Lengths are in wavelengths of the pressure wave.
+# Lengths are in wavelengths of the wave that the flaw is seen by.
 LOWEST, TALLEST, STEP = 0.3, 5.5, 0.1
 """The heights tried. The cost has a minimum every half wavelength, and each is two steps wide."""
 LIGAMENT = 0.5
@@ -34,6 +34,7 @@ SURE = 3.0
 LEAST_MARGIN, SPEED_ERROR = 0.05, 0.015
 """Added to each side of a range: in wavelengths, and as a share of the height."""
 WIDEST_RANGE = 1.5
+"""Of the pressure wave, even where shear waves are used."""
 LEAST_OF_TOP, LEAST_OF_REST = 0.5, 0.5
 """The shares to be explained: of the top's echo, and of what that leaves beyond the noise."""
 LEAST_OF_FOOT = 0.6
@@ -106,7 +107,12 @@ def sized(
     focus = Focus(capture, probe, near, reach, shear_speed, room)
     found = _sized(Fitter(focus), shear, shapes, mapped)
     is_open = found.is_open or (found.doubt and focus.is_oblique)  # a foot echoes early, aslant
-    if not is_open or focus.gap > reach or focus.is_image or not capture.has_wall:
+    if (
+        not is_open
+        or focus.gap * (focus.look.imag if capture.is_shear else 1) > reach
+        or focus.is_image
+        or not capture.has_wall
+    ):
         return found
     focus = Focus(capture, probe, near, reach, shear_speed, room, by_wall=True)
     by_wall = _sized(Fitter(focus), shear, shapes, mapped)
@@ -136,7 +142,7 @@ def _sized(
         return Sizing(fitter, TOO_NEAR)
     scanner = _Scanner(fitter, shear, mapped)
     holes = [fitter.of(Guess(focus.hole(unit * h), shear.middle), True) for h in (0.5, 1, 3)]
-    stands_alone = focus.gap > MARGIN * unit / 2
+    stands_alone = focus.gap > MARGIN * unit / 2 and not (focus.by_wall and focus.capture.is_shear)
     if stands_alone and max(_share_of_top(fitter, f) for f in scanner.tops + holes) < LEAST_OF_TOP:
         return Sizing(fitter, "no notch or hole gives an echo like that of its top")
     tallest = min(
@@ -152,6 +158,8 @@ def _sized(
     kinds = [best_of(each) for each in scans.values() if focus.by_wall]
     rivals = [f for f in starts if (1 - MOST_GAIN) * f.cost < first.cost or f in kinds]
     rivals = [f for f in rivals if f is not best_of(starts)] + list(map(fitter.of, others))
+    if focus.is_oblique:  # both corners of a top echo, and their spot may lie a half-wave off
+        rivals += [_moved(fitter, first, side * focus.look * unit / 2) for side in (-1, 1)]
     endless = scans[WallNotch.name][-1] if focus.is_corner else best_of(scanner.tops)
     top_only, *minima = mapped(polish, [endless, *rivals])
     fits = [first, *minima, *(fit for each in scans.values() for fit in each)]
@@ -194,7 +202,7 @@ class _Scanner:
         """Return the fits by shape. An echo from below `tallest` may still start in time."""
         focus, found = self._fitter.focus, {}
         gap, unit = focus.gap, focus.wavelength
-        if focus.by_wall and WallNotch.name in shapes:
+        if focus.by_wall and WallNotch.name in shapes and gap <= focus.reach + unit:
             slack = 1 + focus.is_oblique
             low, high = (
                 max(LOWEST, gap / unit - 0.4 * slack),
@@ -204,7 +212,7 @@ class _Scanner:
             found[WallNotch.name] = self._scan(WallNotch.name, np.arange(low, high, STEP) * unit)
         # High above the wall, its echo has nothing to tell of any other shape.
         least = min((fit.cost for fit in found.get(WallNotch.name, ())), default=math.inf)
-        is_high = gap > ENDLESS * unit
+        is_high = gap > ENDLESS * unit and not focus.capture.is_shear
         if focus.by_wall and is_high and least > LEAST_OF_REST * best_of(self.tops).cost:
             return {}
         highest = min(focus.reach, tallest + unit, gap - LIGAMENT * unit)
@@ -245,12 +253,13 @@ class _Scanner:
 def _doubt(found: Sizing, fits: list[Fit], best: Fit, top_only: Fit, tallest: float) -> str:
     focus, shape, (low, high) = found.fitter.focus, best.guess.shape, found.allowed
     noise = float((focus.noise * focus.weights**2).sum())
+    is_wide = high - low > WIDEST_RANGE * focus.capture.speed * focus.period
     if focus.is_corner:  # its top's echo is faint beside its foot's, and only has to stand out
         if best.cost - noise > (1 - LEAST_OF_FOOT) * (found.fitter.energy - noise):
             return "no notch on the wall explains its echoes"
         if not isinstance(shape, WallNotch):
             return MAY_REACH
-        return NO_TOP * bool(high - low > WIDEST_RANGE * focus.wavelength or high > focus.reach)
+        return NO_TOP * bool(is_wide or high > focus.reach)
     if _worse_by(best, top_only) < SURE or high > tallest:
         deeper = f", or lies over {tallest * 1e3:.1f} mm below the top" * (not focus.by_wall)
         return f"{NO_END}. That is lost in noise{deeper}"
@@ -263,13 +272,20 @@ def _doubt(found: Sizing, fits: list[Fit], best: Fit, top_only: Fit, tallest: fl
     if may_reach:
         return f"{MAY_REACH}, {focus.gap * 1e3:.1f} mm below its top"
     # A wall notch's top is known, and no flaw below that top is taller.
-    if high - low > WIDEST_RANGE * focus.wavelength and not isinstance(shape, WallNotch):
+    if is_wide and not isinstance(shape, WallNotch):
         return f"heights from {low * 1e3:.1f} to {high * 1e3:.1f} mm fit its echoes alike"
     if isinstance(shape, Notch) and (
         shape.width > (WIDTHS[-1] + STEP) * focus.wavelength or abs(shape.tilt) > 1.1 * TILTS[-1]
     ):
         return "it is wider or more tilted than any notch that is tried"
     return ""
+
+
+def _moved(fitter: Fitter, fit: Fit, by: complex) -> Fit:
+    shape = replace(fit.guess.shape, top=fit.guess.shape.top + by)
+    if isinstance(shape, WallNotch):
+        shape = WallNotch.on(fitter.focus.capture.wall, shape.top, shape.height, shape.width)
+    return fitter.of(replace(fit.guess, shape=shape))
 
 
 def _is_next_to_wall(focus: Focus, fit: Fit) -> bool:

@@ -122,7 +122,7 @@ class Survey:
             self._complete_laws()
 
     def _complete_laws(self) -> None:
-        shape = np.shape(self.weights if self.delays is None else self.delays)
+        shape = np.shape(next(each for each in (self.delays, self.weights) if each is not None))
         for name, usual in (("delays", 0.0), ("weights", 1.0)):
             given = getattr(self, name)
             values = _frozen(name, np.full(shape, usual) if given is None else given)

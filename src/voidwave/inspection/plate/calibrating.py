@@ -247,4 +247,8 @@ def _of_wall(calibration: Calibration, recording: Recording, settings: Settings)
     if "speed" not in sounding.kept:
         source = "from the echoes" + " and the stated thickness" * ("thickness" in sounding.kept)
         source += f". Stated: {settings.material.wave_speed:.0f} m/s"
-    return {"Wall": told, "Speed": f"{sounding.speed:.0f} m/s, {source}."}
+    shear = (
+        f" Of shear waves: {calibration.capture.shear_speed:.0f} m/s."
+        * calibration.capture.is_shear
+    )
+    return {"Wall": told, "Speed": f"{sounding.speed:.0f} m/s, {source}.{shear}"}

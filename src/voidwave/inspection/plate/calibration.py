@@ -18,7 +18,7 @@ from voidwave.echoes.laws import Laws
 from voidwave.echoes.paths import Coupling, Wall
 from voidwave.echoes.probe import Probe, later_echoes, probe_at_front, probe_of
 from voidwave.echoes.sounding import Sounding
-from voidwave.echoes.spots import Spot, spots_in
+from voidwave.echoes.spots import Spot, spots_in, with_tandems
 from voidwave.echoes.tfm import Focusing
 from voidwave.findings import Findings
 from voidwave.store.hdf5 import keep_findings, reading, writing
@@ -114,7 +114,7 @@ class Calibration:
         return self.capture.wall.depth - 2 * self.capture.wavelength * (not self.sees_to_wall)
 
     def spots(self) -> list[Spot]:
-        """Return those of all views that flaws are looked for in, brightest first."""
+        """Return those of all views that flaws are looked for in."""
         capture, to_wall = self.capture, self.sees_to_wall
         if capture.is_plain:
             return spots_in(self.flaws, to_wall=to_wall)
@@ -123,7 +123,9 @@ class Calibration:
             faces = replace(self.whole, capture=replace(capture, traces=self.wall_echo))
         views = (self.flaws.by_wall(each) for each in (0, 2)[: 1 + capture.skips])
         found = [spot for view in views for spot in spots_in(view, to_wall=to_wall, faces=faces)]
-        return without_ghosts(self.flaws, found)
+        found = without_ghosts(self.flaws, found)
+        tandems = spots_in(self.flaws.by_wall(1), to_wall=True) if capture.skips else []
+        return with_tandems(found, tandems, capture.wavelength)
 
     @cached_property
     def lost(self) -> list[Span]:

@@ -5,7 +5,7 @@ echo. Those spots are its own, and no indications.
 """
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from voidwave.echoes.capture import Capture
 from voidwave.echoes.ghosts import LEAST_EVIDENCE
@@ -57,14 +57,14 @@ class Indication:
 
     def row(self, capture: Capture, spacing: float) -> Row:
         """Return its line of voids.csv. The lengths are those of its fitted shape; or else of the
-        inversion's void, which places a top better; or else of its spot."""
+        inversion's void, if a plain capture lets it place a top better; or else of its spot."""
         spot, near = self.spot, 1e3 * capture.wavelength / 4
         own = {
             "bounces": spot.bounces,
             "evidence": round(spot.evidence, 1),
             "amplitude_db": round(20 * math.log10(spot.level or 1e-6), 1),
         }
-        for void in self.pictured if not self.shape else ():
+        for void in self.pictured if capture.is_plain and not self.shape else ():
             apart = complex(void["x_mm"], void["z_min_mm"]) - 1e3 * spot.place
             if (
                 abs(apart) < near
@@ -119,6 +119,8 @@ def sorted_out(
 ) -> tuple[list[Indication], list[Spot]]:
     """Return the indications, strongest first; and the bright spots that none accounts for."""
     found, missed = list[Indication](), list[Spot]()
+    alone, spots = [s for s in spots if s.bounces == 1], [s for s in spots if s.bounces != 1]
+    borne_out = max((max(s.level, s.tandem) for s in spots if s.tandem), default=0)
     brightest = max((s.level for s in spots if not _is_on_wall(s, capture)), default=0)
     for spot in sorted(spots, key=lambda each: (each.bounces, each.place.imag)):
         if owners := [each for each in found if _follows(each.spot, spot, capture)]:
@@ -130,30 +132,23 @@ def sorted_out(
         # Among a stronger flaw's echoes, or what is left of the wall's, much comes to some focus.
         is_bright = spot.level >= max(FAINTEST, GHOSTS * brightest)
         is_bright &= not (_is_on_wall(spot, capture) and capture.is_plain)
-        if capture.is_shear and is_bright and spot.evidence < CONFIRMED:
-            spot = _with_other_tip(spot, spots, capture)
+        if borne_out:  # then a flaw that is so bright would be seen by way of the wall too
+            is_bright = spot.tandem > GHOSTS * borne_out or spot.level > borne_out
         is_sure = spot.evidence >= CONFIRMED * (1 if is_bright else 2)
         if is_sure and (pictured or spot.level >= FAINTEST):
             found.append(Indication(spot, pictured))
         elif is_bright and (capture.is_plain or _may_be_real(spot, capture)):
             missed.append(spot)
+    missed += [
+        spot
+        for spot in alone
+        if not found and spot.level >= FAINTEST and spot.evidence >= CONFIRMED
+    ]
     return sorted(found, key=lambda each: -each.spot.level), sorted(missed, key=lambda s: -s.level)
 
 
-def _with_other_tip(spot: Spot, spots: list[Spot], capture: Capture) -> Spot:
-    """A notch that is seen aslant sends back little but the faint echoes of its two ends."""
-    others = (
-        other.evidence
-        for other in spots
-        if (_is_below(spot, other, capture) or _is_below(other, spot, capture))
-        and min(other.evidence, spot.evidence) > LEAST_EVIDENCE
-        and other.level < spot.level / GHOSTS
-    )
-    return replace(spot, evidence=math.hypot(spot.evidence, max(others, default=0)))
-
-
 def _may_be_real(spot: Spot, capture: Capture) -> bool:
-    return spot.evidence > LEAST_EVIDENCE and not _is_on_wall(spot, capture)
+    return spot.evidence > LEAST_EVIDENCE and not (spot.tandem or _is_on_wall(spot, capture))
 
 
 def _is_on_wall(spot: Spot, capture: Capture) -> bool:
@@ -192,6 +187,8 @@ def _leads(spot: Spot, other: Spot, capture: Capture) -> bool:
 def _follows(first: Spot, spot: Spot, capture: Capture) -> bool:
     """Whether a spot is made by the flaw whose top is the `first`."""
     deeper, unit, aside = (spot.place - first.place).imag, capture.wavelength, _aside(first, spot)
+    if spot.level < first.tandem == spot.tandem:  # two ends of the face that mirrors so well
+        return True
     if spot.bounces:  # another flaw there would be seen straight too
         is_near = abs(spot.place - first.place) < NEAR * unit
         return (is_near or _is_below(first, spot, capture)) and first.level > GHOSTS * spot.level

@@ -160,8 +160,12 @@ def section_figure(calibration: Calibration, listed: Listed, stated: float) -> F
     wall = calibration.capture.wall
     for void, row in listed[:MOST_NUMBERED]:
         axis = figure.axes[void.get("bounces", 0)]
-        if row.get("shape"):
-            section.draw_outline(axis, section.shape_of(void, row), 1.2)
+        for view in (
+            figure.axes[: len(section.VIEWS) if calibration.capture.skips else 1]
+            if row.get("shape")
+            else ()
+        ):
+            section.draw_outline(view, section.shape_of(void, row), 1.2)
         place = (void["x_mm"] + void["size_x_mm"] / 2, void["z_min_mm"])
         axis.annotate(
             void["id"],

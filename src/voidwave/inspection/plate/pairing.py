@@ -81,6 +81,5 @@ def _ends(
 
 def _misfired(sizes: np.ndarray) -> np.ndarray:
     """By reciprocity, two elements hear each other alike."""
-    shares = np.ma.masked_invalid(sizes / sizes.T)
-    np.fill_diagonal(shares.mask, True)
+    shares = np.ma.masked_invalid(np.where(np.eye(len(sizes)), np.nan, sizes / sizes.T))
     return np.flatnonzero(np.ma.median(shares, axis=1).filled(1) < MISFIRED)

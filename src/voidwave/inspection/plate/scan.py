@@ -48,7 +48,7 @@ def run(job: Job) -> None:
     listed = [flaw.row(number) for number, flaw in enumerate(flaws, start=1)]
     write_table(job.paths["frames"], [FRAME, *SUMMARY_COLUMNS], rows)
     write_table(job.paths["flaws"], COLUMNS, listed)
-    doubted = [row[FRAME] for row in rows if row["trust"] != "good"]
+    doubted = [own.number for own, row in zip(frames, rows, strict=True) if row["trust"] != "good"]
     caption = (
         "From above, and from the side. Each frame's indications are coloured by their echoes, and "
         "each flaw's length is a red line. Hatched frames are doubtful."

@@ -9,6 +9,7 @@ import h5py
 import numpy as np
 
 from voidwave.config.signals import Array
+from voidwave.echoes.laws import NO_LAWS
 from voidwave.errors import InputError
 from voidwave.signals.readers.arrays import check_size, real
 from voidwave.signals.readers.captures import Ends, capture, chosen_frame, numbered, unsupported
@@ -65,7 +66,7 @@ def read_mfmc(path: Path, file: h5py.File, wanted: Array) -> Recording:
         raise unsupported(path, "has an array that moves within a frame")
     traces = _traces(path, sequence, index if data.ndim == 3 and not is_line else ...)
     if is_line:
-        pairs, laws = numbered(path, moves.size, *[[((n, 0, 1),) for n in range(moves.size)]] * 2)
+        pairs, laws = np.arange(moves.size).repeat(2).reshape(-1, 2), NO_LAWS
         along = (moves * np.exp(-1j * np.angle(moves.flat[-1] - moves.flat[0]))).ravel()
         centres, widths = np.c_[along.real, along.imag, 0 * along.real], 2 * half.repeat(moves.size)
     else:
@@ -73,7 +74,7 @@ def read_mfmc(path: Path, file: h5py.File, wanted: Array) -> Recording:
         # Some writers give whole sizes for the half ones; no element is wider than the pitch.
         pitch = np.abs(np.diff(np.sort(centres[:, 0]))).min()
         widths = half * (1 if 2 * half.max() > 1.02 * pitch else 2)
-        dead = np.flatnonzero(probe["DEAD_ELEMENT"]) if "DEAD_ELEMENT" in probe else []
+        dead = np.flatnonzero(probe.get("DEAD_ELEMENT", 0))
         weights = [
             [end[0][2] if len(end) == 1 else 1 for end in each] for each in (senders, listeners)
         ]

@@ -127,7 +127,7 @@ def _placed(path: Path, setup: Json, probe: Json) -> tuple[np.ndarray, str, dict
     height = (mount["tertiaryOffset"] or body.get("nominalHeight", 0)) + half * math.sin(angle)
     coupling = {"speed": body["longitudinalVelocity"], "height": height, "angle": way * angle}
     x = placing[f"{name}CoordinateOffset"] + way * (middle + along - half)
-    specimen = next((own for own in specimens if own.get("id") == placing["specimenId"]), {})
+    specimen: Json = next((own for own in specimens if own.get("id") == placing["specimenId"]), {})
     return x, name, coupling if height > 0 else {}, specimen
 
 
