@@ -18,8 +18,8 @@ APART = 2.5
 """In dB: the dip between two spots."""
 MOST_SCATTER = 0.1
 """Of the wall's echo. The elements disagree on a wide flat face, but nothing else is so bright."""
-LEFT_OF_FACES = 0.08
-"""The least share of the wall's echo that is left when it is taken out."""
+LEFT_OF_FACES = (0.08, 0.18)
+"""The least and the greatest share of the wall's echo that is left when it is taken out."""
 TANDEM_WITHIN = 1.1 + 3.5j
 """In wavelengths, along x and the depth."""
 HINTED = (2.6, 3.7)
@@ -71,8 +71,12 @@ def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None
         around = levels[searched & (abs(places.imag - place.imag) < 3 * wavelength)]
         across = float(x.min() + steps[2]), float(x.max() - steps[2])
         background = float(np.median(around))
-        if left and capture.wall.above(place) < 2 * wavelength:
-            background = math.hypot(background, float(np.interp(place.real, *left)))
+        if faces and left and capture.wall.above(place) < 2 * wavelength:
+            here, on_wall = (
+                faces.levels(each + 1j * steps).max() for each in (place, capture.wall.foot(place))
+            )
+            share = min(1, here / (on_wall + 1e-30))
+            background = math.hypot(background, share * float(np.interp(place.real, *left)))
         spots.append(_spot(focusing, place, across, background))
     return sorted(spots, key=lambda spot: -spot.level)
 
@@ -110,7 +114,7 @@ def _left_of(faces: Focusing, focusing: Focusing) -> tuple[np.ndarray, np.ndarra
     share = np.quantile((left / (taken + 1e-30))[taken >= taken.max() / 4], 0.25)
     # Where each end has few pairs, its gain has followed the shadows on the wall.
     reach = round(np.ptp(capture.x) / 4 / (x[1] - x[0])) * bool(capture.laws or capture.is_line)
-    return x, max(LEFT_OF_FACES, 1.5 * float(share)) * ndimage.maximum_filter(taken, 2 * reach + 1)
+    return x, np.clip(1.5 * share, *LEFT_OF_FACES) * ndimage.maximum_filter(taken, 2 * reach + 1)
 
 
 def spot_at(focusing: Focusing, top: complex, width: float) -> Spot:

@@ -133,7 +133,7 @@ def sorted_out(
         is_bright = spot.level >= max(FAINTEST, GHOSTS * brightest)
         is_bright &= not (_is_on_wall(spot, capture) and capture.is_plain)
         if borne_out:  # then a flaw that is so bright would be seen by way of the wall too
-            is_bright = spot.tandem > GHOSTS * borne_out or spot.level > borne_out
+            is_bright = max(spot.level, spot.tandem) > borne_out * (GHOSTS if spot.tandem else 1)
         is_sure = spot.evidence >= CONFIRMED * (1 if is_bright else 2)
         if is_sure and (pictured or spot.level >= FAINTEST):
             found.append(Indication(spot, pictured))
