@@ -110,12 +110,19 @@ def write_mfmc(path, scene, frames, senders=None, listeners=None, step=0.0):
         new["PROBE_POSITION"][:, 0, 1] = step * np.arange(count)
         new["PROBE_PLACEMENT_INDEX"] = np.arange(1, count + 1).repeat(traces).reshape(count, -1)
         for name, laws in (("TRANSMIT_LAW", senders), ("RECEIVE_LAW", listeners)):
-            references = []
+            references, made = [], {}
             for elements, delays in laws or ():
-                law = sequence.create_group(f"{name}{len(references)}")
-                law.attrs["TYPE"], law["ELEMENT"], law["DELAY"] = "LAW", np.add(elements, 1), delays
-                law.create_dataset("PROBE", data=[probe.ref] * len(delays), dtype=h5py.ref_dtype)
-                references.append(law.ref)
+                if (key := repr((elements, delays))) not in made:
+                    made[key] = law = sequence.create_group(f"{name}{len(made)}")
+                    law.attrs["TYPE"], law["ELEMENT"], law["DELAY"] = (
+                        "LAW",
+                        np.add(elements, 1),
+                        delays,
+                    )
+                    law.create_dataset(
+                        "PROBE", data=[probe.ref] * len(delays), dtype=h5py.ref_dtype
+                    )
+                references.append(made[key].ref)
             new |= {name: np.array(references, h5py.ref_dtype)} if laws else {}
         for name, values in new.items():
             del sequence[name]

@@ -284,8 +284,7 @@ def test_mfmc_laws_keep_their_weights_and_count_from_the_first_delay(here):
     traces = np.random.default_rng(0).normal(size=(1, 3, 20))
     write_mfmc("a.mfmc", scene, traces, [law] * 3, [([n], [0]) for n in range(3)])
     with h5py.File("a.mfmc", "r+") as file:
-        for n in range(3):
-            file[f"SEQUENCE<1>/TRANSMIT_LAW{n}/WEIGHTING"] = [1, -0.5]
+        file["SEQUENCE<1>/TRANSMIT_LAW0/WEIGHTING"] = [1, -0.5]
     recording = read("a.mfmc")[0]
     assert recording.firings.weights.tolist() == [[1, 0, -0.5]]
     assert (recording.firings.delays[0, 2], recording.t0) == pytest.approx((3e-7, 1e-7))

@@ -18,11 +18,14 @@ from runs import COMMAND, run_case, voidwave
 from voidwave.config.load import load_settings
 from voidwave.echoes.paths import Coupling, Paths, Wall
 from voidwave.errors import InputError
+from voidwave.inspection.plate.calibration import read_calibration
 from voidwave.inspection.plate.joining import Frame, joined
 from voidwave.inspection.plate.record import Record
 from voidwave.pipeline.preflight import prepare
 from voidwave.signals.capture import Bench, as_recorded, simulate_capture
-from voidwave.sizing.shapes import Hole
+from voidwave.sizing.fit import Fitter, Guess, best_of
+from voidwave.sizing.focus import Focus
+from voidwave.sizing.shapes import Hole, mirrored
 from voidwave.store.atomic import read_table
 
 NO_PICTURE = {"inversion": {"recipe": "none"}}
@@ -288,3 +291,43 @@ def test_real_holes_are_listed_with_few_others(here, shared_data, name):
     deep = [-5 + 74.6j, 22 + 74.8j] * bool(thickness)
     assert all(abs(tops - each).min() < 2 for each in deep)
     assert len(tops) <= len(holes) + len(deep) + 2
+
+
+SIZES = np.arange(1.5e-3, 4e-3, 5e-5)
+MESHED = {
+    "seed3": (2330, (6350, 3120), 0.017, 0.00097, 2.62e6, "hole", -15.22 + 7.67j, 2.84),
+    "seed10": (1480, (5900, 3230), 0.017, 0.00084, 2.45e6, "notch", 6.33 + 8.76j, 2.34),
+    "seed11": (2330, (6100, 3120), 0.017, 0.0009, 2.54e6, "wall notch", 23.36 + 13.97j, 3.03),
+}
+
+
+@pytest.mark.parametrize(
+    "name", ["seed3", "seed10", pytest.param("seed11", marks=pytest.mark.slow)]
+)
+def test_flaws_are_sized_in_captures_whose_coupling_was_on_a_grid(here, name):
+    """They are from benchmarks/coupled_plates.py, with noise, as half matrices of 8 bits.
+
+    Under water, the front's echo is clipped to about a tenth.
+    """
+    coupling, (speed, shear_speed), thickness, pitch, frequency, shape, top, height = MESHED[name]
+    array = {"variable": name, "elements": 20, "pitch": pitch, "element_width": 0.9 * pitch}
+    tops, metrics = found(
+        str(Path(__file__).parents[1] / "fixtures/devito.npz"),
+        array | {"sampling": "25 MHz", "coupling": {"speed": coupling}},
+        thickness,
+        material={"wave_speed": speed, "shear_speed": shear_speed},
+        acquisition={"frequency": frequency},
+        sizing={"shapes": [shape]},
+    )
+    assert_at(tops, [top])
+    (row,) = read_table(Path("results/tiny/1-1/sizes.csv"))
+    assert float(row["height_low_mm"]) < height < float(row["height_high_mm"])
+    assert (float(row["height_mm"]), metrics["trust"]) == (pytest.approx(height, abs=0.2), "good")
+    if shape == "hole":  # its underside echoes by way of the wall, and tells the same
+        calibration = read_calibration(Path("results/tiny/1-1/capture.h5"))
+        capture, true = calibration.without_wall, Hole(top / 1e3, height / 1e3)
+        near = complex(capture.wall.mirrored(-14.5e-3 + 10.5e-3j))
+        fitter = Fitter(Focus(capture, calibration.probe, near, 6e-3, shear_speed))
+        fits = [fitter.of(Guess(fitter.focus.hole(each), shear_speed), True) for each in SIZES]
+        best = mirrored(best_of(fits).guess.shape, capture.wall)
+        assert (best.height, best.top) == pytest.approx((true.height, true.top), abs=0.4e-3)

@@ -22,8 +22,8 @@ NEAR_TO = (math.radians(5), 0.1)
 """An echo is the stated front's if its angle or its height, as a share, is off by no more."""
 DELAYS = (-0.5, 6.0)
 """In periods: a stated height stands if it leaves the probe such a delay."""
-TOP = 0.8
-"""Of an echo's envelope."""
+TOP, CLIPPED = 0.8, 0.25
+"""Of an echo's envelope; and the share of its samples from which clipping has flattened that."""
 SPEED_ERROR = 0.015
 """Of the height that a curve gives, since a coupling's speed changes with its temperature."""
 RUNG_DOWN, LONGEST_RINGING = 0.03, 16.0
@@ -71,15 +71,27 @@ def front_of(
     near = near.some(MOST_PAIRS)
     face = timed(near, found, np.zeros(len(near.traces)))
     face = face if face.likeness > CLEAR else found  # a line's small bends upset its phases
-    # A clipped echo has a flat top, whose middle is where it would have peaked.
-    lags = np.linspace(-4, 4, 129) * period
-    envelope = np.median(abs(near.at(face.due(near)[:, None] + lags)), axis=0)
-    face = replace(face, peak=face.peak + float(lags[envelope > TOP * envelope.max()].mean()))
+    face = replace(face, peak=face.peak + _later_peak(near, face.due(near)))
     delay = face.peak - 2 * (height or 0) / own_speed
     if not (height and DELAYS[0] < delay / period < DELAYS[1]):
         delay = _delay(face, period)
     coupling = Coupling(own_speed, own_speed * (face.peak - delay) / 2, float(face.wall.slope))
     return _described(pairs.nearest_ones(256), Front(coupling, delay, 0.0))
+
+
+def _later_peak(pairs: Pairs, due: np.ndarray) -> float:
+    """Return by how much the echo peaks after these times, or would have if nothing clipped it.
+
+    The higher a wave is, the more of each period it spends above the ceiling.
+    """
+    lags, step = np.linspace(-5, 5, 161) * pairs.period, pairs.times[1] - pairs.times[0]
+    envelope = np.median(abs(pairs.at(due[:, None] + lags)), axis=0)
+    samples = np.rint((due[:, None] + lags - pairs.times[0]) / step).astype(int)
+    marks = np.take_along_axis(pairs.clipped, samples.clip(0, len(pairs.times) - 1), 1)
+    shares = ndimage.gaussian_filter1d(marks.mean(axis=0), 6)
+    if shares.max() > CLIPPED:
+        envelope = 1 / np.cos(0.98 * np.pi / 2 * shares) * (shares > CLIPPED / 2)
+    return float(lags[envelope > TOP * envelope.max()].mean())
 
 
 def _delay(face: Face, period: float) -> float:

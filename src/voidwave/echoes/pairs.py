@@ -105,7 +105,9 @@ class Pairs:
         padded = fft.next_fast_len(count + math.ceil((max(by, default=0) - least) / step) + 9)
         turns = turned(np.outer(by - least, 2 * np.pi * fft.rfftfreq(padded, step)))
         traces = fft.irfft(fft.rfft(self.traces, padded) * turns, padded)[:, :count]
-        own = self.x, self.ends, traces, self.clipped, self.times - least, self.width
+        samples = np.arange(count) + np.rint((by - least) / step).astype(int)[:, None]
+        clipped = np.take_along_axis(self.clipped, np.minimum(samples, count - 1), 1)
+        own = self.x, self.ends, traces, clipped, self.times - least, self.width
         return Pairs(*own, self.frequency, laws=self.laws)
 
     def nearest_ones(self, most: int) -> "Pairs":

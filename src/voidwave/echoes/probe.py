@@ -143,12 +143,14 @@ def _fitted(
         ]
         if known is None:
             gains = np.sqrt(gains * sums[0] / np.maximum(sums[1], 1e-300)).astype(np.float32)
+            gains[len(capture.x) :] = 1  # a steered law may hear little of this face, and be strong
             gains /= np.median(gains[gains > 0])
         if (
             known is None and not capture.is_plain
         ):  # water's long way shows each slight bend of a face
             turns = np.zeros(len(gains), complex)
             np.add.at(turns, ends, (others * overlap).ravel())
+            turns[len(capture.x) :] *= capture.is_line
             ideal *= turned(np.outer(np.angle(turns)[capture.ends].sum(axis=0) / 3, BAND))
         if not capture.is_plain:
             # A few pairs may hear a flaw just behind the face more loudly than its ringing.

@@ -156,10 +156,11 @@ class Focus:
         if self.by_wall and not capture.is_shear:
             foot = capture.due(capture.wall.foot(near))
             return np.asarray(np.maximum(capture.wall_due, foot) + WALL_LASTS * self.period)
-        if self.by_wall or self.is_image or not capture.has_wall:
+        if self.by_wall or not capture.has_wall:
             return np.full(len(capture.traces), capture.times[-1])
         # The flaw's own echo by way of the wall ends what is straight.
-        sooner = (capture.due(near) + capture.due(capture.wall.mirrored(near))) / 2
+        image = near + 2j * self._gap(self._near) if self.is_image else capture.wall.mirrored(near)
+        sooner = (capture.due(near) + capture.due(image)) / 2
         if not (capture.is_shear or self.is_oblique):
             sooner = np.minimum(sooner, capture.wall_due)
         return np.asarray(sooner - self.probe.rise)

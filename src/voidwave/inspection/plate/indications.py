@@ -75,12 +75,14 @@ class Indication:
 
     def _lengths(self, capture: Capture, spacing: float) -> Row:
         shape, top, width = self.shape, self.spot.place, self.spot.across[1] - self.spot.across[0]
+        if not capture.is_plain:  # the foot of a notch may focus just outside the plate
+            top = complex(top.real, np.clip(top.imag, 0, capture.wall.depth_at(top.real)))
         lower = (
             s.place.imag
             for s in self.later
             if s.level > GHOSTS * self.spot.level and _is_below(self.spot, s, capture)
         )
-        bottom = max(lower, default=top.imag)
+        bottom = max([top.imag, *lower])
         area = width * spacing  # only its top is known
         if shape:
             top, width, bottom = shape.top, shape.width, shape.bottom.imag
@@ -148,7 +150,8 @@ def sorted_out(
 
 
 def _may_be_real(spot: Spot, capture: Capture) -> bool:
-    return spot.evidence > LEAST_EVIDENCE and not (spot.tandem or _is_on_wall(spot, capture))
+    is_on_face = _is_on_wall(spot, capture) or spot.place.imag < LIGAMENT * capture.wavelength
+    return spot.evidence > LEAST_EVIDENCE and not (spot.tandem or is_on_face)
 
 
 def _is_on_wall(spot: Spot, capture: Capture) -> bool:
