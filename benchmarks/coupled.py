@@ -90,7 +90,8 @@ def plates():
             sized.append((abs(best - 1e3 * plate.size), high - low, row["shape"] == plate.kind))
             held.append(low <= 1e3 * plate.size <= high)
         print(
-            f"{seed} {'wedge' if plate.coupling[1] else 'water'} at {np.degrees(plate.angle):.0f}°,",
+            f"{seed} {'wedge' if plate.coupling[1] else 'water'}",
+            f"at {np.degrees(plate.angle):.0f}°,",
             f"{plate.kind} of {plate.size * 1e3:.2f}: {len(listed)} listed, {trust};",
             f"{errors[-1]:.2f} mm off;",
             *(row.get(key) for key in ("shape", "height_mm", "height_low_mm", "height_high_mm")),

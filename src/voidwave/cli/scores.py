@@ -50,7 +50,7 @@ def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     console.print(table)
 
 
-def show_scores(root: Path, cases: Sequence[Case], *, is_scan: bool) -> None:
+def show_scores(root: Path, cases: Sequence[Case], *, is_scan: bool = False) -> None:
     inspection = inspection_for(cases[0].settings)
     listed = inspection.lists_indications
     rows = read_table(root / "summary.csv")

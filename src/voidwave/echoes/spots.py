@@ -47,7 +47,7 @@ class Spot:
 
 
 def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None) -> list[Spot]:
-    """Return them brightest first. They are looked for down `to_wall` if its echo is taken out.
+    """Return them brightest first. They are looked for down `to_wall` if that does not echo.
 
     What was taken out are the echoes of the `faces`, of which a little is always left.
     """
@@ -82,7 +82,7 @@ def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None
 
 
 def with_tandems(spots: list[Spot], tandems: list[Spot], wavelength: float) -> list[Spot]:
-    """Add the evidence of the view that goes by the wall one way. Keep those of it that stand alone.
+    """Add the evidence of the view that goes by the wall one way, and its spots that are alone.
 
     A notch that shear waves meet aslant sends back little but the faint echoes of its ends, and
     mirrors the rest to the wall. That view tells depth poorly, so it only bears others out.
@@ -106,7 +106,7 @@ def with_tandems(spots: list[Spot], tandems: list[Spot], wavelength: float) -> l
 
 
 def _left_of(faces: Focusing, focusing: Focusing) -> tuple[np.ndarray, np.ndarray]:
-    """Return x, and how much of the wall's echo may be left there: as much as elsewhere along it."""
+    """Return x, and how much of the wall's echo may be left there: as much as elsewhere."""
     capture = focusing.capture
     x, across = np.linspace(*capture.sides, 60), np.linspace(-1, 1, 5)[:, None] * capture.wavelength
     places = x + 1j * (capture.wall.depth_at(x) + across)

@@ -76,7 +76,7 @@ class Indication:
     def _lengths(self, capture: Capture, spacing: float) -> Row:
         shape, top, width = self.shape, self.spot.place, self.spot.across[1] - self.spot.across[0]
         if not capture.is_plain:  # the foot of a notch may focus just outside the plate
-            top = complex(top.real, np.clip(top.imag, 0, capture.wall.depth_at(top.real)))
+            top = complex(top.real, min(max(top.imag, 0), float(capture.wall.depth_at(top.real))))
         lower = (
             s.place.imag
             for s in self.later
