@@ -260,6 +260,10 @@ def test_a_sweep_over_frames_reads_each_of_them(here):
             case.call(*job).execute()
         counts.append(len(read_table(case.path("voids", "1/1"))))
     assert counts == [1, 0]
+    with pytest.raises(InputError, match="no signals in a frame 4"):
+        found("a.mfmc", sweep={"measurements.array.frame": [1, 4]})
+    with pytest.raises(InputError, match=r"need specimen\.shape: plate"):
+        found("a.mfmc", specimen={"shape": "box", "size": 0.1})
 
 
 REAL = {

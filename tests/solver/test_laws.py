@@ -52,7 +52,7 @@ def test_shortcuts_keep_a_laws_gradient_and_invert_takes_laws():
     observed = plain.simulate(truth)
     stored = plain.gradient(solid, observed, "stored")[1]
     assert relative(quick.gradient(solid, observed)[1], stored) < 1e-2
-    (void,) = vw.invert(grid, survey, STEEL, observed, iterations=60, grid_correction=False).voids
+    (void,) = vw.invert(grid, survey, STEEL, observed, iterations=60, grid_correction=True).voids
     assert (void["x_mm"], void["y_mm"]) == pytest.approx((20, 20), abs=1)
 
 

@@ -20,6 +20,8 @@ MOST_SCATTER = 0.1
 """Of the wall's echo. The elements disagree on a wide flat face, but nothing else is so bright."""
 LEFT_OF_FACES = (0.08, 0.18)
 """The least and the greatest share of the wall's echo that is left when it is taken out."""
+TIPS = (0.0, 0.75, 1.0, 1.25)
+"""In wavelengths over a spot on the wall: where its evidence is looked for."""
 TANDEM_WITHIN = 1.1 + 3.5j
 """In wavelengths, along x and the depth."""
 HINTED = (2.6, 3.7)
@@ -43,11 +45,11 @@ class Spot:
     background: float = 0.0
     """The usual level at its depth."""
     tandem: float = 0.0
-    """The level of a spot at the same place whose echo goes by the wall one way, if there is one."""
+    """The level of a spot at the same place whose echo goes by the wall one way, if any."""
 
 
 def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None) -> list[Spot]:
-    """Return them brightest first. They are looked for down `to_wall` if that does not echo.
+    """Return them brightest first, down `to_wall` if its echo is taken out.
 
     What was taken out are the echoes of the `faces`, of which a little is always left.
     """
@@ -71,13 +73,10 @@ def spots_in(focusing: Focusing, *, to_wall: bool, faces: Focusing | None = None
         around = levels[searched & (abs(places.imag - place.imag) < 3 * wavelength)]
         across = float(x.min() + steps[2]), float(x.max() - steps[2])
         background = float(np.median(around))
+        spot = _spot(focusing, place, across, background)
         if faces and left and capture.wall.above(place) < 2 * wavelength:
-            here, on_wall = (
-                faces.levels(each + 1j * steps).max() for each in (place, capture.wall.foot(place))
-            )
-            share = min(1, here / (on_wall + 1e-30))
-            background = math.hypot(background, share * float(np.interp(place.real, *left)))
-        spots.append(_spot(focusing, place, across, background))
+            spot = _beside_wall(spot, focusing, faces, float(np.interp(place.real, *left)))
+        spots.append(spot)
     return sorted(spots, key=lambda spot: -spot.level)
 
 
@@ -103,6 +102,25 @@ def with_tandems(spots: list[Spot], tandems: list[Spot], wavelength: float) -> l
             evidence = math.hypot(spots[n].evidence, tandem.evidence * is_main)
             own[n] = replace(spots[n], evidence=evidence, tandem=tandem.level)
     return [*own.values(), *alone]
+
+
+def _beside_wall(spot: Spot, focusing: Focusing, faces: Focusing, left: float) -> Spot:
+    """Weigh it against what is `left` of the wall's echo, which fades upward. A low notch's tip is
+    one spot with its foot, and stands out better."""
+    capture = focusing.capture
+    steps, is_foot = (
+        np.linspace(-1, 1, 9) * capture.wavelength,
+        spot.place.imag > capture.wall.depth - capture.wavelength / 2,
+    )
+    on_wall, weighed = faces.levels(capture.wall.foot(spot.place) + 1j * steps).max() + 1e-30, []
+    for place in spot.place - 1j * capture.wavelength * np.array(TIPS[: None if is_foot else 1]):
+        share = min(1, faces.levels(place + 1j * steps / 8).max() / on_wall)
+        weighed.append(
+            _spot(focusing, place, spot.across, math.hypot(spot.background, share * left))
+        )
+    surest = max(weighed, key=lambda each: each.evidence)
+    background = surest.background * spot.level / (surest.level or 1)
+    return replace(spot, evidence=surest.evidence, background=background)
 
 
 def _left_of(faces: Focusing, focusing: Focusing) -> tuple[np.ndarray, np.ndarray]:

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from voidwave.errors import InputError
+
 if TYPE_CHECKING:  # a job imports only what its own stage needs
     from voidwave.cleaning.regions import Mask
     from voidwave.config.model import Settings
@@ -35,6 +37,12 @@ class Inspection(ABC):
 
     def stated(self, settings: "Settings", recording: "Recording") -> "Settings":
         """Return the settings with what the file states, where the config does not."""
+        is_scan = recording.frames and not settings.measurements.array.frame
+        if recording.coupling or recording.listenings or is_scan:
+            raise InputError(
+                f"{recording.path}: is a scan, or was recorded through a wedge, in immersion or with "
+                "laws that listen. Those need specimen.shape: plate."
+            )
         return settings
 
     @abstractmethod

@@ -25,6 +25,13 @@ def with_frames(settings: Settings) -> Settings:
             f"sweep varies one frame, and {settings.measurements.path} is a scan of {len(frames)}. "
             f"Pick one with {FRAME}."
         )
+    listed = settings.sweep.get(FRAME)
+    for number in listed if isinstance(listed, list) else ():
+        if str(number) not in map(str, frames):
+            raise InputError(
+                f"sweep: {settings.measurements.path} has no signals in a frame {str(number)[:20]}. "
+                f"Its frames are {min(frames)} to {max(frames)}."
+            )
     if not settings.sweep and (missing := max(frames) - min(frames) + 1 - len(frames)):
         log.warning("%d frame(s) within the scan have no signals, and are not tested.", missing)
     changes = {"sweep": settings.sweep or {FRAME: list(frames)}}

@@ -172,7 +172,7 @@ def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure
         measures = [
             ("voids found", None, lambda row: int(row["voids"])),
             ("misfit / signal energy", None, lambda row: float(row["misfit"])),
-        ]
+        ][: 1 + bool(rows[0]["misfit"])]
     labels = list(dict.fromkeys(map(label, rows)))
     figure, axes = panels(1, len(measures), (10.5, 1.6 + 0.35 * len(labels)), sharey=True)
     for axis, (title, most, measure) in zip(axes.flat, measures, strict=True):

@@ -163,12 +163,8 @@ def _sized(
     endless = scans[WallNotch.name][-1] if focus.is_corner else best_of(scanner.tops)
     top_only, *minima = mapped(polish, [endless, *rivals])
     fits = [first, *minima, *(fit for each in scans.values() for fit in each)]
-    best = best_of([first, *minima])
-    # One that ends next to the wall echoes as if it reached it. The range still takes that one in.
-    on_wall = [fit for fit in (first, *minima) if isinstance(fit.guess.shape, WallNotch)]
-    least = best
-    if on_wall and _is_next_to_wall(focus, best) and _worse_by(best, best_of(on_wall)) < SURE:
-        best = best_of(on_wall)
+    least = best_of([first, *minima])
+    best = _preferred(focus, least, [first, *minima])
 
     dispersed = math.sqrt(max(1.0, best.cost / focus.usable.sum()))
     ranges = [
@@ -279,6 +275,20 @@ def _doubt(found: Sizing, fits: list[Fit], best: Fit, top_only: Fit, tallest: fl
     ):
         return "it is wider or more tilted than any notch that is tried"
     return ""
+
+
+def _preferred(focus: Focus, least: Fit, minima: list[Fit]) -> Fit:
+    """Return the one that is reported. The range takes in the one of `least` cost in any case."""
+    # A flaw that ends next to the wall echoes as if it reached it. And a notch that faces the beam
+    # echoes much like a hole, which has fewer lengths to fit with.
+    for kind, applies, slack in (
+        (WallNotch, _is_next_to_wall(focus, least), SURE),
+        (Hole, focus.is_oblique, SURE / 3),
+    ):
+        own = [fit for fit in minima if isinstance(fit.guess.shape, kind)]
+        if applies and own and _worse_by(least, best_of(own)) < slack:
+            return best_of(own)
+    return least
 
 
 def _moved(fitter: Fitter, fit: Fit, by: complex) -> Fit:

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from voidwave.config.model import Settings
+from voidwave.config.model import FRAME, Settings
 from voidwave.config.units import show
 from voidwave.echoes.capture import Capture
 from voidwave.echoes.front import Front
+from voidwave.errors import InputError
 from voidwave.findings import noting, unheard
 from voidwave.inspection.plate.calibration import Calibration, write_calibration
 from voidwave.inspection.plate.reading import capture_of
@@ -42,7 +43,7 @@ def run(job: Job) -> None:
     with unheard():  # `measure` says what there is to say of the file
         recording = read_recording(settings.measurements, settings.acquisition, settings.material)
     with noting() as findings:
-        calibration = Calibration.of(capture_of(recording, settings))
+        calibration = Calibration.of(_capture(recording, settings))
         calibration = replace(calibration, doubts=_doubts(calibration.capture, recording))
         _warn(calibration, recording, settings)
     if front := calibration.capture.front:
@@ -55,6 +56,18 @@ def run(job: Job) -> None:
     save(tfm_figure(calibration, settings.specimen.thickness or 0), path.with_name("tfm.png"))
     log.info("a first picture, by the total focusing method: %s", path.with_name("tfm.png"))
     write_calibration(path, job.provenance, calibration, findings)
+
+
+def _capture(recording: Recording, settings: Settings) -> Capture:
+    try:
+        return capture_of(recording, settings)
+    except InputError as error:
+        if not recording.frames:
+            raise
+        raise InputError(
+            f"frame {settings.measurements.array.frame} of {error} To leave that frame out, list "
+            f"the others in sweep: {{{FRAME}: [...]}}."
+        ) from None
 
 
 def _whose(recording: Recording, settings: Settings) -> str:
