@@ -40,8 +40,8 @@ class Inspection(ABC):
         is_scan = recording.frames and not settings.measurements.array.frame
         if recording.coupling or recording.listenings or is_scan:
             raise InputError(
-                f"{recording.path}: is a scan, or was recorded through a wedge, in immersion or with "
-                "laws that listen. Those need specimen.shape: plate."
+                f"{recording.path}: is a scan, or was recorded through a wedge, in immersion or "
+                "with laws that listen. Those need specimen.shape: plate."
             )
         return settings
 

@@ -96,16 +96,23 @@ def evaluate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     return Estimate(cells, 0, memory, 4 * cells, START_UP + cells * 3e-7)
 
 
+def _focusing(settings: Settings, traces: float) -> float:
+    """Through a coupling there may be three views, with shorter waves."""
+    return 3 + traces * (3e-7 if settings.measurements.array.coupling.speed else 1e-7)
+
+
 def calibrate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     traces = 4 * sizes.sources * sizes.sensors * sizes.steps
-    return Estimate(0, 0, WITH_PLOTS + 50e6 + 10 * traces, traces, 3 + traces * 1e-7)
+    return Estimate(0, 0, WITH_PLOTS + 50e6 + 10 * traces, traces, _focusing(settings, traces))
 
 
 def size(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     """For one indication. Its shapes are sized in wavelengths, so the plate hardly matters."""
     traces = 4 * sizes.sources * sizes.sensors * sizes.steps
     seconds = sum(SIZING_SECONDS[name] for name in settings.sizing.wanted)
-    return Estimate(0, 0, WITH_PLOTS + 400e6 + 6 * traces, 3e5, 3 + traces * 1e-7 + seconds)
+    return Estimate(
+        0, 0, WITH_PLOTS + 400e6 + 6 * traces, 3e5, _focusing(settings, traces) + seconds
+    )
 
 
 def report(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:

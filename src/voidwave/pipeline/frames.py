@@ -29,8 +29,8 @@ def with_frames(settings: Settings) -> Settings:
     for number in listed if isinstance(listed, list) else ():
         if str(number) not in map(str, frames):
             raise InputError(
-                f"sweep: {settings.measurements.path} has no signals in a frame {str(number)[:20]}. "
-                f"Its frames are {min(frames)} to {max(frames)}."
+                f"sweep: {settings.measurements.path} has no signals in a frame "
+                f"{str(number)[:20]}. Its frames are {min(frames)} to {max(frames)}."
             )
     if not settings.sweep and (missing := max(frames) - min(frames) + 1 - len(frames)):
         log.warning("%d frame(s) within the scan have no signals, and are not tested.", missing)

@@ -155,7 +155,7 @@ class Plate(Inspection):
         return [
             {
                 "indication": str(row["id"]),
-                "x (mm)": f"{row['x_mm']:.1f}",
+                "x (mm)": f"{row['x_mm']:z.1f}",
                 "depth of its top (mm)": f"{row['z_min_mm']:.1f}",
                 "echo (dB)": str(round(row["amplitude_db"])),
                 "size": sizes.get(str(row["id"]), f"its spot is {row['size_x_mm']:.1f} mm wide"),

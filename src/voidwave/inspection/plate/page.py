@@ -105,7 +105,7 @@ def _line(void: dict[str, Any], row: dict[str, str], has_scale: bool) -> list[st
     return [
         str(void["id"]),
         shape or "not sized",
-        *(f"{void[key]:.1f}" for key in ("x_mm", "z_min_mm")),
+        *(f"{void[key]:z.1f}" for key in ("x_mm", "z_min_mm")),
         length("height"),
         length("width") if shape else f"{void['size_x_mm']:.1f}, its spot's",
         f"{round(float(row['tilt_deg']))}" if shape and shape != "hole" else "–",
@@ -125,14 +125,14 @@ def _answer(listed: Listed) -> str:
             ". The largest that is sized is" if others else ". The largest is" if several else ":"
         )
         rest = f" {others} {'are' if others > 1 else 'is'} not sized." * bool(others)
-        place = f"Its top is {void['z_min_mm']:.1f} mm deep, at x = {void['x_mm']:.1f} mm."
+        place = f"Its top is {void['z_min_mm']:.1f} mm deep, at x = {void['x_mm']:z.1f} mm."
         return f"{found}{which} {size_in_words(row)}. {place}{rest}"
     void, row = max(listed, key=lambda each: each[0]["amplitude_db"])
     whose, why = (
         "The strongest" if several else "It",
         f" It is {size_in_words(row)}." if row else "",
     )
-    place = f"{void['z_min_mm']:.1f} mm deep, at x = {void['x_mm']:.1f} mm"
+    place = f"{void['z_min_mm']:.1f} mm deep, at x = {void['x_mm']:z.1f} mm"
     return f"{found}. {whose} has its top {place}.{why}"
 
 
