@@ -137,6 +137,22 @@ def test_plane_waves_in_contact_and_through_a_coupling(here, scene, degrees, poi
     assert_at(found("a.npy", array, **NO_PICTURE)[0], list(points))
 
 
+def test_one_steered_wave_takes_a_long_delay_from_the_wall(here):
+    scene = Scene(count=48, end=16e-6)
+    np.save("a.npy", by_laws(scene.matrix({5 + 12j: 0.1}), scene.delays([15])))
+    array = scene.array(plane_waves=15, t0="0.6 us")
+    tops, metrics = found("a.npy", array, **NO_PICTURE)
+    assert_at(tops, [5 + 12j])
+    assert metrics["wall"]["depth_mm"] == pytest.approx(20, abs=0.1)
+
+
+def test_a_stated_height_that_is_wrong_gives_way_to_the_fronts_echo(here, caplog):
+    scene = replace(WATER, degrees=9.0)
+    np.save("a.npy", scene.matrix({9 + 11j: 0.2}))
+    assert_at(found("a.npy", scene.array(coupling={"speed": 1480, "height": 0.02}))[0], [9 + 11j])
+    assert "puts the array 12.0 mm high, at 9.0°" in caplog.text
+
+
 @pytest.mark.parametrize("listens_alike", [False, True])
 def test_focused_beams_find_flaws_before_and_behind_their_focus(here, listens_alike):
     scene, points = Scene(count=40, end=14e-6), {-3 + 8j: 0.1, 3 + 15j: 0.1}

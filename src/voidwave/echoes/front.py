@@ -16,8 +16,8 @@ STEEPEST = math.radians(70)
 COMES_BACK = math.radians(15)
 """Up to this tilt, the front's echo may go down from the array again, and return to it."""
 MOST_STEERED = (0.35, 0.1)
-"""The sine of the angle in the part, up to which a law's wave serves to measure the front and the
-wall."""
+"""The sine of the angle in the part, up to which a law's wave serves to measure the front, and the
+wall behind it."""
 NEAR_TO = (math.radians(5), 0.1)
 """An echo is the stated front's if its angle or its height, as a share, is off by no more."""
 DELAYS = (-0.5, 6.0)
@@ -130,10 +130,11 @@ def _rough(pairs: Pairs, speed: float, height: float | None, angle: float | None
     is_face &= heights > np.ptp(pairs.x) / 2 * abs(np.sin(angles))
     if height:
         is_near = abs(heights - height) < NEAR_TO[1] * height + speed * period
-        is_alike = abs(abs(angles) - abs(angle or 0)) < NEAR_TO[0]
+        is_alike = abs(abs(angles) - abs(angles if angle is None else angle)) < NEAR_TO[0]
         # A record that starts behind the front has other faces in it.
         has_front = 2 * height / speed + 2 * period > pairs.times[0]
-        is_near &= is_face & (is_alike | (levels > FAINTEST * (levels * is_face).max()))
+        is_loud = levels > FAINTEST * (levels * is_face).max()
+        is_near &= is_face & (is_loud | (is_alike & (angle is not None)))
         is_face = is_near if is_near.any() else is_face & is_alike & has_front
     found = np.flatnonzero(levels * is_face > FAINTEST * (levels * is_face).max())
     if not len(found):

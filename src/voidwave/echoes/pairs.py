@@ -83,6 +83,12 @@ class Pairs:
     def offsets(self) -> np.ndarray:
         return np.asarray(np.abs(self.x[self.nearest[0]] - self.x[self.nearest[1]]))
 
+    def off_course(self, steering: float) -> np.ndarray:
+        """Return by how much each pair's laws steer otherwise, where its two ends meet."""
+        off = np.nan_to_num(abs(self.steering - steering)).max(axis=0)
+        is_beside = (self.offsets > 0) & (np.isnan(self.steering).sum(axis=0) == 1)
+        return np.where(is_beside, np.inf, off)
+
     def upright(self, steering: float, slack: float) -> "Pairs":
         """Return as pairs of elements those whose laws steer most nearly so, within the `slack`.
 
@@ -90,9 +96,7 @@ class Pairs:
         """
         if not self.laws:
             return self
-        off = np.nan_to_num(abs(self.steering - steering)).max(axis=0)
-        is_beside = (self.offsets > 0) & (np.isnan(self.steering).sum(axis=0) == 1)
-        off[is_beside] = np.inf
+        off = self.off_course(steering)
         kept = off <= min(slack, off.min() + slack / 5)
         own = self.only(kept).sooner(self.leads[kept])
         return Pairs(

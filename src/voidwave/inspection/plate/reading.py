@@ -11,7 +11,6 @@ from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.echoes.capture import FIRST_PAIRS, Capture, rung_down
 from voidwave.echoes.faces import MUTED_PERIODS, USUAL_DELAY
-from voidwave.echoes.front import MOST_STEERED
 from voidwave.echoes.pairs import Pairs, fields_of
 from voidwave.echoes.paths import Wall
 from voidwave.echoes.sounding import Sounding, sounded
@@ -31,6 +30,8 @@ RAYLEIGH = {"scalar": 0.46, "elastic": 0.93}
 """The surface wave's speed in most metals, over the pressure wave's and over the shear wave's."""
 WALL_PERIODS = 9
 """How long the wall's echo lasts."""
+MOST_STEERED = 0.5
+"""The sine of the angle up to which a law's wave serves to measure the wall."""
 HIGHEST = 1.6
 """Of the centre frequency: where a probe's band ends."""
 
@@ -53,6 +54,11 @@ def stated_by(recording: Recording, settings: Settings) -> dict[str, Any]:
         raise InputError(
             f"{path}: was recorded in immersion or through a wedge, whose speed is not stated. "
             "Give measurements.array.coupling.speed: 1480 m/s for water, 2330 for Rexolite."
+        )
+    if math.isclose(changes.get("material.wave_speed", 0), coupling.get("speed", -1), rel_tol=0.05):
+        raise InputError(
+            f"{path}: states {recording.speed:.0f} m/s, which is the coupling's speed. Give the "
+            "part's as material.wave_speed."
         )
     changes |= {f"measurements.array.coupling.{name}": own for name, own in coupling.items()}
     if coupling and recording.shear_speed and not material.shear_speed:
@@ -103,11 +109,13 @@ def _sounding(
     recording: Recording, pairs: Pairs, settings: Settings, may_correct: bool
 ) -> Sounding:
     speed, thickness = settings.material.wave_speed, settings.specimen.thickness
-    upright = pairs.upright(0.0, MOST_STEERED[1] / speed)
-    found = None
+    # A steered wave gets down as if the plate were faster.
+    sine = min(float(pairs.off_course(0.0).min()) * speed, MOST_STEERED) if pairs.laws else 0.0
+    upright, found = pairs.upright(0.0, min(sine + 0.05, MOST_STEERED) / speed), None
     if len(upright.traces):
-        surface, may_correct = _surface_speed(settings), may_correct and not pairs.laws
-        found = sounded(upright, speed, thickness, surface, may_correct=may_correct)
+        down, may_correct = speed / math.sqrt(1 - sine**2), may_correct and not pairs.laws
+        found = sounded(upright, down, thickness, _surface_speed(settings), may_correct=may_correct)
+        found = replace(found, speed=speed) if found and sine else found
     if found and found.seen == "wall":
         thickness, speed = found.wall.depth, found.speed
     usual, period = USUAL_DELAY * pairs.period, pairs.period
