@@ -21,7 +21,9 @@ from voidwave.errors import InputError
 from voidwave.inspection.plate.calibration import read_calibration
 from voidwave.inspection.plate.joining import Frame, joined
 from voidwave.inspection.plate.record import Record
+from voidwave.inspection.plate.section import draw_number
 from voidwave.pipeline.preflight import prepare
+from voidwave.report.figure import panels
 from voidwave.signals.capture import Bench, as_recorded, simulate_capture
 from voidwave.sizing.fit import Fitter, Guess, best_of
 from voidwave.sizing.focus import Focus
@@ -206,6 +208,18 @@ def test_the_inversion_takes_laws_and_has_the_hole(here, solved, kind):
     assert_at(tops, [2 + 10.5j], 0.5)
     assert (metrics["unsupported"], metrics["trust"]) == ([], "good")
     assert metrics["unexplained"] < 0.6 * metrics["unexplained_intact"]
+
+
+def test_the_numbers_of_a_row_of_flaws_hide_none_of_each_other():
+    figure, ((axis,),) = panels(1, 1, (6, 5))
+    axis.set(xlim=(-70, 70), ylim=(100, 0), aspect=1)
+    taken = []
+    for number in range(1, 8):
+        void = {"id": number, "x_mm": 2.4 * number, "z_min_mm": 30, "z_max_mm": 32}
+        draw_number(axis, void, taken)
+    figure.draw_without_rendering()
+    boxes = [text.get_bbox_patch().get_window_extent() for text in axis.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 7
 
 
 def frames_with(*levels, step=2.0):

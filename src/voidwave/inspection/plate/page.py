@@ -14,7 +14,7 @@ from voidwave.inspection.plate.calibration import Calibration, read_calibration
 from voidwave.inspection.plate.closeup import closeup
 from voidwave.inspection.plate.record import Record, read_record
 from voidwave.inspection.plate.trust import what_is_left
-from voidwave.inspection.plate.wording import rounded_range, size_in_words, spans_in_words
+from voidwave.inspection.plate.wording import each_of, rounded_range, size_in_words, spans_in_words
 from voidwave.report.figure import BLUE, GREY, RED, Drawing, panels
 from voidwave.report.outcome import Outcome
 from voidwave.report.report import Page
@@ -79,11 +79,7 @@ def page(outcome: Outcome | None, paths: dict[str, Path]) -> Page:
         {
             "searched": _what_was_searched(calibration, record),
             "lines": [_line(void, row, has_scale) for void, row in listed],
-            "unsized": [
-                f"Indication {r['id']} is {size_in_words(r)}."
-                for _, r in listed
-                if r and not r["shape"]
-            ],
+            "unsized": _why_not_sized(listed),
             "sizes": [row for row in sizes.values() if row["id"] in record.fits],
             "record": record,
             "is_plain": capture.is_plain,
@@ -155,9 +151,17 @@ def _what_was_searched(calibration: Calibration, record: Record) -> str:
     )
 
 
+def _why_not_sized(listed: Listed) -> list[str]:
+    by_reason = dict[str, list[int]]()
+    for _, row in listed:
+        if row and not row["shape"]:
+            by_reason.setdefault(size_in_words(row), []).append(row["id"])
+    return [f"{each_of(numbers)} is {reason}." for reason, numbers in by_reason.items()]
+
+
 def section_figure(calibration: Calibration, listed: Listed, stated: float) -> Figure:
     figure = section.tfm_figure(calibration, stated)
-    wall = calibration.capture.wall
+    wall, taken = calibration.capture.wall, list[np.ndarray]()
     for void, row in listed[:MOST_NUMBERED]:
         axis = figure.axes[void.get("bounces", 0)]
         for view in (
@@ -166,16 +170,7 @@ def section_figure(calibration: Calibration, listed: Listed, stated: float) -> F
             else ()
         ):
             section.draw_outline(view, section.shape_of(void, row), 1.2)
-        place = (void["x_mm"] + void["size_x_mm"] / 2, void["z_min_mm"])
-        axis.annotate(
-            void["id"],
-            place,
-            (9, 6),
-            textcoords="offset points",
-            color=RED,
-            weight="bold",
-            **section.LABEL,
-        )
+        section.draw_number(axis, void, taken)
         edges = void["x_mm"] + np.array([-0.5, 0.5]) * void["size_x_mm"]
         hides = any(1e3 * a < edges[1] and edges[0] < 1e3 * b for a, b in calibration.lost)
         if (

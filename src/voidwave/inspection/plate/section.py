@@ -18,6 +18,8 @@ LABEL: dict[str, Any] = {
     "fontsize": 9,
     "bbox": {"facecolor": "white", "edgecolor": "none", "pad": 1.5},
 }
+NUMBERS_APART = 15
+"""In points."""
 VIEWS = ("straight", "by the wall one way", "by the wall both ways")
 
 
@@ -120,3 +122,21 @@ def shape_of(void: Mapping[str, Any], sizes: Mapping[str, Any]) -> Shape:
 
 def draw_outline(axis: Any, shape: Shape, width: float) -> None:
     axis.fill(shape.outline.real, shape.outline.imag, fill=False, edgecolor=RED, linewidth=width)
+
+
+def draw_number(axis: Any, void: Mapping[str, Any], taken: list[np.ndarray]) -> None:
+    """Put it above the indication, with a line to it; where another is, below or farther off.
+
+    `taken` has the others' places on the figure, in points, and gains this one's.
+    """
+    axis.apply_aspect()
+    for lift in (side * (NUMBERS_APART * n + 5) for n in range(1, 6) for side in (1, -1)):
+        place = void["x_mm"], void["z_min_mm" if lift > 0 else "z_max_mm"]
+        at = axis.transData.transform(place) * 72 / axis.figure.dpi + (0, lift)
+        if all(abs(at - other).max() > NUMBERS_APART - 2 for other in taken):
+            break
+    taken.append(at)
+    style = LABEL | {"color": RED, "weight": "bold", "ha": "center", "va": "center"}
+    style |= {"arrowprops": {"arrowstyle": "-", "color": "white", "lw": 0.6}}
+    order = 4 + 1 / abs(lift)  # a long line passes behind the nearer numbers
+    axis.annotate(void["id"], place, (0, lift), textcoords="offset points", zorder=order, **style)

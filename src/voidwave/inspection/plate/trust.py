@@ -7,6 +7,7 @@ that is left can be brought to a focus.
 
 from voidwave.evaluate.trust import AT_LIMIT, LEFT_OUT, NO_SHEAR, TOO_LITTLE_WORK
 from voidwave.inspection.plate.record import Record
+from voidwave.inspection.plate.wording import each_of
 from voidwave.store.results import Metrics, Trust
 
 MOST_LEFT = 0.6
@@ -61,10 +62,8 @@ def what_is_left(metrics: Metrics) -> str:
         places = (f"x = {spot['x_mm']:.1f} mm, {spot['z_mm']:.1f} mm deep" for spot in missed[:3])
         return f"No indication accounts for the echoes that focus at {'; '.join(places)}"
     if metrics.unsupported:
-        numbers = ", ".join(map(str, metrics.unsupported))
-        return (
-            f"Indication {numbers} is not in the inversion's picture, and no shape is fitted to it"
-        )
+        subject = each_of(metrics.unsupported)
+        return f"{subject} is not in the inversion's picture, and no shape is fitted to it"
     if _has_no_wall(metrics):
         return "The wall's echo is lost, and no indication accounts for that"
     if not metrics.voids:

@@ -38,3 +38,11 @@ def rounded_range(low: float, high: float) -> str:
 
 def spans_in_words(spans: Sequence[tuple[float, float]]) -> str:
     return " and ".join(f"from x = {a * 1e3:.1f} to {b * 1e3:.1f} mm" for a, b in spans)
+
+
+def each_of(numbers: list[int]) -> str:
+    """Return the subject of a sentence, in the singular."""
+    *others, last = map(str, numbers)
+    if not others:
+        return f"Indication {last}"
+    return f"Each of indications {', '.join(others)} and {last}"
