@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 
 import h5py
@@ -242,6 +243,29 @@ def test_bare_plane_waves_and_lines_in_any_order(tmp_path_factory, order, firing
     np.testing.assert_array_equal([np.einsum("iit->it", shots)] if is_line else shots, traces[-1])
     if firings > 1:
         assert recording.firings.delays[1] == pytest.approx(np.arange(7) * 0.5e-3 / 6000)
+
+
+@pytest.mark.parametrize("is_half", [False, True])
+def test_as_many_frames_as_elements_are_told_apart_by_reciprocity(here, is_half):
+    drawn = np.random.default_rng(0).normal(size=(6, 6, 6, 40))
+    traces = (drawn + drawn.swapaxes(1, 2)) * (np.tri(6)[..., None] if is_half else 1)
+    for order in permutations(range(4)):
+        np.save("a.npy", traces.transpose(order))
+        shots = read("a.npy", **BARE, frame=2)[1]
+        assert np.allclose(shots, traces[1]) or np.allclose(shots.swapaxes(0, 1), traces[1])
+    np.save("a.npy", drawn)
+    with pytest.raises(InputError, match="as many frames as elements"):
+        read("a.npy", **BARE, frame=2)
+
+
+@pytest.mark.parametrize("is_matlabs", [False, True])
+def test_as_many_plane_waves_as_elements_are_read_in_the_usual_order(here, caplog, is_matlabs):
+    traces = np.random.default_rng(0).normal(size=(4, 4, 4, 30))
+    np.save("a.npy", traces.T if is_matlabs else traces)
+    np.testing.assert_array_equal(
+        read("a.npy", **BARE, plane_waves=[0, 5, 9, 12], frame=2)[1], traces[1]
+    )
+    assert "equally long axes" in caplog.text
 
 
 def test_an_ambiguous_shape_of_plane_waves_asks_for_the_elements(here):

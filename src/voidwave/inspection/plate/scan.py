@@ -61,15 +61,16 @@ def run(job: Job) -> None:
         head=head_of(settings),
         footer=settings.name,
         answer=_answer(listed, len(frames)),
-        doubted=_in_runs(doubted),
+        doubted=doubted and _in_runs(doubted),
         scanned=f"They lie from y = {lines[0]:.1f} to {lines[-1]:.1f} mm, {step:.3g} mm apart."
         if step
         else "They lie along the array, in one section, so no flaw has a length.",
         drop=DROP,
         warnings=[
-            text if len(own) == len(frames) else f"in frame {_in_runs(own)}: {text}"
+            text if len(own) == len(frames) else f"in {_in_runs(own)}: {text}"
             for text, own in list(warnings.items())[:MOST_NUMBERED]
         ],
+        more=max(len(warnings) - MOST_NUMBERED, 0),
         read=read_findings(files["capture"][0]).facts,
         flaws=[
             row | {"size": size_in_words(flaw.tallest.size) if flaw.tallest.size else "–"}
@@ -82,8 +83,9 @@ def run(job: Job) -> None:
 
 
 def _in_runs(numbers: list[int]) -> str:
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1) if numbers else []
-    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) != 1) + 1)
+    told = ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return f"{'frames' if numbers[1:] else 'frame'} {told}"
 
 
 def _answer(listed: list[dict[str, Any]], frames: int) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 from pathlib import Path
 
@@ -46,6 +46,8 @@ def read_bare(arrays: Arrays, given: Array, material: Material) -> Recording:
     count = 1 if reading.frames is None else shape[reading.frames]
     frame, frames = chosen_frame(path, np.zeros(count, complex), given)
     traces = arrays.read(name).reshape(shape)
+    if is_matrix and reading.frames is not None and len(shape) == 4 and shape.count(count) == 3:
+        reading = replace(reading, frames=_axis_of_frames(path, traces, reading.time))
     if reading.frames is not None:
         traces = traces.take([frame], reading.frames)
     traces = np.moveaxis(traces, reading.time, -1).reshape(-1, shape[reading.time])
@@ -60,6 +62,21 @@ def read_bare(arrays: Arrays, given: Array, material: Material) -> Recording:
     return capture(path, traces, pairs, centres, widths, times, laws, frames=frames)
 
 
+def _axis_of_frames(path: Path, traces: np.ndarray, time: int) -> int:
+    """Of three equally long axes, senders and receivers are those that may change places."""
+    some = np.moveaxis(traces, time, -1)[..., :: traces.shape[time] // 50 + 1]
+    some, left = np.nan_to_num(some.astype(np.float32)), []
+    for axes in ((1, 2), (0, 2), (0, 1)):
+        swapped = some.swapaxes(*axes)
+        left.append(np.linalg.norm((some - swapped)[(some != 0) & (swapped != 0)]))
+    if min(left) >= CLEARLY * np.median(left):
+        raise InputError(
+            f"{path}: has as many frames as elements, and its traces do not show which axis is "
+            "which. Save it with one frame more or less."
+        )
+    return int(np.delete(np.arange(4), time)[np.argmin(left)])
+
+
 def _of_firings(
     path: Path, name: str, shape: tuple[int, ...], given: Array
 ) -> tuple[Reading, list[np.ndarray]]:
@@ -72,16 +89,21 @@ def _of_firings(
         fits &= shape[along] == given.elements if given.elements else shape[time] > shape[along]
         if fits and all(shape[each] < shape[time] for each in others):
             is_first = fired is None or fired < along
-            found.append((Reading(others[0] if others else None, time, shape[along]), is_first))
-    # Where two axes are as long, the order is the usual one: frame, firing, element, sample.
-    found.sort(key=lambda each: (each[0].frames or 0, not each[1], -each[0].time))
-    if not found or len({each.pairs for each, _ in found}) > 1:
+            reading = Reading(others[0] if others else None, time, shape[along])
+            found.append((reading, is_first, [abs(each - time) for each in axes]))
+    if not found or len({each.pairs for each, *_ in found}) > 1:
         needs = f"{firings} firing(s), element" if given.plane_waves else "place"
         raise InputError(
             f"{path}: {name} has the shape {shape}. It needs axes for {needs} and sample, in any "
             "order. Set measurements.array.elements, and check plane_waves or pulse_echo."
         )
-    reading, is_first = found[0]
+    reading, is_first, _ = min(found, key=lambda each: each[2])
+    if len(found) > 1:
+        log.warning(
+            "%s: %s has the shape %s, with equally long axes. From the samples' axis on, they are "
+            "taken for elements, firings and frames; save it so.",
+            *(path, name, shape),
+        )
     pairs = np.indices((firings, reading.pairs)).transpose((1, 2, 0) if is_first else (2, 1, 0))
     pairs = pairs.reshape(-1, 2) + np.array([reading.pairs, 0])
     return reading, [pairs if given.plane_waves else pairs[:, [1, 1]]]
