@@ -51,7 +51,7 @@ def run(job: Job) -> None:
     doubted = [own.number for own, row in zip(frames, rows, strict=True) if row["trust"] != "good"]
     caption = (
         "From above, and from the side. Each frame's indications are coloured by their echoes, and "
-        "each flaw's length is a red line. Hatched frames are doubtful."
+        "each flaw's length is a red line. Grey was searched, and hatched frames are doubtful."
     )
     figure = _figure(frames, flaws, doubted)
     write_page(
