@@ -108,7 +108,9 @@ SMALL_INVERSIONS = {
 }
 
 
-@pytest.mark.parametrize("name", SMALL_INVERSIONS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "elastic")) for n in SMALL_INVERSIONS]
+)
 def test_a_small_inversion_equals_the_cpus(cupy, here, name):
     settings = tiny_run(SMALL_INVERSIONS[name] | {"solver.precision": "double"})
     on_cpu = invert_directly(settings)

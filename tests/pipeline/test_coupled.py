@@ -155,6 +155,7 @@ def test_a_stated_height_that_is_wrong_gives_way_to_the_fronts_echo(here, caplog
     assert "puts the array 12.0 mm high, at 9.0°" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listens_alike", [False, True])
 def test_focused_beams_find_flaws_before_and_behind_their_focus(here, listens_alike):
     scene, points = Scene(count=40, end=14e-6), {-3 + 8j: 0.1, 3 + 15j: 0.1}
@@ -190,6 +191,7 @@ def solved():
     return bench, as_recorded(bench, simulate_capture(bench, [Hole(2e-3 + 10.5e-3j, 3e-3)], 18), 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["plane waves", "sparse", "line"])
 def test_the_inversion_takes_laws_and_has_the_hole(here, solved, kind):
     (bench, matrix), scene = solved, Scene(count=14, pitch=1.3e-3)
@@ -315,6 +317,7 @@ REAL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REAL)
 def test_real_holes_are_listed_with_few_others(here, shared_data, name):
     array, (speed, frequency, thickness), holes = REAL[name]
@@ -335,9 +338,8 @@ MESHED = {
 }
 
 
-@pytest.mark.parametrize(
-    "name", ["seed3", "seed10", pytest.param("seed11", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", MESHED)
 def test_flaws_are_sized_in_captures_whose_coupling_was_on_a_grid(here, name):
     """They are from benchmarks/coupled_plates.py, with noise, as half matrices of 8 bits.
 

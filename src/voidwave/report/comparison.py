@@ -169,10 +169,9 @@ def _figure(rows: list[dict[str, Any]], keys: list[str], scored: bool) -> Figure
         ("false alarms", None, lambda row: int(row["false_alarms"])),
     ]
     if not scored:
-        measures = [
-            ("voids found", None, lambda row: int(row["voids"])),
-            ("misfit / signal energy", None, lambda row: float(row["misfit"])),
-        ][: 1 + bool(rows[0]["misfit"])]
+        measures = [("voids found", None, lambda row: int(row["voids"]))]
+        if all(row["misfit"] for row in rows):
+            measures.append(("misfit / signal energy", None, lambda row: float(row["misfit"])))
     labels = list(dict.fromkeys(map(label, rows)))
     figure, axes = panels(1, len(measures), (10.5, 1.6 + 0.35 * len(labels)), sharey=True)
     for axis, (title, most, measure) in zip(axes.flat, measures, strict=True):

@@ -153,9 +153,9 @@ def _what_was_searched(calibration: Calibration, record: Record) -> str:
 
 def _why_not_sized(listed: Listed) -> list[str]:
     by_reason = dict[str, list[int]]()
-    for _, row in listed:
+    for void, row in listed:
         if row and not row["shape"]:
-            by_reason.setdefault(size_in_words(row), []).append(row["id"])
+            by_reason.setdefault(size_in_words(row), []).append(void["id"])
     return [f"{each_of(numbers)} is {reason}." for reason, numbers in by_reason.items()]
 
 

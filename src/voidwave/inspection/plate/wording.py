@@ -40,7 +40,7 @@ def spans_in_words(spans: Sequence[tuple[float, float]]) -> str:
     return " and ".join(f"from x = {a * 1e3:.1f} to {b * 1e3:.1f} mm" for a, b in spans)
 
 
-def each_of(numbers: list[int]) -> str:
+def each_of(numbers: Sequence[int]) -> str:
     """Return the subject of a sentence, in the singular."""
     *others, last = map(str, numbers)
     if not others:
