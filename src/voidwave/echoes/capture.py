@@ -169,9 +169,8 @@ class Capture(Pairs):
         return replace(self, **fields_of(self.until(end)))
 
     def muted(self) -> "Capture":
-        since = (self.times - np.maximum(self.quiet, self.gate[0])[:, None]) * self.frequency
-        if self.front:
-            since = (self.times - self.quiet[:, None]) * self.frequency
+        quiet = self.quiet if self.front else np.maximum(self.quiet, self.gate[0])
+        since = (self.times - quiet[:, None]) * self.frequency
         return replace(self, traces=self.traces * ramp((since + 2).astype(np.float32)))
 
 

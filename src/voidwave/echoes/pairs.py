@@ -99,9 +99,7 @@ class Pairs:
         off = self.off_course(steering)
         kept = off <= min(slack, off.min() + slack / 5)
         own = self.only(kept).sooner(self.leads[kept])
-        return Pairs(
-            self.x, own.nearest, own.traces, own.clipped, self.times, self.width, self.frequency
-        )
+        return own._with(ends=own.nearest, times=self.times, laws=NO_LAWS)
 
     def sooner(self, by: np.ndarray) -> "Pairs":
         """Return them with each trace so much earlier. The record's times move with the least."""
@@ -111,8 +109,7 @@ class Pairs:
         traces = fft.irfft(fft.rfft(self.traces, padded) * turns, padded)[:, :count]
         samples = np.arange(count) + np.rint((by - least) / step).astype(int)[:, None]
         clipped = np.take_along_axis(self.clipped, np.minimum(samples, count - 1), 1)
-        own = self.x, self.ends, traces, clipped, self.times - least, self.width
-        return Pairs(*own, self.frequency, laws=self.laws)
+        return self._with(traces=traces, clipped=clipped, times=self.times - least)
 
     def nearest_ones(self, most: int) -> "Pairs":
         """Return about so many, whose ends lie closest together."""
@@ -120,8 +117,8 @@ class Pairs:
 
     def until(self, time: float) -> "Pairs":
         kept = self.times <= time
-        own = self.traces[:, kept], self.clipped[:, kept], self.times[kept], self.width
-        return Pairs(self.x, self.ends, *own, self.frequency, laws=self.laws)
+        traces, clipped = self.traces[:, kept], self.clipped[:, kept]
+        return self._with(traces=traces, clipped=clipped, times=self.times[kept])
 
     def some(self, most: int) -> "Pairs":
         """Return at most so many, which are spread over all elements and offsets."""
@@ -131,10 +128,11 @@ class Pairs:
         return self._of(kept, self.traces[kept])
 
     def _of(self, kept: np.ndarray, traces: np.ndarray) -> "Pairs":
-        ends, clipped = self.ends[:, kept], self.clipped[kept]
-        return Pairs(
-            self.x, ends, traces, clipped, self.times, self.width, self.frequency, laws=self.laws
-        )
+        return self._with(ends=self.ends[:, kept], traces=traces, clipped=self.clipped[kept])
+
+    def _with(self, **changes: Any) -> "Pairs":
+        """Unlike `replace`, this leaves out what a subclass knows of each pair."""
+        return Pairs(**fields_of(self) | changes)
 
     def faded(self, factors: np.ndarray) -> "Pairs":
         return self._of(np.arange(len(factors)), self.traces * factors.astype(np.float32)[:, None])

@@ -145,9 +145,8 @@ def _fitted(
             gains = np.sqrt(gains * sums[0] / np.maximum(sums[1], 1e-300)).astype(np.float32)
             gains[len(capture.x) :] = 1  # a steered law may hear little of this face, and be strong
             gains /= np.median(gains[gains > 0])
-        if (
-            known is None and not capture.is_plain
-        ):  # water's long way shows each slight bend of a face
+        # Water's long way shows each slight bend of a face.
+        if known is None and not capture.is_plain:
             turns = np.zeros(len(gains), complex)
             np.add.at(turns, ends, (others * overlap).ravel())
             turns[len(capture.x) :] *= capture.is_line

@@ -101,9 +101,8 @@ def sized(
     ends = [
         end for end in others if abs((end - near).real) < (end - near).imag < 2 * TALLEST * unit
     ]
-    reach = max(
-        [TALLEST * unit, *(abs(end - near) + unit for end in ends)]
-    )  # those waves are short
+    # Shear waves are short, so a flaw may be taller than so many of them.
+    reach = max([TALLEST * unit, *(abs(end - near) + unit for end in ends)])
     focus = Focus(capture, probe, near, reach, shear_speed, room)
     found = _sized(Fitter(focus), shear, shapes, mapped)
     is_open = found.is_open or (found.doubt and focus.is_oblique)  # a foot echoes early, aslant
@@ -145,9 +144,8 @@ def _sized(
     stands_alone = focus.gap > MARGIN * unit / 2 and not (focus.by_wall and focus.capture.is_shear)
     if stands_alone and max(_share_of_top(fitter, f) for f in scanner.tops + holes) < LEAST_OF_TOP:
         return Sizing(fitter, "no notch or hole gives an echo like that of its top")
-    tallest = min(
-        focus.reach, heard.max() * unit / 2 / focus.look.imag
-    )  # a deeper echo comes too late to be heard
+    # A deeper echo comes too late to be heard.
+    tallest = min(focus.reach, heard.max() * unit / 2 / focus.look.imag)
     scans = scanner.scans(shapes, tallest)
     if not scans:
         return Sizing(fitter, TOO_NEAR)

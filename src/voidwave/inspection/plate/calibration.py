@@ -147,11 +147,9 @@ class Calibration:
     @property
     def dead(self) -> np.ndarray:
         """The elements that hear nothing, counted from 0."""
-        if self.probe is None:
-            return np.setdiff1d(
-                np.arange(len(self.capture.x) * (not self.capture.laws)), self.capture.ends
-            )
         count, capture = len(self.capture.x), self.capture
+        if self.probe is None:
+            return np.setdiff1d(np.arange(0 if capture.laws else count), capture.ends)
         is_used = np.isin(np.arange(count), capture.ends) | (not capture.laws)
         return np.flatnonzero((self.probe.gains[:count] < DEAD) & is_used)
 

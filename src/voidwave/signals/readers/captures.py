@@ -27,6 +27,10 @@ def unsupported(path: Path, what: str) -> InputError:
     )
 
 
+def _lacking(path: Path, count: int) -> InputError:
+    return InputError(f"{path}: names elements that its array of {count} lacks. Export it again.")
+
+
 def chosen_frame(
     path: Path, places: np.ndarray, given: Array, empty: np.ndarray | None = None
 ) -> tuple[int, dict[int, complex]]:
@@ -57,9 +61,7 @@ def numbered(path: Path, count: int, senders: Ends, listeners: Ends) -> tuple[np
     for end in distinct:
         own = np.array(end, float).reshape(-1, 3)
         if not (np.isin(own[:, 0], np.arange(count)).all() and np.isfinite(own).all()):
-            raise InputError(
-                f"{path}: names elements that its array of {count} lacks. Export it again."
-            )
+            raise _lacking(path, count)
         if len(own) == 1 and not own[0, 1]:
             numbers[end] = int(own[0, 0])
             continue
@@ -95,9 +97,7 @@ def capture(
             f"{path}: its traces, their pairs and their times do not fit. Export it again."
         )
     if not (np.isin(pairs, np.arange(count + len(laws)))).all():
-        raise InputError(
-            f"{path}: names elements that its array of {count} lacks. Export it again."
-        )
+        raise _lacking(path, count)
     if not laws.weights.any(axis=1).all():
         raise InputError(f"{path}: has a law that uses no element. Export it again.")
     if doubt := wrapped(traces):
