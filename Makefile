@@ -1,5 +1,6 @@
 PYTHON ?= python3
 CORES ?= all
+TORCH ?= torch==2.13.0
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist worksteal
 BUILT_FROM := pyproject.toml CMakeLists.txt $(wildcard kernels/*.h kernels/cpu/*)
@@ -13,7 +14,7 @@ demo: .venv/.installed
 test: .venv/.dev
 	$(PYTEST) -m "not slow"
 
-test-slow: .venv/.dev
+test-slow: .venv/.torch
 	$(PYTEST) -m slow
 
 lint: .venv/.dev
@@ -37,8 +38,8 @@ test-slurm: .venv/.dev
 	tests/cluster/slurm.sh $(BIN)/python
 
 # Devito and the Slurm plugin ask for different versions of NumPy, so benchmarks have their own.
-bench: BENCHMARKS = speed elastic_speed scale ranks
-bench-quality: BENCHMARKS = quality large trust few layout recorded laboratory elastic_laboratory arrays sizing coupled seeded
+bench: BENCHMARKS = speed elastic_speed scale ranks beside_deepwave
+bench-quality: BENCHMARKS = quality large trust few layout recorded laboratory elastic_laboratory arrays sizing coupled seeded starts
 bench bench-quality: .venv-bench/.installed
 	for name in $(BENCHMARKS); do .venv-bench/bin/python benchmarks/$$name.py || missed=1; done; test -z "$$missed"
 
@@ -55,6 +56,12 @@ bench bench-quality: .venv-bench/.installed
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
 	touch $@ .venv/.installed
 
+# Apart from the rest, since a build for GPUs takes gigabytes. pip prefers one for the CPU alone
+# where one of its indexes has that.
+.venv/.torch: .venv/.dev
+	$(BIN)/python -m pip install --quiet --no-compile $(TORCH)
+	touch $@
+
 .venv-bench/.installed: $(BUILT_FROM) | .venv-bench/bin/python
-	.venv-bench/bin/python -m pip install --quiet --editable '.[bench]'
+	.venv-bench/bin/python -m pip install --quiet --editable '.[bench]' $(TORCH)
 	touch $@

@@ -1,13 +1,15 @@
 """Find voids inside solid parts from ultrasound, by full waveform inversion.
 
-The names below are the whole public Python interface; submodules may change in any release.
+The names below and `voidwave.torch.simulate` are the whole public Python interface. Other
+submodules may change in any release.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from voidwave.api import Result, invert
+    from voidwave.api.inverting import Result, invert
+    from voidwave.api.loading import load, score
     from voidwave.design.design import Design
     from voidwave.solver.grid import Grid
     from voidwave.solver.materials import Acoustic, DensityScaling, Elastic
@@ -26,6 +28,8 @@ __all__ = [
     "Survey",
     "__version__",
     "invert",
+    "load",
+    "score",
     "sine_burst",
 ]
 
@@ -36,10 +40,12 @@ _HOMES = {
     "DensityScaling": "solver.materials",
     "Elastic": "solver.materials",
     "Grid": "solver.grid",
-    "Result": "api",
+    "Result": "api.inverting",
     "Solver": "solver.solver",
     "Survey": "solver.survey",
-    "invert": "api",
+    "invert": "api.inverting",
+    "load": "api.loading",
+    "score": "api.loading",
     "sine_burst": "solver.survey",
 }
 

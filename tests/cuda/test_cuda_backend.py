@@ -155,3 +155,34 @@ def test_the_acoustic_design_equals_the_cpus(cupy, method):
         for name in ("cuda", "cpu")
     ]
     assert relative(*gradients) < 1e-5
+
+
+@pytest.mark.parametrize("material", [STEEL, ALUMINIUM])
+def test_snapshots_equal_the_cpus(cupy, material):
+    grid, survey, gamma, _ = random_problem((9, 14), steps=41)
+    cpu, cuda = (vw.Solver(grid, survey, material, name) for name in ("cpu", "cuda"))
+    frames = cuda.snapshots(cupy.asarray(gamma), 1, 10)
+    assert isinstance(frames, cupy.ndarray)
+    assert relative(frames, cpu.snapshots(gamma, 1, 10)) < 1e-4
+
+
+def test_pytorch_shares_its_tensors_with_the_device(cupy, monkeypatch):
+    torch = pytest.importorskip("torch")
+    from voidwave.torch import simulate
+
+    grid, survey, gamma, _ = random_problem((9, 14), steps=41)
+    cpu, cuda = (vw.Solver(grid, survey, STEEL, name, "double") for name in ("cpu", "cuda"))
+    expected = cpu.adjoint(gamma, 2 * cpu.simulate(gamma)) / cpu.unit**2
+    if is_emulated := cupy.__version__ == "stand-in":  # its device's memory is the host's
+        monkeypatch.setattr(torch.Tensor, "is_cuda", True, raising=False)
+        monkeypatch.setattr(torch.Tensor, "get_device", lambda _: 0, raising=False)
+        monkeypatch.setattr(torch.Tensor, "__dlpack__", lambda t, **o: t.numpy().__dlpack__(**o))
+    elif not torch.cuda.is_available():
+        pytest.skip("this build of PyTorch has no CUDA")
+    own = torch.tensor(gamma, device="cpu" if is_emulated else "cuda", requires_grad=True)
+    given, adjoint = [], cuda.adjoint
+    monkeypatch.setattr(cuda, "adjoint", lambda *arrays: given.extend(arrays) or adjoint(*arrays))
+    simulate(cuda, own).square().sum().backward()
+    assert relative(own.grad.cpu().numpy(), expected) < 1e-9
+    assert all(isinstance(each, cupy.ndarray) for each in given[:2])
+    assert torch.from_dlpack(given[0]).data_ptr() == own.data_ptr()

@@ -159,10 +159,9 @@ def _cause(log: Path, roots: Sequence[Path], since: float) -> str:
     """Return the first failed job's own message, or else the end of what Snakemake said."""
     logs = [path for root in roots for path in root.glob("**/logs/**/*.log") if path != log]
     for path in sorted([*logs, log], key=lambda path: (path == log, path.stat().st_mtime)):
-        if path.stat().st_mtime >= since - 1:
-            for line in path.read_text(errors="replace").splitlines():
-                if line.startswith(ERROR):
-                    return line.removeprefix(ERROR)
+        text = path.read_text(errors="replace") if path.stat().st_mtime >= since - 1 else ""
+        if found := re.search(rf"(?m)^{ERROR}(.*(\n  .*)*)", text):  # indented lines go on with it
+            return found[1]
     lines = [line[:200] for line in log.read_text(errors="replace").splitlines() if line.strip()]
     start = next(
         (i for i, line in enumerate(lines) if re.search("Error|Exception|Traceback", line)), -20

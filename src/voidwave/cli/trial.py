@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from voidwave.api import invert
+from voidwave.api.inverting import invert
 from voidwave.findings import unheard
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import VOID, DensityScaling

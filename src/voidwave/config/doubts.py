@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from voidwave.config.model import OF_DEFAULT_RECIPE, Settings, leaves
+from voidwave.config.model import OF_DEFAULT_RECIPE, OF_RECIPES, Settings, leaves
 from voidwave.config.units import EXAMPLES, parse_number
 
 log = logging.getLogger(__name__)
@@ -157,6 +157,9 @@ def _reasons(settings: Settings) -> dict[str, str]:
     if settings.measurements.baseline:
         reasons["inversion.fit"] = "with a baseline all four are fitted, to allow for drift"
         reasons["inversion.grid_correction"] = "the baseline takes the correction's place"
+    if settings.inversion.method and settings.has_picture:
+        keys = [f"inversion.{name}" for name in OF_RECIPES]
+        reasons |= dict.fromkeys(keys, "inversion.method takes the recipe's place")
     if not settings.plate:
         reasons |= (
             {"measurements.array.surface_speed": "it is for a plate"} if settings.recorded else {}

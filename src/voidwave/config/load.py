@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from voidwave.config.document import read_document
 from voidwave.config.doubts import warn_of_bare_numbers
+from voidwave.config.method import Method
 from voidwave.config.model import Settings
 from voidwave.config.signals import SIMULATED
 from voidwave.config.units import show
@@ -97,6 +98,7 @@ def check_inputs(settings: Settings) -> None:
         raise InputError("substructures names a part twice. Keep one.")
     _check_physics(settings)
     _check_baseline(settings)
+    _check_method(settings)
     for key, values in settings.by_part.items():
         if len(values) not in (0, 1, len(settings.parts)):
             raise InputError(
@@ -181,11 +183,19 @@ def _check_baseline(settings: Settings) -> None:
             "measurements.baseline names a file, but the signals are simulated. Write baseline: "
             "simulated, or name the later recording in measurements.path."
         )
-    if baseline and settings.inversion.recipe != "default":
+    if baseline and settings.inversion.recipe != "default" and not settings.inversion.method:
         raise InputError(
             f"inversion.recipe: {settings.inversion.recipe} cannot use measurements.baseline. "
             "Remove one of them."
         )
+
+
+def _check_method(settings: Settings) -> None:
+    own = settings.inversion
+    for key in (key for key in ("method", "start") if getattr(own, key) and own.recipe == "none"):
+        raise InputError(f"inversion.recipe: none cannot use inversion.{key}. Remove one of them.")
+    if own.method:
+        Method.named(own.method).check()
 
 
 def _check_speeds(settings: Settings) -> None:

@@ -9,6 +9,7 @@ from voidwave.config.design import Design, Studies
 from voidwave.config.fields import (
     Count,
     Density,
+    FilePath,
     Length,
     Name,
     Number,
@@ -24,6 +25,7 @@ from voidwave.config.fields import (
 )
 from voidwave.config.flaws import Flaws
 from voidwave.config.layout import Layout
+from voidwave.config.method import method_name
 from voidwave.config.signals import Acquisition, Measurements
 from voidwave.config.specimen import Scan, Specimen
 
@@ -34,6 +36,8 @@ SUBSTRUCTURES = ("1/8", "1/4", "1/2", "1/1")
 FRAME = "measurements.array.frame"
 OF_DEFAULT_RECIPE = ("seed", "fit", "rate", "pull", "total_variation", "batch", "grid_correction")
 """The keys of `inversion` that the paper's recipes do not read."""
+OF_RECIPES = ("recipe", "iterations", "rate", "pull", "total_variation", "batch")
+"""Those that bear neither on a user's method, nor on how its picture is assessed."""
 
 Fitted = Annotated[Literal["speed", "loss", "pulse", "gains"], Word]
 
@@ -61,6 +65,12 @@ class Inversion(Section):
     """Ours; exactly the paper's; or the paper's optimiser with our cut cells and speck filter. With
     `none`, a plate's flaws are found by focusing and fitted shapes alone. That is the default for a
     scan, and always so through a coupling."""
+    method: Annotated[str | None, BeforeValidator(method_name)] = None
+    """A function of your own that makes the picture in place of the recipe, as in
+    `my_method.py:reconstruct`. **A config with this key runs that file's code.**"""
+    start: FilePath | None = None
+    """An earlier run's `inversion.h5`, of the same part on any grid. The inversion begins from its
+    picture."""
     iterations: Annotated[tuple[Count, ...], BeforeValidator(listed), Field(min_length=1)] = (40,)
     """The most work, in gradients over all sources; the default recipe ends sooner if the fit
     levels off. One number, or a list with one for each substructure. For a plate the default gives
@@ -335,6 +345,8 @@ class Settings(Section):
         changes: dict[str, Any] = {
             "inversion.batch": inversion.batch or (solver.ranks if shared else 1)
         }
+        if inversion.method and self.has_picture:  # a change to these must not rerun it
+            changes = {f"inversion.{key}": getattr(Inversion(), key) for key in OF_RECIPES}
         if self.grid.spacing or self.acquisition.frequency:
             changes |= {"grid.spacing": self.spacing, "grid.time_step": self.time_step}
         return self.changed(changes)

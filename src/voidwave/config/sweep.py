@@ -38,9 +38,17 @@ class Variant:
         """Below the run's folder; empty where there is no sweep."""
         if not self.values:
             return ""
-        texts = (f"specimen{v}" if key == SPECIMEN else v for key, v in self.values.items())
-        words = (re.sub(r"[^\w.]+", "", text.replace(", ", "x"))[-24:] for text in texts)
-        return f"sweep/{'_'.join(word or 'default' for word in words).replace('.', 'p')}/"
+        words = (_word(key, text) or "default" for key, text in self.values.items())
+        return f"sweep/{'_'.join(words)}/"
+
+
+def _word(key: str, text: str) -> str:
+    """Return a value as a part of a folder's name. Files' names may be long, and end alike."""
+    if key in ("inversion.method", "inversion.start"):
+        text = re.sub(r"^results/|\.py(?=:)|/inversion\.h5$|\.h5$", "", text)
+        return re.sub(r"\W+", "-", text)[-64:].strip("-")
+    text = f"specimen{text}" if key == SPECIMEN else text
+    return re.sub(r"[^\w.]+", "", text.replace(", ", "x"))[-24:].replace(".", "p")
 
 
 def variants_of(settings: Settings) -> list[Variant]:

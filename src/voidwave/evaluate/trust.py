@@ -164,8 +164,10 @@ def likely_causes(metrics: Metrics) -> list[str]:
         causes.append("walls too thin for the cells (lower grid.spacing)")
     if fit.odd_sensors:
         causes.append(f"{len(fit.odd_sensors)} sensors that are swapped, misplaced or loose")
-    if metrics.recipe != "default":
+    if metrics.recipe.startswith("paper"):
         causes.append("inversion.recipe, which has no correction for the grid's error")
+    if metrics.recipe == "own":
+        causes.append("the method that made this picture")
     if not causes and metrics.porosity > 0.03:
         causes.append("so many voids that echoes of echoes swamp the first ones")
     return causes

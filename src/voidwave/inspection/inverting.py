@@ -1,9 +1,11 @@
 """An inversion as an inspection wants it. The invert stage and `voidwave.invert` both run this."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from voidwave.config.model import Inversion
 from voidwave.inspection import inspection_on
@@ -12,7 +14,9 @@ from voidwave.inversion.correction import Corrector
 from voidwave.inversion.firing import Neighbours, Shuffled
 from voidwave.inversion.levels import level_of
 from voidwave.inversion.pairs import without_own_echoes
+from voidwave.inversion.pictures import solid_of
 from voidwave.inversion.plan import Outset
+from voidwave.inversion.priors import OwnPrior
 from voidwave.inversion.recipes import ALL_FOUR, recipe_for, warn_of_settings
 from voidwave.inversion.reconstruct import Reconstruction, reconstruct
 from voidwave.machine.workers import Workers
@@ -23,7 +27,19 @@ from voidwave.solver.materials import Elastic
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import Domain
+from voidwave.traces.own import OwnMisfit
 from voidwave.traces.spectrum import WIDEST, Spectrum
+
+
+@dataclass(frozen=True)
+class Own:
+    """What a user brings to an inversion. Pictures are as `Result.gamma` is."""
+
+    start: np.ndarray | None = None
+    misfit: OwnMisfit | None = None
+    prior: OwnPrior | None = None
+    is_finished: bool = False
+    """Whether `start` is only to be assessed."""
 
 
 def inverted(
@@ -33,6 +49,7 @@ def inverted(
     material: Solid,
     workers: Workers,
     runner: Runner,
+    own: Own = Own(),
 ) -> Reconstruction | None:
     """Every rank takes part, and the first gets the result."""
     inspection, grid = inspection_on(domain.frame), domain.frame.grid
@@ -50,11 +67,21 @@ def inverted(
     recipe = recipe_for(settings, default, outset.sources, outset.periods)
     if recipe.steps.amplitude == "stated" and not data.calibrated:  # they have a unit of their own
         recipe = replace(recipe, steps=replace(recipe.steps, amplitude="best"))
+    if own.misfit:
+        import os
+
+        recipe = replace(recipe, misfit=own.misfit)
+        if os.environ.get("SHUF"):
+            recipe = replace(recipe, firing=Shuffled())
+    if prior := own.prior:
+        recipe = recipe.with_paces(lambda pace: replace(pace, priors=(*pace.priors, prior)))
     searched = inspection.searched(grid, material, data)
     level_for = partial(level_of, domain, data, material, workers, searched, recipe)
     corrector = Corrector(domain, data.survey, runner.kept)
-    climb = Climb(recipe, outset, settings.iterations[0], level_for, corrector, runner)
-    told: dict[str, Any] = {"recipe": settings.recipe, "budget": settings.iterations[0]}
+    budget = 0 if own.is_finished else settings.iterations[0]
+    start = None if own.start is None else solid_of(own.start, domain, cut_cells=recipe.cut_cells)
+    climb = Climb(recipe, outset, budget, level_for, corrector, runner, start)
+    told: dict[str, Any] = {"recipe": settings.recipe, "budget": budget}
     if inspection.weighs_voids:
         samples = samples_in(data)
         needed = samples_needed(math.prod(grid.extent), outset.speed / outset.frequency, grid.ndim)
@@ -64,6 +91,9 @@ def inverted(
     result = reconstruct(climb, shown, weighs_voids=inspection.weighs_voids)
     if result is None:
         return None
+    if own.is_finished:
+        result = replace(result, given=own.start)
+        told |= {"recipe": "own", "constants": None, "work": None, "updates": 0}
     return result.told(**told, **inspection.facts(domain.frame, material, data))
 
 

@@ -57,7 +57,7 @@ def with_baseline(descent: Descent, earlier: State) -> Level:
     level = replace(descent.level, layer=float(earlier["layer"]), known_sound=None)
     descent, observed = Descent(descent.recipe, level), descent.observed
     # In the first phase's band, what was learnt of the drift since then must stay.
-    earlier = {} if level.phase.finds else earlier
+    earlier = earlier if level.phase.follows else {}
     instrument, sound = _instrument(descent, earlier), level.sound_traces
     if (pressure := float(instrument.pressure)) != 1:
         sound = level.simulated(level.sound, pressure)
@@ -72,6 +72,9 @@ def with_baseline(descent: Descent, earlier: State) -> Level:
 
 def _instrument(descent: Descent, earlier: State) -> Instrument:
     """Return the one that a phase would start with if there were no baseline."""
+    if descent.level.phase.from_picture:  # the baseline is of the sound part
+        phase = replace(descent.level.phase, free="all", from_picture=False)
+        descent = Descent(descent.recipe, replace(descent.level, phase=phase))
     assert descent.calibrator, "with a baseline, the instrument is fitted"
     state = Progress({}, small=dict(earlier))
     descent.calibrator.settle(state)

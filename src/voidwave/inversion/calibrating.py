@@ -34,15 +34,23 @@ class Calibrator:
         self._pressure, self._runs = 1.0, 0
 
     def settle(self, progress: Progress) -> None:
-        """Run the sound part, and start a new run's instrument as the one that suits it best."""
-        if not self._level.phase.finds:  # an earlier phase has left one
-            self._learner.remember(self._level.sound_traces)
+        """Start a new run's instrument as the one that suits its first picture best."""
+        level = self._level
+        if level.phase.follows:  # an earlier phase has left one
+            self._learner.remember(level.sound_traces)
             return
         self._run_sound_part()
         if isinstance(self._level.problem.material, Elastic) and "speed" in self._fit:
             self._find_pressure_speed()
-        if "taps" not in progress.small:
+        if "taps" in progress.small:
+            return
+        if not level.phase.from_picture:
             progress.small |= self._state(self.of_sound_part())
+            return
+        simulated = level.simulated(level.gamma(progress), self._pressure)
+        progress.small |= self._state(self._learner.calibrated(simulated, self._pressure))
+        progress.small |= {"simulated": simulated} if self._rule.fills_in else {}
+        self._runs += 1
 
     def of_sound_part(self) -> Instrument:
         """Return the instrument that suits the part with no voids best."""

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,18 +13,20 @@ import numpy as np
 from voidwave.inversion.baseline import best_layer, with_baseline
 from voidwave.inversion.correction import WHY_NOT, Choice, Corrector
 from voidwave.inversion.descent import Descent
+from voidwave.inversion.film import Reel, frame_of, is_filmed
 from voidwave.inversion.levels import Level
-from voidwave.inversion.plan import Outset, Phase, planned
+from voidwave.inversion.plan import FEWEST_TO_SEED, Outset, Phase, planned, planned_from_picture
 from voidwave.inversion.recipe import Recipe, described
 from voidwave.inversion.recipes import with_one_amplitude
 from voidwave.inversion.seeds import count_voids, gradient_for_seeds, sow
 from voidwave.inversion.sensitivity import without_voids
-from voidwave.inversion.starts import laid_on, refined, without_haze
+from voidwave.inversion.starts import WALL, laid_on, refined, without_haze
 from voidwave.inversion.unexplained import fitting_pays
 from voidwave.inversion.wording import in_words
-from voidwave.optimize.loop import Progress
+from voidwave.optimize.loop import Progress, Show
 from voidwave.optimize.plateau import GAIN
 from voidwave.scan.embedding import FINER
+from voidwave.scan.masks import enlarged
 from voidwave.solver.arrays import moved, namespace, slabs, to_host
 from voidwave.store.results import Correction, PhaseRun
 
@@ -48,6 +51,23 @@ class Name:
     """Its constants, and those of the phases that led to it."""
 
 
+@dataclass(frozen=True)
+class Moment:
+    """A run after one of its updates. The counts are over all phases."""
+
+    update: int
+    misfit: float
+    work: float
+    frame: np.ndarray
+    """As the film has it."""
+    solid: Callable[[], np.ndarray]
+    """Gives the picture on the user's grid, if one rank has it all, until the next update."""
+
+
+class _Enough(Exception):
+    """The runner has seen enough."""
+
+
 class Runner(Protocol):
     """What differs between a job and a script: the states that are kept, and what is shown."""
 
@@ -60,8 +80,11 @@ class Runner(Protocol):
     def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
         """Return a shot of the grid's correction: as an earlier run has left it, or computed."""
 
-    def run(self, descent: Descent, name: Name, progress: Progress) -> None:
-        """Update until the descent has finished."""
+    def run(self, descent: Descent, name: Name, progress: Progress, after: Show) -> None:
+        """Update until the descent has finished, and call `after` each update."""
+
+    def watch(self, moment: Moment) -> bool:
+        """Return whether the run is to end here."""
 
 
 @dataclass(frozen=True)
@@ -82,26 +105,39 @@ class Climb:
     level_for: Callable[[Phase], Level]
     corrector: Corrector
     runner: Runner
+    start: np.ndarray | None = None
+    """The solid on the user's grid. With a `budget` of 0, it is only assessed."""
+    reel: Reel = field(default_factory=Reel)
     ran: list[Ran] = field(default_factory=list)
     whole: Progress = field(default_factory=lambda: Progress({}))
     """The history of all phases. Its work is in gradients over the record on the user's grid."""
+    _is_stopped: bool = False
 
     def run(self) -> tuple[Descent, Progress]:
         """Return the last phase's descent, and the state that it has reached."""
-        phases, progress = list(planned(self.recipe, self.outset, self.budget)), Progress({})
+        phases, progress = list(self._planned()), Progress({})
         while True:
             phase = phases.pop(0)
             if phases or self.ran or phase.sows:
                 what = phase.in_si_units(self.outset.grid.spacing, self.outset.dt)
                 log.info("phase %d: %s", len(self.ran) + 1, in_words(**what))
             descent, progress = self._phase(phase, progress, is_last=not phases)
-            if phase.sows:
+            if self._is_stopped:
+                phases = [replace(each, free="none") for each in phases[-1:] if phase.coarser > 1]
+            elif phase.sows:
                 phases = self._after_seeds(descent, progress, phases)
             elif phase.cutoff and phase.free == "all" and _empty(descent, progress) > MOST_EMPTY:
                 phases = self._with_all_free("the part is porous")
             if not phases:
                 return descent, progress
             del descent  # the next phase needs its memory
+
+    def _planned(self) -> tuple[Phase, ...]:
+        start = self.start
+        if start is None or (self.budget and start.min() >= WALL):  # it has no void to refine
+            return planned(self.recipe, self.outset, self.budget)
+        is_porous = np.count_nonzero(start < 0.5) > MOST_EMPTY * start.size
+        return planned_from_picture(self.recipe, self.outset, self.budget, porous=bool(is_porous))
 
     def _phase(self, phase: Phase, before: Progress, *, is_last: bool) -> tuple[Descent, Progress]:
         started, name, pays = time.monotonic(), self._name(phase), True
@@ -120,10 +156,43 @@ class Climb:
             level = self._corrected(descent, _choice(progress.small), handed_on)
             descent = self._descent(level, fits="taps" in progress.small)
             descent.settle(progress)
-        if pays:
-            self.runner.run(descent, name, progress)
-        self._record(phase, progress)
+        if not self.ran:
+            progress.frames.setdefault(0, self._first_frame(descent))
+        try:
+            if pays:
+                self.runner.run(descent, name, progress, partial(self._after_update, descent))
+        except _Enough:
+            self._is_stopped = True
+        self._record(descent, progress)
         return descent, progress
+
+    def _first_frame(self, descent: Descent) -> np.ndarray:
+        level, grid = descent.level, self.outset.grid
+        solid = level.sound.solid if self.start is None else laid_on(self.start, grid, level)
+        return frame_of(solid, level, grid)
+
+    def _after_update(self, descent: Descent, progress: Progress) -> None:
+        work = self._work_after(descent.level.phase, progress.spent)
+        update = self.whole.updates + progress.updates
+        moment = self._moment(descent, progress, update, progress.costs[-1], work)
+        if is_filmed(progress.updates):
+            progress.frames[progress.updates] = moment.frame
+        if self.runner.watch(moment):
+            raise _Enough
+
+    def _moment(
+        self, descent: Descent, progress: Progress, update: int, misfit: float, work: float
+    ) -> Moment:
+        level, grid, solid = descent.level, self.outset.grid, progress.arrays["solid"]
+
+        def whole() -> np.ndarray:
+            return enlarged(to_host(solid), level.phase.coarser, grid.shape)
+
+        return Moment(update, misfit, work, frame_of(solid, level, grid), whole)
+
+    def _work_after(self, phase: Phase, spent: float) -> float:
+        """Return the whole run's, once so much is `spent` in the updates of this phase."""
+        return self.whole.spent + (phase.sows + spent) * self.outset.cost(phase)
 
     def _name(self, phase: Phase) -> Name:
         """Its own work is left out, since a phase carries on when its budget grows."""
@@ -171,8 +240,10 @@ class Climb:
         carries_on = self.ran and level.phase.free != "all"
         solid = to_host(before.arrays["solid"]) if carries_on else None
         before.arrays.clear()
-        if solid is not None and level.phase.free == "voids":
+        if solid is not None and not level.phase.sows:
             solid = refined(solid, self.ran[-1].phase.grid(grid), level)
+        elif solid is None and self.start is not None:
+            solid = laid_on(self.start, grid, level)
         elif not self.ran and (older := self.runner.older_picture()) is not None:
             solid = laid_on(older, grid, level)
         if solid is not None and level.phase.free == "peaks":
@@ -199,7 +270,11 @@ class Climb:
         if has_more and wanted <= spare:
             return [phase, *rest]
         was_free = any(each.phase.free == "all" and not each.phase.cutoff for each in self.ran)
-        if not (phase.cutoff or was_free) and left > MOST_LEFT[0] + MOST_LEFT[1] * (sound - noise):
+        # A user's picture is not given up for a run that has no work left.
+        is_last_try = was_free or (self.ran[0].phase.from_picture and spare < FEWEST_TO_SEED)
+        if not (phase.cutoff or is_last_try) and left > MOST_LEFT[0] + MOST_LEFT[1] * (
+            sound - noise
+        ):
             return self._with_all_free("these voids leave too much unexplained")
         return [phase, *rest] if gains and wanted <= spare else rest
 
@@ -208,17 +283,20 @@ class Climb:
         spare = max(1, int(self.budget - self.whole.spent))
         return list(planned(self.recipe, self.outset, spare, porous=True))
 
-    def _record(self, phase: Phase, progress: Progress) -> None:
+    def _record(self, descent: Descent, progress: Progress) -> None:
         whole, small, outset = self.whole, progress.small, self.outset
+        phase, before = descent.level.phase, whole.updates
         seeding = float(phase.sows)
-        whole.work += [
-            whole.spent + (seeding + work) * outset.cost(phase) for work in progress.work
-        ]
+        whole.work += [self._work_after(phase, work) for work in progress.work]
         whole.costs += progress.costs
-        if seeding and not progress.work:  # its gradient found nothing to update
-            whole.work.append(whole.spent + outset.cost(phase))
+        if is_idle := not progress.work and (seeding or not before):  # it found nothing to update
+            whole.work.append(self._work_after(phase, 0))
             whole.costs.append(float(small["misfits"][0]))
         whole.seconds += progress.seconds
+        last = self._moment(descent, progress, whole.updates, whole.costs[-1], whole.spent)
+        if is_idle and self.runner.watch(last):
+            self._is_stopped = True
+        self.reel.add(before, progress.frames | {last.update - before: last.frame})
         told = PhaseRun(
             **phase.in_si_units(outset.grid.spacing, outset.dt),
             seeds=int(small.get("seeds", 0)),
@@ -261,7 +339,7 @@ def _made_ready(descent: Descent, progress: Progress) -> bool:
     level, arrays, small, seeds = descent.level, progress.arrays, progress.small, 0
     if level.phase.free == "all":
         return True
-    if level.phase.free == "voids":
+    if not level.phase.sows:
         misfits = descent.take_over(progress, level.gamma(progress)).tolist()
     else:
         shots, solid = range(descent.observed.sources), to_host(arrays["solid"])
@@ -277,9 +355,10 @@ def _made_ready(descent: Descent, progress: Progress) -> bool:
     small["misfits"] = np.array([level.workers.team.gather(each)[0] for each in misfits])
     small["seeds"] = np.array(seeds)
     left, echoes = np.maximum(small["misfits"][:2] - small["misfits"][2], 0)
-    pays = bool(seeds or left > CLOSE * echoes)
+    is_close = not seeds and left <= CLOSE * echoes
+    may_move = level.phase.free != "none"
     log.info(
         "the picture leaves %.2f%% of the signals, and a sound part %.2f%%%s",
-        *(100 * left, 100 * echoes, "" if pays else ", so no update is needed"),
+        *(100 * left, 100 * echoes, ", so no update is needed" * int(is_close and may_move)),
     )
-    return pays
+    return may_move and not is_close

@@ -14,6 +14,7 @@ import numpy as np
 
 from voidwave.inversion.calibrating import Calibrator
 from voidwave.inversion.levels import Gamma, Level
+from voidwave.inversion.priors import Piece
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.schedule import Budget
 from voidwave.optimize.adam import Adam
@@ -26,7 +27,7 @@ from voidwave.solver.shots import TraceShot
 from voidwave.solver.survey import shot_places
 from voidwave.solver.wave import Wave
 from voidwave.traces.instrument import Instrument
-from voidwave.traces.misfit import Misfit, Probe
+from voidwave.traces.misfit import Measure, Misfit, Probe
 from voidwave.traces.steps import Situation, chain
 
 ARRAYS = ("solid", "first", "second")
@@ -42,6 +43,7 @@ class Descent(Scheme):
         self.pace = recipe.pace(level.phase.free)
         self._schedule = self.pace.schedule
         self.observed = recipe.steps.observed(level.problem, level.data)
+        self.measure = recipe.misfit.measure(self.observed) if recipe.misfit else None
         self._budget = Budget(level.phase.work, self.observed.sources, recipe.batch)
         self.calibrator = recipe.calibration and Calibrator(
             recipe.calibration, level, self.observed, recipe.steps
@@ -69,7 +71,7 @@ class Descent(Scheme):
         firing = strengths * instrument.source_gains
         wave = Wave(level.faster(float(instrument.pressure)), gamma)
         traces, sound = level.shot(wave, firing), np.tensordot(firing, level.sound_traces, 1)
-        if self.calibrator:
+        if self.calibrator and not level.phase.from_picture:
             progress.small |= self.calibrator.in_this_band(progress.small, strengths, traces)
         ((_, misfit),) = self.misfits(progress, range(1))
         costs = [misfit().of(each).unshaped_cost for each in (traces, sound)]
@@ -101,7 +103,8 @@ class Descent(Scheme):
         return [(at.strengths, partial(steps.misfit, at, shaping, unit)) for at in situations]
 
     def evaluate(self, progress: Progress) -> Trial:
-        trial = self.gradient(progress, self._schedule.shots(progress, self._budget))
+        shots = self._schedule.shots(progress, self._budget)
+        trial = self.gradient(progress, shots, measure=self.measure)
         if not self.calibrator:
             return trial
         late = self._schedule.late(progress, self._budget)
@@ -109,13 +112,18 @@ class Descent(Scheme):
         return Trial(trial.cost, trial.gradient, trial.work + more, state)
 
     def gradient(
-        self, progress: Progress, numbers: range, probe: Callable[[int], Probe] | None = None
+        self,
+        progress: Progress,
+        numbers: range,
+        probe: Callable[[int], Probe] | None = None,
+        measure: Measure | None = None,
     ) -> Trial:
         """Return that of some shots, with what the instrument may learn from them.
 
         The cost is a share of the data's energy, and the gradient is that times the cells. That
         makes the gradient of order 1 whatever the amplitude, the units and the grid. A
-        `probe` gives each shot what takes the place of its residual.
+        `probe` gives each shot what takes the place of its residual. A `measure` changes the
+        gradient, and not the cost.
         """
         level, instrument = self.level, self.instrument(progress)
         shots = self.misfits(progress, numbers)
@@ -126,7 +134,7 @@ class Descent(Scheme):
         def compared(shot: int, traces: Array) -> tuple[float, Array]:
             strengths, misfit = shots[shot]
             traces = level.corrected(strengths * instrument.source_gains, traces)
-            evaluation = misfit().of(traces, probe(shot) if probe else None)
+            evaluation = misfit().of(traces, probe(shot) if probe else None, measure)
             costs[shot] = evaluation.unshaped_cost
             if self.calibrator and self.calibrator.learns_from_shots:
                 fired[shot] = strengths, to_host(traces)
@@ -157,11 +165,12 @@ class Descent(Scheme):
             state, slope = progress.small["surface"], surface.slope(gradient, arrays["solid"])
             progress.small["surface"] = surface.following(state, slope, progress.updates, 1 - late)
         adam = self._adam(progress, gradient)
+        priors = [each.at(arrays["solid"], self.level.phase.coarser) for each in self.pace.priors]
         for slab, block in with_neighbours(arrays["solid"], team, gradient):
             moments = (arrays["first"][slab], arrays["second"][slab])
             step = adam.direction(gradient[slab], *moments, progress.updates)
-            for prior in self.pace.priors:
-                step += prior.weight * prior.push(block, late)
+            for prior in priors:
+                step += prior.weight * prior.push(Piece(slab, block, late))
             if not self._all_free:
                 grey = 4 * block[1:-1] * (1 - block[1:-1])
                 moving = beside_less(block, self.pace.front) | (block < 1)

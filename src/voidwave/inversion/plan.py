@@ -50,18 +50,26 @@ class Phase:
     """The top of its band, in Hz. None is the whole band."""
     steps: int
     """How many of the record's steps it compares."""
-    free: Literal["all", "voids", "seeds", "peaks"]
+    free: Literal["all", "voids", "seeds", "peaks", "none"]
     """The cells that may change: all; those in or beside a void; or those and new seeds. `peaks`
-    are seeds too, but for few transducers, and need no earlier phase."""
+    are seeds too, but for few transducers, and need no earlier phase. With `none`, the picture is
+    only assessed."""
     work: float
     """The most, in gradients over all sources on its own grid."""
     correction: float | None = None
     """How many times finer than the user's the grid is that may correct this one's error."""
+    from_picture: bool = False
+    """Whether it starts from a picture that the user has given."""
 
     @property
     def finds(self) -> bool:
         """Whether it can start from a part with no voids."""
         return self.free in ("all", "peaks")
+
+    @property
+    def follows(self) -> bool:
+        """Whether it needs the instrument that an earlier phase has fitted."""
+        return not (self.finds or self.from_picture)
 
     @property
     def sows(self) -> bool:
@@ -155,6 +163,27 @@ def planned(
         replace(phase, correction=ratio if ratio * phase.coarser > 1 else None)
         for phase, ratio in zip(phases, itertools.accumulate(ratios, max), strict=True)
     )
+
+
+def planned_from_picture(
+    recipe: Recipe, outset: Outset, budget: int, *, porous: bool = False
+) -> tuple[Phase, ...]:
+    """Return the phases of a run that has a picture with voids. With no `budget` it is assessed."""
+    import os
+
+    usual = planned(recipe, outset, max(budget, FEWEST_TO_SEED), porous=porous)[-1]
+    first = replace(usual, from_picture=True, work=budget)
+    if not budget:
+        return (replace(first, free="none", work=1),)
+    mode = os.environ.get("WARM", "voids")
+    if not recipe.refining or mode == "all":
+        return (replace(first, free="all"),)
+    if mode == "voids":
+        return (replace(first, free="voids"),)
+    if mode == "peaks":
+        return (replace(first, free="peaks", work=budget - 1),)
+    seeds = replace(usual, free="peaks" if usual.free == "peaks" else "seeds")
+    return replace(first, free="voids", work=budget / 4), replace(seeds, work=budget * 3 / 4 - 1)
 
 
 def _rungs(outset: Outset, climbs: bool) -> list[tuple[int, float | None]]:

@@ -1,6 +1,7 @@
 """A recipe: all that decides what an inversion's updates do. `recipes.py` has the values."""
 
-from dataclasses import dataclass, fields, is_dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Literal
 
 from voidwave.inversion.firing import Firing
@@ -8,6 +9,7 @@ from voidwave.inversion.priors import Prior
 from voidwave.inversion.schedule import Cooling, Steady
 from voidwave.inversion.surface import Shifting
 from voidwave.optimize.adam import Adam
+from voidwave.traces.own import OwnMisfit
 from voidwave.traces.steps import Steps
 
 
@@ -65,14 +67,25 @@ class Recipe:
     """Of a wavelength. No void is reported that is smaller than a cube with this edge."""
     correction: bool | Literal["auto"] | None = None
     """Of the grid's error. None stays so whatever the settings say."""
+    misfit: OwnMisfit | None = None
+    """What the picture is to lower, in place of least squares."""
     batch: int = 1
     seed: int = 0
 
     def pace(self, free: str) -> Pace:
         """Return that of a phase with these cells free."""
-        pace = {"all": self.finding, "peaks": self.picking}.get(free, self.refining)
+        paces = {"all": self.finding, "peaks": self.picking, "none": self.refining or self.finding}
+        pace = paces.get(free, self.refining)
         assert pace, "a plan has only the phases that its recipe has a pace for"
         return pace
+
+    def with_paces(self, changed: Callable[[Pace], Pace]) -> "Recipe":
+        return replace(
+            self,
+            finding=changed(self.finding),
+            refining=self.refining and changed(self.refining),
+            picking=self.picking and changed(self.picking),
+        )
 
     @property
     def fit(self) -> tuple[str, ...]:
@@ -88,4 +101,6 @@ def described(value: Any) -> Any:
     if is_dataclass(value):
         own = {each.name: described(getattr(value, each.name)) for each in fields(value)}
         return {"kind": type(value).__name__, **own}
+    if callable(value):
+        return getattr(value, "__name__", type(value).__name__)
     return list(map(described, value)) if isinstance(value, tuple) else value

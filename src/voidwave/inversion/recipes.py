@@ -101,10 +101,7 @@ def recipe_for(settings: Inversion, default: Recipe, sources: int, periods: floa
     if settings.recipe != "default":
         return replace(PAPER if settings.recipe == "paper" else PAPER_CLEANED, batch=sources)
     recipe = replace(
-        default,
-        finding=_with_settings(default.finding, settings),
-        refining=default.refining and _with_settings(default.refining, settings),
-        picking=default.picking and _with_settings(default.picking, settings),
+        default.with_paces(lambda pace: _with_settings(pace, settings)),
         batch=settings.batch or 1,
         seed=settings.seed,
         correction=default.correction and settings.grid_correction,

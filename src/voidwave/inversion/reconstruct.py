@@ -10,13 +10,14 @@ import numpy as np
 
 from voidwave.inversion.assessment import assess
 from voidwave.inversion.climb import Climb
+from voidwave.inversion.firing import AllAtOnce, OneByOne
+from voidwave.inversion.pictures import gamma_of
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.sensitivity import sensitivity_of, shots_for
 from voidwave.optimize.progress import show_duration
 from voidwave.solver.arrays import slabs, to_host
-from voidwave.solver.materials import VOID
 from voidwave.store.inversion import History
-from voidwave.store.specimen import FULL_CELL, Domain
+from voidwave.store.specimen import Domain
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +28,8 @@ class Reconstruction:
     solid: Iterator[np.ndarray]
     """A few planes at a time, as the ranks hand them in."""
     history: History
+    given: np.ndarray | None = None
+    """The gamma that was only assessed. It stays as it is, also where no cell is free."""
 
     def told(self, **facts: Any) -> "Reconstruction":
         """Return it with more facts in its history."""
@@ -38,9 +41,10 @@ class Reconstruction:
         start = 0
         for piece in self.solid:
             slab, start = slice(start, start + len(piece)), start + len(piece)
-            if self.recipe.cut_cells:  # gamma is 1 less the voids' share of the whole cell
-                piece = 1 - (1 - piece) * (domain.share[slab] / np.float32(FULL_CELL))
-            gamma[slab] = np.where(domain.inside[slab], np.maximum(piece, VOID), VOID)
+            if self.given is None:
+                gamma[slab] = gamma_of(piece, domain, slab, cut_cells=self.recipe.cut_cells)
+            else:
+                gamma[slab] = self.given[slab]
 
 
 def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstruction | None:
@@ -52,7 +56,9 @@ def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstructi
     progress.arrays = {"solid": solid}  # Adam's moments make room
     if weighs_voids:
         started, work = time.monotonic(), whole.spent / climb.outset.cost(level.phase)
-        shots = shots_for(work, descent.observed.sources)
+        shots = descent.observed.sources  # a picture from elsewhere has no work to go by
+        if climb.start is None and isinstance(recipe.firing, AllAtOnce | OneByOne):
+            shots = shots_for(work, shots)
         sensitivity, echoes = sensitivity_of(descent, progress, shots)
         took = show_duration(time.monotonic() - started)
         log.info("the evidence for the voids, from %d shot(s), took %s", shots, took)
@@ -90,5 +96,6 @@ def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstructi
     costs, work_done = np.array(whole.costs), np.array(whole.work)
     uncompared = climb.outset.steps - level.phase.steps
     first_shot = np.pad(assessment.first_shot, [(0, 0), (0, uncompared)])
-    history = History(costs, work_done, first_shot, facts, assessment.curves, sensitivity)
+    film = climb.reel.film() if climb.budget else None
+    history = History(costs, work_done, first_shot, facts, assessment.curves, sensitivity, film)
     return Reconstruction(recipe, pieces, history)

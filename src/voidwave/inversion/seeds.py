@@ -26,7 +26,8 @@ def gradient_for_seeds(descent: Descent, progress: Progress) -> Trial:
     distance alone, and would drown the many faint echoes that tell its place. So it is clipped.
     """
     clips, shots = descent.level.phase.free == "peaks", range(descent.observed.sources)
-    return descent.gradient(progress, shots, (lambda _: _clipped) if clips else None)
+    probe = (lambda _: _clipped) if clips else None
+    return descent.gradient(progress, shots, probe, descent.measure)
 
 
 def _clipped(residual: np.ndarray) -> np.ndarray:

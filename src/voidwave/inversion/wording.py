@@ -7,6 +7,7 @@ DOES = {
     "voids": "refining them",
     "seeds": "seeding new ones",
     "peaks": "finding voids by seeds",
+    "none": "assessing the picture",
 }
 
 

@@ -26,6 +26,8 @@ class Progress:
     """Small arrays, which every process holds whole."""
     levelled_at: float = math.inf
     """The work spent when the cost was seen to have stopped falling."""
+    frames: dict[int, Any] = field(default_factory=dict)
+    """Of a film, by the updates that were made before each."""
 
     @property
     def updates(self) -> int:
@@ -34,6 +36,10 @@ class Progress:
     @property
     def spent(self) -> float:
         return self.work[-1] if self.work else 0.0
+
+
+Show = Callable[[Progress], None]
+"""It is called after each update, before the state is kept."""
 
 
 @dataclass(frozen=True)
@@ -96,18 +102,17 @@ def take_step(scheme: Scheme, progress: Progress, trial: Trial) -> None:
     progress.costs.append(trial.cost)
 
 
-def run_to_end(scheme: Scheme, progress: Progress, show: Callable[[Progress], None]) -> None:
+def run_to_end(scheme: Scheme, progress: Progress, *shows: Show) -> None:
     """Update `progress` until the scheme has finished. Nothing is kept, and no signal is caught."""
     while not scheme.finished(progress):
         started = time.monotonic()
         take_step(scheme, progress, scheme.evaluate(progress))
         progress.seconds += time.monotonic() - started
-        show(progress)
+        for show in shows:
+            show(progress)
 
 
-def optimise(
-    scheme: Scheme, progress: Progress, keep: Keeper, clock: Clock, show: Callable[[Progress], None]
-) -> None:
+def optimise(scheme: Scheme, progress: Progress, keep: Keeper, clock: Clock, *shows: Show) -> None:
     """Update `progress` until the scheme has finished."""
     kept, kept_at = progress.updates, time.monotonic()
     agree = clock.agree or (lambda value: [value])
@@ -125,7 +130,8 @@ def optimise(
             del trial  # the next evaluation needs the gradient's memory
             now = time.monotonic()
             progress.seconds += now - started
-            show(progress)
+            for show in shows:
+                show(progress)
 
             done, fork = scheme.finished(progress), scheme.forks_at(progress)
             stop = any(agree(signals.arrived or now + 2 * (now - started) > clock.deadline))

@@ -35,5 +35,5 @@ def with_frames(settings: Settings) -> Settings:
     if not settings.sweep and (missing := max(frames) - min(frames) + 1 - len(frames)):
         log.warning("%d frame(s) within the scan have no signals, and are not tested.", missing)
     changes = {"sweep": settings.sweep or {FRAME: list(frames)}}
-    is_named = "recipe" in settings.inversion.model_fields_set
+    is_named = {"recipe", "method"} & settings.inversion.model_fields_set
     return settings.changed(changes | ({} if is_named else {"inversion.recipe": "none"}))

@@ -37,6 +37,7 @@ from voidwave.signals.recorded import frequency_of, steps_of
 from voidwave.signals.recording import Recording
 from voidwave.signals.samples import samples_needed
 from voidwave.solver.calibration import Speed
+from voidwave.stages.start import frame_of_start
 from voidwave.traces.band import MOST_PERIODS
 
 _READ_BY = ("measurements.array", "material")
@@ -87,6 +88,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
         with blamed_on(configs):
             check_within(own, bounds)
+            _check_start(own, bounds)
         if own.has_picture:
             check_positions(own, bounds, recording, inspection_for(own).frame)
         cases.append(Case(own, sizes, variant, stated=given))
@@ -205,6 +207,22 @@ def _check_tables(settings: Settings) -> None:
                 f"acquisition.{kind}s.path is {given}, which this run writes anew. Give the run "
                 "another name, or copy the table out of its results."
             )
+
+
+def _check_start(settings: Settings, bounds: Bounds) -> None:
+    if not (settings.has_picture and (given := settings.inversion.start)):
+        return
+    path = located(given)
+    if path.name == "inversion.h5" and path.resolve().is_relative_to(
+        Path("results", settings.name).resolve()
+    ):
+        raise InputError(
+            f"inversion.start is {given}, which this run writes anew. Give the run another name, "
+            "or copy that file out of its results."
+        )
+    # Before a scan is segmented its part's size is not known, so the job checks again.
+    frame = inspection_for(settings).frame(bounds, settings, settings.parts[-1])
+    frame_of_start(given, None if may_be_mostly_air(settings) else frame)
 
 
 def _sizes(

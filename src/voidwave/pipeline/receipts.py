@@ -13,7 +13,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from voidwave.config.method import Method
 from voidwave.config.model import Settings, leaves
+from voidwave.config.text import located
 from voidwave.errors import InputError
 from voidwave.pipeline.call import Call
 from voidwave.store.atomic import write_text
@@ -113,13 +115,19 @@ def _fingerprint(call: Call) -> str:
     marks = []
     for key in call.stage.user_files:
         if given := call.values.get(key):
-            from voidwave.config.text import located
-            from voidwave.scan.readers import files_of_scan, sidecars
-
-            paths = files_of_scan(located(given)) if key == "scan.path" else [located(given)]
-            if key == "scan.path" and not call.values.get("scan.voxel_size.x"):
-                paths += filter(sidecars.read_sidecar, sidecars.sidecars_of(located(given)))
-            marks += [
-                (p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in paths if p.is_file()
-            ]
+            paths = filter(Path.is_file, _files_named(key, given, call))
+            marks += [(p.name, p.stat().st_size, p.stat().st_mtime_ns) for p in paths]
     return hashlib.sha256(repr(marks).encode()).hexdigest()[:16]
+
+
+def _files_named(key: str, given: str, call: Call) -> list[Path]:
+    if key == "inversion.method":
+        return Method.named(given).files()
+    if key != "scan.path":
+        return [located(given)]
+    from voidwave.scan.readers import files_of_scan, sidecars
+
+    paths = files_of_scan(located(given))
+    if not call.values.get("scan.voxel_size.x"):
+        paths += filter(sidecars.read_sidecar, sidecars.sidecars_of(located(given)))
+    return paths

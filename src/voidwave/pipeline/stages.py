@@ -222,6 +222,7 @@ _TABLE = (
         keeps={"checkpoints": "{part}/checkpoints", "correction": "{part}/correction"},
         pooled=("correction",),
         optional=("correction",),
+        user_files=("inversion.method", "inversion.start"),
         cost="invert",
         solves=True,
         command="reconstruct the specimen from its outer shape and the signals.",

@@ -16,6 +16,7 @@ from voidwave.config.units import show
 from voidwave.optimize.progress import show_duration
 from voidwave.report import charts
 from voidwave.report.figure import Drawing, Picture, all_published
+from voidwave.report.film import write_film
 from voidwave.report.instrument import GainPanels, fit_facts, instrument_figure
 from voidwave.report.outcome import Outcome
 from voidwave.report.page import write_page
@@ -86,7 +87,7 @@ def write_report(
         footer=" · ".join(filter(None, (settings.name, settings.report.part[:60]))),
         answer=page.answer,
         physics=RECORDED[settings.physics],
-        notes=notes_on(settings, paths["domain"]) if main else [],
+        notes=[*_origin(settings), *notes_on(settings, paths["domain"])] if main else [],
         warnings=list(dict.fromkeys(warnings)),
         read={name: text for each in findings for name, text in each.facts.items()},
         doubt=doubt,
@@ -132,6 +133,13 @@ def _as_lines(values: dict[str, Any]) -> str:
 
 def _as_yaml(values: Any) -> str:
     return yaml.safe_dump(values, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def _origin(settings: Settings) -> list[str]:
+    """Say where a picture comes from, if not from the signals and our recipe alone."""
+    method, start = settings.inversion.method, settings.inversion.start
+    notes = [f"The picture was made by {method}, and voidwave has assessed it."] if method else []
+    return notes + ([f"The inversion began from the picture in {start}."] if start else [])
 
 
 def notes_on(settings: Settings, domain: Path) -> list[str]:
@@ -202,7 +210,7 @@ def _pictures(
     caption = "Each update's weighted misfit, as a share of the signals' energy."
     if main and len(main.metrics.phases) > 1:
         caption += " It rises where a phase takes in a wider band."
-    if main:
+    if main and not main.metrics.method:
         sections["fit"]["convergence"] = (partial(charts.convergence_figure, outcomes), caption)
     if main and {"pulse", "sensor_gains"} & set(main.history.curves):
         caption = "What was fitted beside the voids. A dead or loose transducer has a low gain."
@@ -210,6 +218,12 @@ def _pictures(
     drawings = {name: each for section in sections.values() for name, each in section.items()}
     drawn = all_published(drawings, paths["picture"].parent)
     pictures = {title: [drawn[name] for name in section] for title, section in sections.items()}
+    if main and main.history.film:
+        write_film(film := paths["picture"].with_name("film.gif"), main.history.film, main.frame)
+        caption = "The picture as it formed. Darker is more void" + (
+            " along the line of sight." if main.frame.grid.ndim == 3 else "."
+        )
+        pictures["fit"].insert(0, Picture.from_file(film, caption))
     if "segmentation" in paths:
         caption = (
             "The scan or the model, and the specimen made of it. The dashed line should follow the "
@@ -234,6 +248,13 @@ def _void_rows(outcome: Outcome, most: int) -> dict[str, Any]:
     return {"rows": rows[:most], "total": len(rows)}
 
 
+def _made_by(metrics: Metrics) -> str:
+    took = show_duration(metrics.seconds)
+    if metrics.method:
+        return f"{metrics.method}, {took}"
+    return f"{metrics.recipe} recipe, work {metrics.work:.4g}, {took} on {metrics.backend}"
+
+
 def _facts(
     settings: Settings, outcomes: Sequence[Outcome], paths: dict[str, Path]
 ) -> dict[str, str]:
@@ -252,8 +273,7 @@ def _facts(
         metrics, cells = outcome.metrics, " × ".join(map(str, outcome.frame.grid.shape[::-1]))
         facts[f"Inversion of {outcome.part}"] = (
             f"{cells} cells of {show(outcome.frame.grid.spacing, 'm')}, {outcome.survey.steps} "
-            f"steps; {metrics.recipe} recipe, work {metrics.work:.4g}, "
-            f"{show_duration(metrics.seconds)} on {metrics.backend}; "
+            f"steps; {_made_by(metrics)}; "
             f"SHA-256 of its inputs {metrics.inputs[:16]}…"
         )
     versions = [f"{name} {metadata.version(name)}" for name in ("voidwave", *LIBRARIES)]

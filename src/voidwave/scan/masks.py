@@ -10,6 +10,11 @@ def field_of_view(shape: tuple[int, ...], radius: float = 1.0) -> np.ndarray:
     return np.asarray(np.hypot(y[:, None], x) <= radius)
 
 
+def enlarged(values: np.ndarray, factor: int, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a copy in which each value fills a block with an edge of `factor`, cut to `shape`."""
+    return values[np.ix_(*(np.arange(count) // factor for count in shape))]
+
+
 def block_mean(values: np.ndarray, factor: int) -> np.ndarray:
     """Average over blocks with an edge of `factor`; those at the far ends may be smaller."""
     if factor == 1:

@@ -1,6 +1,7 @@
 """Everything about a simulation that does not depend on gamma."""
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -114,6 +115,15 @@ class Problem:
     def owned(self, flat: Array) -> Array:
         """Return a view of this member's cells of a padded array."""
         return self.layout.interior(flat)[(self.slab.core, *map(slice, self.grid.shape[1:]))]
+
+    def in_cells(self, field: Array) -> Iterator[Array]:
+        """Yield each component of a field at the centres of this member's cells."""
+        if not self.equation.staggered:
+            yield self.owned(field)
+            return
+        for axis, faces in enumerate(field.reshape(-1, self.layout.size)):
+            upper = self.layout.interior(faces, self.layout.strides[axis])
+            yield (self.owned(faces) + upper[(self.slab.core, *map(slice, self.shape[1:]))]) / 2
 
     def with_end(self, planes: slice) -> slice:
         """Return planes of the field, with the grid's last face if that is this member's."""

@@ -46,7 +46,8 @@ def run(job: Job) -> None:
     with read_inversion(paths["inversion"]) as (raw, history):
         listing = listed(raw, inside, frame, history, threshold, paths)
         strict = Cleaned(raw, inside, PAPER_THRESHOLD, history.facts.fewest_cells).voids
-        write_for_paraview(paths, frame, listing.gamma, threshold)
+        if "image" in paths:
+            write_for_paraview(paths, frame, listing.gamma, threshold)
     metrics, seen = listing.metrics.changed(format_version=FORMAT_VERSION, part=part), listing.voids
     if "truth" in paths:
         metrics = metrics.changed(**_scores(job, frame, inside, seen, listing.gamma.voids, strict))
@@ -103,7 +104,7 @@ def _scores(
         with read_truth(paths["truth"]) as truth:
             voids = with_islands(inside, lambda slab: truth.gamma[slab] <= 0.5)
         true, labels = TrueVoids(frame, inside, voids), seen.regions.__getitem__
-    if settings.specimen.shape == "scan":
+    if settings.specimen.shape == "scan" and "scan" in paths:
         with read_scan(paths["scan"]) as scan:
             untested = open_flaws(scan, frame)
         scores = {"not_tested": len(untested), "open_flaws": untested[:MOST_LISTED]}

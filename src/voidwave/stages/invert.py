@@ -1,9 +1,12 @@
 """The invert stage: gamma from domain.h5 and measurements.h5, and nothing else."""
 
+import hashlib
 import logging
+import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
@@ -11,57 +14,129 @@ import numpy as np
 
 from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
-from voidwave.findings import noting
-from voidwave.inspection.inverting import inverted
-from voidwave.inversion.climb import Name
+from voidwave.config.method import Method
+from voidwave.findings import Findings, noting
+from voidwave.inspection.inverting import Own, inverted
+from voidwave.inversion.climb import Moment, Name
 from voidwave.inversion.descent import Descent
 from voidwave.job import Job
 from voidwave.machine.locks import try_lock
-from voidwave.optimize.loop import Clock, Progress, optimise
-from voidwave.optimize.progress import progress_lines
+from voidwave.optimize.loop import Clock, Progress, Show, optimise
+from voidwave.optimize.progress import progress_lines, show_duration
+from voidwave.report.film import write_still
 from voidwave.signals.material import material_of
 from voidwave.solver.arrays import slabs
+from voidwave.stages.case import case_of
+from voidwave.stages.method import picture_by
+from voidwave.stages.start import read_start
 from voidwave.store.checkpoint import Checkpoints, latest_array
-from voidwave.store.hdf5 import digest, keep_findings
+from voidwave.store.hdf5 import digest, keep_findings, read_provenance
 from voidwave.store.inversion import STORED_THRESHOLD, write_inversion
 from voidwave.store.measurements import LAWS, Measurements, read_measurements, read_shot, write_shot
-from voidwave.store.specimen import read_domain
+from voidwave.store.specimen import Domain, Frame, read_domain
 
 log = logging.getLogger(__name__)
 
-NOT_IN_THE_KEY = ("inversion.iterations", "solver.backend")
-"""A checkpoint stays good when these change."""
+NOT_IN_THE_KEY = ("inversion.iterations", "solver.backend", "inversion.start", "inversion.method")
+"""A checkpoint stays good when these change. It depends on a start's picture, and not its name."""
 NOT_IN_A_SHOT = ("inversion.", "solver.backend", "solver.gradient")
 """The shots of the grid's correction stay good when these change."""
+CURRENT, DRAWN_EVERY = "current.png", 5.0
+"""The picture of an inversion that has not finished, and the fewest seconds between two."""
 
 
 def run(job: Job) -> None:
     settings, paths, workers = job.settings.inversion, job.paths, job.workers
+    with noting() as findings, read_domain(paths["domain"]) as domain:
+        start = read_start(settings.start, domain) if settings.start else None
+        if not settings.method:
+            if workers.shots.size > 1 and settings.recipe == "default":
+                log.info(
+                    "%d encoded shot(s) in each update; inversion.batch sets that", settings.batch
+                )
+            _invert(job, domain, Own(start), findings)
+            return
+        # It is kept until it has been assessed, so that a stop in between loses nothing.
+        kept = paths["checkpoints"] / "method.h5"
+        picture, seconds = _by_method(job, domain, start, kept)
+        _invert(
+            job,
+            domain,
+            Own(picture, is_finished=True),
+            findings,
+            method=settings.method,
+            seconds=seconds,
+        )
+    if workers.team.rank == 0:
+        kept.unlink()
+
+
+def assess(job: Job, picture: np.ndarray) -> None:
+    """Write inversion.h5 for a picture from elsewhere."""
+    with noting() as findings, read_domain(job.paths["domain"]) as domain:
+        _invert(job, domain, Own(picture, is_finished=True), findings, seconds=0.0)
+
+
+def _invert(job: Job, domain: Domain, own: Own, findings: Findings, **facts: Any) -> None:
+    paths, shape = job.paths, domain.frame.grid.shape
     inputs = digest([paths["domain"], paths["measurements"]], {})
     data, material = read_measurements(paths["measurements"]), material_of(job.settings)
-    if workers.shots.size > 1 and settings.recipe == "default":
-        log.info("%d encoded shot(s) in each update; inversion.batch sets that", settings.batch)
-    with read_domain(paths["domain"]) as domain:
-        with noting() as findings:
-            result = inverted(settings, domain, data, material, workers, _Kept(job, inputs, data))
-        if result is None:
-            return
-        history, shape = result.told(inputs=inputs).history, domain.frame.grid.shape
-        fewest = history.facts.fewest_cells
-        with write_inversion(paths["inversion"], job.provenance, shape, history) as (raw, stored):
-            keep_findings(raw.file, findings)
-            result.fill(raw, domain)
-            inside = Mask(shape, domain.inside.__getitem__)
-            cleaned = Cleaned(raw, inside, STORED_THRESHOLD, fewest)
-            for slab in slabs(shape):
-                stored[slab] = cleaned.stored(slab) if fewest else raw[slab]
+    runner = _Kept(job, inputs + _digest_of(own.start), data, domain.frame)
+    result = inverted(job.settings.inversion, domain, data, material, job.workers, runner, own)
+    if result is None:
+        return
+    history = result.told(inputs=inputs, **facts).history
+    fewest = history.facts.fewest_cells
+    with write_inversion(paths["inversion"], job.provenance, domain.frame, history) as (
+        raw,
+        stored,
+    ):
+        keep_findings(raw.file, findings)
+        result.fill(raw, domain)
+        cleaned = Cleaned(raw, Mask(shape, domain.inside.__getitem__), STORED_THRESHOLD, fewest)
+        for slab in slabs(shape):
+            stored[slab] = cleaned.stored(slab) if fewest else raw[slab]
+    paths["inversion"].with_name(CURRENT).unlink(missing_ok=True)
+
+
+def _by_method(
+    job: Job, domain: Domain, start: np.ndarray | None, kept: Path
+) -> tuple[np.ndarray, float]:
+    """Return the method's picture, and its seconds. The first rank runs it, and all get it."""
+    name, paths, team = str(job.settings.inversion.method), job.paths, job.workers.team
+    if team.rank:
+        return team.sum(np.zeros(domain.frame.grid.shape, np.float32)), 0.0
+    code = [
+        (each.stat().st_size, each.stat().st_mtime_ns)
+        for each in Method.named(name).files()
+        if each.is_file()
+    ]
+    deciding = job.provenance | {"code": code, "start": _digest_of(start)}
+    key = digest([paths["domain"], paths["measurements"]], deciding)
+    if (picture := read_shot(kept, key)) is not None:
+        log.info("carrying on from the picture that %s has made", name)
+        return team.sum(picture), float(read_provenance(kept)["seconds"])
+    log.info("running %s", name)
+    data, started = read_measurements(paths["measurements"]), time.monotonic()
+    picture = picture_by(
+        name, case_of(paths["domain"], data, material_of(job.settings), start), domain
+    )
+    seconds = round(time.monotonic() - started, 2)
+    log.info("it took %s", show_duration(seconds))
+    write_shot(kept, {"seconds": seconds}, key, picture)
+    return team.sum(picture), seconds
+
+
+def _digest_of(picture: np.ndarray | None) -> str:
+    return "" if picture is None else hashlib.sha256(np.ascontiguousarray(picture).data).hexdigest()
 
 
 class _Kept:
     """Runs descents from their checkpoints, and leaves new ones."""
 
-    def __init__(self, job: Job, inputs: str, data: Measurements) -> None:
-        self._job, team = job, job.workers.team
+    def __init__(self, job: Job, inputs: str, data: Measurements, frame: Frame) -> None:
+        self._job, self._frame, team = job, frame, job.workers.team
+        self._drawn_at = -DRAWN_EVERY
         self._keys = [inputs + digest([], each) for each in _deciding(job)]
         solving = {key: v for key, v in job.provenance.items() if not key.startswith(NOT_IN_A_SHOT)}
         layout = {name: np.asarray(each).tolist() for name, each in vars(data.survey).items()}
@@ -114,7 +189,16 @@ class _Kept:
                 own.replace(path)
         return shot
 
-    def run(self, descent: Descent, name: Name, progress: Progress) -> None:
+    def watch(self, moment: Moment) -> bool:
+        job, now = self._job, time.monotonic()
+        every = min(DRAWN_EVERY, job.settings.inversion.checkpoint_every)
+        if job.workers.team.rank == 0 and now >= self._drawn_at + every:
+            title = f"{job.part} after update {moment.update}: misfit {moment.misfit:.2e}"
+            write_still(job.paths["inversion"].with_name(CURRENT), moment.frame, self._frame, title)
+            self._drawn_at = now
+        return False
+
+    def run(self, descent: Descent, name: Name, progress: Progress, after: Show) -> None:
         workers, checkpoints = self._job.workers, self._checkpoints(descent, name)
 
         def keep(progress: Progress, *, fork: bool) -> None:
@@ -122,7 +206,8 @@ class _Kept:
                 checkpoints.save(progress, fork=fork)
             workers.team.gather(0)
 
-        optimise(descent, progress, keep, self._clock, progress_lines(descent.ends_at, "misfit"))
+        shows = progress_lines(descent.ends_at, "misfit"), after
+        optimise(descent, progress, keep, self._clock, *shows)
 
     def _checkpoints(self, descent: Descent, name: Name) -> Checkpoints:
         job, phase = self._job, f" {digest([], name.deciding)} "

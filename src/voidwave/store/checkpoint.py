@@ -42,6 +42,8 @@ class Checkpoints:
                 file.create_dataset(label, data=np.array(values), fletcher32=True)
             for label, values in progress.small.items():
                 file.create_dataset(f"small/{label}", data=values, fletcher32=values.ndim > 0)
+            for updates, frame in progress.frames.items():
+                file.create_dataset(f"frames/{updates}", data=frame, fletcher32=True)
             for label, array in progress.arrays.items():
                 chunks = (next(slabs(array.shape, 1 << 18)).stop, *array.shape[1:])
                 dataset = file.create_dataset(
@@ -79,6 +81,8 @@ class Checkpoints:
 
     def _with_arrays(self, progress: Progress, paths: list[Path]) -> Progress:
         planes: dict[str, list[int]] = defaultdict(list)
+        with reading(paths[0]) as file:
+            progress.frames = {int(n): each[...] for n, each in file.get("frames", {}).items()}
         for path in paths:
             with reading(path) as file:
                 for label, dataset in file["arrays"].items():

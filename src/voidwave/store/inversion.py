@@ -10,9 +10,10 @@ from typing import Any
 import h5py
 import numpy as np
 
+from voidwave.errors import InputError
 from voidwave.store.hdf5 import create_volume, reading, writing
 from voidwave.store.results import Facts
-from voidwave.store.specimen import Planes
+from voidwave.store.specimen import Frame, Planes, read_domain, read_frame, write_frame
 
 STORED_THRESHOLD = 0.5
 """What the dataset `gamma` is cleaned for."""
@@ -34,6 +35,17 @@ class Sensitivity:
 
 
 @dataclass(frozen=True)
+class Film:
+    """The picture as it formed."""
+
+    updates: np.ndarray
+    """That were made before each frame."""
+    frames: np.ndarray
+    """A section is shown as it is. A volume has the cells of void along each line of sight: its
+    rows are those of the view along the second axis, and then of that along the first."""
+
+
+@dataclass(frozen=True)
 class History:
     """How an inversion went."""
 
@@ -48,11 +60,12 @@ class History:
     """Those of CURVES that the fit gave."""
     sensitivity: Sensitivity | None = None
     """None for a plate, and in an older release's file."""
+    film: Film | None = None
 
 
 @contextmanager
 def write_inversion(
-    path: Path, provenance: Mapping[str, Any], shape: tuple[int, ...], history: History
+    path: Path, provenance: Mapping[str, Any], frame: Frame, history: History
 ) -> Iterator[list[h5py.Dataset]]:
     """Yield the datasets for the raw gamma and the cleaned one, to be filled."""
     with writing(path, provenance) as file:
@@ -62,6 +75,10 @@ def write_inversion(
         file.attrs["facts"] = json.dumps(history.facts.stored())
         if history.sensitivity:
             file.create_group("sensitivity").update(vars(history.sensitivity))
+        if history.film:
+            file.create_group("film").update(vars(history.film))
+        write_frame(file, frame)
+        shape = frame.grid.shape
         yield [create_volume(file, name, shape, np.float32) for name in ("raw_gamma", "gamma")]
 
 
@@ -74,12 +91,33 @@ def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
         maps = {name: each[()] for name, each in file.get("sensitivity", {}).items()}
         facts = Facts.of_json(file.attrs["facts"])
         sensitivity = Sensitivity(**maps) if maps else None
-        history = History(misfit, work, fitted, facts, curves, sensitivity)
+        film = Film(**{n: v[...] for n, v in file["film"].items()}) if "film" in file else None
+        history = History(misfit, work, fitted, facts, curves, sensitivity, film)
         if "raw_gamma" in file or facts.recipe == "paper":
             yield file.get("raw_gamma", file["gamma"]), history
         else:
             cleaned = file["gamma"]
             yield Planes(cleaned, _specks_as_solid, slice(0, len(cleaned))), history
+
+
+def frame_of_picture(path: Path) -> Frame:
+    """Return where an inversion's picture lies. Up to release 0.3, only domain.h5 said so."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Name an earlier run's inversion.h5.")
+    with reading(path) as file:
+        if "facts" not in file.attrs or "gamma" not in file:
+            raise InputError(f"{path}: holds no inversion. Name an earlier run's inversion.h5.")
+        if "spacing" in file.attrs:
+            return read_frame(file, file["gamma"].shape)
+        shape = file["gamma"].shape
+    if path.with_name("domain.h5").is_file():
+        with read_domain(path.with_name("domain.h5")) as domain:
+            if domain.frame.grid.shape == shape:
+                return domain.frame
+    raise InputError(
+        f"{path}: is from an older release, and does not say where its cells lie. Put the "
+        "domain.h5 of its run beside it."
+    )
 
 
 def _specks_as_solid(cleaned: np.ndarray) -> np.ndarray:

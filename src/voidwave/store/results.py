@@ -57,7 +57,7 @@ class Echoes(Record):
 
 
 class PhaseRun(Record):
-    free: Literal["all", "voids", "seeds", "peaks"]
+    free: Literal["all", "voids", "seeds", "peaks", "none"]
     spacing: float
     cutoff: float | None
     duration: float
@@ -109,7 +109,10 @@ class Facts(Record):
     budget: int = 0
     inputs: str = ""
     physics: str = "scalar"
-    work: float = 0.0
+    method: str | None = None
+    """The user's function, if that made the picture. The recipe is then `own`."""
+    work: float | None = 0.0
+    """Not known of a picture from elsewhere."""
     updates: int = 0
     misfit: float = 0.0
     seconds: float = 0.0

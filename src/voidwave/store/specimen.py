@@ -156,12 +156,21 @@ def quantised(share: np.ndarray) -> np.ndarray:
     return np.rint(np.clip(share, 0, 1) * FULL_CELL).astype(np.uint8)
 
 
+def write_frame(file: h5py.File, frame: Frame) -> None:
+    file.attrs.update(spacing=frame.grid.spacing, origin=frame.origin, axes=frame.axes)
+
+
+def read_frame(file: h5py.File, shape: tuple[int, ...]) -> Frame:
+    grid = Grid(shape, float(file.attrs["spacing"]))
+    return Frame(grid, tuple(file.attrs["origin"].tolist()), file.attrs["axes"])
+
+
 @contextmanager
 def write_domain(
     path: Path, provenance: Mapping[str, Any], frame: Frame, finer: Grid | None = None
 ) -> Iterator[Domain]:
     with writing(path, provenance) as file:
-        file.attrs.update(spacing=frame.grid.spacing, origin=frame.origin, axes=frame.axes)
+        write_frame(file, frame)
         kinds = {"inside": bool, "share": np.uint8, "held": bool}
         inside, share, held = (
             create_volume(file, n, frame.grid.shape, t) for n, t in kinds.items()
@@ -176,9 +185,7 @@ def write_domain(
 @contextmanager
 def read_domain(path: Path) -> Iterator[Domain]:
     with reading(path) as file:
-        grid = Grid(file["inside"].shape, float(file.attrs["spacing"]))
-        frame = Frame(grid, tuple(file.attrs["origin"].tolist()), file.attrs["axes"])
-        outline = None
+        frame, outline = read_frame(file, file["inside"].shape), None
         if (share := file.get("finer_share")) is not None:
             outline = FinerOutline(Grid(share.shape, float(share.attrs["spacing"])), share)
         yield Domain(frame, file["inside"], file["share"], file["held"], outline)

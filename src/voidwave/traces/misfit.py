@@ -10,6 +10,9 @@ from voidwave.traces.linear import Linear, beside
 
 Probe = Callable[[np.ndarray], np.ndarray]
 """Given the shaped residual, it returns what is sent back in its place."""
+Measure = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Given shaped traces, simulated and observed, it returns the derivative of a cost by the first.
+That of least squares is the residual."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,17 @@ class Misfit:
     amplitude: float | None
     """None takes the one that fits best."""
 
-    def of(self, simulated: Array, probe: Probe | None = None) -> Evaluation:
+    def of(
+        self, simulated: Array, probe: Probe | None = None, measure: Measure | None = None
+    ) -> Evaluation:
         own = self.weighting.applied(self.recording.applied(simulated))
         wanted = self.weighting.applied(beside(self.observed, simulated))
         amplitude = self._best_amplitude(own, wanted) if self.amplitude is None else self.amplitude
         residual = amplitude * own - wanted
         shaped = self.shaping.applied(residual)
+        if measure:
+            goal = to_host(self.shaping.applied(wanted))
+            shaped = beside(measure(goal + to_host(shaped), goal), residual)
         if probe:
             shaped = beside(probe(to_host(shaped)), residual)
         # The cost is stationary at the best amplitude, which so adds no term to the derivative.

@@ -138,6 +138,9 @@ class Plate(Inspection):
 
     def judged(self, listing: "Listing", paths: dict[str, Path]) -> "Listing":
         """The size stage has weighed the picture's voids against the echoes."""
+        if "fits" not in paths:  # a script has only the picture, and that alone is never `good`
+            verdict = trust.trust_in(listing.metrics).replace("good", "doubtful")
+            return replace(listing, metrics=listing.metrics.changed(trust=verdict))
         metrics, record = listing.metrics, read_record(paths["fits"])
         if metrics.older_rule:
             return replace(listing, metrics=older_verdicts.of_plate(metrics, listing.voids.rows))

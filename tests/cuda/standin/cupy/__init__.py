@@ -29,6 +29,10 @@ def asarray(a):
     return ndarray(np.array(a))
 
 
+def from_dlpack(array, /):
+    return ndarray(np.from_dlpack(array))
+
+
 def where(condition, x, y):
     if not isinstance(condition, ndarray):
         raise TypeError("the condition must be on the device")

@@ -50,6 +50,12 @@ class ndarray:
     def __array__(self, *_, **__):
         raise TypeError("Implicit conversion to a NumPy array is not allowed. Use .get()")
 
+    def __dlpack__(self, **options):
+        return self._values.__dlpack__(**options)
+
+    def __dlpack_device__(self):
+        return self._values.__dlpack_device__()
+
     def get(self):
         device.synchronise()
         device.downloaded += self.nbytes
@@ -108,5 +114,5 @@ for _name in ("add", "sub", "mul", "truediv", "matmul", "and", "or", "lshift", "
     setattr(ndarray, f"__{_name}__", _operator(_name))
     setattr(ndarray, f"__r{_name}__", _operator(_name, reflected=True))
     setattr(ndarray, f"__i{_name}__", _operator(f"i{_name}"))
-for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "invert"):
+for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"):
     setattr(ndarray, f"__{_name}__", _operator(_name))

@@ -1,8 +1,12 @@
 """The inversion as scripts see it: arrays in, a Result out."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import wraps
+from pathlib import Path
+from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
@@ -11,13 +15,16 @@ from pydantic import ValidationError
 from voidwave.cleaning.regions import Mask
 from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
 from voidwave.config.model import Settings
-from voidwave.inspection.inverting import inverted
+from voidwave.inspection.inverting import Own, inverted
 from voidwave.inspection.listing import listed
-from voidwave.inversion.climb import Name
+from voidwave.inversion.climb import Moment, Name
 from voidwave.inversion.descent import Descent
+from voidwave.inversion.pictures import frame_for, gamma_of, numbers_of, start_of
+from voidwave.inversion.priors import OwnPrior
 from voidwave.inversion.recipes import ALL_FOUR
+from voidwave.inversion.reconstruct import Reconstruction
 from voidwave.machine.workers import Workers
-from voidwave.optimize.loop import Progress, run_to_end
+from voidwave.optimize.loop import Progress, Show, run_to_end
 from voidwave.optimize.progress import progress_lines
 from voidwave.scan.embedding import finer_grid
 from voidwave.scan.masks import block_mean
@@ -27,11 +34,44 @@ from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.backends import open_backend
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling, Elastic
+from voidwave.solver.solver import ShotMisfit, cost_and_slope
 from voidwave.solver.survey import Survey, centre_frequency
+from voidwave.stages.case import BEHIND
 from voidwave.store.measurements import Measurements
-from voidwave.store.specimen import Domain, FinerOutline, Frame, quantised
+from voidwave.store.specimen import FULL_CELL, Domain, FinerOutline, Frame, quantised, read_domain
 from voidwave.traces.band import MOST_PERIODS
 from voidwave.traces.conditioning import is_alive
+from voidwave.traces.own import OwnMisfit
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """How an inversion went, with one value for each update."""
+
+    misfit: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Before it: the weighted squared residual, as a share of the signals' energy."""
+    work: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Spent after it, in gradients over all sources."""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """What a callback is given after an update."""
+
+    update: int
+    """Counted from 1."""
+    misfit: float
+    work: float
+    """Both as in `History`."""
+    gamma: Array
+    """A copy of the picture, of the grid's shape also where a phase works on a coarser one."""
+
+
+class _Unasked(tuple[str, ...]):
+    """The default of `fit`, which can be told from an empty tuple that is given."""
+
+
+UNASKED = _Unasked()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +94,9 @@ class Result:
         The speeds, the ``quality`` and the pulse's ``delay``, as far as they were fitted.
     unconfirmed
         Like `voids`: those in `gamma` that the signals do not bear out.
+    history
+        Its `misfit` and `work` have a value for each update: the weighted squared residual as a
+        share of the signals' energy, and the gradients over all sources that were spent so far.
     """
 
     gamma: Array
@@ -62,6 +105,7 @@ class Result:
     unexplained: float
     fitted: dict[str, float | None]
     unconfirmed: list[dict[str, Any]] = field(default_factory=list)
+    history: History = field(default_factory=History)
 
 
 def invert(
@@ -71,7 +115,7 @@ def invert(
     observed: Array,
     outline: Array | None = None,
     iterations: int = 40,
-    fit: Iterable[str] | None = (),
+    fit: Iterable[str] | None = UNASKED,
     *,
     backend: str = "auto",
     precision: str = "single",
@@ -80,6 +124,12 @@ def invert(
     seed: int = 0,
     progress: bool = False,
     baseline: Array | None = None,
+    start: Array | None = None,
+    misfit: ShotMisfit | None = None,
+    prior: Callable[[Array], tuple[float, Array]] | None = None,
+    callback: Callable[[State], bool | None] | None = None,
+    pull: float = 0.03,
+    total_variation: float = 0.03,
 ) -> Result:
     """Find the voids that explain a survey's signals, just as ``voidwave run`` does.
 
@@ -97,7 +147,8 @@ def invert(
         The most work, in gradients over all sources.
     fit
         What is fitted beside the voids: any of ``"speed"``, ``"loss"``, ``"pulse"`` and
-        ``"gains"``. Measured signals need all four. With None, the signals decide.
+        ``"gains"``. Measured signals need all four. With None, the signals decide. That is the
+        default for a case from `load`; otherwise it is to fit none.
     backend, precision
         As for `Solver`.
     grid_correction
@@ -112,40 +163,98 @@ def invert(
     baseline
         Like `observed`, from the part when it was sound. The change since then is inverted, and all
         four of `fit` are fitted, to allow for a drift between the two.
+    start
+        A gamma to begin from: on this grid, or on another that spans the same box.
+    misfit
+        ``f(simulated, observed) -> (cost, d cost / d simulated)``, as for `Solver.gradient`, in
+        place of least squares. It gets one shot ``(sensor, step)`` after the recipe's own steps:
+        corrected, within the band, and weighted. Its scale does not matter.
+    prior
+        ``g(gamma) -> (cost, d cost / d gamma)``, where gamma is 1 outside the part. The derivative
+        is added to Adam's step, as the recipe's own priors are. So 0.05 is a gentle push, and 1
+        outweighs the signals; beyond 2 it is cut.
+    callback
+        ``h(state)``, after each update. The state has `update`, `misfit`, `work` and `gamma`.
+        True ends the run, with the picture as it is.
+    pull, total_variation
+        The weights of the recipe's own priors, as in a config. 0 turns one off.
     """
+    for name, function in (("misfit", misfit), ("prior", prior), ("callback", callback)):
+        if function is not None and not callable(function):
+            raise TypeError(f"{name} must be a function, not {type(function).__name__}")
+    domain_file, stored = BEHIND.get(survey, (None, None))
+    if fit is UNASKED and stored:
+        fit = None
     fit = fit if baseline is None else ALL_FOUR
-    settings = _settings(
+    settings = settings_of(
         {
             "inversion.iterations": [iterations],
             "inversion.fit": fit if fit is None or isinstance(fit, str) else list(fit),
             "inversion.seed": seed,
             "inversion.grid_correction": grid_correction,
+            "inversion.pull": pull,
+            "inversion.total_variation": total_variation,
             "solver.backend": backend,
             "solver.precision": precision,
             "evaluation.threshold": threshold,
         }
     )
-    _check(grid, survey, material, settings)
-    data = _measurements(survey, observed, "observed")
+    _check(grid, survey, material, bool(settings.inversion.fit or misfit))
+    data, xp = _measurements(survey, observed, "observed"), namespace(observed)
+    if stored:
+        data = replace(stored, traces=data.traces, recorded=data.recorded, baseline=None)
     if baseline is not None:
         data = _with_baseline(data, _measurements(survey, baseline, "baseline"))
-    domain = _domain(grid, outline)
-    workers = Workers(settings.solver, open_backend(settings.solver.backend))
-    result = inverted(settings.inversion, domain, data, material, workers, _Shown(progress))
-    assert result, "there is one rank"
+    with _domain_of(grid, outline, domain_file) as domain:
+        own = Own(
+            None if start is None else _start(start, domain),
+            misfit and OwnMisfit(_slope_of(misfit, "misfit", xp), survey.dt, survey.steps),
+            prior and OwnPrior(1.0, _slope_of(prior, "prior", xp), grid.shape),
+        )
+        workers = Workers(settings.solver, open_backend(settings.solver.backend))
+        runner = _Shown(progress, callback, domain, xp)
+        result = inverted(settings.inversion, domain, data, material, workers, runner, own)
+        assert result, "there is one rank"
+        return _result(result, domain, settings.evaluation.threshold, xp)
+
+
+def _start(start: Array, domain: Domain) -> np.ndarray:
+    gamma = numbers_of(start, "start")
+    return start_of(gamma, frame_for(gamma.shape, domain.frame, "start"), domain, "start")
+
+
+def _slope_of(function: Callable[..., Any], name: str, xp: ModuleType) -> Callable[..., np.ndarray]:
+    """Return what calls a user's function on the user's kind of arrays, for its derivative."""
+
+    @wraps(function, assigned=("__name__",), updated=())
+    def slope(*arrays: np.ndarray) -> np.ndarray:
+        returned = function(*(moved(each, xp) for each in arrays))
+        return to_host(cost_and_slope(name, returned, arrays[0].shape)[1])
+
+    return slope
+
+
+def _result(result: Reconstruction, domain: Domain, threshold: float, xp: ModuleType) -> Result:
+    grid, history = domain.frame.grid, result.history
     gamma = np.empty(grid.shape, np.float32)
     result.fill(gamma, domain)
     inside = Mask(grid.shape, domain.inside.__getitem__)
-    listing = listed(gamma, inside, domain.frame, result.history, settings.evaluation.threshold, {})
+    listing = listed(gamma, inside, domain.frame, history, threshold, {})
     for slab in slabs(grid.shape):
         gamma[slab] = listing.gamma.stored(slab)
     voids, unconfirmed = (
         [{column: row.get(column) for column in listing.columns} for row in rows]
         for rows in (listing.voids.rows, listing.unconfirmed)
     )
-    metrics, picture = listing.metrics, moved(gamma, namespace(observed))
+    metrics = listing.metrics
     return Result(
-        picture, voids, str(metrics.trust), metrics.unexplained, metrics.fitted, unconfirmed
+        gamma=moved(gamma, xp),
+        voids=voids,
+        trust=str(metrics.trust),
+        unexplained=metrics.unexplained,
+        fitted=metrics.fitted,
+        unconfirmed=unconfirmed,
+        history=History(history.misfit, history.work),
     )
 
 
@@ -154,6 +263,9 @@ class _Shown:
     """Runs descents with no checkpoints."""
 
     shows: bool
+    callback: Callable[[State], bool | None] | None
+    domain: Domain
+    xp: ModuleType
 
     def resumed(self, descent: Descent, name: Name) -> None:
         return None
@@ -164,7 +276,17 @@ class _Shown:
     def kept(self, name: str, compute: Callable[[], np.ndarray]) -> np.ndarray:
         return compute()
 
-    def run(self, descent: Descent, name: Name, progress: Progress) -> None:
+    def watch(self, moment: Moment) -> bool:
+        if not self.callback:
+            return False
+        gamma = gamma_of(moment.solid(), self.domain, slice(None), cut_cells=True)
+        state = State(moment.update, moment.misfit, moment.work, moved(gamma, self.xp))
+        # A list's `append` or a plot may return anything, and only True is meant to end a run.
+        answer = self.callback(state)
+        is_boolean = isinstance(answer, bool) or "bool" in str(getattr(answer, "dtype", ""))
+        return is_boolean and bool(answer)
+
+    def run(self, descent: Descent, name: Name, progress: Progress, after: Show) -> None:
         coarser = descent.level.phase.coarser
         lead = f"phase {name.number}: " * (name.number > 1 or coarser > 1)
 
@@ -172,10 +294,10 @@ class _Shown:
             if self.shows:
                 print(lead + line, file=sys.stderr, flush=True)
 
-        run_to_end(descent, progress, progress_lines(descent.ends_at, "misfit", say))
+        run_to_end(descent, progress, progress_lines(descent.ends_at, "misfit", say), after)
 
 
-def _settings(values: dict[str, Any]) -> Settings:
+def settings_of(values: dict[str, Any]) -> Settings:
     try:
         return Settings.of(values)
     except ValidationError as error:
@@ -184,7 +306,7 @@ def _settings(values: dict[str, Any]) -> Settings:
         raise ValueError(f"{first['loc'][1]} is {first['input']!r}, but {rule}") from None
 
 
-def _check(grid: Grid, survey: Survey, material: Any, settings: Settings) -> None:
+def _check(grid: Grid, survey: Survey, material: Any, needs_band: bool) -> None:
     if not isinstance(material, DensityScaling | Elastic):
         raise ValueError(f"material must be DensityScaling or Elastic, not {material!r}")
     if grid.ndim == 1:
@@ -198,11 +320,24 @@ def _check(grid: Grid, survey: Survey, material: Any, settings: Settings) -> Non
             f"the grid has {cells:.2g} cells per wavelength at the wavelet's {frequency:.3g} Hz, "
             f"and needs {FEWEST_CELLS_PER_WAVELENGTH} or more. Use a smaller spacing."
         )
-    if periods * frequency < 2 or (settings.inversion.fit and periods * frequency > MOST_PERIODS):
+    if periods * frequency < 2 or (needs_band and periods * frequency > MOST_PERIODS):
         raise ValueError(
             f"the record is {periods * frequency:.3g} periods long. It must have 2 or more, and "
-            f"with fit at most {MOST_PERIODS}."
+            f"with fit or misfit at most {MOST_PERIODS}."
         )
+
+
+@contextmanager
+def _domain_of(grid: Grid, outline: Array | None, file: Path | None) -> Iterator[Domain]:
+    """Yield that of a case's `file` if the outline is the case's own, since the file knows more."""
+    if file and file.is_file() and outline is not None:
+        with read_domain(file) as domain:
+            own = domain.share[...] / np.float32(FULL_CELL)
+            if domain.frame.grid == grid and np.array_equal(to_host(outline), own):
+                axes = "zyx" if grid.ndim == 3 else domain.frame.axes
+                yield replace(domain, frame=Frame(grid, (0.0,) * grid.ndim, axes))
+                return
+    yield _domain(grid, outline)
 
 
 def _domain(grid: Grid, outline: Array | None) -> Domain:

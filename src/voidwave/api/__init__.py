@@ -1,0 +1,1 @@
+"""The inversion and its results as scripts see them."""
