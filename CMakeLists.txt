@@ -39,5 +39,5 @@ endif()
 install(TARGETS _sweep LIBRARY DESTINATION voidwave/solver/backends)
 
 # What the package reads at run time, beside its code.
-install(DIRECTORY workflow config resources kernels DESTINATION voidwave/bundled
+install(DIRECTORY workflow config examples resources kernels DESTINATION voidwave/bundled
         PATTERN __pycache__ EXCLUDE)

@@ -1,5 +1,7 @@
 """What a release promises to keep: names, flags, keys, and the files of each format version."""
 
+import ast
+import dataclasses
 import inspect
 import json
 import re
@@ -12,10 +14,12 @@ import typer
 from runs import dataset, invert_directly, run_stages
 
 import voidwave as vw
+from voidwave.api.inverting import History, State
 from voidwave.cli.commands import app
 from voidwave.config.load import dotted_keys, load_settings
 from voidwave.inversion.descent import Descent
 from voidwave.pipeline.preflight import prepare
+from voidwave.stages.case import LoadedCase
 from voidwave.store.design import read_design
 from voidwave.store.hdf5 import FORMAT_VERSION
 
@@ -36,6 +40,12 @@ def interface():
         for own, value in vars(member).items() if inspect.isclass(member) else ():
             if not own.startswith("_"):
                 yield f"vw.{name}.{own}{signature(value) if callable(value) else ''}"
+    for kind in (LoadedCase, History, State):  # what the public functions hand out
+        names = (each.name for each in dataclasses.fields(kind) if not each.name.startswith("_"))
+        yield f"{kind.__name__}: {' '.join(names)}"
+    tree = ast.parse((ROOT / "src/voidwave/torch.py").read_text())  # PyTorch may not be there
+    for each in (each for each in tree.body if getattr(each, "name", "_")[0] != "_"):
+        yield f"voidwave.torch.{each.name}({ast.unparse(each.args)})"
     for name, command in typer.main.get_command(app).commands.items():
         if not command.hidden:
             for parameter in [None, *command.params]:

@@ -15,6 +15,7 @@ import numpy as np
 from voidwave.api.inverting import settings_of
 from voidwave.config.model import Settings, leaves
 from voidwave.errors import InputError
+from voidwave.findings import unheard
 from voidwave.inversion.pictures import picture_of
 from voidwave.job import Job
 from voidwave.machine.workers import Workers
@@ -96,11 +97,12 @@ def score(case: LoadedCase, gamma: Array, *, threshold: float | None = None) -> 
             return Job(settings, provenance, {role: [files[role]] for role in roles}, part)
 
         folder = case._folder
-        if not _was_assessed(gamma, files):
-            workers = Workers(settings.solver, open_backend(settings.solver.backend))
-            assess(replace(job_of("invert"), hardware=workers), picture)
-        for name in ("size", "evaluate") if settings.plate else ("evaluate",):
-            loaded(STAGES[name].function)(job_of(name))
+        with unheard():  # the run has spoken of its inputs, and the verdict is in the result
+            if not _was_assessed(gamma, files):
+                workers = Workers(settings.solver, open_backend(settings.solver.backend))
+                assess(replace(job_of("invert"), hardware=workers), picture)
+            for name in ("size", "evaluate") if settings.plate else ("evaluate",):
+                loaded(STAGES[name].function)(job_of(name))
         return dict(json.loads(files["metrics"].read_text()))
 
 

@@ -10,7 +10,7 @@ from voidwave.inversion.wording import in_words
 from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.optimize.progress import show_duration
 from voidwave.pipeline.case import Case
-from voidwave.pipeline.estimates import Estimate, plan_of
+from voidwave.pipeline.estimates import A_METHOD, Estimate, plan_of
 from voidwave.pipeline.frames import with_frames
 from voidwave.pipeline.preflight import check_machine, may_be_mostly_air, prepare
 from voidwave.scan.meshes import is_mesh
@@ -68,6 +68,8 @@ def show_plan(config: Path | None, cores: int | None) -> None:
     )
     if may_be_mostly_air(settings):
         print("These are for the whole scan. With air around it, the specimen needs less.")
+    if any(case.settings.inversion.method for case in cases):
+        print(f"inversion.method was not run. It is taken to need {A_METHOD} gradients.")
     if settings.sizes_indications and settings.sizing.wanted:
         print("The time to size is for one indication, and up to five are sized.")
     check_machine(cases, gpus)

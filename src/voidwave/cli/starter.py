@@ -20,19 +20,22 @@ STARTER = {
     "resources/README.md": "resources/README.md",
     "resources/LICENSE": "resources/LICENSE",
 }
+SCRIPTS = ("*.py", "*.yaml")
+"""What is copied of examples/."""
 
 
 def write_starter(folder: Path) -> None:
     if (folder / "config.yaml").exists():
         raise InputError(f"{folder / 'config.yaml'} exists. Move it away, or name another folder.")
-    for name, source in STARTER.items():
+    scripts = (f"examples/{p.name}" for each in SCRIPTS for p in (ROOT / "examples").glob(each))
+    for name, source in (STARTER | {name: name for name in scripts}).items():
         if not (folder / name).exists():
             with replacing(folder / name) as temporary:
                 shutil.copyfile(ROOT / source, temporary)
     there = "" if folder == Path() else f" in {folder}"
     print(
-        f"Wrote config.yaml, elastic.yaml, cad.yaml, layout.yaml, and their scan and model{there}. "
-        f"Next{there}: voidwave run"
+        f"Wrote config.yaml, elastic.yaml, cad.yaml, layout.yaml, their scan and model, and "
+        f"examples/{there}. Next{there}: voidwave run"
     )
 
 

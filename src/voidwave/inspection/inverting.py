@@ -67,20 +67,17 @@ def inverted(
     recipe = recipe_for(settings, default, outset.sources, outset.periods)
     if recipe.steps.amplitude == "stated" and not data.calibrated:  # they have a unit of their own
         recipe = replace(recipe, steps=replace(recipe.steps, amplitude="best"))
-    if own.misfit:
-        import os
-
-        recipe = replace(recipe, misfit=own.misfit)
-        if os.environ.get("SHUF"):
-            recipe = replace(recipe, firing=Shuffled())
+    recipe = replace(recipe, misfit=own.misfit)
     if prior := own.prior:
         recipe = recipe.with_paces(lambda pace: replace(pace, priors=(*pace.priors, prior)))
     searched = inspection.searched(grid, material, data)
     level_for = partial(level_of, domain, data, material, workers, searched, recipe)
     corrector = Corrector(domain, data.survey, runner.kept)
     budget = 0 if own.is_finished else settings.iterations[0]
-    start = None if own.start is None else solid_of(own.start, domain, cut_cells=recipe.cut_cells)
-    climb = Climb(recipe, outset, budget, level_for, corrector, runner, start)
+    climb = Climb(recipe, outset, budget, level_for, corrector, runner)
+    if own.start is not None:
+        solid = solid_of(own.start, domain, cut_cells=recipe.cut_cells)
+        climb = replace(climb, start=solid, cells=np.count_nonzero(domain.inside[...]))
     told: dict[str, Any] = {"recipe": settings.recipe, "budget": budget}
     if inspection.weighs_voids:
         samples = samples_in(data)

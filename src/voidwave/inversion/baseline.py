@@ -8,13 +8,12 @@ the instrument can still be fitted while the voids appear, and takes up any drif
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from voidwave.inversion.calibrating import State
 from voidwave.inversion.descent import Descent
 from voidwave.inversion.levels import Level
 from voidwave.inversion.recipes import ALL_FOUR
-from voidwave.inversion.surface import THICKEST, THINNEST
+from voidwave.inversion.surface import layer_with_least
 from voidwave.inversion.unexplained import left_by
 from voidwave.optimize.loop import Progress
 from voidwave.traces.instrument import Instrument
@@ -24,8 +23,6 @@ from voidwave.traces.sampling import InBand
 
 FAINTEST = 1e-4
 """Of what the instrument passes best. What it weakens by more is not carried back."""
-LAYER_TO = 0.05
-"""Of a cell: how closely the surface is placed."""
 
 
 def best_layer(descent: Descent) -> float:
@@ -42,11 +39,9 @@ def best_layer(descent: Descent) -> float:
         trial = Descent(descent.recipe, replace(level, data=then, layer=layer, known_sound=None))
         assert trial.calibrator, "with a baseline, the instrument is fitted"
         instrument = trial.calibrator.of_sound_part()
-        own = left_by(trial.observed, trial.level.sound_traces, instrument).excess
-        return float(level.workers.team.gather(own)[0])
+        return left_by(trial.observed, trial.level.sound_traces, instrument).excess
 
-    bounds = (-THINNEST, THICKEST)
-    return float(minimize_scalar(left, bounds=bounds, options={"xatol": LAYER_TO}).x)
+    return layer_with_least(left, level.workers.team)
 
 
 def with_baseline(descent: Descent, earlier: State) -> Level:

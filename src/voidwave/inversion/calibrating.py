@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, replace
+from functools import partial
 
 import numpy as np
 
 from voidwave.inversion.levels import Level
 from voidwave.inversion.recipe import Calibration
+from voidwave.inversion.surface import layer_with_least
+from voidwave.inversion.unexplained import left_by
 from voidwave.optimize.loop import Progress
 from voidwave.solver.materials import Elastic
 from voidwave.traces.instrument import Instrument
@@ -47,10 +50,22 @@ class Calibrator:
         if not level.phase.from_picture:
             progress.small |= self._state(self.of_sound_part())
             return
-        simulated = level.simulated(level.gamma(progress), self._pressure)
-        progress.small |= self._state(self._learner.calibrated(simulated, self._pressure))
+        if level.surface and level.phase.free == "none":  # no update will move it
+            layer = layer_with_least(partial(self._left_with, progress), level.workers.team)
+            progress.small["surface"] = level.surface.start(layer)
+        simulated, instrument = self._of_picture(progress)
+        progress.small |= self._state(instrument)
         progress.small |= {"simulated": simulated} if self._rule.fills_in else {}
         self._runs += 1
+
+    def _of_picture(self, progress: Progress) -> tuple[np.ndarray, Instrument]:
+        simulated = self._level.simulated(self._level.gamma(progress), self._pressure)
+        return simulated, self._learner.calibrated(simulated, self._pressure)
+
+    def _left_with(self, progress: Progress, layer: float) -> float:
+        assert self._level.surface
+        moved = replace(progress, small={"surface": self._level.surface.start(layer)})
+        return left_by(self._observed, *self._of_picture(moved)).excess
 
     def of_sound_part(self) -> Instrument:
         """Return the instrument that suits the part with no voids best."""

@@ -107,6 +107,8 @@ class Climb:
     runner: Runner
     start: np.ndarray | None = None
     """The solid on the user's grid. With a `budget` of 0, it is only assessed."""
+    cells: int = 0
+    """Of the part, if there is a `start`."""
     reel: Reel = field(default_factory=Reel)
     ran: list[Ran] = field(default_factory=list)
     whole: Progress = field(default_factory=lambda: Progress({}))
@@ -136,8 +138,8 @@ class Climb:
         start = self.start
         if start is None or (self.budget and start.min() >= WALL):  # it has no void to refine
             return planned(self.recipe, self.outset, self.budget)
-        is_porous = np.count_nonzero(start < 0.5) > MOST_EMPTY * start.size
-        return planned_from_picture(self.recipe, self.outset, self.budget, porous=bool(is_porous))
+        is_porous = bool(np.count_nonzero(start < 0.5) > MOST_EMPTY * self.cells)
+        return planned_from_picture(self.recipe, self.outset, self.budget, porous=is_porous)
 
     def _phase(self, phase: Phase, before: Progress, *, is_last: bool) -> tuple[Descent, Progress]:
         started, name, pays = time.monotonic(), self._name(phase), True

@@ -35,6 +35,8 @@ AN_UPDATE = 160
 """Each of those may take one part in so many of the budget, if that is more than its own shots."""
 FEWEST_TO_SEED = 8
 """Of the budget's gradients."""
+FEWEST_FOR_A_ROUND = 3
+"""The same, for a run from a picture: to fit its instrument, to seed, and to update."""
 A_LITTLE_FINER = 1.5
 """A shot on such a grid costs an eighth of one on the finest that corrects."""
 CORRECTING_CELLS = {"roughly": 22, "finely": 36}
@@ -168,22 +170,26 @@ def planned(
 def planned_from_picture(
     recipe: Recipe, outset: Outset, budget: int, *, porous: bool = False
 ) -> tuple[Phase, ...]:
-    """Return the phases of a run that has a picture with voids. With no `budget` it is assessed."""
-    import os
+    """Return the phases of a run that has a picture with voids. With no `budget` it is assessed.
 
+    It stays on the user's grid, with the record and the correction that a run would end with.
+    Setting all cells free would bury a good picture in noise. So it is treated as a few
+    transducers' is between two rounds: its voids move, and seeds add what it lacks.
+    """
     usual = planned(recipe, outset, max(budget, FEWEST_TO_SEED), porous=porous)[-1]
     first = replace(usual, from_picture=True, work=budget)
     if not budget:
         return (replace(first, free="none", work=1),)
-    mode = os.environ.get("WARM", "voids")
-    if not recipe.refining or mode == "all":
-        return (replace(first, free="all"),)
-    if mode == "voids":
+    if porous and budget >= FEWEST_TO_SEED:  # no seeds find all its pores
+        return planned(recipe, outset, budget, porous=True)
+    if not recipe.picking:
+        return (first,)
+    if budget < FEWEST_FOR_A_ROUND:
         return (replace(first, free="voids"),)
-    if mode == "peaks":
-        return (replace(first, free="peaks", work=budget - 1),)
-    seeds = replace(usual, free="peaks" if usual.free == "peaks" else "seeds")
-    return replace(first, free="voids", work=budget / 4), replace(seeds, work=budget * 3 / 4 - 1)
+    work = max(
+        SEEDING_UPDATES * recipe.batch / outset.sources, budget * SEEDING_UPDATES / AN_UPDATE
+    )
+    return (replace(first, free="peaks", work=min(math.ceil(work), budget - 1)),)
 
 
 def _rungs(outset: Outset, climbs: bool) -> list[tuple[int, float | None]]:

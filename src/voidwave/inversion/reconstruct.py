@@ -10,7 +10,6 @@ import numpy as np
 
 from voidwave.inversion.assessment import assess
 from voidwave.inversion.climb import Climb
-from voidwave.inversion.firing import AllAtOnce, OneByOne
 from voidwave.inversion.pictures import gamma_of
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.sensitivity import sensitivity_of, shots_for
@@ -57,7 +56,7 @@ def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstructi
     if weighs_voids:
         started, work = time.monotonic(), whole.spent / climb.outset.cost(level.phase)
         shots = descent.observed.sources  # a picture from elsewhere has no work to go by
-        if climb.start is None and isinstance(recipe.firing, AllAtOnce | OneByOne):
+        if climb.start is None:
             shots = shots_for(work, shots)
         sensitivity, echoes = sensitivity_of(descent, progress, shots)
         took = show_duration(time.monotonic() - started)

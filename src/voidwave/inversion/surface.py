@@ -6,20 +6,25 @@ shift is smooth along the surface, which a void is not, and each side of the par
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import minimize_scalar
 
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.variation import with_neighbours
 from voidwave.solver.arrays import Array, moved, namespace, to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.problem import Problem
+from voidwave.solver.team import Team
 from voidwave.store.specimen import FULL_CELL
 
 THINNEST, THICKEST = 0.8, 1.0
 """A shift takes at most this share of a cell's solid, and adds at most this many cells."""
+LAYER_TO = 0.05
+"""Of a cell: how closely an even layer is placed."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,8 @@ class Surface:
         places[:, 0] += problem.slab.owned.start
         spans = np.maximum(1, np.rint(np.divide(users.extent, rule.pitch * wavelength))).astype(int)
         hats = _hats(np.minimum(places * self._spacing / users.extent, 1 - 1e-9) * spans, spans + 1)
-        self._areas, areas = areas.sum(axis=1), areas * (wavelength / self._spacing)
+        self._cells_per_wavelength = wavelength / self._spacing
+        self._areas, areas = areas.sum(axis=1), areas * self._cells_per_wavelength
         kinds = [areas.sum(axis=1, keepdims=True), areas]
         kinds.append(sparse.hstack([sparse.diags_array(side) @ hats for side in areas.T]))
         self._basis = sparse.hstack(kinds, "csr", np.float32)
@@ -59,8 +65,11 @@ class Surface:
         self._rates = np.repeat(rule.rates, counts)
         self._pulls = np.repeat([0, 0, 1 / rule.reach], counts)
 
-    def start(self) -> np.ndarray:
-        return np.zeros((3, len(self._rates)))
+    def start(self, layer: float = 0.0) -> np.ndarray:
+        """Return the state in which all of it lies so many cells outside the outline."""
+        state = np.zeros((3, len(self._rates)))
+        state[0, 0] = layer / self._cells_per_wavelength
+        return state
 
     def added(self, state: np.ndarray) -> np.ndarray:
         """Return the share of solid that each of the cells gains."""
@@ -92,6 +101,16 @@ class Surface:
             "mean": total / area * self._spacing,
             "rms": (squares / area) ** 0.5 * self._spacing,
         }
+
+
+def layer_with_least(left: Callable[[float], float], team: Team) -> float:
+    """Return the cells by which all of a surface must move outward, to leave the least."""
+
+    def agreed(layer: float) -> float:
+        return float(team.gather(left(layer))[0])
+
+    bounds = (-THINNEST, THICKEST)
+    return float(minimize_scalar(agreed, bounds=bounds, options={"xatol": LAYER_TO}).x)
 
 
 def even_layer(problem: Problem, outline: Array, cells: float) -> tuple[np.ndarray, np.ndarray]:

@@ -2,12 +2,15 @@
 
 import logging
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from voidwave.inversion.descent import Descent
 from voidwave.traces.instrument import Instrument
 from voidwave.traces.observed import EVEN, Observed
+
+if TYPE_CHECKING:
+    from voidwave.inversion.descent import Descent
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +54,7 @@ def best_amplitudes(observed: Observed, simulated: np.ndarray) -> Instrument:
     return replace(ideal, source_gains=np.array(amplitudes))
 
 
-def fitting_pays(descent: Descent) -> bool:
+def fitting_pays(descent: "Descent") -> bool:
     """Try the nominal instrument and a fitted one on the sound part. Every rank gets one answer.
 
     Many voids slow and damp a wave as a wrong speed and loss do, and the trial cannot tell which it

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from voidwave.config.model import Settings
 from voidwave.inspection import inspection_for
 from voidwave.inversion.descent import ARRAYS
-from voidwave.inversion.plan import A_LITTLE_FINER, Outset, Phase, planned
+from voidwave.inversion.plan import A_LITTLE_FINER, Outset, Phase, planned, planned_from_picture
 from voidwave.inversion.recipes import recipe_for
 from voidwave.inversion.sensitivity import WORK_OF_A_SHOT, shots_for
 from voidwave.layout.choosing import SEATS, USUAL_MAPS
@@ -32,6 +32,10 @@ PLACING_THE_SURFACE = 4
 """Gradients' worth of runs in the sound part, on each grid, where there is a baseline."""
 USUAL_ROUNDS = 3
 """Of seeds, with few transducers: two that find voids, and one that finds no more."""
+A_METHOD = 100
+"""The gradients that a user's method is taken to need."""
+A_PICTURE = 16
+"""Bytes a cell, for a user's picture and the copies that bring it onto the grid."""
 
 
 @dataclass(frozen=True)
@@ -179,15 +183,21 @@ def plan_of(settings: Settings, sizes: Sizes, *, porous: bool = False) -> tuple[
     )
     default = inspection_for(settings).recipe(settings.physics)
     recipe = recipe_for(settings.inversion, default, sizes.sources, outset.periods)
-    return planned(recipe, outset, settings.inversion.iterations[0], porous=porous)
+    own, budget = settings.inversion, settings.inversion.iterations[0]
+    if own.method or own.start:
+        return planned_from_picture(recipe, outset, 0 if own.method else budget, porous=porous)
+    return planned(recipe, outset, budget, porous=porous)
 
 
 def usual_work(settings: Settings, phase: Phase) -> float:
     """Return the gradients that a phase is likely to take, on its own grid."""
     may_level_off = settings.inversion.recipe == "default" and not settings.plate
+    if phase.free == "none":
+        return PLACING_THE_SURFACE
     if phase.free == "all":
         return phase.work * (USUAL_SHARE if may_level_off and phase.work > 20 else 1)
-    return (phase.work + phase.sows) * (USUAL_ROUNDS if phase.free == "peaks" else 1)
+    work = (phase.work + phase.sows) * (USUAL_ROUNDS if phase.free == "peaks" else 1)
+    return min(work, settings.inversion.iterations[0]) if phase.from_picture else work
 
 
 def _ranks(settings: Settings, split: str) -> int:
@@ -265,16 +275,22 @@ def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     last, after = plans[0][-1], 0.5
     if inspection_for(settings).weighs_voids:
         work = sum(usual_work(settings, each) / each.coarser**4 for each in plans[0])
-        after += WORK_OF_A_SHOT * shots_for(work, sizes.sources) / sizes.sources
+        shots = sizes.sources if plans[0][0].from_picture else shots_for(work, sizes.sources)
+        after += WORK_OF_A_SHOT * shots / sizes.sources
     assessing = _phase(settings, sizes, speed, last, after)
     cells, data = math.prod(sizes.shape), 4 * sizes.sources * sizes.sensors * sizes.steps
     data *= 2 if settings.measurements.baseline else 1
+    own, more = settings.inversion, NOTHING
+    if own.method:
+        more = _phase(settings, sizes, speed, replace(last, steps=sizes.steps), A_METHOD)
+        more = replace(more, memory=WITH_PLOTS + more.memory)
+    pictures = A_PICTURE * cells * bool(own.method or own.start)
     return Estimate(
         cells,
         sizes.steps,
-        LIBRARIES + 4 * data + max(each.memory for each in usual + porous),
+        LIBRARIES + 4 * data + pictures + max(each.memory for each in [*usual, *porous, more]),
         4 * cells + sum(each.disk for each in usual),
-        START_UP + assessing.seconds + sum(each.seconds for each in usual),
+        START_UP + assessing.seconds + more.seconds + sum(each.seconds for each in usual),
         max(each.fields for each in usual + porous),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from voidwave.config.sweep import MOST_VARIANTS, SPECIMEN, variants_of
+from voidwave.config.sweep import MOST_VARIANTS, SPECIMEN, Variant, variants_of
 from voidwave.evaluate.paraview import read_image
 from voidwave.evaluate.ranking import Contender, label_of, pooled, verdict
 from voidwave.job import Job
@@ -73,18 +73,16 @@ def run(job: Job) -> None:
         pictures.append(published(_figure(rows, keys, scored), folder, "comparison", caption))
     firsts = [each for each in variants if each[0].values.get(SPECIMEN, "1") == "1"]
     for variant, summary in firsts[:MOST_PICTURED]:
-        label = ", ".join(f"{key} {value}" for key, value in variant.values.items())
         found = (summary.parent / "figures" / f"{name}.png" for name in ("parts-voids-1", "voids"))
         if path := next((each for each in found if each.exists()), None):
-            caption = f"The voids with {label}." if settings.sweep else "The first specimen."
+            caption = (
+                f"The voids with {_named(variant)}." if settings.sweep else "The first specimen."
+            )
             pictures.append(Picture.from_file(path, caption))
-        shown = {"coverage": "The smallest void that should be found"}
-        shown |= {} if settings.sweep else {"layout": "Where the transducers are"}
-        for name, what in shown.items():
-            if (path := summary.parent / "figures" / f"{name}.png").exists():
-                pictures.append(
-                    Picture.from_file(path, f"{what}{f', with {label}' * bool(settings.sweep)}.")
-                )
+    shown = {"coverage": "The smallest void that should be found"}
+    shown |= {} if settings.sweep else {"layout": "Where the transducers are"}
+    for name, what in shown.items():
+        pictures += _distinct(firsts[:MOST_PICTURED], name, what)
     notes = [GENERATED] * bool(settings.scan.synthetic)
     notes += [PHYSICS[settings.physics]] * (scored and "physics" not in keys)
     if "campaign" in job.paths:
@@ -111,6 +109,19 @@ def run(job: Job) -> None:
         scored=scored,
         pictures=pictures,
     )
+
+
+def _named(variant: Variant) -> str:
+    return ", ".join(f"{key} {value}" for key, value in variant.values.items())
+
+
+def _distinct(variants: list[tuple[Variant, Path]], name: str, what: str) -> list[Picture]:
+    """Return each variant's figure of that name, or just one where they are all the same."""
+    paths = [(each, summary.parent / "figures" / f"{name}.png") for each, summary in variants]
+    paths = [(each, path) for each, path in paths if path.exists()]
+    if len({path.read_bytes() for _, path in paths}) == 1:
+        return [Picture.from_file(paths[0][1], f"{what}.")]
+    return [Picture.from_file(path, f"{what}, with {_named(each)}.") for each, path in paths]
 
 
 def _forecast(job: Job, runs: list[int]) -> Forecast:

@@ -17,8 +17,8 @@ from voidwave.store.specimen import Frame
 WIDTH, HEIGHT, GAP, LINE = 900, 420, 16, 24
 """In pixels: the most that the views take together, the space around them, and a line of text."""
 SOLID, EMPTY = np.array([238, 240, 243]), np.array([0, 45, 95])
-SHADES = 64
-"""From solid to void. The palette's other two colours are the text's and the page's."""
+SHADES = 31
+"""From solid to void. They follow white in the palette, and also smooth the text."""
 FRAME_MS, LAST_MS = 200, 2000
 
 
@@ -53,20 +53,18 @@ def _still(views: np.ndarray, frame: Frame, darkest: float, title: str) -> Image
     zoom = min(WIDTH / len(panels) / views.shape[1], HEIGHT / max(len(each) for _, each in panels))
     width, heights = round(zoom * views.shape[1]), [round(zoom * len(each)) for _, each in panels]
     column = max(width, 330) + GAP
-    image = Image.new("P", (GAP + column * len(panels), 2 * LINE + max(heights) + GAP), SHADES + 1)
-    shades = np.linspace(SOLID, EMPTY, SHADES).round().astype(int).ravel().tolist()
-    image.putpalette([*shades, 0, 0, 0, 255, 255, 255])
+    image = Image.new("L", (GAP + column * len(panels), 2 * LINE + max(heights) + GAP))
     draw = ImageDraw.Draw(image)
     draw.text((GAP, 4), title, SHADES, font)
     for (up, view), height in zip(panels, heights, strict=True):
         is_depth = axes == "zx"  # a plate's z points down
         dark = np.clip(view[:: 1 if is_depth else -1].astype(np.float32) / darkest, 0, 1)
-        panel = Image.fromarray((dark * (SHADES - 1)).round().astype(np.uint8))
+        panel = Image.fromarray((1 + dark * (SHADES - 1)).round().astype(np.uint8))
         panel = panel.resize((max(1, width), max(1, height)), Image.Resampling.NEAREST)
-        image.paste(
-            Image.frombytes("P", panel.size, panel.tobytes()), (GAP + up * column, 2 * LINE)
-        )
+        image.paste(panel, (GAP + up * column, 2 * LINE))
         across, along = (f"{1e3 * grid.extent[axis]:.3g} mm" for axis in (-1, up))
         label = f"{axes[-1]} across ({across}), {axes[up]} {'down' if is_depth else 'up'} ({along})"
         draw.text((GAP + up * column, LINE + 2), label, SHADES, font)
+    shades = np.linspace(SOLID, EMPTY, SHADES).round().astype(int).ravel().tolist()
+    image.putpalette([255, 255, 255, *shades])
     return image
