@@ -129,7 +129,7 @@ def main():
         own["off"] = np.linalg.norm(gradients[way] - exact) / np.linalg.norm(exact)
         print(
             f"{way:>28}: {own['seconds']:5.2f} s, {own['bytes'] / 1e6:6.0f} MB or "
-            f"{own['bytes'] / math.prod(SHAPE):5.0f} bytes a cell; {own['off']:.1e} off our exact one"
+            f"{own['bytes'] / math.prod(SHAPE):5.0f} bytes a cell; {own['off']:.1e} off our exact"
         )
     target("the two exact gradients differ by", results["Deepwave, every step"]["off"], most=0.01)
     for label, ours, theirs in [

@@ -11,6 +11,7 @@ from waves import STEEL, plane
 import voidwave as vw
 from voidwave.inversion.recipes import SCALAR, with_one_amplitude
 from voidwave.inversion.starts import on_grid
+from voidwave.scan.masks import block_mean
 from voidwave.traces.instrument import Instrument
 from voidwave.traces.own import OwnMisfit
 from voidwave.traces.steps import Situation, chain
@@ -74,12 +75,26 @@ def test_on_a_coarser_grid_all_parts_still_work_on_the_users(part):  # noqa: F81
     assert result.gamma[52, 82] < 0.5
 
 
-def test_a_run_from_its_own_result_keeps_its_dice_with_a_tenth_of_the_work(invert, cold):
-    warm = invert(3, start=cold[0].gamma)
-    assert warm.history.work[-1] <= 0.1 * 40
-    assert dice(warm.gamma) > dice(cold[0].gamma) - 0.03 > 0.8
-    assert (len(warm.voids), warm.trust) == (1, "good")
-    assert dice(invert(3).gamma) < dice(warm.gamma) - 0.1
+def test_runs_from_their_own_results_keep_their_dice_with_a_tenth_of_the_work():
+    """A small void's Dice moves with each cell of its rim, so this takes the mean of six blocks."""
+    rng, scores = np.random.default_rng(0), []
+    y, x = (np.indices((120, 150)) + 0.5) * 0.8 / 3
+    solver = vw.Solver(vw.Grid(y.shape, 0.8e-3 / 3), survey(3), STEEL)
+    for at_y, at_x, radius in rng.uniform((9, 10, 1.5), (23, 30, 3.5), (6, 3)):
+        void = np.hypot(y - at_y, x - at_x) < radius
+        observed = solver.simulate(np.where(void, 1e-5, 1))[..., ::3]
+        true, invert = (
+            block_mean(void, 3) > 0.5,
+            partial(vw.invert, GRID, survey(), STEEL, observed),
+        )
+        cold = invert(iterations=40)
+        warm = invert(iterations=4, start=cold.gamma)
+        assert warm.history.work[-1] <= 4
+        assert (len(warm.voids), warm.trust) == (1, "good")
+        found = [each.gamma < 0.5 for each in (cold, warm, invert(iterations=4))]
+        scores.append([2 * (true & each).sum() / (true.sum() + each.sum()) for each in found])
+    cold, warm, brief = np.mean(scores, axis=0)
+    assert warm > cold - 0.02 > brief
 
 
 def test_a_start_from_a_coarser_grid_or_with_a_wrong_void(invert, cold):

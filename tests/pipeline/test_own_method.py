@@ -74,7 +74,7 @@ def test_a_case_needs_no_truth_and_inverts_as_the_workflow_does(run):
 
 
 def test_any_picture_is_scored_as_evaluate_does(run):
-    before = {path: path.stat().st_mtime_ns for path in Path("results").rglob("*.*")}
+    before = {path: path.stat().st_mtime_ns for path in Path("results").rglob("?*.*")}
     case, truth = vw.load(PART), dataset("truth.h5")
     assert vw.score(case, case.gamma) == run
     again = vw.score(case, case.gamma * (1 - 1e-6))

@@ -179,7 +179,7 @@ def planned_from_picture(
     usual = planned(recipe, outset, max(budget, FEWEST_TO_SEED), porous=porous)[-1]
     first = replace(usual, from_picture=True, work=budget)
     if not budget:
-        return (replace(first, free="none", work=1),)
+        return (replace(first, free="none", work=usual.work),)
     if porous and budget >= FEWEST_TO_SEED:  # no seeds find all its pores
         return planned(recipe, outset, budget, porous=True)
     if not recipe.picking:
