@@ -1,12 +1,14 @@
-"""A gradient beside Deepwave's on the CPU: its time, and its peak memory. About 4 minutes.
+"""A gradient beside Deepwave's on the CPU: its time, and its peak memory. About 2 minutes.
 
 Both solve one equation on one grid, at second order, in single precision, on all cores. Deepwave's
-`acoustic` is ours if its density is 1/gamma and its walls are rigid. Each try has a process of its
-own, and the memory is what that process gains.
+`acoustic` is ours if its density is 1/gamma and its walls are rigid. Its `scalar` is another and
+cheaper equation, with no density. Each way has a process of its own, and the memory is what that
+process gains.
 """
 
 import math
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from timing import (
     hardware,
     in_own_process,
     peak_bytes,
+    quickest,
     ratio,
     resident_bytes,
     target,
@@ -78,6 +81,7 @@ def in_deepwave(equation="acoustic", **options):
             source_amplitudes=force,
             source_locations=source,
             receiver_locations=sensors,
+            boundary="free",
             **options,
         )[-1][0]
 
@@ -112,9 +116,11 @@ def measured(way, folder):
 
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
     before = resident_bytes()
-    seconds = min(timed(automatic if simulate else direct) for _ in range(2))
+    started, busy = time.perf_counter(), time.process_time()
+    seconds = quickest(lambda: timed(automatic if simulate else direct))
+    cores = (time.process_time() - busy) / (time.perf_counter() - started)
     np.save(Path(folder, way), found["gradient"])
-    return {"seconds": seconds, "bytes": peak_bytes() - before}
+    return {"seconds": seconds, "cores": cores, "bytes": peak_bytes() - before}
 
 
 def main():
@@ -128,7 +134,7 @@ def main():
     for way, own in results.items():
         own["off"] = np.linalg.norm(gradients[way] - exact) / np.linalg.norm(exact)
         print(
-            f"{way:>28}: {own['seconds']:5.2f} s, {own['bytes'] / 1e6:6.0f} MB or "
+            f"{way:>28}: {own['seconds']:5.2f} s on {own['cores']:.1f} cores, {own['bytes'] / 1e6:6.0f} MB or "
             f"{own['bytes'] / math.prod(SHAPE):5.0f} bytes a cell; {own['off']:.1e} off our exact"
         )
     target("the two exact gradients differ by", results["Deepwave, every step"]["off"], most=0.01)

@@ -25,6 +25,7 @@ sed -i "s|^substructures:.*|substructures: [1/4]|" config.yaml
 ../env/bin/voidwave run
 test -s results/cement/report.html
 ../env/bin/voidwave plan cad.yaml
+../env/bin/python examples/misfit_and_prior.py
 ../env/bin/python - <<'PY'
 import json
 from voidwave.solver.backends.cuda_kernels import kernel_source

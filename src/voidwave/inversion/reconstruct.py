@@ -91,6 +91,7 @@ def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstructi
         surface_shift=shift,
         echoes=echoes,
         older_rule=None,
+        method=None,
     )
     costs, work_done = np.array(whole.costs), np.array(whole.work)
     uncompared = climb.outset.steps - level.phase.steps
