@@ -13,7 +13,7 @@ from timing import run_studies, target
 
 import voidwave as vw
 
-SEED = 1207
+SEED = 1311
 
 
 def shown(label, metrics):
@@ -53,7 +53,8 @@ def compare(name, changes, coarser):
     mirrored = np.where(case.outline[..., ::-1] == 1, case.gamma[..., ::-1], 1)
     arrays = case.grid, case.survey, case.material, case.observed, case.outline
     result = vw.invert(*arrays, start=mirrored)
-    shown("from its mirror image", vw.score(case, result) | {"work": result.history.work[-1]})
+    own = {"work": result.history.work[-1], "phases": []}
+    shown("from its mirror image", vw.score(case, result) | own)
 
 
 def cement():

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -74,29 +75,19 @@ def score(case: LoadedCase, gamma: Array, *, threshold: float | None = None) -> 
             "a method cannot score the case that it is handed, since that would tell it of the "
             "truth. Return the picture, and the workflow scores it."
         )
+    folder, gamma = case._folder, getattr(gamma, "gamma", gamma)  # of a Result
     with _as_value_errors(), tempfile.TemporaryDirectory() as scratch:
-        files = _files_of(case._folder)
-        values = _values_of(case._folder, files) | {"inversion.recipe": "default"}
+        files = _files_of(folder)
+        values = _values_of(folder, files) | {"inversion.recipe": "default"}
         values |= {} if threshold is None else {"evaluation.threshold": threshold}
         if values.get("solver.backend") == "cuda":  # this may be another machine
             values["solver.backend"] = "auto"
-        settings, part = settings_of(values), _part_of(case._folder)
+        settings = settings_of(values)
+        if settings.plate and "capture" not in files:
+            raise FileNotFoundError(f"{folder}: has no capture.h5. `voidwave run` makes it.")
         with read_domain(files["domain"]) as domain:
             picture = picture_of(gamma, domain, "gamma")
-
-        def job_of(name: str) -> Job:
-            stage = STAGES[name]
-            made = [role for role in (*stage.writes, *stage.keeps) if role != "image"]
-            files.update({role: Path(scratch, part.replace("/", "-"), role) for role in made})
-            if os.access(kept := _root_of(folder) / folder.name, os.W_OK):
-                files["correction"] = kept / "correction"
-            roles = (role for role in (*stage.reads, *made) if role in files)
-            provenance = {
-                k: v for k, v in settings.by_key(stage.settings).items() if k not in TUNING
-            }
-            return Job(settings, provenance, {role: [files[role]] for role in roles}, part)
-
-        folder = case._folder
+        job_of = partial(_job, settings, folder, files, Path(scratch))
         with unheard():  # the run has spoken of its inputs, and the verdict is in the result
             if not _was_assessed(gamma, files):
                 workers = Workers(settings.solver, open_backend(settings.solver.backend))
@@ -104,6 +95,18 @@ def score(case: LoadedCase, gamma: Array, *, threshold: float | None = None) -> 
             for name in ("size", "evaluate") if settings.plate else ("evaluate",):
                 loaded(STAGES[name].function)(job_of(name))
         return dict(json.loads(files["metrics"].read_text()))
+
+
+def _job(settings: Settings, folder: Path, files: dict[str, Path], scratch: Path, name: str) -> Job:
+    """Return a job that writes into `scratch`, and put its outputs among the `files`."""
+    stage = STAGES[name]
+    made = [role for role in (*stage.writes, *stage.keeps) if role != "image"]
+    files |= {role: scratch / folder.name / role for role in made}
+    if os.access(shared := _root_of(folder) / folder.name, os.W_OK):
+        files["correction"] = shared / "correction"
+    values = {key: v for key, v in settings.by_key(stage.settings).items() if key not in TUNING}
+    own = {role: [files[role]] for role in (*stage.reads, *made) if role in files}
+    return Job(settings, values, own, _part_of(folder))
 
 
 def _was_assessed(gamma: Array, files: dict[str, Path]) -> bool:
@@ -148,13 +151,11 @@ def _files_of(folder: Path) -> dict[str, Path]:
     for role in INPUTS:
         name = MAKERS[role].writes[role]
         files[role] = folder / name.removeprefix("{part}/") if "{part}" in name else root / name
-    for stage in ("size", "evaluate", "invert", "measure") if _is_variant(folder) else ():
-        own = (
-            files[next(iter(STAGES[stage].writes))].parent
-            if stage in ("invert", "measure")
-            else folder
-        )
-        for role, paths in _receipt(stage, own).get("files", {}).items():
+    # Its own jobs name the inversion, whose job names the signals, whose job names the outline.
+    makers = {"size": None, "evaluate": None, "invert": "inversion", "measure": "measurements"}
+    for stage, made in makers.items() if _is_variant(folder) else ():
+        receipt = _receipt(stage, files[made].parent if made else folder)
+        for role, paths in receipt.get("files", {}).items():
             if paths and role in INPUTS:  # they are results/<name>/…
                 files[role] = root.joinpath(*Path(paths[0]).parts[2:])
     files = {role: path for role, path in files.items() if path.is_file()}
@@ -181,8 +182,6 @@ def _values_of(folder: Path, files: dict[str, Path]) -> dict[str, Any]:
     for role in (role for role in ("domain", "measurements", "inversion") if role in files):
         values |= leaves(read_provenance(files[role]))
     values |= _receipt("size", folder).get("values", {})
-    if _is_variant(folder):
-        values["evaluation.truth"] = "scan"
     if (folder / "metrics.json").exists():
         metrics = read_metrics(folder / "metrics.json")
         values |= {"evaluation.threshold": metrics.threshold, "evaluation.truth": metrics.truth}

@@ -136,7 +136,8 @@ class Evaluation(Section):
     """A cell is found void below this γ. The paper's figures use 0.1."""
     truth: Annotated[Literal["grid", "scan"], Word] | None = None
     """Where the true voids are counted: on the inversion's `grid`, or in the `scan` at its own
-    resolution. Default: `grid`; in a sweep `scan`, so that all variants have one truth."""
+    resolution. Default: `grid`; in a sweep `scan`, so that all variants have one truth. A sweep
+    over methods needs no such thing, and keeps `grid`."""
 
 
 Shape = Literal["notch", "hole", "lamination", "wall notch"]

@@ -267,7 +267,9 @@ class Climb:
         wanted = sum(self.outset.cost(each) * (each.work + 1) for each in (phase, *rest))
         # Few sensors leave much of the model's error, against which one void gains little.
         has_more = phase.free == "peaks" and (
-            gains or count_voids(progress.arrays["solid"], descent.level) > small["voids"]
+            gains
+            or (phase.from_picture and len(self.ran) == 1)  # its seeds were blinded by wrong walls
+            or count_voids(progress.arrays["solid"], descent.level) > small["voids"]
         )
         if has_more and wanted <= spare:
             return [phase, *rest]

@@ -172,16 +172,16 @@ def planned_from_picture(
 ) -> tuple[Phase, ...]:
     """Return the phases of a run that has a picture with voids. With no `budget` it is assessed.
 
-    It stays on the user's grid, with the record and the correction that a run would end with.
-    Setting all cells free would bury a good picture in noise. So it is treated as a few
-    transducers' is between two rounds: its voids move, and seeds add what it lacks.
+    With work enough, a small or a porous part follows its usual plan. Otherwise, setting all cells
+    free would bury the picture in noise, or on a coarse grid. So it stays on the user's grid, and
+    is treated as a few transducers' is between two rounds: its voids move, and seeds add to them.
     """
-    usual = planned(recipe, outset, max(budget, FEWEST_TO_SEED), porous=porous)[-1]
-    first = replace(usual, from_picture=True, work=budget)
+    usual = planned(recipe, outset, max(budget, FEWEST_TO_SEED), porous=porous)
+    first = replace(usual[-1], from_picture=True, work=budget)
     if not budget:
-        return (replace(first, free="none", work=usual.work),)
-    if porous and budget >= FEWEST_TO_SEED:  # no seeds find all its pores
-        return planned(recipe, outset, budget, porous=True)
+        return (replace(first, free="none", work=usual[-1].work),)
+    if budget >= FEWEST_TO_SEED and (porous or first.free == "all"):
+        return usual
     if not recipe.picking:
         return (first,)
     if budget < FEWEST_FOR_A_ROUND:

@@ -80,10 +80,14 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
     if is_mesh(settings.scan):
         completed = _with_voxels(completed, bounds)
         bounds, voxels = _specimen(completed[0])
+    # Methods share one grid, and a sweep's truth would leave out the layers where theirs may err.
+    of_methods = "inversion.method" in settings.sweep and all(
+        key.startswith("inversion.") for key in settings.sweep
+    )
+    if settings.sweep and not of_methods:
+        completed = _alike(completed)
     cases = []
-    for variant, given, own in zip(
-        variants, stated, _alike(completed) if settings.sweep else completed, strict=True
-    ):
+    for variant, given, own in zip(variants, stated, completed, strict=True):
         with blamed_on(configs):
             sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
         with blamed_on(configs):

@@ -1,12 +1,10 @@
 """The invert stage: gamma from domain.h5 and measurements.h5, and nothing else."""
 
-import hashlib
 import logging
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
@@ -14,7 +12,6 @@ import numpy as np
 
 from voidwave.cleaning.clean import Cleaned
 from voidwave.cleaning.regions import Mask
-from voidwave.config.method import Method
 from voidwave.findings import Findings, noting
 from voidwave.inspection.inverting import Own, inverted
 from voidwave.inversion.climb import Moment, Name
@@ -22,15 +19,14 @@ from voidwave.inversion.descent import Descent
 from voidwave.job import Job
 from voidwave.machine.locks import try_lock
 from voidwave.optimize.loop import Clock, Progress, Show, optimise
-from voidwave.optimize.progress import progress_lines, show_duration
+from voidwave.optimize.progress import progress_lines
 from voidwave.report.film import write_still
 from voidwave.signals.material import material_of
 from voidwave.solver.arrays import slabs
-from voidwave.stages.case import case_of
-from voidwave.stages.method import picture_by
-from voidwave.stages.start import read_start
+from voidwave.stages.method import method_run
+from voidwave.stages.start import digest_of, read_start
 from voidwave.store.checkpoint import Checkpoints, latest_array
-from voidwave.store.hdf5 import digest, keep_findings, read_provenance
+from voidwave.store.hdf5 import digest, keep_findings
 from voidwave.store.inversion import STORED_THRESHOLD, write_inversion
 from voidwave.store.measurements import LAWS, Measurements, read_measurements, read_shot, write_shot
 from voidwave.store.specimen import Domain, Frame, read_domain
@@ -46,29 +42,17 @@ CURRENT, DRAWN_EVERY = "current.png", 5.0
 
 
 def run(job: Job) -> None:
-    settings, paths, workers = job.settings.inversion, job.paths, job.workers
-    with noting() as findings, read_domain(paths["domain"]) as domain:
+    settings, workers = job.settings.inversion, job.workers
+    with noting() as findings, read_domain(job.paths["domain"]) as domain:
         start = read_start(settings.start, domain) if settings.start else None
-        if not settings.method:
-            if workers.shots.size > 1 and settings.recipe == "default":
-                log.info(
-                    "%d encoded shot(s) in each update; inversion.batch sets that", settings.batch
-                )
-            _invert(job, domain, Own(start), findings)
+        if settings.method:
+            with method_run(job, domain, start) as (picture, seconds):
+                own = Own(picture, is_finished=True)
+                _invert(job, domain, own, findings, method=settings.method, seconds=seconds)
             return
-        # It is kept until it has been assessed, so that a stop in between loses nothing.
-        kept = paths["checkpoints"] / "method.h5"
-        picture, seconds = _by_method(job, domain, start, kept)
-        _invert(
-            job,
-            domain,
-            Own(picture, is_finished=True),
-            findings,
-            method=settings.method,
-            seconds=seconds,
-        )
-    if workers.team.rank == 0:
-        kept.unlink()
+        if workers.shots.size > 1 and settings.recipe == "default":
+            log.info("%d encoded shot(s) in each update; inversion.batch sets that", settings.batch)
+        _invert(job, domain, Own(start), findings)
 
 
 def assess(job: Job, picture: np.ndarray) -> None:
@@ -81,54 +65,20 @@ def _invert(job: Job, domain: Domain, own: Own, findings: Findings, **facts: Any
     paths, shape = job.paths, domain.frame.grid.shape
     inputs = digest([paths["domain"], paths["measurements"]], {})
     data, material = read_measurements(paths["measurements"]), material_of(job.settings)
-    runner = _Kept(job, inputs + _digest_of(own.start), data, domain.frame)
+    runner = _Kept(job, inputs + digest_of(own.start), data, domain.frame)
     result = inverted(job.settings.inversion, domain, data, material, job.workers, runner, own)
     if result is None:
         return
     history = result.told(inputs=inputs, **facts).history
     fewest = history.facts.fewest_cells
-    with write_inversion(paths["inversion"], job.provenance, domain.frame, history) as (
-        raw,
-        stored,
-    ):
+    with write_inversion(paths["inversion"], job.provenance, domain.frame, history) as datasets:
+        raw, stored = datasets
         keep_findings(raw.file, findings)
         result.fill(raw, domain)
         cleaned = Cleaned(raw, Mask(shape, domain.inside.__getitem__), STORED_THRESHOLD, fewest)
         for slab in slabs(shape):
             stored[slab] = cleaned.stored(slab) if fewest else raw[slab]
     paths["inversion"].with_name(CURRENT).unlink(missing_ok=True)
-
-
-def _by_method(
-    job: Job, domain: Domain, start: np.ndarray | None, kept: Path
-) -> tuple[np.ndarray, float]:
-    """Return the method's picture, and its seconds. The first rank runs it, and all get it."""
-    name, paths, team = str(job.settings.inversion.method), job.paths, job.workers.team
-    if team.rank:
-        return team.sum(np.zeros(domain.frame.grid.shape, np.float32)), 0.0
-    code = [
-        (each.stat().st_size, each.stat().st_mtime_ns)
-        for each in Method.named(name).files()
-        if each.is_file()
-    ]
-    deciding = job.provenance | {"code": code, "start": _digest_of(start)}
-    key = digest([paths["domain"], paths["measurements"]], deciding)
-    if (picture := read_shot(kept, key)) is not None:
-        log.info("carrying on from the picture that %s has made", name)
-        return team.sum(picture), float(read_provenance(kept)["seconds"])
-    log.info("running %s", name)
-    data, started = read_measurements(paths["measurements"]), time.monotonic()
-    picture = picture_by(
-        name, case_of(paths["domain"], data, material_of(job.settings), start), domain
-    )
-    seconds = round(time.monotonic() - started, 2)
-    log.info("it took %s", show_duration(seconds))
-    write_shot(kept, {"seconds": seconds}, key, picture)
-    return team.sum(picture), seconds
-
-
-def _digest_of(picture: np.ndarray | None) -> str:
-    return "" if picture is None else hashlib.sha256(np.ascontiguousarray(picture).data).hexdigest()
 
 
 class _Kept:

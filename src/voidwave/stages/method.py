@@ -1,10 +1,13 @@
 """Running a user's method in place of our recipe."""
 
+import logging
 import os
 import sys
 import textwrap
+import time
 import traceback
-from contextlib import chdir
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,14 +17,51 @@ import numpy as np
 from voidwave.config.method import Method
 from voidwave.errors import InputError
 from voidwave.inversion.pictures import picture_of
-from voidwave.stages.case import LoadedCase
+from voidwave.job import Job
+from voidwave.optimize.progress import show_duration
+from voidwave.signals.material import material_of
+from voidwave.stages.case import LoadedCase, case_of
+from voidwave.stages.start import digest_of
+from voidwave.store.hdf5 import digest, read_provenance
+from voidwave.store.measurements import read_measurements, read_shot, write_shot
 from voidwave.store.specimen import Domain
+
+log = logging.getLogger(__name__)
 
 MODULE = "voidwave_method"
 """The name that its file runs under. Its own might be that of a module which is in use."""
 
 
-def picture_by(name: str, case: LoadedCase, domain: Domain) -> np.ndarray:
+@contextmanager
+def method_run(
+    job: Job, domain: Domain, start: np.ndarray | None
+) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield its picture to every rank, and its seconds to the first, which runs it.
+
+    The picture is kept until the block has ended well, so that a stop within it loses nothing.
+    """
+    name, paths, team = str(job.settings.inversion.method), job.paths, job.workers.team
+    if team.rank:
+        yield team.sum(np.zeros(domain.frame.grid.shape, np.float32)), 0.0
+        return
+    files = (each.stat() for each in Method.named(name).files() if each.is_file())
+    own = {"code": [(each.st_size, each.st_mtime_ns) for each in files], "start": digest_of(start)}
+    key = digest([paths["domain"], paths["measurements"]], job.provenance | own)
+    if (picture := read_shot(kept := paths["checkpoints"] / "method.h5", key)) is None:
+        log.info("running %s", name)
+        data, started = read_measurements(paths["measurements"]), time.monotonic()
+        case = case_of(paths["domain"], data, material_of(job.settings), start)
+        picture, seconds = _picture_by(name, case, domain), time.monotonic() - started
+        log.info("it took %s", show_duration(seconds))
+        write_shot(kept, {"seconds": round(seconds, 2)}, key, picture)
+        del data, case
+    else:
+        log.info("carrying on from the picture that %s has made", name)
+    yield team.sum(picture), float(read_provenance(kept)["seconds"])
+    kept.unlink()
+
+
+def _picture_by(name: str, case: LoadedCase, domain: Domain) -> np.ndarray:
     method = Method.named(name)
     method.check()
     source, here = method.source(), os.getpid()

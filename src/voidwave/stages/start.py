@@ -1,5 +1,7 @@
 """The picture that `inversion.start` names."""
 
+import hashlib
+
 import numpy as np
 
 from voidwave.config.text import located
@@ -30,3 +32,8 @@ def read_start(given: str, domain: Domain) -> np.ndarray:
             return start_of(numbers_of(raw[:], name), theirs, domain, name)
         except ValueError as error:
             raise InputError(str(error)) from None
+
+
+def digest_of(start: np.ndarray | None) -> str:
+    """Return what a start adds to the key of all that is kept."""
+    return "" if start is None else hashlib.sha256(np.ascontiguousarray(start).data).hexdigest()
