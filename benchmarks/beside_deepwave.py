@@ -6,7 +6,6 @@ cheaper equation, with no density. Each way has a process of its own, and the me
 process gains.
 """
 
-import math
 import tempfile
 import time
 from pathlib import Path
@@ -134,8 +133,8 @@ def main():
     for way, own in results.items():
         own["off"] = np.linalg.norm(gradients[way] - exact) / np.linalg.norm(exact)
         print(
-            f"{way:>28}: {own['seconds']:5.2f} s on {own['cores']:.1f} cores, {own['bytes'] / 1e6:6.0f} MB or "
-            f"{own['bytes'] / math.prod(SHAPE):5.0f} bytes a cell; {own['off']:.1e} off our exact"
+            f"{way:>28}: {own['seconds']:5.2f} s on {own['cores']:.1f} cores, "
+            f"{own['bytes'] / 1e6:6.0f} MB; {own['off']:.1e} off our exact gradient"
         )
     target("the two exact gradients differ by", results["Deepwave, every step"]["off"], most=0.01)
     for label, ours, theirs in [
