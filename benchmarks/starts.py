@@ -2,7 +2,7 @@
 
     python benchmarks/starts.py [cement] [sparse] [laboratory] [few]
 
-About a quarter of an hour on 2 cores. The generated specimens played no part in tuning.
+About a quarter of an hour on 2 cores. The generated specimens and flaws played no part in tuning.
 """
 
 import math

@@ -77,7 +77,7 @@ def inverted(
     climb = Climb(recipe, outset, budget, level_for, corrector, runner)
     if own.start is not None:
         solid = solid_of(own.start, domain, cut_cells=recipe.cut_cells)
-        climb = replace(climb, start=solid, cells=np.count_nonzero(domain.inside[...]))
+        climb = replace(climb, start=solid, cells=int(domain.inside[...].sum()))
     told: dict[str, Any] = {"recipe": settings.recipe, "budget": budget}
     if inspection.weighs_voids:
         samples = samples_in(data)
