@@ -52,7 +52,7 @@ def test_true_ends_the_run_with_the_picture_as_it_is(invert, cold):
 
 def test_on_a_coarser_grid_all_parts_still_work_on_the_users(part):  # noqa: F811
     """At 44 cells per wavelength, the first phase has cells three times as large."""
-    grid, shapes = vw.Grid((120, 150), 0.8e-3 / 3), set()
+    grid, shapes, seen = vw.Grid((120, 150), 0.8e-3 / 3), set(), {}
     observed = np.repeat(part[0], 3, axis=2)
 
     def misfit(simulated, observed):
@@ -65,6 +65,7 @@ def test_on_a_coarser_grid_all_parts_still_work_on_the_users(part):  # noqa: F81
 
     def callback(state):
         shapes.add(state.gamma.shape)
+        seen["gamma"] = state.gamma
         return state.update == 40
 
     own = {"misfit": misfit, "prior": prior, "callback": callback, "grid_correction": False}
@@ -73,6 +74,7 @@ def test_on_a_coarser_grid_all_parts_still_work_on_the_users(part):  # noqa: F81
     assert len(result.history.work) == 40
     assert result.history.work[-1] < 1
     assert result.gamma[52, 82] < 0.5
+    np.testing.assert_allclose(result.gamma[30:80, 60:110], seen["gamma"][30:80, 60:110], atol=1e-6)
 
 
 def test_runs_from_their_own_results_keep_their_dice_with_a_tenth_of_the_work():

@@ -1,6 +1,7 @@
 """A run's folder in a script, and a user's method or start in the workflow."""
 
 import json
+import pickle
 import runpy
 import shutil
 import subprocess
@@ -61,7 +62,7 @@ def metrics_of(changes, stages=("invert", "evaluate")):
 
 def test_a_case_needs_no_truth_and_inverts_as_the_workflow_does(run):
     (PART / "truth.h5").unlink()
-    case = vw.load(PART)
+    case = pickle.loads(pickle.dumps(vw.load(PART)))  # as a worker process would get it
     assert case.outline.shape == case.gamma.shape == case.grid.shape
     assert case.usable.shape == case.observed.shape
     result = vw.invert(case.grid, case.survey, case.material, case.observed, case.outline, 30)
@@ -71,6 +72,13 @@ def test_a_case_needs_no_truth_and_inverts_as_the_workflow_does(run):
     assert vw.load(str(PART)).gamma is None
     with pytest.raises(FileNotFoundError, match=r"no substructure's folder.*1-1"):
         vw.load("results/tiny")
+
+
+def test_a_picture_of_earlier_signals_is_no_part_of_a_case(run, caplog):
+    tiny_run(CYLINDER | {"material.wave_speed": 5000})
+    case = vw.load(PART)
+    assert (case.gamma, case.material.wave_speed) == (None, 5000)
+    assert "inversion.h5 is of other signals" in caplog.text
 
 
 def test_any_picture_is_scored_as_evaluate_does(run):
@@ -171,17 +179,20 @@ def test_a_stop_while_its_picture_is_assessed_does_not_run_a_method_again(run, m
 
 
 def test_a_job_is_out_of_date_once_its_method_or_what_that_imports_is_edited(run):
-    Path("mine.py").write_text("import numpy\nfrom helper import f")
+    Path("mine.py").write_text("import numpy\nfrom lib import tools\nfrom helper import f")
     Path("helper.py").write_text(CUBE + "    return g")
-    Path("unused.py").write_text("")
+    Path("lib").mkdir()
+    Path("lib/tools.py").write_text("from .deep import thing")
+    for name in ("unused.py", "lib/deep.py"):
+        Path(name).write_text("")
 
     def receipt(changes=None):
         return receipts.wanted(Case(prepared(OWN | (changes or {}))).call("invert", "1/1"))
 
-    for name, matters in (("unused.py", False), ("helper.py", True), ("mine.py", True)):
+    for name in ("unused.py", "helper.py", "lib/deep.py", "mine.py"):
         before = receipt()
         Path(name).write_text(Path(name).read_text() + "\n")
-        assert (receipt() != before) == matters
+        assert (receipt() != before) == (name != "unused.py")
     assert receipt({"inversion.iterations": 7}) == receipt()
 
 
@@ -234,6 +245,18 @@ def stopping_at(evaluate, updates):
         return evaluate(descent, progress)
 
     return stopping
+
+
+@pytest.mark.slow
+def test_a_method_can_start_processes_of_its_own(run):
+    Path("mine.py").write_text(
+        "import multiprocessing\n"
+        "def same(outline): return outline\n"
+        "def f(case):\n"
+        "    with multiprocessing.get_context('spawn').Pool(1) as pool:\n"
+        "        return pool.apply_async(same, [case.outline]).get(60)\n"
+    )
+    assert "it took" in voidwave("invert", write_config(OWN))
 
 
 @pytest.mark.slow

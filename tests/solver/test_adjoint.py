@@ -23,6 +23,8 @@ def test_the_adjoint_is_the_transpose_of_finite_differences(material, shape):
     single = vw.Solver(grid, survey, material, "cpu")
     for scale in (1e-10, 1, 1e30):
         assert relative(single.adjoint(gamma, scale * cotangent), scale * gradient) < 1e-4
+    lopsided, one = (cotangent * [[[size]], [[1]]] for size in (1e-40, 0))
+    assert relative(single.adjoint(gamma, lopsided), solver.adjoint(gamma, one)) < 1e-4
     assert not single.adjoint(gamma, 0 * cotangent).any()
 
 

@@ -36,7 +36,7 @@ from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling, Elastic
 from voidwave.solver.solver import ShotMisfit, cost_and_slope
 from voidwave.solver.survey import Survey, centre_frequency
-from voidwave.stages.case import BEHIND
+from voidwave.stages.case import StoredSurvey
 from voidwave.store.measurements import Measurements
 from voidwave.store.specimen import FULL_CELL, Domain, FinerOutline, Frame, quantised, read_domain
 from voidwave.traces.band import MOST_PERIODS
@@ -182,7 +182,9 @@ def invert(
     for name, function in (("misfit", misfit), ("prior", prior), ("callback", callback)):
         if function is not None and not callable(function):
             raise TypeError(f"{name} must be a function, not {type(function).__name__}")
-    domain_file, stored = BEHIND.get(survey, (None, None))
+    domain_file, stored = None, None
+    if isinstance(survey, StoredSurvey):
+        domain_file, stored = survey._domain, survey._data
     if fit is UNASKED and stored:
         fit = None
     fit = fit if baseline is None else ALL_FOUR
@@ -199,18 +201,19 @@ def invert(
             "evaluation.threshold": threshold,
         }
     )
-    _check(grid, survey, material, bool(settings.inversion.fit or misfit))
+    _check(grid, survey, material, bool(settings.inversion.fit) or misfit is not None)
     data, xp = _measurements(survey, observed, "observed"), namespace(observed)
     if stored:
-        data = replace(stored, traces=data.traces, recorded=data.recorded, baseline=None)
+        data = replace(stored, traces=data.traces, recorded=data.recorded)
     if baseline is not None:
         data = _with_baseline(data, _measurements(survey, baseline, "baseline"))
     with _domain_of(grid, outline, domain_file) as domain:
-        own = Own(
-            None if start is None else _start(start, domain),
-            misfit and OwnMisfit(_slope_of(misfit, "misfit", xp), survey.dt, survey.steps),
-            prior and OwnPrior(1.0, _slope_of(prior, "prior", xp), grid.shape),
-        )
+        own = Own(None if start is None else _start(start, domain))
+        if misfit is not None:
+            slope = _slope_of(misfit, "misfit", xp)
+            own = replace(own, misfit=OwnMisfit(slope, survey.dt, survey.steps))
+        if prior is not None:
+            own = replace(own, prior=OwnPrior(1.0, _slope_of(prior, "prior", xp), grid.shape))
         workers = Workers(settings.solver, open_backend(settings.solver.backend))
         runner = _Shown(progress, callback, domain, xp)
         result = inverted(settings.inversion, domain, data, material, workers, runner, own)
@@ -277,7 +280,7 @@ class _Shown:
         return compute()
 
     def watch(self, moment: Moment) -> bool:
-        if not self.callback:
+        if self.callback is None:
             return False
         gamma = gamma_of(moment.solid(), self.domain, slice(None), cut_cells=True)
         state = State(moment.update, moment.misfit, moment.work, moved(gamma, self.xp))

@@ -1,6 +1,7 @@
 """A run's folder as scripts see it: its cases, and the scores of any picture of them."""
 
 import json
+import logging
 import os
 import re
 import tempfile
@@ -27,10 +28,13 @@ from voidwave.solver.arrays import Array
 from voidwave.solver.backends import open_backend
 from voidwave.stages.case import LoadedCase, case_of
 from voidwave.stages.invert import assess
-from voidwave.store.hdf5 import read_provenance, reading
+from voidwave.store.hdf5 import digest, read_provenance, reading
+from voidwave.store.inversion import read_inversion
 from voidwave.store.measurements import read_measurements
 from voidwave.store.results import read_metrics
 from voidwave.store.specimen import read_domain
+
+log = logging.getLogger(__name__)
 
 INPUTS = ("scan", "capture", "domain", "truth", "measurements", "inversion", "fits")
 
@@ -66,7 +70,7 @@ def score(case: LoadedCase, gamma: Array, *, threshold: float | None = None) -> 
     gamma
         Of the grid's shape: 1 is solid, and 0 is void. It may have the outline in it or not.
     threshold
-        A cell is void below this gamma. By default, that of the case's run.
+        A cell is void below this gamma. By default, that of the case's ``metrics.json``, or 0.5.
     """
     if not isinstance(case, LoadedCase):
         raise TypeError(f"case must be what voidwave.load returns, not {type(case).__name__}")
@@ -161,6 +165,12 @@ def _files_of(folder: Path) -> dict[str, Path]:
     files = {role: path for role, path in files.items() if path.is_file()}
     for role in (role for role in ("domain", "measurements") if role not in files):
         raise FileNotFoundError(f"{folder}: {_why_lacking(folder, role)}")
+    if "inversion" in files:
+        with read_inversion(files["inversion"]) as (_, history):
+            inputs = history.facts.inputs
+        if inputs != digest([files["domain"], files["measurements"]], {}):
+            log.warning("%s is of other signals than today's, and is left out.", files["inversion"])
+            del files["inversion"]
     return files
 
 
@@ -171,6 +181,8 @@ def _why_lacking(folder: Path, role: str) -> str:
         return f"is no substructure's folder. Name one, such as {others[0]}."
     if not folder.is_dir():
         return "there is no such folder. Name a substructure's, such as results/cement/1-4."
+    if _is_variant(folder) and not (_root_of(folder) / ".jobs").is_dir():
+        return f"shares its {role}.h5 with another variant. Copy the whole run, with its .jobs."
     if (folder / "capture.h5").exists():
         return "this capture was not inverted, so it has no grid."
     return f"has no {role}.h5. `voidwave run` makes it."

@@ -1,10 +1,10 @@
 """A user's method as a config names it, `file.py:function`. Nothing here runs its code."""
 
+import ast
 import re
 import symtable
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
-from modulefinder import ModuleFinder
 from pathlib import Path
 from typing import Any
 
@@ -66,8 +66,27 @@ class Method:
 
     def files(self) -> list[Path]:
         """Return its file, and those beside it that it imports."""
-        finder = ModuleFinder([str(self.file.parent)])
-        with suppress(Exception):  # whatever is wrong with them, running it will say
-            finder.run_script(str(self.file))
-        found = (getattr(each, "__file__", None) for each in finder.modules.values())
-        return sorted({self.file, *map(Path, filter(None, found))})
+        found = [self.file]
+        for file in found:  # which grows
+            for stem in _imported_by(file, self.file.parent):
+                own = (stem.with_name(f"{stem.name}.py"), stem / "__init__.py")
+                found += (each for each in own if each not in found and each.is_file())
+        return sorted(found)
+
+
+def _imported_by(file: Path, root: Path) -> Iterator[Path]:
+    """Yield where each module that a file imports would lie under `root`, with no suffix."""
+    try:
+        tree = ast.parse(file.read_bytes())
+    except (OSError, SyntaxError, ValueError):  # running it will say what is wrong
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            folder, names = root, [each.name for each in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.level <= len(file.parents):
+            folder = file.parents[node.level - 1] if node.level else root
+            names = [f"{node.module or ''}.{each.name}".lstrip(".") for each in node.names]
+        else:
+            continue
+        for parts in (name.split(".") for name in names):
+            yield from (folder.joinpath(*parts[: n + 1]) for n in range(len(parts)))

@@ -242,7 +242,9 @@ class Climb:
         carries_on = self.ran and level.phase.free != "all"
         solid = to_host(before.arrays["solid"]) if carries_on else None
         before.arrays.clear()
-        if solid is not None and not level.phase.sows:
+        if solid is not None and level.phase.free == "none":  # a script has stopped the run
+            solid = laid_on(enlarged(solid, self.ran[-1].phase.coarser, grid.shape), grid, level)
+        elif solid is not None and level.phase.free == "voids":
             solid = refined(solid, self.ran[-1].phase.grid(grid), level)
         elif solid is None and self.start is not None:
             solid = laid_on(self.start, grid, level)

@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -137,8 +137,8 @@ class Solver:
             shot ``(sensor, step)`` at a time, perhaps twice, and the costs are added up.
         """
         problem, observed = self._problem, self._like_traces("observed", observed)
-        if misfit:
-            return self._gradient_of(misfit, gamma, observed, method)
+        if misfit is not None:
+            return self._gradient_of(misfit, gamma, observed, method, range(len(observed)))
         shots = self._shots(observed)
         result = differentiate(problem, _array(gamma), shots, method, scale=problem.field_unit**2)
         return result.cost, moved(result.gradient, namespace(gamma))
@@ -159,9 +159,11 @@ class Solver:
             within the wavelet's band, such as a residual. For white noise it is a quarter off.
         """
         cotangent = self._like_traces("cotangent", cotangent)
-        if not math.isfinite(float(abs(cotangent).max())):
+        sizes = np.array([float(abs(shot).max()) for shot in cotangent])
+        if not np.isfinite(sizes).all():
             raise ValueError("cotangent holds NaN or infinity")
-        return self._gradient_of(lambda _, own: (0.0, own), gamma, cotangent, method)[1]
+        order = np.argsort(-sizes, kind="stable").tolist()  # the first shot sets the scale of all
+        return self._gradient_of(lambda _, own: (0.0, own), gamma, cotangent, method, order)[1]
 
     def snapshots(self, gamma: Array, source: int = 0, every: int = 20) -> Array:
         """Return the wave of one shot, ``(frame, *cells)``; frame ``k`` is at ``k * every * dt``.
@@ -203,7 +205,7 @@ class Solver:
         return frames
 
     def _gradient_of(
-        self, misfit: ShotMisfit, gamma: Array, observed: Array, method: str
+        self, misfit: ShotMisfit, gamma: Array, observed: Array, method: str, order: Iterable[int]
     ) -> tuple[float, Array]:
         unit, size = self._problem.field_unit, 0.0
 
@@ -217,8 +219,8 @@ class Solver:
             scaled = moved(derivative.T / (size or 1), namespace(traces))
             return cost, scaled.astype(traces.dtype)
 
-        rows = zip(np.eye(len(observed)), observed, strict=True)
-        shots = (TraceShot(strengths, partial(cost_of, own)) for strengths, own in rows)
+        rows = np.eye(len(observed))
+        shots = (TraceShot(rows[shot], partial(cost_of, observed[shot])) for shot in order)
         result = differentiate(self._problem, _array(gamma), shots, method)
         for slab in slabs(result.gradient.shape):
             result.gradient[slab] = result.gradient[slab].astype(np.float64) * (size * unit)

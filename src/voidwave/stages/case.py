@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -55,9 +54,17 @@ class LoadedCase:
         return f"<case of {cells} cells: {shots} shot(s), {sensors} sensor(s), {steps} steps>"
 
 
-BEHIND: "WeakKeyDictionary[Survey, tuple[Path, Measurements]]" = WeakKeyDictionary()
-"""For each case's survey, its domain.h5 and its signals. They hold what the arrays cannot: the
-finer outline, the cells that are known to be solid, the band, the gate and the mutes."""
+@dataclass(frozen=True, eq=False)
+class StoredSurvey(Survey):
+    """A case's survey, which tells `invert` of what the case's arrays cannot hold.
+
+    A copy or a pickle keeps that. One with other values, as `dataclasses.replace` makes, does not.
+    """
+
+    _domain: Path | None = field(default=None, init=False, repr=False)
+    """It has the finer outline, and the cells that are known to be solid."""
+    _data: Measurements | None = field(default=None, init=False, repr=False)
+    """For the band, the gate and the mutes. It has no traces."""
 
 
 def case_of(
@@ -71,8 +78,9 @@ def case_of(
     usable = data.recorded[..., None] & (times >= data.gate[0]) & (times <= data.gate[1])
     if data.masked is not None:
         usable &= ~data.masked
-    survey = replace(survey)  # a key that its own value holds would never be let go
-    BEHIND[survey] = domain_file.absolute(), data
+    survey = StoredSurvey(**vars(survey))
+    object.__setattr__(survey, "_domain", domain_file.absolute())
+    object.__setattr__(survey, "_data", replace(data, traces=np.zeros(0), baseline=None))
     return LoadedCase(
         grid=frame.grid,
         survey=survey,

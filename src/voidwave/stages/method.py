@@ -28,9 +28,6 @@ from voidwave.store.specimen import Domain
 
 log = logging.getLogger(__name__)
 
-MODULE = "voidwave_method"
-"""The name that its file runs under. Its own might be that of a module which is in use."""
-
 
 @contextmanager
 def method_run(
@@ -79,7 +76,9 @@ def _picture_by(name: str, case: LoadedCase, domain: Domain) -> np.ndarray:
 
 
 def _function_in(source: bytes, method: Method) -> Any:
-    module = sys.modules[MODULE] = ModuleType(MODULE)
+    # Under its own name, the processes that it starts can import it. That may be taken.
+    name = "voidwave_method" if method.file.stem in sys.modules else method.file.stem
+    module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(method.file.absolute())
     sys.path.insert(0, str(method.file.absolute().parent))  # as for a script
     exec(compile(source, module.__file__, "exec", dont_inherit=True), vars(module))
