@@ -174,7 +174,7 @@ def test_the_recipes_pull_can_be_given_as_a_prior(invert, cold):
     [
         ({"start": np.ones((50, 40))}, ValueError, r"start has shape \(50, 40\)"),
         ({"start": np.full((40, 50), np.nan)}, ValueError, "start holds NaN"),
-        ({"start": "inversion.h5"}, ValueError, "start must be gamma, an array"),
+        ({"start": "inversion.h5"}, ValueError, "start must be an array"),
         ({"prior": 0.1}, TypeError, "prior must be a function"),
         ({"prior": lambda gamma: gamma}, ValueError, "prior must return the cost and its"),
         ({"prior": lambda gamma: (0, gamma[0])}, ValueError, r"prior returned .* shape \(50,\)"),

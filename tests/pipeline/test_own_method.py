@@ -74,6 +74,20 @@ def test_a_case_needs_no_truth_and_inverts_as_the_workflow_does(run):
         vw.load("results/tiny")
 
 
+@pytest.mark.parametrize("edge", [2, 4])
+def test_a_void_that_the_signals_never_asked_for_is_unconfirmed(run, edge, caplog):
+    case = vw.load(PART)
+    picture = case.gamma.copy()
+    picture[3 : 3 + edge, 8 : 8 + edge, 3 : 3 + edge] = 0
+    scores = vw.score(case, picture)
+    assert (scores["found"], scores["false_alarms"], scores["unconfirmed"]) == (1, 0, 1)
+    arrays = case.grid, case.survey, case.material, case.observed, case.outline
+    result = vw.invert(*arrays, 1, start=picture)
+    assert all(void["x_mm"] > 8 for void in result.voids)
+    assert vw.score(case, 1 - case.gamma)["trust"] == "poor"
+    assert "is this 1 - gamma?" in caplog.text
+
+
 def test_a_picture_of_earlier_signals_is_no_part_of_a_case(run, caplog):
     tiny_run(CYLINDER | {"material.wave_speed": 5000})
     case = vw.load(PART)
@@ -131,7 +145,7 @@ def test_a_methods_picture_is_assessed_and_reported_like_any_other(run):
         ("import voidwave\ndef f(case): voidwave.score(case, case.outline)", "cannot score the"),
         ("def f(case): return case.outline[0]", r"mine.py:f has shape \(16, 16\), and must"),
         (CUBE + "    g[1, 2, 3] = np.nan; return g", r"mine.py:f holds NaN .* at \(1, 2, 3\)"),
-        ("def f(case): pass", "mine.py:f must be gamma, an array of numbers, not None"),
+        ("def f(case): pass", "mine.py:f must be an array of numbers, not None"),
         ("def f(case): raise SystemExit(0)", "failed with SystemExit"),
         ("def g(): 1 / 0\ndef f(case): g()", r'(?s)ZeroDivisionError.*mine.py", line 2.*line 1'),
         ("import absent\ndef f(case): pass", "No module named 'absent'"),
@@ -217,9 +231,10 @@ def test_a_stopped_run_leaves_its_picture_and_ends_with_the_same_film(run, monke
     settings, whole = prepared(CYLINDER), dataset("inversion.h5", "film/frames")
     updates = dataset("inversion.h5", "film/updates")
     assert (updates[0], updates[-1]) == (0, run["updates"])
-    assert not whole[0].any()
+    assert np.nanmax(whole[0]) == 0
+    assert np.isnan(whole[0][-1, -1])  # beside the cylinder
     side = whole[-1][: len(dataset("inversion.h5"))]
-    darkest = np.unravel_index(side.argmax(), side.shape)
+    darkest = np.unravel_index(np.nanargmax(side), side.shape)
     assert dataset("truth.h5")[darkest[0], 4:12, darkest[1]].min() < 0.5
     assert not (PART / "current.png").exists()
 

@@ -42,7 +42,7 @@ INPUTS = ("scan", "capture", "domain", "truth", "measurements", "inversion", "fi
 def load(folder: str | os.PathLike[str]) -> LoadedCase:
     """Open the folder of a substructure, such as ``results/cement/1-4``.
 
-    It must have been run as far as ``voidwave measure``. The case has `grid`, `survey`, `material`,
+    It needs its signals, but no inversion. The case has `grid`, `survey`, `material`,
     `observed` and `outline`, which `invert` takes, and `gamma` if it was inverted. It has no truth.
     """
     folder = Path(folder).expanduser().resolve()
@@ -60,7 +60,7 @@ def score(case: LoadedCase, gamma: Array, *, threshold: float | None = None) -> 
     """Assess any picture of a case, and return what ``metrics.json`` would hold for it.
 
     This alone reads the truth, if there is one. It simulates the picture, to learn which of its
-    voids the signals bear out: that takes about as long as five gradients. The first call may
+    voids the signals bear out: that takes about as long as seven gradients. The first call may
     also have to work out the grid's correction, which is kept for the next.
 
     Parameters

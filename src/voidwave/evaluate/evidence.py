@@ -22,6 +22,8 @@ ONE_ECHO = 1 / 3
 """Of a wavelength: the edge of a piece of the part within which voids have much the same echo."""
 NEARLY_ALL = 0.99
 """Of a part. The very worst of its places would be the worse, the more places it has."""
+MOST_SPILL = 3
+"""The factor by which the energy of a void's echo may differ from what its size suggests."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def weighed(voids: Voids, gamma: Cleaned, frame: Frame, maps: Sensitivity, facts
     blocks = tuple(((places - 1e3 * np.array(frame.origin)) / cell // maps.edge).astype(int).T)
     volumes = _volumes(voids.regions, gamma)
     heard = volumes * _form_factor(sizes / cell, maps.wavelength)
+    if maps.overlaps is not None:
+        heard *= _borne_out(voids.regions, gamma, maps, heard, maps.echo[blocks])
 
     errors = _standard_errors(maps, blocks, volumes, heard, samples)
     evidence = heard / errors[blocks]
@@ -70,6 +74,24 @@ def weighed(voids: Voids, gamma: Cleaned, frame: Frame, maps: Sensitivity, facts
     }
     others = [row | {"verdict": "unconfirmed"} for row in rows[count:]]
     return Weighed(voids.regions.reordered(order), rows[:count], others, metrics)
+
+
+def _borne_out(
+    regions: Components, gamma: Cleaned, maps: Sensitivity, heard: np.ndarray, echo: np.ndarray
+) -> np.ndarray:
+    """Return the factor on each void's evidence, where the picture was not fitted to the signals.
+
+    If a share q of a void's echo is in what is left, the signals lack that much of it. From a half
+    on, the fit is better without the void. Up to a quarter is what chance gives a fitted one.
+    """
+    assert maps.overlaps is not None
+    lacking, energy = (_volumes(regions, gamma, each, maps.edge) for each in maps.overlaps)
+    # Louder neighbours spill into an echo's energy. A void's size bounds it, but a large one's
+    # volume says too much.
+    small = np.minimum(heard, (maps.wavelength / 5) ** len(gamma.shape))
+    least, most = (2 * np.square(each * echo) for each in (small, heard))
+    share = lacking / np.maximum(np.clip(energy, least / MOST_SPILL, most * MOST_SPILL), 1e-30)
+    return np.asarray(np.sqrt(np.clip(2 - 4 * share, 0, 1)))
 
 
 def _standard_errors(
@@ -96,15 +118,24 @@ def _standard_errors(
     return np.asarray(errors)
 
 
-def _volumes(regions: Components, gamma: Cleaned) -> np.ndarray:
-    """Return the solid that each void lacks, with the part-empty cells that touch it."""
+def _volumes(
+    regions: Components, gamma: Cleaned, weights: np.ndarray | None = None, edge: int = 1
+) -> np.ndarray:
+    """Return the solid that each void lacks, with the part-empty cells that touch it.
+
+    A cell counts by the `weights` of its block, which has an `edge` of so many cells.
+    """
     pieces, volumes = list(slabs(gamma.shape)), np.zeros(len(regions) + 1)
     upcoming = regions[pieces[0]]
     below = nothing = np.zeros_like(upcoming[:1])
     for slab, following in zip_longest(pieces, pieces[1:]):
         labels, upcoming = upcoming, regions[following] if following else nothing
         grown = ndimage.maximum_filter(np.concatenate([below, labels, upcoming[:1]]), 3)[1:-1]
-        volumes += np.bincount(grown.ravel(), 1 - gamma.enclosed(slab).ravel(), len(volumes))
+        lacking = 1 - gamma.enclosed(slab)
+        if weights is not None:
+            cells = [np.arange(gamma.shape[0])[slab], *map(np.arange, gamma.shape[1:])]
+            lacking = lacking * weights[np.ix_(*(each // edge for each in cells))]
+        volumes += np.bincount(grown.ravel(), lacking.ravel(), len(volumes))
         below = labels[-1:]
     return volumes[1:]
 

@@ -166,8 +166,6 @@ def likely_causes(metrics: Metrics) -> list[str]:
         causes.append(f"{len(fit.odd_sensors)} sensors that are swapped, misplaced or loose")
     if metrics.recipe.startswith("paper"):
         causes.append("inversion.recipe, which has no correction for the grid's error")
-    if metrics.recipe == "own":
-        causes.append("the method that made this picture")
     if not causes and metrics.porosity > 0.03:
         causes.append("so many voids that echoes of echoes swamp the first ones")
     return causes
@@ -181,6 +179,7 @@ def verdict(
         return ""
     lead = "Do not believe this picture" if metrics.trust == "poor" else "Doubt this picture"
     told, likely = f"{lead}: the fit is {metrics.trust}. {why(metrics)}.", causes(metrics)
+    likely = ["the method that made this picture"] * (metrics.recipe == "own") + likely
     return told + (
         f" Likely causes: {'; '.join(likely)}." if likely else " No one cause stands out."
     )

@@ -1,6 +1,7 @@
 """The frames of a film of the picture as it forms. `store/inversion.py` says what they hold."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,20 +33,29 @@ def reduction_of(users: Grid) -> int:
 
 def frame_of(solid: Array, level: Level, users: Grid) -> np.ndarray:
     """Every rank takes part, and gets the same."""
-    problem, coarser = level.problem, level.phase.coarser
-    shape, first = problem.grid.shape, problem.slab.owned.start
+    coarser, is_section = level.phase.coarser, users.ndim == 2
+
+    def void(slab: slice) -> Array:
+        lacking = 1 - solid[slab]
+        # Squared, or the haze along a line would outweigh a void.
+        return lacking if is_section else lacking * lacking * coarser
+
+    sizes = [(users.shape[0], users.shape[-1]), users.shape[1:]]
+    matter = _views(lambda slab: level.outline[slab] > 0, level)
+    views = (np.where(m, each, np.nan) for m, each in zip(matter, _views(void, level), strict=True))
+    whole = (enlarged(view, coarser, size) for view, size in zip(views, sizes, strict=False))
+    return np.vstack([block_mean(each, reduction_of(users)) for each in whole]).astype(np.float16)
+
+
+def _views(planes: Callable[[slice], Array], level: Level) -> list[np.ndarray]:
+    """Return a section as it is, or a volume's sums along its second axis and along its first."""
+    problem, shape, first = level.problem, level.problem.grid.shape, level.problem.slab.owned.start
     side, top = np.zeros((shape[0], shape[-1])), np.zeros(shape[1:])
     for slab in slabs(problem.shape):
-        void, rows = 1 - solid[slab], slice(first + slab.start, first + slab.stop)
-        if len(shape) == 2:
-            side[rows] = to_host(void)
-            continue
-        void = void * void * coarser  # squared, or the haze along a line would outweigh a void
-        side[rows] = to_host(void.sum(axis=1))
-        top += to_host(void.sum(axis=0))
-    sized = [((users.shape[0], users.shape[-1]), side), (users.shape[1:], top)][: len(shape) - 1]
-    whole = (enlarged(problem.team.sum(view), coarser, size) for size, view in sized)
-    return np.vstack([block_mean(each, reduction_of(users)) for each in whole]).astype(np.float16)
+        values, rows = planes(slab), slice(first + slab.start, first + slab.stop)
+        side[rows] = to_host(values if len(shape) == 2 else values.sum(axis=1))
+        top += to_host(values.sum(axis=0))
+    return [problem.team.sum(each) for each in (side, top)[: len(shape) - 1]]
 
 
 @dataclass

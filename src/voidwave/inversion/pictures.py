@@ -49,7 +49,7 @@ def numbers_of(picture: Any, name: str) -> np.ndarray:
     except (TypeError, ValueError):
         values = np.array(None)
     if values.dtype.kind not in "fiub" or not values.ndim or not values.size:
-        raise ValueError(f"{name} must be gamma, an array of numbers, not {_kind(picture)}")
+        raise ValueError(f"{name} must be an array of numbers, not {_kind(picture)}")
     lacking = ~np.isfinite(values) | np.ma.getmaskarray(picture if np.ma.isMA(picture) else values)
     if lacking.any():
         raise ValueError(
@@ -84,6 +84,11 @@ def picture_of(picture: Any, domain: Domain, name: str) -> np.ndarray:
     if cut.any() and np.median((1 - gamma[cut]) * FULL_CELL / lacks[cut]) > 0.5:
         np.minimum(gamma + lacks / np.float32(FULL_CELL), 1, out=gamma)
     gamma[~inside] = VOID
+    if (empty := float(np.mean(gamma[inside] < 0.5))) > 0.5:
+        log.warning(
+            "%s makes %.0f%% of the part void. Gamma is 1 in solid: is this 1 - gamma?",
+            *(name, 100 * empty),
+        )
     return gamma
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from voidwave.inversion.assessment import assess
 from voidwave.inversion.climb import Climb
 from voidwave.inversion.pictures import gamma_of
+from voidwave.inversion.priors import OwnPrior
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.sensitivity import sensitivity_of, shots_for
 from voidwave.optimize.progress import show_duration
@@ -58,7 +59,9 @@ def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstructi
         shots = descent.observed.sources  # a picture from elsewhere has no work to go by
         if climb.start is None:
             shots = shots_for(work, shots)
-        sensitivity, echoes = sensitivity_of(descent, progress, shots)
+        has_prior = any(isinstance(each, OwnPrior) for each in descent.pace.priors)
+        is_fitted = climb.start is None and not has_prior
+        sensitivity, echoes = sensitivity_of(descent, progress, shots, is_fitted=is_fitted)
         took = show_duration(time.monotonic() - started)
         log.info("the evidence for the voids, from %d shot(s), took %s", shots, took)
     simulated = level.simulated(level.gamma(progress), float(instrument.pressure))
@@ -92,6 +95,7 @@ def reconstruct(climb: Climb, shown: int, *, weighs_voids: bool) -> Reconstructi
         echoes=echoes,
         older_rule=None,
         method=None,
+        method_checksum=None,
     )
     costs, work_done = np.array(whole.costs), np.array(whole.work)
     uncompared = climb.outset.steps - level.phase.steps

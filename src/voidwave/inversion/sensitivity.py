@@ -5,6 +5,9 @@ parabola in a small void's volume. Its slope is the gradient, and its curvature 
 the gradient that white noise gives. So the gradient of what is left unexplained, away from the
 voids, is the size of the voids that this alone would make: their standard error. That holds for
 noise and for the model's errors alike, since it takes what is left as it is.
+
+That needs a picture at the misfit's minimum. One from elsewhere may hold a void that the signals
+never asked for, so it is also asked how much of each void's echo is in what is left.
 """
 
 import math
@@ -36,8 +39,10 @@ def shots_for(work: float, sources: int) -> int:
     return min(sources, max(1, int(MOST_WORK * work * sources / WORK_OF_A_SHOT)))
 
 
-def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Sensitivity, Echoes]:
-    """Every rank takes part, and gets the same.
+def sensitivity_of(
+    descent: Descent, progress: Progress, shots: int, *, is_fitted: bool = True
+) -> tuple[Sensitivity, Echoes]:
+    """Every rank takes part, and gets the same. If it `is_fitted`, only the signals have made it.
 
     The picture is taken as it is listed: its voids, with plain solid between them. A haze of
     part-empty cells can explain anything, and would hide how much the voids leave.
@@ -52,16 +57,46 @@ def sensitivity_of(descent: Descent, progress: Progress, shots: int) -> tuple[Se
         trial = descent.gradient(progress, numbers, probe)
         return trial.cost, spread_of(to_host(trial.gradient), counted, level)
 
-    (cost, of_residual), (_, of_noise) = spread(None), spread(white_noise)
-    sound, noise, energy = without_voids(descent, progress, numbers)
+    left, of_sound = _Residuals(), _Residuals()
+    cost, of_residual = spread(None if is_fitted else left.keeping)
+    _, of_noise = spread(white_noise)
+    keeping = None if is_fitted else of_sound.keeping
+    sound, noise, energy = without_voids(descent, progress, numbers, keeping)
     noise, cells = min(noise, cost), math.prod(level.problem.grid.shape)
     errors = filled_in(standard_errors(of_residual, of_noise, energy, level), counted, level)
     echo = filled_in(of_noise * math.sqrt(energy / 2) / cells, counted, level)
     maps = (each.astype(np.float32) for each in (errors, echo, block_shares(level.free, level)))
-    return (
-        Sensitivity(block_edge(level), level.problem.cells_per_wavelength, *maps),
-        Echoes(sound=max(sound - noise, 0), left=cost - noise),
-    )
+    result = Sensitivity(block_edge(level), level.problem.cells_per_wavelength, *maps)
+    if not is_fitted:
+        echoes = {shot: left[shot] - of_sound[shot] for shot in left}
+        result = replace(result, overlaps=_overlaps(descent, progress, numbers, [left, echoes]))
+    return result, Echoes(sound=max(sound - noise, 0), left=cost - noise)
+
+
+class _Residuals(dict[int, np.ndarray]):
+    """Those of this rank's shots."""
+
+    def keeping(self, shot: int) -> Probe:
+        return lambda residual: self.setdefault(shot, residual)
+
+
+def _overlaps(
+    descent: Descent, progress: Progress, numbers: range, traces: list[dict[int, np.ndarray]]
+) -> np.ndarray:
+    """Return the product of each set of `traces` with the echoes of a cell of void, by block.
+
+    A void's echo is the integral of the traces' derivative as it empties. The gradient with all
+    voids half empty is the midpoint rule for that, and holds for large voids too.
+    """
+    level, solid = descent.level, progress.arrays["solid"]
+    half, void = replace(progress, arrays={"solid": (1 + solid) / 2}), 1 - to_host(solid)
+    volume = np.maximum(block_shares(void, level), 1e-9) * math.prod(level.problem.grid.shape)
+
+    def overlap(own: dict[int, np.ndarray]) -> np.ndarray:
+        gradient = descent.gradient(half, numbers, lambda shot: lambda _: own[shot]).gradient
+        return np.asarray(-block_shares(void * to_host(gradient), level) / volume, np.float32)
+
+    return np.array(list(map(overlap, traces)))
 
 
 def standard_errors(
@@ -87,7 +122,10 @@ def white_noise(shot: int) -> Probe:
 
 
 def without_voids(
-    descent: Descent, progress: Progress, numbers: range
+    descent: Descent,
+    progress: Progress,
+    numbers: range,
+    probe: Callable[[int], Probe] | None = None,
 ) -> tuple[float, float, float]:
     """Return the shares of these shots that a sound part and the noise leave, and their energy."""
     level, instrument = descent.level, descent.instrument(progress)
@@ -100,8 +138,8 @@ def without_voids(
     else:
         shot = partial(np.tensordot, b=level.sound_traces, axes=1)
     cost = sum(
-        misfit().of(shot(strengths * instrument.source_gains)).unshaped_cost
-        for strengths, misfit in shots[team.rank :: team.size]
+        misfit().of(shot(firing * instrument.source_gains), probe and probe(index)).unshaped_cost
+        for index, (firing, misfit) in list(enumerate(shots))[team.rank :: team.size]
     )
     noise = sum(descent.noise_cost(strengths, instrument) for strengths, _ in shots)
     energy = descent.energy_of([strengths for strengths, _ in shots])

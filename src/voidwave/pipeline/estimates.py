@@ -275,8 +275,9 @@ def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     last, after = plans[0][-1], 0.5
     if inspection_for(settings).weighs_voids:
         work = sum(usual_work(settings, each) / each.coarser**4 for each in plans[0])
-        shots = sizes.sources if plans[0][0].from_picture else shots_for(work, sizes.sources)
-        after += WORK_OF_A_SHOT * shots / sizes.sources
+        is_given = bool(settings.inversion.method or settings.inversion.start)
+        shots = sizes.sources if is_given else shots_for(work, sizes.sources)
+        after += (WORK_OF_A_SHOT + 2 * is_given) * shots / sizes.sources
     assessing = _phase(settings, sizes, speed, last, after)
     cells, data = math.prod(sizes.shape), 4 * sizes.sources * sizes.sensors * sizes.steps
     data *= 2 if settings.measurements.baseline else 1

@@ -1,5 +1,6 @@
 """The page that compares the variants of a sweep, and pools the specimens of a campaign."""
 
+from collections import defaultdict
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,8 @@ def run(job: Job) -> None:
         runs = [(rows[index], read_table(job.files["true_voids"][index])) for index in largest]
         contenders = pooled(runs, keys)
         answer = verdict(contenders)
+        if "inversion.method" in keys and len(contenders) > 1:
+            answer += f" {_dice_of(runs, keys)}"
         if all(contender.detection.voids for contender in contenders):
             caption = f"Model-assisted probability of detection in {part}, with its 95% bound."
             figure = _detection_figure(contenders[:MOST_CURVES])
@@ -109,6 +112,15 @@ def run(job: Job) -> None:
         scored=scored,
         pictures=pictures,
     )
+
+
+def _dice_of(runs: list[tuple[dict[str, Any], Any]], keys: list[str]) -> str:
+    """Methods that find the same voids may still differ in their shapes."""
+    scores = defaultdict(list)
+    for row, _ in runs:
+        scores[label_of(row, keys).replace("inversion.method = ", "")].append(float(row["dice"]))
+    ranked = sorted(((np.mean(own), label) for label, own in scores.items()), reverse=True)
+    return f"Dice is {'; '.join(f'{dice:.2f} with {label}' for dice, label in ranked[:6])}."
 
 
 def _named(variant: Variant) -> str:

@@ -16,7 +16,7 @@ from voidwave.store.specimen import Frame
 
 WIDTH, HEIGHT, GAP, LINE = 900, 420, 16, 24
 """In pixels: the most that the views take together, the space around them, and a line of text."""
-SOLID, EMPTY = np.array([238, 240, 243]), np.array([0, 45, 95])
+SOLID, EMPTY = np.array([226, 230, 235]), np.array([0, 45, 95])
 SHADES = 31
 """From solid to void. They follow white in the palette, and also smooth the text."""
 FRAME_MS, LAST_MS = 200, 2000
@@ -43,7 +43,7 @@ def write_still(path: Path, views: np.ndarray, frame: Frame, title: str) -> None
 
 def _darkest(views: np.ndarray, frame: Frame) -> float:
     """A few cells of void are dark at the least, so that a sound part's haze stays pale."""
-    return 1.0 if frame.grid.ndim == 2 else max(3.0, 0.8 * float(views.max()))
+    return 1.0 if frame.grid.ndim == 2 else max(3.0, 0.8 * float(np.nanmax(views)))
 
 
 def _still(views: np.ndarray, frame: Frame, darkest: float, title: str) -> Image.Image:
@@ -59,7 +59,7 @@ def _still(views: np.ndarray, frame: Frame, darkest: float, title: str) -> Image
     for (up, view), height in zip(panels, heights, strict=True):
         is_depth = axes == "zx"  # a plate's z points down
         dark = np.clip(view[:: 1 if is_depth else -1].astype(np.float32) / darkest, 0, 1)
-        panel = Image.fromarray((1 + dark * (SHADES - 1)).round().astype(np.uint8))
+        panel = Image.fromarray(np.nan_to_num(1 + dark * (SHADES - 1)).round().astype(np.uint8))
         panel = panel.resize((max(1, width), max(1, height)), Image.Resampling.NEAREST)
         image.paste(panel, (GAP + up * column, 2 * LINE))
         across, along = (f"{1e3 * grid.extent[axis]:.3g} mm" for axis in (-1, up))

@@ -251,7 +251,7 @@ def _void_rows(outcome: Outcome, most: int) -> dict[str, Any]:
 def _made_by(metrics: Metrics) -> str:
     took = show_duration(metrics.seconds)
     if metrics.method:
-        return f"{metrics.method}, {took}"
+        return f"{metrics.method}, {took}; SHA-256 of its code {str(metrics.method_checksum)[:16]}…"
     return f"{metrics.recipe} recipe, work {metrics.work:.4g}, {took} on {metrics.backend}"
 
 

@@ -38,7 +38,8 @@ NOT_IN_THE_KEY = ("inversion.iterations", "solver.backend", "inversion.start", "
 NOT_IN_A_SHOT = ("inversion.", "solver.backend", "solver.gradient")
 """The shots of the grid's correction stay good when these change."""
 CURRENT, DRAWN_EVERY = "current.png", 5.0
-"""The picture of an inversion that has not finished, and the fewest seconds between two."""
+"""The picture of an inversion that has not finished, and the seconds between two. Each checkpoint
+draws one too."""
 
 
 def run(job: Job) -> None:
@@ -46,9 +47,8 @@ def run(job: Job) -> None:
     with noting() as findings, read_domain(job.paths["domain"]) as domain:
         start = read_start(settings.start, domain) if settings.start else None
         if settings.method:
-            with method_run(job, domain, start) as (picture, seconds):
-                own = Own(picture, is_finished=True)
-                _invert(job, domain, own, findings, method=settings.method, seconds=seconds)
+            with method_run(job, domain, start) as (picture, facts):
+                _invert(job, domain, Own(picture, is_finished=True), findings, **facts)
             return
         if workers.shots.size > 1 and settings.recipe == "default":
             log.info("%d encoded shot(s) in each update; inversion.batch sets that", settings.batch)
@@ -87,6 +87,7 @@ class _Kept:
     def __init__(self, job: Job, inputs: str, data: Measurements, frame: Frame) -> None:
         self._job, self._frame, team = job, frame, job.workers.team
         self._drawn_at = -DRAWN_EVERY
+        self._undrawn: tuple[np.ndarray, str] | None = None
         self._keys = [inputs + digest([], each) for each in _deciding(job)]
         solving = {key: v for key, v in job.provenance.items() if not key.startswith(NOT_IN_A_SHOT)}
         layout = {name: np.asarray(each).tolist() for name, each in vars(data.survey).items()}
@@ -140,13 +141,17 @@ class _Kept:
         return shot
 
     def watch(self, moment: Moment) -> bool:
-        job, now = self._job, time.monotonic()
-        every = min(DRAWN_EVERY, job.settings.inversion.checkpoint_every)
-        if job.workers.team.rank == 0 and now >= self._drawn_at + every:
-            title = f"{job.part} after update {moment.update}: misfit {moment.misfit:.2e}"
-            write_still(job.paths["inversion"].with_name(CURRENT), moment.frame, self._frame, title)
-            self._drawn_at = now
+        title = f"{self._job.part} after update {moment.update}: misfit {moment.misfit:.2e}"
+        self._undrawn = moment.frame, title
+        if time.monotonic() >= self._drawn_at + DRAWN_EVERY:
+            self._draw()
         return False
+
+    def _draw(self) -> None:
+        if self._undrawn and self._job.workers.team.rank == 0:
+            views, title = self._undrawn
+            write_still(self._job.paths["inversion"].with_name(CURRENT), views, self._frame, title)
+        self._undrawn, self._drawn_at = None, time.monotonic()
 
     def run(self, descent: Descent, name: Name, progress: Progress, after: Show) -> None:
         workers, checkpoints = self._job.workers, self._checkpoints(descent, name)
@@ -154,6 +159,7 @@ class _Kept:
         def keep(progress: Progress, *, fork: bool) -> None:
             if workers.shots.rank == 0:
                 checkpoints.save(progress, fork=fork)
+            self._draw()
             workers.team.gather(0)
 
         shows = progress_lines(descent.ends_at, "misfit"), after

@@ -1,5 +1,6 @@
 """Running a user's method in place of our recipe."""
 
+import hashlib
 import logging
 import os
 import sys
@@ -32,17 +33,18 @@ log = logging.getLogger(__name__)
 @contextmanager
 def method_run(
     job: Job, domain: Domain, start: np.ndarray | None
-) -> Iterator[tuple[np.ndarray, float]]:
-    """Yield its picture to every rank, and its seconds to the first, which runs it.
+) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
+    """Yield its picture to every rank, and the facts of its run to the first, which runs it.
 
     The picture is kept until the block has ended well, so that a stop within it loses nothing.
     """
     name, paths, team = str(job.settings.inversion.method), job.paths, job.workers.team
     if team.rank:
-        yield team.sum(np.zeros(domain.frame.grid.shape, np.float32)), 0.0
+        yield team.sum(np.zeros(domain.frame.grid.shape, np.float32)), {}
         return
-    files = (each.stat() for each in Method.named(name).files() if each.is_file())
-    own = {"code": [(each.st_size, each.st_mtime_ns) for each in files], "start": digest_of(start)}
+    files = [each for each in Method.named(name).files() if each.is_file()]
+    code = hashlib.sha256(b"".join(each.read_bytes() for each in files)).hexdigest()
+    own = {"code": [code, *(each.stat().st_mtime_ns for each in files)], "start": digest_of(start)}
     key = digest([paths["domain"], paths["measurements"]], job.provenance | own)
     if (picture := read_shot(kept := paths["checkpoints"] / "method.h5", key)) is None:
         log.info("running %s", name)
@@ -54,7 +56,7 @@ def method_run(
         del data, case
     else:
         log.info("carrying on from the picture that %s has made", name)
-    yield team.sum(picture), float(read_provenance(kept)["seconds"])
+    yield team.sum(picture), read_provenance(kept) | {"method": name, "method_checksum": code}
     kept.unlink()
 
 

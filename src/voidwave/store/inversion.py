@@ -32,6 +32,10 @@ class Sensitivity:
     """The amplitude of one empty cell's echoes, as a share of the signals'."""
     searched: np.ndarray
     """The share of the block's cells in which voids were looked for."""
+    overlaps: np.ndarray | None = None
+    """Of a picture from elsewhere, for each cell of void in the block: the product of its echoes
+    with what the picture leaves, and that with the echoes of all its voids. Both are shares of the
+    signals' energy."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,8 @@ class Film:
     """That were made before each frame."""
     frames: np.ndarray
     """A section is shown as it is. A volume has the cells of void along each line of sight: its
-    rows are those of the view along the second axis, and then of that along the first."""
+    rows are those of the view along the second axis, and then of that along the first. It is NaN
+    beside the part."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,8 @@ def write_inversion(
         file.update(history.curves)
         file.attrs["facts"] = json.dumps(history.facts.stored())
         if history.sensitivity:
-            file.create_group("sensitivity").update(vars(history.sensitivity))
+            maps = {n: each for n, each in vars(history.sensitivity).items() if each is not None}
+            file.create_group("sensitivity").update(maps)
         if history.film:
             file.create_group("film").update(vars(history.film))
         write_frame(file, frame)
@@ -103,7 +109,8 @@ def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
 def frame_of_picture(path: Path) -> Frame:
     """Return where an inversion's picture lies. Up to release 0.3, only domain.h5 said so."""
     if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Name an earlier run's inversion.h5.")
+        what = "is a folder" if path.is_dir() else "there is no such file"
+        raise InputError(f"{path}: {what}. Name an earlier run's inversion.h5.")
     with reading(path) as file:
         if "facts" not in file.attrs or "gamma" not in file:
             raise InputError(f"{path}: holds no inversion. Name an earlier run's inversion.h5.")

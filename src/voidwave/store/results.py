@@ -111,6 +111,8 @@ class Facts(Record):
     physics: str = "scalar"
     method: str | None = None
     """The user's function, if that made the picture. The recipe is then `own`."""
+    method_checksum: str | None = None
+    """The SHA-256 of its file, and of those beside it that it imports."""
     work: float | None = 0.0
     """Not known of a picture from elsewhere."""
     updates: int = 0
