@@ -154,7 +154,7 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(here, evaluations, da
 def test_a_nan_stops_the_run_and_keeps_the_last_good_state(here, monkeypatch):
     settings, calls, judge = tiny_run({"inversion.grid_correction": True}), [], Misfit.of
 
-    def failing(misfit, traces, probe):
+    def failing(misfit, traces, *_):
         calls.append(1)
         return judge(misfit, traces * (np.nan if len(calls) == 3 else 1))
 
