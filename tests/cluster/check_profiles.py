@@ -22,6 +22,8 @@ BASE = {"inversion.iterations": 700, "cluster": {"partition": "main"}}
 # 3.5 million cells on the finer grid, which asks for as many threads as it may; but few steps.
 LARGE = {"grid.spacing": "0.2 mm", "acquisition.cycles": 1, "acquisition.duration": "2 us"}
 LARGE |= {"solver.backend": "auto", "cluster": {"partition": "main", "threads": 2}}
+STANDIN = Path(__file__).parents[1] / "cuda" / "standin"
+ON = {"slurm": LARGE, "slurm-gpu": {"solver.backend": "auto"}}
 PLUGIN = {"slurm-gpu": {"cluster": {"partition": "main", "mpi": "pmi2"}}}
 # This Slurm keeps no accounts, so there is no sacct; and nobody else minds frequent polling.
 POLLING = (
@@ -36,11 +38,12 @@ def slurm(*words):
     return subprocess.run(words, capture_output=True, text=True, check=True).stdout
 
 
-def start(folder, profile, changes, *targets):
+def start(folder, profile, changes, *targets, has_gpu=True):
     Path(folder).mkdir()
     os.chdir(folder)
     command = [*COMMAND, "run", write_config(BASE | changes), "--profile", profile, "--", *targets]
-    run = subprocess.Popen([*command, *POLLING.split()])
+    cupy = {"PYTHONPATH": str(STANDIN)} if has_gpu else {}
+    run = subprocess.Popen([*command, *POLLING.split()], env=os.environ | cupy)
     os.chdir("..")
     return run
 
@@ -73,17 +76,24 @@ def check_steps(folder, ranks, gpus):
 
 def check_resources():
     runs = {
-        (profile, ranks): start(f"{profile}-{ranks}", profile, LARGE | changes, MEASUREMENTS)
+        (profile, ranks): start(f"{profile}-{ranks}", profile, ON[profile] | changes, MEASUREMENTS)
         for profile in ("slurm-gpu", "slurm")
         for ranks, changes in ((1, {}), (2, {"solver.ranks": 2} | PLUGIN.get(profile, {})))
     }
+    once = (MEASUREMENTS, "--retries", "0")
+    broken = start("broken", "slurm-gpu", ON["slurm-gpu"], *once, has_gpu=False)
     for (profile, ranks), run in runs.items():
         assert run.wait() == 0, (profile, ranks)
         cores, step = check_steps(f"{profile}-{ranks}", ranks, ranks * (profile == "slurm-gpu"))
         assert cores == (2 if profile == "slurm" else 1)
         assert ("--mpi=" in step) == (ranks == 2 and profile in PLUGIN)
-    traces = [stored(f"{profile}-{ranks}", MEASUREMENTS, "traces") for profile, ranks in runs]
-    np.testing.assert_allclose(traces, [traces[0]] * 4, atol=1e-5 * traces[0].max())
+        log = Path(f"{profile}-{ranks}/results/tiny/logs/measure-1-1.log").read_text()
+        assert ("backend cuda" in log) == (profile == "slurm-gpu"), log
+    for profile in ON:
+        one, two = (stored(f"{profile}-{ranks}", MEASUREMENTS, "traces") for ranks in (1, 2))
+        np.testing.assert_allclose(two, one, atol=1e-5 * one.max())
+    assert broken.wait() == 1
+    assert "granted a GPU, but" in Path("broken/results/tiny/logs/measure-1-1.log").read_text()
     print("both profiles, with one rank and two: each srun asked for what its sbatch got")
 
 

@@ -91,7 +91,7 @@ def test_a_stopped_correction_goes_on_from_its_finished_sources(ball, monkeypatc
 @pytest.mark.parametrize("lack", ["memory", "outline"])
 def test_auto_says_why_it_left_the_correction_out(ball, monkeypatch, lack):
     if lack == "memory":
-        monkeypatch.setattr(correction, "fits_on_host", lambda _: False)
+        monkeypatch.setattr(correction, "fits_in", lambda *_: False)
     else:
         with h5py.File(PART / "domain.h5", "r+") as file:
             del file["finer_share"]
@@ -102,7 +102,7 @@ def test_auto_says_why_it_left_the_correction_out(ball, monkeypatch, lack):
 
 @pytest.mark.parametrize(("room", "finer"), [(True, [3, 1.5]), (False, [2, 0])])
 def test_a_coarse_start_is_corrected_too(here, monkeypatch, room, finer):
-    monkeypatch.setattr(correction, "fits_on_host", lambda _: room)
+    monkeypatch.setattr(correction, "fits_in", lambda *_: room)
     monkeypatch.setattr(correction, "WORTHWHILE", 0)
     changes = {"grid.spacing": "0.48 mm", "acquisition.duration": "5 us"}
     settings = tiny_run(changes | {"inversion.iterations": 2}, STAGES)
@@ -110,7 +110,7 @@ def test_a_coarse_start_is_corrected_too(here, monkeypatch, room, finer):
     assert [each["finer"] or 0 for each in metrics()["corrections"]] == pytest.approx(
         finer, rel=0.03
     )
-    monkeypatch.setattr(correction, "fits_on_host", lambda _: not room)  # another machine
+    monkeypatch.setattr(correction, "fits_in", lambda *_: not room)  # another machine
     max((PART / "checkpoints").glob("*.h5")).unlink()
     np.testing.assert_array_equal(invert_directly(settings, resume=True), first)
 

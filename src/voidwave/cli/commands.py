@@ -81,11 +81,17 @@ def layout(
 
 
 @app.command()
-def plan(config: Config = None, cores: Cores = None) -> None:
+def plan(
+    config: Config = None,
+    cores: Cores = None,
+    cluster: Annotated[
+        bool, typer.Option("--cluster", help="Go by cluster.memory, and not by this machine's.")
+    ] = False,
+) -> None:
     """Show the size, memory, disk and time of each job, without running any."""
     from voidwave.cli.plan import show_plan
 
-    show_plan(config, cores)
+    show_plan(config, cores, cluster=cluster)
 
 
 @app.command()

@@ -161,7 +161,7 @@ def _stop(*_: Any) -> None:
 def _run_rank(call: Call, ranks: int) -> None:
     from voidwave.solver.mpi import MpiTeam
 
-    team = MpiTeam()
+    team = MpiTeam(cuda_aware=call.values.get("solver.halos") == "device")
     speak_as(call.label, call.log, only_errors=team.rank > 0)
     if team.size != ranks:
         raise InputError(

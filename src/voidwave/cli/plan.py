@@ -22,12 +22,13 @@ MOST_LINES = 25
 HEADINGS = ("stage", "part", "cells", "steps", "cells/wavelength", "memory", "disk", "time")
 
 
-def show_plan(config: Path | None, cores: int | None) -> None:
+def show_plan(config: Path | None, cores: int | None, *, cluster: bool = False) -> None:
     configs = [chosen_config(config)]
     settings = load_settings(configs)
     if not settings.inverts:
         raise InputError(f"{configs[0]}: has no scan or signals, and only inversions have a plan.")
     cases, gpus = prepare(settings, configs), gpus_for(settings.solver.backend)
+    cases = [case.on_cluster() for case in cases] if cluster else cases
     check_positions_on_part([case.settings for case in cases[: 1 if settings.plate else None]])
     if cases[0].settings.flaws.given or (is_mesh(settings.scan) and not settings.recorded):
         _show_specimen(cases[0], configs)
@@ -59,12 +60,13 @@ def show_plan(config: Path | None, cores: int | None) -> None:
         show_table(HEADINGS, rows)
         _show_phases(case)
     each = " for each rank" * (settings.solver.ranks > 1)
+    has = "cluster.memory is" if cluster else "this machine has"
+    memory = settings.cluster.memory if cluster else host_memory()
     print(
         f"In all: {show_duration(sum(need.seconds for need in needs.values()))} and "
         f"{show(sum(need.disk for need in needs.values()), 'byte')} of disk. The largest job needs "
         f"{show(max(need.memory for need in needs.values()), 'byte')} "
-        f"of memory{each}; this machine "
-        f"has {show(host_memory(), 'byte')}."
+        f"of memory{each}; {has} {show(memory, 'byte')}."
     )
     if may_be_mostly_air(settings):
         print("These are for the whole scan. With air around it, the specimen needs less.")
@@ -72,7 +74,8 @@ def show_plan(config: Path | None, cores: int | None) -> None:
         print(f"inversion.method was not run. It is taken to need {A_METHOD} gradients.")
     if settings.sizes_indications and settings.sizing.wanted:
         print("The time to size is for one indication, and up to five are sized.")
-    check_machine(cases, gpus)
+    if not cluster:
+        check_machine(cases, gpus)
 
 
 def _show_phases(case: Case) -> None:

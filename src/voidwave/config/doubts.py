@@ -47,6 +47,12 @@ def warn_of_bare_numbers(document: dict[str, Any]) -> None:
                     100 * share,
                     share,
                 )
+    if (longest := str(leaves(document).get("cluster.longest"))).isdigit():
+        log.warning(
+            "cluster.longest is %s with no unit, which is read as seconds, though Slurm would mean "
+            "minutes. Write %s s or %s min.",
+            *[longest] * 3,
+        )
     given = {key: value for key, value in document.items() if key not in NOT_OF_WAVES}
     told = set()
     for key, unit, number in _bare(Settings, given, ""):
@@ -98,7 +104,7 @@ def used(settings: Settings) -> dict[str, Any]:
     places = [f"{group}.{name}" for group in groups for name in ("faces", "grid", "span")]
     idle = [
         *_reasons(settings),
-        *["inversion.checkpoint_every", "report"],
+        *["inversion.checkpoint_every", "solver.halos", "report"],
         *["scan"] * (not settings.scanned),
         *["scan.voids", "scan.pieces", "scan.openings"] * (not scan.path),
         *["flaws.random"] * (not settings.flaws.random.count),

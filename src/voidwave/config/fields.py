@@ -1,6 +1,7 @@
 """The kinds of value that settings take."""
 
 import math
+import operator
 import re
 import unicodedata
 from collections import defaultdict
@@ -138,6 +139,28 @@ def _lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def _commas(value: Any) -> Any:
+    return re.sub(r"\s*,\s*", ",", ",".join(map(str, listed(value))).strip())
+
+
+def _time_limit(value: Any) -> float:
+    """Slurm writes minutes:seconds, hours:minutes:seconds, or days-hours and perhaps more."""
+    found = re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", str(value).strip())
+    if not found or found[0].isdigit():
+        return parse_quantity(value, "s")
+    numbers = [int(each) for each in found[2].split(":")]
+    units = (60, 1) if len(numbers) == 2 and not found[1] else (3600, 60, 1)
+    return 86400.0 * int(found[1] or 0) + sum(map(operator.mul, numbers, units))
+
+
+def _memory(value: Any) -> float:
+    """Slurm writes 64G for 64 GiB."""
+    return parse_quantity(re.sub(r"(?<=[\d ][KMGT])$", "iB", str(value).strip()), "byte")
+
+
+Commas = BeforeValidator(_commas)
+TimeLimit = Annotated[float, BeforeValidator(_time_limit), Field(gt=0, le=1e8)]
+Memory = Annotated[float, BeforeValidator(_memory), Field(ge=1e8, le=1e15)]
 Word = BeforeValidator(_lower)
 Text = Annotated[str, BeforeValidator(_text), Field(max_length=300)]
 Number = Annotated[float, _in("")]

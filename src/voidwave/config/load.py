@@ -46,7 +46,7 @@ def load_settings(paths: Sequence[Path], overrides: dict[str, Any] | None = None
 @contextmanager
 def blamed_on(paths: Sequence[Path]) -> Iterator[None]:
     """Put the config's name before any complaint about the settings."""
-    source = ", ".join(map(str, paths))
+    source = ", ".join(map(str, paths)) or "the config"
     try:
         yield
     except ValidationError as error:

@@ -7,10 +7,12 @@ from pydantic import BeforeValidator, Field
 
 from voidwave.config.design import Design, Studies
 from voidwave.config.fields import (
+    Commas,
     Count,
     Density,
     FilePath,
     Length,
+    Memory,
     Name,
     Number,
     Section,
@@ -19,6 +21,7 @@ from voidwave.config.fields import (
     Speed,
     Text,
     Time,
+    TimeLimit,
     Whole,
     Word,
     listed,
@@ -116,19 +119,24 @@ class Solver(Section):
     """MPI processes for each `measure` and `invert` job; more than 1 needs the `[mpi]` extra."""
     split: Annotated[Literal["domain", "shots"], Word] = "domain"
     """What the ranks divide: the grid, in slabs along z, or the shots."""
+    halos: Annotated[Literal["host", "device"], Word] = "host"
+    """How ranks on GPUs exchange the edges of their slabs. `device` needs a CUDA-aware MPI."""
 
 
 class Cluster(Section):
     account: Annotated[str, Field(pattern=r"^[\w.@-]{1,80}$")] | None = None
     """The Slurm account."""
-    partition: Annotated[str, Field(pattern=r"^[\w.,-]{1,80}$")] | None = None
-    """The Slurm partition."""
+    partition: Annotated[str, Commas, Field(pattern=r"^[\w.,-]{1,80}$")] | None = None
+    """The Slurm partition, or a list of them."""
     threads: Annotated[Whole, Field(ge=1, le=1024)] = 16
     """The most cores that one rank asks for; small jobs ask for fewer."""
     mpi: Annotated[str, Field(pattern=r"^\w{1,40}$")] | None = None
     """The plugin that `srun` starts MPI ranks with, such as `pmix`. Default: the site's own."""
-    longest: Time = 86400.0
-    """The most time that one job asks for. A longer inversion carries on in its retries."""
+    longest: TimeLimit = 86400.0
+    """The most time that one job asks for, such as `12 h` or Slurm's `1-00:00:00`. A longer
+    inversion carries on in its retries."""
+    memory: Memory = 64e9
+    """What a node has for one rank. `grid_correction: auto` is left out where it needs more."""
 
 
 class Evaluation(Section):

@@ -3,6 +3,8 @@
 import itertools
 import math
 import re
+import zlib
+from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,14 +34,13 @@ class Variant:
     values: dict[str, str]
     """What was varied, as the config wrote it."""
     settings: Settings
+    words: tuple[str, ...] = ()
+    """The values as parts of a folder's name."""
 
     @property
     def folder(self) -> str:
         """Below the run's folder; empty where there is no sweep."""
-        if not self.values:
-            return ""
-        words = (_word(key, text) or "default" for key, text in self.values.items())
-        return f"sweep/{'_'.join(words)}/"
+        return f"sweep/{'_'.join(self.words)}/" if self.words else ""
 
 
 def _word(key: str, text: str) -> str:
@@ -47,8 +48,20 @@ def _word(key: str, text: str) -> str:
     if key in ("inversion.method", "inversion.start"):
         text = re.sub(r"^results/|\.py(?=:)|/inversion\.h5$|\.h5$", "", text)
         return re.sub(r"\W+", "-", text)[-64:].strip("-")
-    text = f"specimen{text}" if key == SPECIMEN else text
     return re.sub(r"[^\w.]+", "", text.replace(", ", "x"))[-24:].replace(".", "p")
+
+
+def _words(key: str, values: list[Any]) -> list[str]:
+    """Return a word for each value. Those that would be alike get their sign, or a checksum."""
+    labels = list(map(_label, values))
+    words = [_word(key, label) or "default" for label in labels]
+    for fuller in (
+        lambda label: _word(key, label.replace("-", "minus")),
+        lambda label: f"{_word(key, label)}-{zlib.crc32(label.encode()):08x}",
+    ):
+        counts, pairs = Counter(map(str.lower, words)), zip(words, labels, strict=True)
+        words = [fuller(label) if counts[word.lower()] > 1 else word for word, label in pairs]
+    return words
 
 
 def variants_of(settings: Settings) -> list[Variant]:
@@ -66,11 +79,11 @@ def variants_of(settings: Settings) -> list[Variant]:
         )
     if count > MOST_VARIANTS and not settings.joins_frames:
         raise InputError(f"sweep makes {count} variants; the limit is {MOST_VARIANTS}. Vary less.")
-    variants = []
-    for values in itertools.product(*sweep.values()):
+    variants, all_words = [], itertools.product(*itertools.starmap(_words, sweep.items()))
+    for values, words in zip(itertools.product(*sweep.values()), all_words, strict=True):
         changes = dict(zip(sweep, values, strict=True))
         labels = {key: _label(value) for key, value in changes.items()}
-        variants.append(Variant(labels, settings.changed({**changes, "sweep": {}})))
+        variants.append(Variant(labels, settings.changed({**changes, "sweep": {}}), words))
     if len({variant.folder.lower() for variant in variants}) < count:
         raise InputError("sweep lists a value twice, or two that read alike. Keep one of them.")
     if not settings.flaws.specimens:
@@ -98,7 +111,8 @@ def _check_campaign(settings: Settings, variants: int) -> None:
 def _specimen(variant: Variant, number: int) -> Variant:
     seed = (variant.settings.measurements.seed + SEEDS_APART * (number - 1)) % 2**32
     changes = {"flaws.specimens": None, SPECIMEN: number, "measurements.seed": seed}
-    return Variant(variant.values | {SPECIMEN: str(number)}, variant.settings.changed(changes))
+    values, words = variant.values | {SPECIMEN: str(number)}, (*variant.words, f"specimen{number}")
+    return Variant(values, variant.settings.changed(changes), words)
 
 
 def _label(value: Any) -> str:

@@ -17,7 +17,6 @@ from voidwave.inversion.levels import Level
 from voidwave.inversion.plan import A_LITTLE_FINER, Phase
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.sound_part import Keeping, SoundPart
-from voidwave.machine.hardware import fits_on_host
 from voidwave.scan.embedding import FINER, finer_grid
 from voidwave.scan.regridding import regridded
 from voidwave.solver.arrays import inner
@@ -180,8 +179,13 @@ class Corrector:
         compact = problem.precision == "single"
         needed = problem.equation.field_bytes(shape, problem.dtype, summing=False, compact=compact)
         free = workers.backend.free_bytes()
-        fits = fits_on_host(needed * workers.team.size) if free is None else 1.2 * needed < free
+        fits = fits_in(workers.spare, needed, shape) if free is None else 1.2 * needed < free
         return Choice.CORRECTED if all(workers.team.gather(fits)) else Choice.NO_ROOM
+
+
+def fits_in(spare: float, fields: float, shape: tuple[int, ...]) -> bool:
+    """Whether a finer grid's fields and its outline do. The estimates go by this rule too."""
+    return fields + 2 * math.prod(shape) <= spare
 
 
 def _ratio(phase: Phase, choice: Choice) -> float:

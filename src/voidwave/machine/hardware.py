@@ -1,11 +1,13 @@
 """What this machine has to offer."""
 
+import math
 import os
 import resource
 import subprocess
 import sys
 from contextlib import suppress
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import psutil
@@ -14,20 +16,36 @@ from voidwave.errors import InputError
 from voidwave.solver.backends.base import BackendUnavailableError
 from voidwave.solver.backends.cuda import gpu_memories
 
+CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+
 
 def host_memory() -> float:
-    """Return the bytes that a job may use: the machine's, or less under a container or ulimit."""
-    limits = [float(psutil.virtual_memory().total)]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+    """Return the bytes that may be used here: the machine's, or what was granted of them."""
+    return min(float(psutil.virtual_memory().total), _granted())
+
+
+def room_here(ranks: int = 1) -> float:
+    """Return what each rank may fill if it could do with less: a grant, or half of the machine."""
+    total = psutil.virtual_memory().total
+    return (granted if (granted := _granted()) <= total else total / 2) / ranks
+
+
+def _granted() -> float:
+    """Return the least of the limits that Slurm, ulimit and the control groups around us set."""
+    limits, folders = [math.inf], [CGROUPS, CGROUPS / "memory"]
+    with suppress(OSError):
+        for _, kinds, own in (line.split(":", 2) for line in OWN_CGROUPS.read_text().splitlines()):
+            if not kinds or "memory" in kinds.split(","):
+                path = Path("memory" if kinds else "", own.lstrip("/"))
+                folders += [CGROUPS / each for each in (path, *path.parents)]
+    for folder, name in product(folders, ("memory.max", "memory.limit_in_bytes")):
         with suppress(OSError, ValueError):
-            limits.append(float(Path("/sys/fs/cgroup", name).read_text()))
-    soft, _ = resource.getrlimit(resource.RLIMIT_AS)
-    return min(limits + [soft] * (soft != resource.RLIM_INFINITY))
-
-
-def fits_on_host(optional: float) -> bool:
-    """Whether there is room for so many bytes of work that could also be left out."""
-    return optional < host_memory() / 2
+            limits.append(float((folder / name).read_text()))
+    for names in (["SLURM_MEM_PER_NODE"], ["SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE"]):
+        with suppress(KeyError, ValueError):
+            limits.append(math.prod(int(os.environ[name]) for name in names) * 2**20)
+    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(each for each in limits if each > 0)  # 0 and -1 stand for no limit
 
 
 def usable_cores() -> int:

@@ -15,6 +15,7 @@ from pathlib import Path
 
 from voidwave.config.model import Solver
 from voidwave.errors import InputError
+from voidwave.machine.hardware import room_here
 from voidwave.machine.locks import try_lock
 from voidwave.solver.arrays import Array
 from voidwave.solver.backends import open_backend
@@ -40,6 +41,8 @@ class Workers:
     """Those that take different shots."""
     domain: Team = field(default_factory=Team)
     """Those that take different slabs of the grid."""
+    spare: float = field(default_factory=room_here)
+    """The bytes of the host that each rank has for a finer grid than it needs."""
 
     @property
     def team(self) -> Team:
@@ -58,17 +61,22 @@ class Workers:
 
 @contextmanager
 def open_workers(
-    solver: Solver, team: Team | None = None, deadline: float = math.inf
+    solver: Solver, team: Team | None = None, deadline: float = math.inf, gpu: bool | None = None
 ) -> Iterator[Workers]:
-    """Yield the job's backend. A GPU is the job's alone until the block ends."""
-    team = team or Team()
+    """Yield the job's backend. A GPU is the job's alone until the block ends.
+
+    If it is known whether the job was granted a `gpu`, that settles the backend `auto`.
+    """
+    team, name, why = team or Team(), solver.backend, f"solver.backend is {solver.backend}"
+    if name == "auto" and gpu is not None:
+        name, why = "cuda" if gpu else "cpu", f"this job was granted {'a' if gpu else 'no'} GPU"
     with ExitStack() as locks:
         try:
-            backend = open_backend(solver.backend, choose=lambda gpus: _claim(gpus, team, locks))
+            backend = open_backend(name, choose=lambda gpus: _claim(gpus, team, locks))
         except BackendUnavailableError as error:
-            raise InputError(f"solver.backend is {solver.backend}, but {error}") from None
+            raise InputError(f"{why}, but {error}") from None
         ranks = f" on each of {team.size} ranks, split by {solver.split}" * (team.size > 1)
-        why = ", as no GPU works" * (solver.backend == "auto" and backend.name == "cpu")
+        why = ", as no GPU works" * (name == "auto" and backend.name == "cpu")
         log.info("backend %s%s%s", backend.describe(), ranks, why)
         yield Workers(solver, backend, deadline, **{solver.split: team})
 

@@ -4,6 +4,7 @@ import argparse
 import gc
 import json
 import math
+import os
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -18,6 +19,7 @@ from voidwave.pipeline.stages import STAGES, TUNING, Stage, loaded
 if TYPE_CHECKING:
     from voidwave.solver.team import Team
 
+GRANTED = ("threads", "minutes", "memory", "gpus")
 SPARE_SECONDS = 30
 """Of a cluster job's time, for the processes around it to start and end."""
 
@@ -35,6 +37,10 @@ class Call:
     """For each rank; 0 shares out all that there are."""
     minutes: int = 0
     """The time limit, if there is one."""
+    memory: int = 0
+    """The megabytes that a cluster has granted each rank."""
+    gpus: int = 0
+    """Those that it was granted."""
 
     @classmethod
     def parsed(cls, words: Sequence[str]) -> "Call":
@@ -48,8 +54,8 @@ class Call:
         parser.add_argument("--receipt", type=Path, required=True)
         parser.add_argument("--part", default="")
         parser.add_argument("--log", type=Path)
-        parser.add_argument("--threads", type=int, default=0)
-        parser.add_argument("--minutes", type=int, default=0)
+        for name in GRANTED:
+            parser.add_argument(_option(name), type=int, default=0)
         given = vars(parser.parse_args(words[1:]))
         files = {role: given.pop(role) for role in roles}
         values = {key: value for each in given.pop("settings") for key, value in each.items()}
@@ -58,7 +64,7 @@ class Call:
     def words(self) -> list[str]:
         """Return what `parsed` reads."""
         options: dict[str, list[Any]] = {**self.files, "settings": [json.dumps(self.values)]}
-        scalars = ("part", "receipt", "log", "threads", "minutes")
+        scalars = ("part", "receipt", "log", *GRANTED)
         options |= {name: [value] for name in scalars if (value := getattr(self, name))}
         pairs = ([_option(name), *map(str, values)] for name, values in options.items())
         return [self.stage.name, *(word for pair in pairs for word in pair)]
@@ -82,13 +88,14 @@ class Call:
         with ExitStack() as stack:
             if self.solves:
                 from voidwave.machine.workers import open_workers
-                from voidwave.pipeline.room import require_room_for
+                from voidwave.pipeline.room import settled
 
                 seconds = 60 * self.minutes - SPARE_SECONDS if self.minutes else math.inf
-                workers = stack.enter_context(
-                    open_workers(settings.solver, team, time.monotonic() + seconds)
-                )
-                require_room_for(self.label, self.stage.cost, self.files, settings, workers)
+                # A node shows its GPUs to every job, and names those that it has granted.
+                has_none = self.memory and not os.environ.get("CUDA_VISIBLE_DEVICES")
+                gpu = True if self.gpus else False if has_none else None
+                opened = open_workers(settings.solver, team, time.monotonic() + seconds, gpu)
+                workers = settled(self, settings, stack.enter_context(opened))
             # A sweep that is empty leaves no key among the values.
             readable = [*self.values, *{"sweep"}.intersection(self.stage.settings)]
             job = Job(settings.only(readable), self.provenance, self.files, self.part, workers)

@@ -1,7 +1,7 @@
 """One variant of a run: where its files lie, and the jobs that make them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,11 @@ class Case:
     """In a sweep, the subfolder of each stage's files: that of the first variant to need them."""
     stated: Settings | None = None
     """The settings before a recording's echoes corrected them."""
+
+    def on_cluster(self) -> "Case":
+        """Return it as planned for the cluster's nodes, whatever this machine has."""
+        room = self.settings.cluster.memory
+        return replace(self, sizes={p: replace(own, room=room) for p, own in self.sizes.items()})
 
     def root(self, stage: Stage) -> Path:
         return Path("results", stage.target or self.settings.name)

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 
 from voidwave.config.model import Settings
 from voidwave.inspection import inspection_for
+from voidwave.inversion.correction import fits_in
 from voidwave.inversion.descent import ARRAYS
 from voidwave.inversion.plan import A_LITTLE_FINER, Outset, Phase, planned, planned_from_picture
 from voidwave.inversion.recipes import recipe_for
 from voidwave.inversion.sensitivity import WORK_OF_A_SHOT, shots_for
 from voidwave.layout.choosing import SEATS, USUAL_MAPS
-from voidwave.machine.hardware import fits_on_host
+from voidwave.machine.hardware import room_here
 from voidwave.scan.embedding import FINER
 from voidwave.scan.outline import reduction_for
 from voidwave.solver.calibration import Speed
@@ -34,6 +35,8 @@ USUAL_ROUNDS = 3
 """Of seeds, with few transducers: two that find voids, and one that finds no more."""
 A_METHOD = 100
 """The gradients that a user's method is taken to need."""
+A_TRIANGLE, A_DRAWN_VOXEL = 750, 6
+"""Bytes. The first is that of a text file, or of a mesh with gaps."""
 A_PICTURE = 16
 """Bytes a cell, for a user's picture and the copies that bring it onto the grid."""
 
@@ -48,6 +51,10 @@ class Sizes:
     sensors: int = 1
     voxels: tuple[int, ...] = ()
     """The shape of the scan, in the file's order."""
+    triangles: int = 0
+    """If the scan is a mesh."""
+    room: float | None = None
+    """The bytes that one rank may fill. By default, those that it has on this machine."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +84,9 @@ def ingest(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     outline, sample = voxels / reduction_for(sizes.voxels) ** 3, min(voxels, 4e6)
     memory = max(14 * slab + outline, 20 * outline, 30 * sample) + 8 * sample
     seconds = voxels * (8e-9 + 25e-9 * (smooth > 0)) + (outline + sample) * 4e-7
+    if sizes.triangles:  # it is drawn whole
+        memory += A_TRIANGLE * sizes.triangles + A_DRAWN_VOXEL * voxels
+        seconds += 4e-6 * sizes.triangles + 3e-8 * voxels
     return Estimate(voxels, 0, LIBRARIES + memory, voxels / 20, START_UP + seconds)
 
 
@@ -204,6 +214,23 @@ def _ranks(settings: Settings, split: str) -> int:
     return settings.solver.ranks if settings.solver.split == split else 1
 
 
+def _held(settings: Settings, sizes: Sizes) -> float:
+    """Return the bytes that an inversion holds throughout."""
+    own, data = settings.inversion, 16 * sizes.sources * sizes.sensors * sizes.steps
+    pictures = A_PICTURE * math.prod(sizes.shape) if own.method or own.start else 0
+    return LIBRARIES + data * (2 if settings.measurements.baseline else 1) + pictures
+
+
+def spare(settings: Settings, sizes: Sizes) -> float:
+    """Return the bytes that are left for a finer grid."""
+    room = sizes.room or room_here(settings.solver.ranks)
+    return room - _held(settings, sizes) - _finer_traces(sizes, sizes.steps, FINER)
+
+
+def _finer_traces(sizes: Sizes, steps: int, ratio: float) -> float:
+    return 8 * sizes.sensors * steps * (sizes.sources + 4 * ratio)
+
+
 def _sound_part(
     settings: Settings, sizes: Sizes, speed: Speed, ratio: float, steps: int
 ) -> Estimate:
@@ -213,12 +240,12 @@ def _sound_part(
     fields = EQUATIONS[settings.physics].field_bytes(
         own, PRECISIONS[solver.precision], summing=False, compact=solver.precision == "single"
     )
-    if asked is not True and ratio > 1 and not fits_on_host(fields * solver.ranks):
+    if asked is not True and ratio > 1 and not fits_in(spare(settings, sizes), fields, own):
         return NOTHING
     shots = -(-sizes.sources // _ranks(settings, "shots"))
     seconds = shots * _swept(settings, own, math.ceil(ratio * steps)) / speed.solid
     disk = 8 * sizes.sources * sizes.sensors * steps
-    memory = fields + 2 * math.prod(own) + disk * (1 + 4 * ratio / sizes.sources)
+    memory = fields + 2 * math.prod(own) + _finer_traces(sizes, steps, ratio)
     seconds += 5e-8 * math.prod(own)
     # `auto` leaves it out where the GPU is too small.
     return Estimate(math.prod(own), steps, memory, disk, seconds, fields * (asked is True))
@@ -279,17 +306,14 @@ def invert(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
         shots = sizes.sources if is_given else shots_for(work, sizes.sources)
         after += (WORK_OF_A_SHOT + 2 * is_given) * shots / sizes.sources
     assessing = _phase(settings, sizes, speed, last, after)
-    cells, data = math.prod(sizes.shape), 4 * sizes.sources * sizes.sensors * sizes.steps
-    data *= 2 if settings.measurements.baseline else 1
-    own, more = settings.inversion, NOTHING
+    cells, own, more = math.prod(sizes.shape), settings.inversion, NOTHING
     if own.method:
         more = _phase(settings, sizes, speed, replace(last, steps=sizes.steps), A_METHOD)
         more = replace(more, memory=WITH_PLOTS + more.memory)
-    pictures = A_PICTURE * cells * bool(own.method or own.start)
     return Estimate(
         cells,
         sizes.steps,
-        LIBRARIES + 4 * data + pictures + max(each.memory for each in [*usual, *porous, more]),
+        _held(settings, sizes) + max(each.memory for each in [*usual, *porous, more]),
         4 * cells + sum(each.disk for each in usual),
         START_UP + assessing.seconds + more.seconds + sum(each.seconds for each in usual),
         max(each.fields for each in usual + porous),

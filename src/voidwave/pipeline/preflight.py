@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             check_inputs(variant.settings)
             _check_tables(variant.settings)
     warn_of_no_effect([variant.settings for variant in variants])
-    bounds, voxels = _specimen(settings)
+    bounds, of_scan = _specimen(settings)
     recording, stated, completed = None, list[Settings](), list[Settings]()
     for own in (variant.settings for variant in variants):
         if completed and settings.joins_frames and not completed[0].has_picture:
@@ -79,7 +80,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
         )
     if is_mesh(settings.scan):
         completed = _with_voxels(completed, bounds)
-        bounds, voxels = _specimen(completed[0])
+        bounds, of_scan = _specimen(completed[0])
     # Methods share one grid, and a sweep's truth would leave out the layers where theirs may err.
     of_methods = "inversion.method" in settings.sweep and all(
         key.startswith("inversion.") for key in settings.sweep
@@ -89,7 +90,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
     cases = []
     for variant, given, own in zip(variants, stated, completed, strict=True):
         with blamed_on(configs):
-            sizes = {p: _sizes(own.narrowed((p,)), bounds, voxels, recording) for p in own.parts}
+            sizes = {p: _sizes(own.narrowed((p,)), bounds, of_scan, recording) for p in own.parts}
         with blamed_on(configs):
             check_within(own, bounds)
             _check_start(own, bounds)
@@ -151,18 +152,20 @@ def may_be_mostly_air(settings: Settings) -> bool:
     return settings.specimen.shape == "scan" and not is_mesh(settings.scan)
 
 
-def _specimen(settings: Settings) -> tuple[Bounds, tuple[int, ...]]:
-    """Return a box that holds the specimen, and the shape of its scan."""
+def _specimen(settings: Settings) -> tuple[Bounds, Sizes]:
+    """Return a box that holds the specimen, and the sizes of its scan."""
     if not settings.scanned:
         given = settings.specimen.size
-        return Bounds(np.zeros(3), np.array(given.zyx) if given else np.zeros(3)), (0, 0, 0)
+        size = np.array(given.zyx) if given else np.zeros(3)
+        return Bounds(np.zeros(3), size), Sizes((), voxels=(0, 0, 0))
     with unheard(), open_scan(settings.scan) as volume:
         view = View.of(volume, settings.scan)
         size = np.array(voxel_size_of(volume, settings.scan)) * view.shape
     corner = volume.origin + size / view.shape * [span.start for span in view.box]
     if volume.meshed:  # without the air that was drawn around it
         corner, size = corner + BLOCK * size / view.shape, size - 2 * BLOCK * size / view.shape
-    return Bounds(corner[view.order], size[view.order], view.axes), view.shape
+    of_scan = Sizes((), voxels=view.shape, triangles=volume.triangles)
+    return Bounds(corner[view.order], size[view.order], view.axes), of_scan
 
 
 def _stated(settings: Settings, recording: Recording | None) -> Settings:
@@ -230,7 +233,7 @@ def _check_start(settings: Settings, bounds: Bounds) -> None:
 
 
 def _sizes(
-    settings: Settings, bounds: Bounds, voxels: tuple[int, ...], recording: Recording | None
+    settings: Settings, bounds: Bounds, of_scan: Sizes, recording: Recording | None
 ) -> Sizes:
     (part,) = settings.parts
     inspection = inspection_for(settings)
@@ -276,4 +279,4 @@ def _sizes(
         samples = samples_of(settings, steps, places)
         needed = samples_needed(math.prod(grid.extent), settings.wavelength)
         samples.warn_if_fewer_than(needed, recorded=settings.recorded)
-    return Sizes(grid.shape, steps, sources, sensors, voxels)
+    return replace(of_scan, shape=grid.shape, steps=steps, sources=sources, sensors=sensors)

@@ -1,14 +1,15 @@
 """Refusing a job that does not fit the memory."""
 
 import math
-from pathlib import Path
+from dataclasses import replace
 
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.machine.hardware import host_memory
+from voidwave.machine.hardware import host_memory, room_here
 from voidwave.machine.workers import Workers
 from voidwave.pipeline import estimates
+from voidwave.pipeline.call import Call
 from voidwave.pipeline.estimates import Estimate, Sizes
 from voidwave.solver.calibration import Speed
 from voidwave.solver.survey import centre_frequency
@@ -46,12 +47,11 @@ def _too_large(
     )
 
 
-def require_room_for(
-    job: str, cost: str, files: dict[str, list[Path]], settings: Settings, workers: Workers
-) -> None:
-    """Check again as a job starts, now that its files give the true size."""
+def settled(call: Call, settings: Settings, workers: Workers) -> Workers:
+    """Check again as a job starts, now that its files give the true size; and allot the rest."""
+    files = call.files
     if not files.get("domain"):
-        return
+        return workers
     with read_domain(files["domain"][0]) as domain:
         frame, sizes = domain.frame, Sizes(domain.frame.grid.shape)
     if "truth" in files:
@@ -65,6 +65,8 @@ def require_room_for(
         settings = settings.changed(
             known | {"specimen.shape": "plate"} if frame.grid.ndim < 3 else known
         )
-    need = getattr(estimates, cost)(settings, sizes, Speed.cautious(1))
+    sizes = replace(sizes, room=1e6 * call.memory or room_here(workers.team.size))
+    need = getattr(estimates, call.stage.cost)(settings, sizes, Speed.cautious(1))
     free = workers.backend.free_bytes()
-    require_room(job, settings, need, [] if free is None else [free], ranks=1)
+    require_room(call.label, settings, need, [] if free is None else [free], ranks=1)
+    return replace(workers, spare=estimates.spare(settings, sizes))

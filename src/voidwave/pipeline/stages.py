@@ -54,7 +54,13 @@ class Stage:
         return self.solves and not (self.name == "measure" and values["measurements.path"])
 
 
-TUNING = ("solver.ranks", "solver.split", "inversion.checkpoint_every", "cluster.mpi")
+TUNING = (
+    "solver.ranks",
+    "solver.split",
+    "solver.halos",
+    "inversion.checkpoint_every",
+    "cluster.mpi",
+)
 """Settings that say how a stage that solves runs, and not what it gives. They rerun nothing."""
 
 _SOLVER = ("solver.backend", "solver.precision", "solver.shortcuts")

@@ -12,12 +12,15 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from snakemake.common.configfile import load_configfile
+from snakemake.utils import update_config
+
 from voidwave.bundle import ROOT
 from voidwave.config.design import check_design
 from voidwave.config.load import blamed_on, load_settings
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
-from voidwave.machine.hardware import gpus_for, host_memory
+from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.pipeline import receipts
 from voidwave.pipeline.call import Call
 from voidwave.pipeline.case import Case
@@ -31,6 +34,8 @@ from voidwave.solver.calibration import Speed
 SITE_VARIABLE = "VOIDWAVE_SITE"
 OWN_JOB_FROM = 300.0
 """Seconds of one shot, from which a cluster job of its own is worth the wait in the queue."""
+AROUND_A_JOB = 400e6
+"""Bytes: on a cluster, each job also holds two processes of Snakemake."""
 CELLS_PER_THREAD = {"cluster": 250_000, "local": 20_000, "alone": 4_000_000}
 """The fewest for a thread on a cluster, and locally; and those that keep it busy all the time."""
 PAPER_RUNS = {
@@ -54,15 +59,44 @@ class Site:
     mpi: str | None
 
 
-def wire(workflow: Any, example: Path) -> "Wiring":
+def wire(workflow: Any, config: dict[str, Any], example: Path) -> "Wiring":
     """Read the config that Snakemake was given, or end with one message before any job starts."""
     try:
-        given = [Path(path) for path in workflow.overwrite_configfiles or [example]]
-        # Snakemake has merged the files already, but by YAML's own typing, and blind to repeats.
-        return Wiring(workflow, load_settings(given, dict(workflow.config_settings.config)), given)
+        files, overrides = _origin_of(config, workflow, example)
+        return Wiring(workflow, load_settings(files, overrides), files)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(1) from None
+
+
+def _origin_of(
+    config: dict[str, Any], workflow: Any, example: Path
+) -> tuple[list[Path], dict[str, Any]]:
+    """Return the files that a config came from, and what overrides them.
+
+    Snakemake has merged them already, but by YAML's own typing, and blind to repeated keys. So they
+    are read again, unless a Snakefile has changed the result or handed on only a part of it.
+    """
+    first, overrides = len(workflow.overwrite_configfiles), dict(workflow.config_settings.config)
+    files = [Path(each) for each in workflow.configfiles[first:] + workflow.configfiles[:first]]
+    merged: dict[str, Any] = {}
+    for layer in (*map(load_configfile, files), overrides):
+        update_config(merged, layer)
+    if config and config != merged:
+        return [], config
+    if files and config == merged:
+        return files, overrides
+    ours = Path(workflow.snakefile).resolve()
+    if Path(workflow.main_snakefile).resolve() not in (ours, ours.parents[1] / "Snakefile"):
+        if config:
+            return [], config
+        raise InputError(
+            f"{workflow.main_snakefile}: hands voidwave no config. Put `configfile:` before the "
+            "`include:`, or give the module `config: config`."
+        )
+    if not workflow.remote_exec:
+        print(f"No --configfile is given, so this is the example: {example}", file=sys.stderr)
+    return [example], overrides
 
 
 def _is_submitting(jobs: int | None) -> bool:
@@ -87,6 +121,8 @@ class Wiring:
             os.environ[SITE_VARIABLE] = json.dumps(asdict(self._find_site(workflow)))
         handed = os.environ.get(SITE_VARIABLE)
         self._site = Site(**json.loads(handed)) if handed else self._find_site(workflow)
+        if self._site.cluster:
+            self.cases = [case.on_cluster() for case in self.cases]
 
     def _find_site(self, workflow: Any) -> Site:
         limits = workflow.resource_settings
@@ -95,13 +131,15 @@ class Wiring:
             # Snakemake gives no job more threads than --cores, and srun must not ask for more.
             threads = min(self.settings.cluster.threads, limits.cores or sys.maxsize)
             threads = min(threads, limits.max_threads or sys.maxsize)
-            return Site(True, "gpu" in limits.resources, threads, mpi)
+            gpu = "gpu" in limits.resources and self.settings.solver.backend in ("auto", "cuda")
+            return Site(True, gpu, threads, mpi)
         gpus = gpus_for(self.settings.solver.backend)
         check_machine(self.cases, gpus)
         for name, value in (("gpu", len(gpus)), ("mem_mb", int(host_memory() / 1e6))):
             if name not in limits.resources:
                 workflow.register_resource(name, value)
-        return Site(False, bool(gpus), int(workflow.cores), mpi)
+        # Commands that run no job, such as --dag, need no --cores.
+        return Site(False, bool(gpus), int(limits.cores or usable_cores()), mpi)
 
     # Files
 
@@ -178,6 +216,9 @@ class Wiring:
             words = ["--settings", json.dumps(values | {"cluster.mpi": self._site.mpi})]
             if self._site.cluster:
                 words += ["--threads", str(threads), "--minutes", str(resources.runtime)]
+                words += ["--memory", str(max(1, int(resources.mem_mb - AROUND_A_JOB / 1e6)))]
+            if self._site.gpu and self._solves(name):
+                words += ["--gpus", str(self._ranks(name))]
             return shlex.join(words)
 
         return {"command": command, "settings": settings} | (
@@ -277,12 +318,12 @@ class Wiring:
             on_host = need.memory - need.fields * on_gpu
             if not site.cluster:
                 return math.ceil(min(ranks * on_host, host_memory() - 1e6) / 1e6)
-            # A job on a cluster also holds two Snakemake processes, and perhaps CUDA's libraries.
-            return math.ceil((1.2 * on_host + 400e6 + 1.5e9 * on_gpu) * (0.75 + attempt / 4) / 1e6)
+            wanted = 1.2 * on_host + AROUND_A_JOB + 1.5e9 * on_gpu  # for CUDA's libraries
+            return math.ceil(wanted * (0.75 + attempt / 4) / 1e6)
 
         def runtime(wildcards: Any, attempt: int) -> int:
             seconds = (1.5 * self._estimate(name, wildcards).seconds + 300) * 2 ** (attempt - 1)
-            return math.ceil(min(seconds, cluster.longest) / 60)
+            return max(1, min(math.ceil(seconds / 60), math.floor(cluster.longest / 60)))
 
         resources = {"mem_mb": memory, "runtime": runtime, "gpu": ranks * on_gpu}
         resources |= {"slurm_account": cluster.account, "slurm_partition": cluster.partition}

@@ -42,8 +42,8 @@ class Volume:
     """Whether viewers show low values bright."""
     origin: tuple[float, ...] = (0.0, 0.0, 0.0)
     """Its corner, in the frame in which the user gives positions."""
-    meshed: bool = False
-    """Whether it was drawn from a mesh, and so is exact and has air all round."""
+    triangles: int = 0
+    """Of the mesh that it is drawn from."""
 
     def __post_init__(self) -> None:
         shape = " x ".join(map(str, self.shape))
@@ -66,6 +66,11 @@ class Volume:
             )
 
     @property
+    def meshed(self) -> bool:
+        """Whether it is drawn from a mesh, and so is exact and has air all round."""
+        return self.triangles > 0
+
+    @property
     def bytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
@@ -81,7 +86,7 @@ def parsing(path: Path) -> Iterator[None]:
     """Turn whatever a format's library raises on a bad file into one message."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error).strip().rpartition("\n")[2]

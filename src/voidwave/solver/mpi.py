@@ -1,9 +1,7 @@
 """A team of MPI ranks."""
 
-import ctypes
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,10 +12,11 @@ from voidwave.solver.team import Team
 
 
 class MpiTeam(Team):
-    def __init__(self, communicator: Any = MPI.COMM_WORLD) -> None:
+    def __init__(self, communicator: Any = MPI.COMM_WORLD, *, cuda_aware: bool = False) -> None:
+        """Only the user can tell that: Open MPI answers as it was built, whatever its network."""
         self._communicator = communicator
         self.rank, self.size = communicator.Get_rank(), communicator.Get_size()
-        self._cuda_aware = _is_cuda_aware()
+        self._cuda_aware = cuda_aware
 
     def sum(self, array: Array) -> Array:
         for slab in slabs(array.shape):
@@ -59,10 +58,3 @@ class MpiTeam(Team):
     def abort(self, code: int) -> None:
         time.sleep(0.5)  # or the launcher may be killed before it has passed on our last words
         self._communicator.Abort(code)
-
-
-def _is_cuda_aware() -> bool:
-    """Open MPI and MPICH both answer this question under one name."""
-    with suppress(OSError, AttributeError):
-        return bool(ctypes.CDLL(MPI.__file__).MPIX_Query_cuda_support() == 1)
-    return False

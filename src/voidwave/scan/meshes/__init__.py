@@ -1,6 +1,8 @@
 """A mesh or a CAD model, as a scan whose voxels are drawn when they are first read."""
 
+import logging
 import math
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,10 @@ from voidwave.config.text import located
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.scan.meshes.reading import format_of, read_triangles
-from voidwave.scan.meshes.shells import shells_of
+from voidwave.scan.meshes.shells import Shells, shells_of
 from voidwave.scan.volume import MOST_PER_AXIS, Volume, loaded_once, plausible
+
+log = logging.getLogger(__name__)
 
 BLOCK = 4
 """The part's box is whole blocks of so many voxels, and has one of air around it. So its flat ends
@@ -31,8 +35,13 @@ def is_mesh(scan: Scan) -> bool:
 def open_mesh(path: Path, scan: Scan) -> Volume:
     for key in (key for key in _FOR_SCANS if getattr(scan, key) != getattr(Scan(), key)):
         raise InputError(f"{path}: is a mesh, on which scan.{key} has no effect. Remove that.")
-    shells = shells_of(path, *read_triangles(path, scan.unit))
-    corners = np.vstack([shell.points for shell in shells])[:, ::-1]
+    shells = _shells(path, scan.unit, path.stat().st_size, path.stat().st_mtime_ns)
+    if scan.unit and format_of(path) == "step":
+        log.warning("%s: STEP states its own unit, which is used. Remove scan.unit.", path)
+    for text in shells.warnings:
+        log.warning("%s: %s", path, text)
+    faces = np.vstack(shells.faces)
+    corners = shells.points[np.bincount(faces.ravel(), minlength=len(shells.points)) > 0, ::-1]
     low, size = corners.min(axis=0), np.ptp(corners, axis=0)
     wanted = np.array(scan.voxel_size.zyx if scan.voxel_size else [size.max() / GLIMPSE] * 3)
     counts = BLOCK * np.ceil(size / wanted / BLOCK - 1e-6)
@@ -51,7 +60,12 @@ def open_mesh(path: Path, scan: Scan) -> Volume:
         return filled(path, shells, origin, voxel, shape)
 
     read, sizes = loaded_once(drawn), plausible(voxel.tolist())
-    return Volume(path, shape, np.dtype(bool), read, sizes, origin=tuple(origin), meshed=True)
+    return Volume(path, shape, np.dtype(bool), read, sizes, origin=(*origin,), triangles=len(faces))
+
+
+@lru_cache(maxsize=1)
+def _shells(path: Path, unit: float | None, *_version: int) -> Shells:
+    return shells_of(path, *read_triangles(path, unit))
 
 
 def voxel_for(size: np.ndarray, finest_cell: float) -> float:

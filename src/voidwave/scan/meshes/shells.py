@@ -1,165 +1,189 @@
-"""A mesh's closed surfaces: each body, and each cavity."""
+"""A mesh's triangles, sorted into its bodies and cavities.
 
-import logging
+No edge needs a partner. Those that have one show which way a triangle should face. The others are
+rims, and rims that lie together close each other if they enclose no area between them.
+"""
+
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import KDTree
 
 from voidwave.config.units import show
 from voidwave.errors import InputError
+from voidwave.scan.meshes import mending
+from voidwave.scan.meshes.mending import NEAR, SEAM, edges_of, labels_of, numbered
 
-log = logging.getLogger(__name__)
-
-SAME_POINT = 2e-6
-"""Of the model's size. An STL file keeps six or seven digits."""
-LARGEST_GAP = 0.02
-"""Of a surface's area. A smaller gap is closed."""
-FLAT = 1e-4
-"""A surface encloses nothing if that is thinner than this share of its size."""
+LARGEST_GAP, SHEET = 0.02, 0.25
+"""Of a surface's area. A smaller gap is closed; a lesser surface with over `SHEET` is no body."""
 
 
 @dataclass(frozen=True, eq=False)
-class Shell:
+class Shells:
     points: np.ndarray
-    faces: np.ndarray
-
-    @cached_property
-    def _normals(self) -> np.ndarray:
-        a, b, c = self.points[self.faces.T]
-        return np.asarray(np.cross(b - a, c - a) / 2)
-
-    @property
-    def area(self) -> float:
-        return float(np.linalg.norm(self._normals, axis=1).sum())
-
-    @property
-    def volume(self) -> float:
-        """Negative where the normals point inward."""
-        arms = self.points[self.faces[:, 0]] - self.points.mean(axis=0)
-        return float((arms * self._normals).sum() / 3)
-
-    @property
-    def size(self) -> float:
-        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+    faces: list[np.ndarray]
+    """Of each shell, from the one that encloses most to the one that encloses least."""
+    outward: np.ndarray
+    """Whether each one's normals point away from what it encloses."""
+    warnings: tuple[str, ...]
 
 
-def shells_of(path: Path, points: np.ndarray, faces: np.ndarray) -> list[Shell]:
-    """Return the surfaces that enclose something, largest first, with their small gaps closed."""
-    points, faces = _welded(points, faces)
-    edges = faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
-    keys = edges.min(axis=1) * len(points) + edges.max(axis=1)
-    # Where bodies touch, four triangles share an edge. A file lists each body's together.
-    order = np.argsort(keys, kind="stable")
-    rank = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
-    second = np.flatnonzero(rank % 2)
-    one, other = order[second - 1], order[second]
-    flipped, bodies = _against_the_rest(
-        len(faces), one // 3, other // 3, edges[one, 0] == edges[other, 0]
-    )
-    faces = np.where(flipped[:, None], faces[:, ::-1], faces)
-    edges = np.where(flipped.repeat(3)[:, None], edges[:, ::-1], edges)
-    lone = np.ones(len(keys), bool)
-    lone[one] = lone[other] = False
+def shells_of(path: Path, points: np.ndarray, faces: np.ndarray) -> Shells:
+    size = float(np.ptp(points, axis=0).max()) or 1.0
+    points, faces = mending.mended(points, faces, size)
+    faces, copies, net = mending.once_each(faces)
+    if not len(faces):
+        raise _no_body(path)
+    normals = mending.normals_of(points, faces)
+    areas = np.linalg.norm(normals, axis=1)
+    flipped, patches, meeting = _patches(faces, areas * net)
+    faces, signs = np.where(flipped[:, None], faces[:, ::-1], faces), np.where(flipped, -1, 1)
+    meeting[flipped] = meeting[flipped][:, [1, 0, 2]]
+    owners, rim, branching = _rims(faces, patches, meeting)
+    seams, count = _seams(points[rim], NEAR * size), patches.max(initial=-1) + 1
+    bodies = labels_of(count + len(seams), owners, count + seams)
+    body_of_seam, bodies = bodies[count:][: seams.max(initial=-1) + 1], bodies[:count]
 
-    shells, sheets, gaps = list[Shell](), list[Shell](), []
-    by_body = np.argsort(bodies, kind="stable")
-    for own in (
-        np.split(by_body, np.flatnonzero(np.diff(bodies[by_body])) + 1) if len(faces) else ()
-    ):
-        rim = edges.reshape(-1, 3, 2)[own][lone.reshape(-1, 3)[own]]
-        patches = _patches(points, rim)
-        shell = _joined([_part(points, faces[own]), *patches])
-        hollow = abs(shell.volume) > FLAT * shell.size * shell.area
-        (shells if hollow else sheets).append(shell)
-        gaps += [(patch, patch.area / shell.area) for patch in patches if hollow]
-    if not shells:
-        raise InputError(
-            f"{path}: encloses nothing: its triangles form sheets, and no closed surface. Export "
-            "the part as a solid."
+    # Where two bodies share a face, each has its own copy of it. Any other copy is spare.
+    shared = (np.bincount(patches, copies < 2) == 0) & np.isin(np.arange(count), owners[branching])
+    weights = np.where(shared, np.bincount(patches, net * signs) / np.bincount(patches), 1).round()
+    spans = np.cross(*(points[rim.T] - points.mean(axis=0))) / 2
+    forked = np.bincount(owners, branching, count) > 0
+    given = weights.copy()
+    gaps = _close(weights, np.bincount(patches, areas), bodies, forked, owners, seams, spans)
+
+    body, own = bodies[patches], weights[patches]
+    # An open surface's volume depends on where it is seen from, so see it from its own middle.
+    arms = points[faces[:, 0]]
+    arms -= (_sums(body, arms) / np.maximum(np.bincount(body), 1)[:, None])[body]
+    area = np.bincount(body, areas * abs(own))
+    volume = np.bincount(body, (arms * normals).sum(axis=1) * signs * own / 3)
+    opened = np.bincount(body_of_seam, gaps, len(area))
+    is_flat = opened >= 0.9 * area
+    if is_flat.all():
+        raise _no_body(path)
+    is_sheet = is_flat | (opened > SHEET * area) & (area < area[~is_flat].max())
+
+    warnings, lengths = [], mending.lengths_of(points[rim])
+    real = np.flatnonzero(gaps > SEAM * size * np.bincount(seams, lengths) / 5)
+    if len(real := real[~is_sheet[body_of_seam[real]]]):
+        shares = gaps[real] / area[body_of_seam[real]]
+        where = _where(points[rim[seams == real[shares.argmax()], 0]])
+        if shares.max() > LARGEST_GAP:
+            raise not_closed(path, f"{where}, which is {shares.max():.0%} of its surface")
+        warnings.append(f"{len(real)} small gap(s) were closed. The largest is {where}.")
+    loose = is_sheet[body] | (own == 0) & (given[patches] != 0)
+    if areas[loose].sum() > (NEAR * size) ** 2:
+        warnings.append(
+            f"{len(np.unique(patches[loose]))} loose sheet(s) enclose nothing, and are left out. "
+            f"Together they are {_where(points[faces[loose].ravel()])}."
         )
-    # Faces whose edges do not meet leave gaps as large as themselves.
-    whole = sum(shell.area for shell in shells)
-    gaps += [
-        (sheet, sheet.area / 2 / whole) for sheet in sheets if sheet.area > 2 * LARGEST_GAP * whole
-    ]
-    _tell(path, gaps, len(sheets))
-    return sorted(shells, key=lambda shell: -abs(shell.volume))
+    faces = np.where(own[:, None] < 0, faces[:, ::-1], faces)
+    kept = np.repeat(np.arange(len(faces)), np.where(loose, 0, abs(own)).astype(int))
+    kept = kept[np.lexsort((body[kept], -abs(volume[body[kept]])))]
+    firsts = np.flatnonzero(np.diff(body[kept], prepend=-1))
+    outward = volume[body[kept[firsts]]] > 0
+    return Shells(points, np.split(faces[kept], firsts[1:]), outward, tuple(warnings))
 
 
-def _labels(count: int, one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    links = sparse.coo_array((np.ones(len(one), bool), (one, other)), shape=(count, count))
-    return np.asarray(sparse.csgraph.connected_components(links, directed=False)[1], np.int64)
+def not_closed(path: Path, where: str) -> InputError:
+    return InputError(
+        f"{path}: is not closed: it has a gap {where}. Mend that in your CAD program or in "
+        "MeshLab, and export a solid."
+    )
 
 
-def _welded(points: np.ndarray, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Make one of the corners that lie together, and drop the triangles that collapse."""
-    distinct, indices = np.unique(points[faces.ravel()], axis=0, return_inverse=True)
-    near = SAME_POINT * np.ptp(distinct, axis=0).max()
-    labels = _labels(len(distinct), *KDTree(distinct).query_pairs(near, output_type="ndarray").T)
-    faces = labels[indices].reshape(-1, 3)
-    whole = (faces != np.roll(faces, 1, axis=1)).all(axis=1)
-    return distinct[np.unique(labels, return_index=True)[1]], faces[whole]
+def _no_body(path: Path) -> InputError:
+    return InputError(
+        f"{path}: encloses nothing: its triangles form sheets, and no closed surface. Export the "
+        "part as a solid."
+    )
 
 
-def _against_the_rest(
-    count: int, one: np.ndarray, other: np.ndarray, opposed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return which triangles face another way than most of their body's, and the body of each.
+def place(point: np.ndarray) -> str:
+    return f"(x, y, z) = ({', '.join(f'{1e3 * each:.3g}' for each in point)}) mm"
 
-    Each triangle has two sides, and a body's sides fall into two sets that do not meet.
+
+def _where(points: np.ndarray) -> str:
+    across = show(float(np.linalg.norm(np.ptp(points, axis=0))), "m")
+    return f"{across} across, around {place(points.mean(axis=0))}"
+
+
+def _sums(labels: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.bincount(labels, column) for column in vectors.T])
+
+
+def _patches(faces: np.ndarray, votes: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return which triangles face against most of their patch, the patch of each, and how many
+    meet at each of their edges. A patch goes on across the edges where just two do.
+
+    Each triangle has two sides, and a patch's sides fall into two sets that do not meet.
     """
-    across = other + count * opposed
-    sides = _labels(
-        2 * count, np.r_[one, one + count], np.r_[across, (across + count) % (2 * count)]
+    count, (edges, keys) = len(faces), edges_of(faces)
+    order, meeting = np.argsort(keys), np.empty(len(keys), np.int32)
+    firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    counts = np.diff(firsts, append=len(keys))
+    meeting[order] = counts.repeat(counts)
+    one, other = order[firsts[counts == 2]], order[firsts[counts == 2] + 1]
+    own, across = one // 3, other // 3 + count * (edges[one, 0] == edges[other, 0])
+    del edges, keys, order, one, other
+    sides = labels_of(
+        2 * count, np.r_[own, own + count], np.r_[across, (across + count) % (2 * count)]
     )
     front, back = sides[:count], sides[count:]
-    votes = np.bincount(front, minlength=2 * count) + np.arange(2 * count) / (2 * count + 1)
-    return votes[back] > votes[front], np.minimum(front, back)
+    votes = np.bincount(front, votes, 2 * count).argsort().argsort()
+    patches = np.unique(np.minimum(front, back), return_inverse=True)[1]
+    return votes[back] > votes[front], patches, meeting.reshape(-1, 3)
 
 
-def _part(points: np.ndarray, faces: np.ndarray) -> Shell:
-    used, indices = np.unique(faces, return_inverse=True)
-    return Shell(points[used], indices.reshape(-1, 3))
+def _rims(
+    faces: np.ndarray, patches: np.ndarray, meeting: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the edges at which a patch ends: the patch, the two corners, and whether a third
+    triangle meets there that has no fourth."""
+    some = (meeting != 2).any(axis=1)
+    (edges, keys), own = edges_of(faces[some]), np.flatnonzero(meeting[some] != 2)
+    edges, owners, counts = edges[own], patches[some][own // 3], meeting[some].ravel()[own]
+    numbers = np.unique(keys[own], return_inverse=True)[1]
+    numbers = np.unique(owners << 32 | numbers, return_inverse=True)[1]
+    ends = np.bincount(numbers, np.sign(edges[:, 1] - edges[:, 0]))[numbers] != 0
+    return owners[ends], edges[ends], ((counts > 2) & (counts % 2 == 1))[ends]
 
 
-def _patches(points: np.ndarray, rim: np.ndarray) -> list[Shell]:
-    """Close each loop of edges with a fan of triangles around its middle."""
-    used, ends = np.unique(rim, return_inverse=True)
-    ends = ends.reshape(-1, 2)
-    loops, patches = _labels(len(used), *ends.T)[ends[:, 0]], []
-    for loop in np.unique(loops):
-        own = ends[loops == loop]
-        corners = np.vstack([points[used], points[used[own]].mean(axis=(0, 1))])
-        patches.append(
-            _part(corners, np.column_stack([own[:, ::-1], np.full(len(own), len(used))]))
-        )
-    return patches
+def _seams(edges: np.ndarray, step: float) -> np.ndarray:
+    """Return the same number for all edges that run along or touch one another."""
+    own, samples, _ = mending.sampled(edges, step)
+    # A seam may lie on a face of one lattice's cubes, but not on those of both.
+    cubes = np.r_[numbered(samples, step, 0.25), len(own) + numbered(samples, step, 0.75)]
+    labels = labels_of(len(edges) + 2 * len(own), np.tile(own, 2), len(edges) + cubes)
+    return np.asarray(np.unique(labels[: len(edges)], return_inverse=True)[1])
 
 
-def _joined(pieces: list[Shell]) -> Shell:
-    starts = np.cumsum([0, *(len(piece.points) for piece in pieces)])
-    faces = np.vstack([piece.faces + start for piece, start in zip(pieces, starts, strict=False)])
-    points = np.vstack([piece.points for piece in pieces])
-    if len(pieces) > 1:
-        points, indices = np.unique(points, axis=0, return_inverse=True)
-        faces = indices.ravel()[faces]
-    return Shell(points, faces)
+def _close(
+    weights: np.ndarray,
+    areas: np.ndarray,
+    bodies: np.ndarray,
+    forked: np.ndarray,
+    owners: np.ndarray,
+    seams: np.ndarray,
+    spans: np.ndarray,
+) -> np.ndarray:
+    """Turn a patch over, or give it no weight, where that closes a gap. Return each seam's gap.
 
-
-def _tell(path: Path, gaps: list[tuple[Shell, float]], sheets: int) -> None:
-    if gaps:
-        largest, share = max(gaps, key=lambda gap: gap[1])
-        place = ", ".join(f"{1e3 * each:.3g}" for each in largest.points.mean(axis=0))
-        where = f"{show(largest.size, 'm')} across, around (x, y, z) = ({place}) mm"
-        if share > LARGEST_GAP:
-            raise InputError(
-                f"{path}: is not closed: it has a gap {where}, which is {share:.0%} of its "
-                "surface. Mend that in your CAD program or in MeshLab, and export a solid."
-            )
-        log.warning("%s: %d small gap(s) were closed. The largest is %s.", path, len(gaps), where)
-    if sheets:
-        log.warning("%s: %d small sheet(s) enclose nothing, and are left out.", path, sheets)
+    `spans` are the areas that the rims' edges sweep, as vectors. Around a tight seam they cancel.
+    """
+    keys, numbers = np.unique(owners << 32 | seams, return_inverse=True)
+    (owners, seams), spans = np.divmod(keys, 1 << 32), _sums(numbers, spans)
+    gaps, largest = _sums(seams, spans * weights[owners, None]), np.zeros(len(bodies))
+    np.maximum.at(largest, bodies, areas)
+    sizes = np.linalg.norm(gaps[seams], axis=1), np.linalg.norm(spans, axis=1)
+    some = np.unique(owners[(sizes[0] > sizes[1] / 4) & (areas < largest[bodies])[owners]])
+    for patch in some[np.argsort(areas[some])]:
+        own = slice(*np.searchsorted(owners, [patch, patch + 1]))
+        for factor in (0, -1) if forked[patch] else (-1, 0):
+            before, change = gaps[seams[own]], (factor - 1) * weights[patch] * spans[own]
+            was, left, moved = np.linalg.norm([before, before + change, change], axis=2).sum(axis=1)
+            if was - left > moved / 3:
+                gaps[seams[own]], weights[patch] = before + change, factor * weights[patch]
+                break
+    return np.asarray(np.linalg.norm(gaps, axis=1))

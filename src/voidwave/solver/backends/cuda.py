@@ -5,6 +5,7 @@ This has never run on a GPU. The tests run it, and its kernels, on the host.
 
 import math
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -53,6 +54,12 @@ def load_cupy() -> ModuleType:
         cause = "" if cupy.cuda.runtime.getDeviceCount() else "no device is visible"
     except RuntimeError as error:  # CuPy's CUDARuntimeError is one
         cause = _one_line(error)
+    if re.search("(?i)insufficient", cause):
+        raise BackendUnavailableError(
+            f"there is no usable GPU ({cause}). The NVIDIA driver is missing, or too old for this "
+            "CuPy: CUDA 13 needs driver 580. With an older one, install the [cuda12] extra in "
+            "place of [cuda]; or use the cpu backend."
+        )
     if cause:
         raise BackendUnavailableError(
             f"there is no usable GPU ({cause}). Check the NVIDIA driver and CUDA_VISIBLE_DEVICES, "
