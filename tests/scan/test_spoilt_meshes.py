@@ -241,10 +241,11 @@ SIDES = [(2, 1, 0, 5, 4, 3), (8, 9, 10, 11, 6, 7)]
 SIDES += [(n, (n + 1) % 6, (n + 1) % 6 + 6, n + 6) for n in range(6)]
 
 
-def ply(form, count=len(SIDES)):
+def ply(form, count=8):
+    axes = "".join(f"property double {axis}\n" for axis in "xyz")
     head = (
-        f"ply\nformat {form} 1.0\ncomment ä\nelement vertex 12\nproperty double x\nproperty double y\n"
-        f"property double z\nelement face {count}\nproperty list uchar int vertex_index\nend_header\n"
+        f"ply\nformat {form} 1.0\ncomment ä\nelement vertex 12\n{axes}element face {count}\n"
+        "property list uchar int vertex_index\nend_header\n"
     ).encode()
     if form == "ascii":
         return head + (text(BRACKET) + text((len(each), *each) for each in SIDES)).encode()

@@ -139,7 +139,7 @@ def invert(
         As for `Solver`, with two or three axes.
     observed
         Traces ``(source, sensor, step)`` in any unit, as `Solver.simulate` returns them. A trace
-        that is flat or all NaN is a missing pair.
+        that is flat or all NaN is a missing pair. A masked array's masked samples are left out.
     outline
         Each cell's share of the part, from 0 to 1: on this grid, or on one that is a whole number
         of times finer. By default the part fills the grid.
@@ -191,7 +191,7 @@ def invert(
     settings = settings_of(
         {
             "inversion.iterations": [iterations],
-            "inversion.fit": fit if fit is None or isinstance(fit, str) else list(fit),
+            "inversion.fit": list(fit) if np.iterable(fit) and not isinstance(fit, str) else fit,
             "inversion.seed": seed,
             "inversion.grid_correction": grid_correction,
             "inversion.pull": pull,
@@ -204,7 +204,8 @@ def invert(
     _check(grid, survey, material, bool(settings.inversion.fit) or misfit is not None)
     data, xp = _measurements(survey, observed, "observed"), namespace(observed)
     if stored:
-        data = replace(stored, traces=data.traces, recorded=data.recorded)
+        masked = stored.masked if data.masked is None else _either(data.masked, stored.masked)
+        data = replace(stored, traces=data.traces, recorded=data.recorded, masked=masked)
     if baseline is not None:
         data = _with_baseline(data, _measurements(survey, baseline, "baseline"))
     with _domain_of(grid, outline, domain_file) as domain:
@@ -301,8 +302,16 @@ class _Shown:
 
 
 def settings_of(values: dict[str, Any]) -> Settings:
+    def plain(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(plain, value))
+        if not isinstance(value, np.generic | np.ndarray) or value.ndim:
+            return value
+        # Through text, so that a float32's 0.3 does not become 0.30000001.
+        return float(str(value)) if value.dtype.kind == "f" else value.item()
+
     try:
-        return Settings.of(values)
+        return Settings.of({key: plain(value) for key, value in values.items()})
     except ValidationError as error:
         first = error.errors()[0]
         rule = first["msg"].replace("Input should", "it must").removeprefix("Value error, ")
@@ -363,6 +372,8 @@ def _domain(grid: Grid, outline: Array | None) -> Domain:
 
 
 def _measurements(survey: Survey, observed: Array, name: str) -> Measurements:
+    mask = np.ma.getmaskarray(observed) if np.ma.isMaskedArray(observed) else None
+    observed = observed if mask is None else observed.filled(0)
     traces, shape = to_host(observed), (survey.shots, len(survey.sensors), survey.steps)
     if traces.shape != shape or np.iscomplexobj(traces):
         raise ValueError(
@@ -378,7 +389,13 @@ def _measurements(survey: Survey, observed: Array, name: str) -> Measurements:
     for source in np.flatnonzero(~recorded.any(axis=1))[:1]:
         raise ValueError(f"{name}[{source}] has no signal. Leave that source out of the survey.")
     traces = np.where(recorded[..., None], traces, 0).astype(np.result_type(traces, np.float32))
-    return Measurements(survey, traces, recorded, calibrated=False)
+    return Measurements(survey, traces, recorded, calibrated=False, masked=_either(mask, None))
+
+
+def _either(one: np.ndarray | None, other: np.ndarray | None) -> np.ndarray | None:
+    """Return the samples that either mask leaves out of a trace which is there, if any."""
+    masks = [each & ~each.all(axis=2, keepdims=True) for each in (one, other) if each is not None]
+    return np.logical_or.reduce(masks) if any(map(np.any, masks)) else None
 
 
 def _with_baseline(data: Measurements, then: Measurements) -> Measurements:
@@ -386,4 +403,5 @@ def _with_baseline(data: Measurements, then: Measurements) -> Measurements:
     for source in np.flatnonzero(~both.any(axis=1))[:1]:
         raise ValueError(f"observed[{source}] and baseline[{source}] have no sensor in common.")
     traces, baseline = (each.traces * both[..., None] for each in (data, then))
-    return replace(data, traces=traces, recorded=both, baseline=baseline)
+    masked = data.masked if then.masked is None else _either(data.masked, then.masked)
+    return replace(data, traces=traces, recorded=both, baseline=baseline, masked=masked)

@@ -13,7 +13,7 @@ from voidwave.errors import InputError
 from voidwave.machine.locks import follow_run, holding
 from voidwave.machine.ranks import RANK_VARIABLE, launch
 from voidwave.optimize.loop import STOP_SIGNALS, Stopped
-from voidwave.pipeline import receipts
+from voidwave.pipeline import receipts, seals
 from voidwave.pipeline.call import Call
 from voidwave.pipeline.stages import STAGES
 
@@ -139,6 +139,8 @@ def run_call(call: Call) -> None:
         follow_run()
         with holding(call.receipt.parents[1], call.receipt.stem):
             receipt = receipts.wanted(call)
+            seals.warn_of_inputs(call)
+            seals.lift(call)
             if ranks > 1:
                 from voidwave.machine.hardware import job_threads
 
@@ -146,6 +148,7 @@ def run_call(call: Call) -> None:
                 launch(call.words(), ranks, threads, call.values["cluster.mpi"])
             else:
                 call.execute()
+            seals.apply(call)
             receipts.leave(call, receipt)
     except Stopped:
         log.info("stopped; the same command carries on from here")

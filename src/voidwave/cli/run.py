@@ -1,6 +1,7 @@
 """`voidwave run`: Snakemake, with its chatter in a log and the jobs' own words on the screen."""
 
 import json
+import logging
 import multiprocessing
 import os
 import re
@@ -24,6 +25,7 @@ from voidwave.errors import InputError
 from voidwave.machine.hardware import gpus_for, usable_cores
 from voidwave.machine.locks import PATIENCE, holding, lead_run
 from voidwave.machine.ranks import mpi_launcher
+from voidwave.pipeline import seals
 from voidwave.pipeline.frames import with_frames
 from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.store.atomic import write_text
@@ -112,6 +114,8 @@ def _profile(name: str) -> str:
 def _snakemake(options: list[str], roots: Sequence[Path], log: Path | None) -> None:
     """Run Snakemake, and exit. It has locks of its own, since it may outlive a killed run."""
     speak_as("", only_errors=True)  # the checks have spoken once
+    seals.log.addHandler(logging.StreamHandler(sys.stdout))  # but for these, which Snakemake makes
+    seals.log.handlers[0].setFormatter(logging.Formatter("warning: %(message)s"))
     with reported(), ExitStack() as locks:
         for root in roots:
             locks.enter_context(holding(root, "snakemake"))

@@ -12,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from voidwave.config.sweep import SPECIMEN
+from voidwave.config.units import formatted, rounded_up
 from voidwave.inspection import inspection_for
 from voidwave.layout.wording import expected, how_many
 from voidwave.pipeline.case import Case
@@ -27,7 +28,7 @@ _SHOWN = {
     "found": ("found", ".0f"),
     "merged": ("merged", ".0f"),
     "false_alarms": ("false alarms", ".0f"),
-    "a90_95_mm": ("a90/95 (mm)", ".2g"),
+    "a90_95_mm": ("a90/95 (mm)", "bound"),
 }
 _UNSCORED = {
     "substructure": ("part", ""),
@@ -68,7 +69,7 @@ def show_scores(root: Path, cases: Sequence[Case], *, is_scan: bool = False) -> 
         row.update({} if row["dice"] else dict.fromkeys(_COUNTS, ""))
     cells = (
         [
-            format(float(row[key]), form) if form and row.get(key) else row.get(key) or "-"
+            formatted(row[key], form) if form and row.get(key) else row.get(key) or "-"
             for key, (_, form) in columns.items()
         ]
         for row in rows
@@ -123,7 +124,8 @@ def _show_coverage(cases: Sequence[Case]) -> None:
 
 def _show_campaign(campaign: dict[str, Any]) -> None:
     for each in campaign.get("variants", [campaign]):
-        size = f"a90/95 is {each['a90_95_mm']:.2g} mm" if each["a90_95_mm"] else "no a90/95"
+        bound = each["a90_95_mm"]
+        size = f"a90/95 is {rounded_up(bound):g} mm" if bound else "no a90/95"
         print(
             f"{each.get('variant', 'In all')}: found {each['found']} of {each['true_voids']}, with "
             f"{each['false_alarms']} false alarm(s); {size}."

@@ -140,8 +140,8 @@ class Cluster(Section):
 
 
 class Evaluation(Section):
-    threshold: Annotated[Number, Field(gt=0, lt=1)] = 0.5
-    """A cell is found void below this γ. The paper's figures use 0.1."""
+    threshold: Annotated[Number, Field(gt=1e-5, lt=1)] = 0.5
+    """A cell is found void below this γ. The paper's figures use 0.1, and no cell is below 1e-5."""
     truth: Annotated[Literal["grid", "scan"], Word] | None = None
     """Where the true voids are counted: on the inversion's `grid`, or in the `scan` at its own
     resolution. Default: `grid`; in a sweep `scan`, so that all variants have one truth. A sweep

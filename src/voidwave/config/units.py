@@ -118,3 +118,14 @@ def show(value: float, unit: str, rounding: str = "nearest") -> str:
             math.floor(steps + 1e-9) if rounding == "down" else math.ceil(steps - 1e-9)
         )
     return f"{float(f'{number:.3g}'):g} {name}"
+
+
+def rounded_up(value: float) -> float:
+    """To two digits. A size that is promised must hold."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{step * math.ceil(value / step - 1e-6):.2g}")
+
+
+def formatted(value: Any, form: str) -> str:
+    """Like `format`, with one more form: `bound`, for an upper one."""
+    return f"{rounded_up(float(value)):g}" if form == "bound" else format(float(value), form)

@@ -44,10 +44,16 @@ class Detection:
     def voids(self) -> int:
         return len(self.hits) // self.repeats
 
+    @property
+    def has_one_size(self) -> bool:
+        return self.voids > 1 and bool(self.diameters.max() < 1.001 * self.diameters.min())
+
     @cached_property
     def obstacle(self) -> str:
         """Why there is no curve, if there is none."""
         found, missed = self.diameters[self.hits], self.diameters[~self.hits]
+        if self.has_one_size:
+            return "all voids have one size"
         if self.voids < FEWEST_VOIDS:
             return f"a curve needs {FEWEST_VOIDS} voids or more"
         if not found.size or not missed.size:

@@ -177,6 +177,11 @@ def verdict(
     """Return what must be said before any count of voids; nothing if the fit is good."""
     if metrics.trust in (None, "good"):
         return ""
+    if metrics.edited:
+        return (
+            "Doubt this picture: it was put into inversion.h5 afterwards, so the fit and the "
+            "evidence are those of another. To assess it, use inversion.method or vw.score."
+        )
     lead = "Do not believe this picture" if metrics.trust == "poor" else "Doubt this picture"
     told, likely = f"{lead}: the fit is {metrics.trust}. {why(metrics)}.", causes(metrics)
     likely = ["the method that made this picture"] * (metrics.recipe == "own") + likely

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,7 @@ class Flaw:
         rim = radius * np.sqrt(np.maximum(0, 1 - axes[0] ** 2 / (axes[0] @ axes[0])))
         return np.asarray(rim + abs(axes[0]) * (self.shape == "hole"))
 
-    @property
+    @cached_property
     def radius(self) -> float:
         """Of the ball around it."""
         lengths = np.linalg.norm(np.reshape(self.axes, (-1, 3)), axis=1)
@@ -87,8 +88,10 @@ class Flaw:
             return np.asarray((steps >= -0.5) & (steps < 0.5) & within, np.float32)
         count = min(math.ceil(SAMPLES_ACROSS * cell / self.diameter), MOST_SAMPLES)
         total, pitch = np.zeros(points.shape[:-1], np.float32), cell / count
-        for shift in (np.indices((count,) * 3).reshape(3, -1).T + 0.5) * pitch - cell / 2:
-            total += np.clip(0.5 - self.distance(points + shift) / pitch, 0, 1)
+        shifts = (np.indices((count,) * 3).reshape(3, -1).T + 0.5) * pitch - cell / 2
+        for some in slabs((len(shifts), total.size), 1 << 15):
+            distances = self.distance(points[..., None, :] + shifts[some])
+            total += np.clip(0.5 - distances / pitch, 0, 1).sum(axis=-1)
         return np.asarray(total / count**3)
 
 

@@ -1,6 +1,6 @@
 """From a picture to its list of voids and its verdict, for `evaluate` and `voidwave.invert`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -46,4 +46,8 @@ def listed(
     )
     columns = WEIGHED_COLUMNS if history.sensitivity else FOUND_COLUMNS
     listing = Listing(gamma, voids, unconfirmed, columns, metrics)
-    return inspection.judged(listing, paths) if facts.fit else listing  # release 0.1 assessed none
+    if facts.fit:  # release 0.1 assessed none
+        listing = inspection.judged(listing, paths)
+    if facts.edited:
+        return replace(listing, metrics=listing.metrics.changed(trust="doubtful"))
+    return listing

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from voidwave.config.model import Settings
+from voidwave.config.units import rounded_up
 from voidwave.evaluate.evidence import CONFIRMED, ball_for
 from voidwave.inversion.rehearsal import Conditions, Foretold
 from voidwave.solver.arrays import slabs
@@ -31,12 +32,6 @@ MOST_CELLS = 2_000_000
 LEAST_ZONE, MOST_ZONES = 0.002, 8
 """The share of the part from which a blind zone is named, and how many are."""
 _ENDS = ("low", "", "high")
-
-
-def rounded_up(value: float) -> float:
-    """To two digits. A size that is promised must hold."""
-    step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{step * math.ceil(value / step - 1e-6):.2g}")
 
 
 def flaw_of(settings: Settings) -> float:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from voidwave.config.model import CELLS_PER_WAVELENGTH, Settings
-from voidwave.config.units import show
+from voidwave.config.units import rounded_up, show
 from voidwave.errors import InputError
 from voidwave.evaluate.evidence import CONFIRMED, ball_for
-from voidwave.layout.coverage import USUAL_FLAW, rounded_up
+from voidwave.layout.coverage import USUAL_FLAW
 from voidwave.scan.embedding import FEWEST_CELLS, Bounds
 from voidwave.signals.layout import KINDS, LASTS, LONGEST, step_count
 from voidwave.solver.grid import Grid

@@ -2,8 +2,8 @@
 
 import math
 
-from voidwave.config.units import show
-from voidwave.layout.coverage import ENOUGH, rounded_up
+from voidwave.config.units import rounded_up, show
+from voidwave.layout.coverage import ENOUGH
 from voidwave.store.layout import Coverage, Layout
 
 MARGIN = 1.15

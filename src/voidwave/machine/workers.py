@@ -78,7 +78,8 @@ def open_workers(
         ranks = f" on each of {team.size} ranks, split by {solver.split}" * (team.size > 1)
         why = ", as no GPU works" * (name == "auto" and backend.name == "cpu")
         log.info("backend %s%s%s", backend.describe(), ranks, why)
-        yield Workers(solver, backend, deadline, **{solver.split: team})
+        teams = (team, Team()) if solver.split == "shots" else (Team(), team)
+        yield Workers(solver, backend, deadline, *teams)
 
 
 def _claim(gpus: list[str], team: Team, locks: ExitStack) -> int:

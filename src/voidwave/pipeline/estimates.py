@@ -90,10 +90,16 @@ def ingest(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     return Estimate(voxels, 0, LIBRARIES + memory, voxels / 20, START_UP + seconds)
 
 
+def _seeding(settings: Settings) -> float:
+    """Return the seconds that it takes to place and draw the flaws."""
+    count = len(settings.flaws.placed) + (settings.flaws.random.count or 0)
+    return 3e-3 * count + 1e-6 * count**2
+
+
 def preview(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     cells, voxels = min(math.prod(sizes.shape), 4_000_000), math.prod(sizes.voxels)
     memory = LIBRARIES + 22 * min(max(8 * cells, voxels), 1 << 24)
-    return Estimate(cells, 0, memory, 5e5, 3 + cells * 5e-7 + voxels * 6e-9)
+    return Estimate(cells, 0, memory, 5e5, 3 + _seeding(settings) + cells * 5e-7 + voxels * 6e-9)
 
 
 def voxelize(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
@@ -101,7 +107,9 @@ def voxelize(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:
     fine = 0 if settings.recorded else cells * settings.measurements.refinement**3
     memory = 30 * min(max(fine, FINER**3 * cells, voxels), 1 << 24)
     seconds = (fine + 3 * cells) * 2e-8 + FINER**3 * cells * 1e-8 + voxels * 6e-9
-    return Estimate(cells, 0, LIBRARIES + memory, cells / 2, START_UP + seconds)
+    return Estimate(
+        cells, 0, LIBRARIES + memory, cells / 2, START_UP + _seeding(settings) + seconds
+    )
 
 
 def evaluate(settings: Settings, sizes: Sizes, speed: Speed) -> Estimate:

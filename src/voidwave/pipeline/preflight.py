@@ -72,7 +72,7 @@ def prepare(settings: Settings, configs: Sequence[Path]) -> list[Case]:
             with unheard():  # `measure` says what there is to say of the file
                 recording = read_recording(own.measurements, own.acquisition, own.material)
         with blamed_on(configs):
-            stated.append(_stated(own, recording))
+            stated.append(_stated(own, recording, bounds))
             completed.append(_completed(stated[-1], bounds, recording))
     if len({each.has_picture for each in completed}) > 1:
         raise InputError(
@@ -168,10 +168,17 @@ def _specimen(settings: Settings) -> tuple[Bounds, Sizes]:
     return Bounds(corner[view.order], size[view.order], view.axes), of_scan
 
 
-def _stated(settings: Settings, recording: Recording | None) -> Settings:
+def _stated(settings: Settings, recording: Recording | None, bounds: Bounds) -> Settings:
     if not recording:
         return settings
     frequency = float(f"{frequency_of(recording, settings):.4g}")
+    wavelength = settings.material.wave_speed / frequency
+    if not settings.acquisition.frequency and wavelength > 10 * bounds.size.max() > 0:
+        raise InputError(
+            f"{recording.path}: dt = {show(recording.dt, 's')} makes its waves "
+            f"{show(wavelength, 'm')} long, in a part of {show(bounds.size.max(), 'm')}. Give dt "
+            "in seconds, and check the part's size."
+        )
     settings = settings.changed({"acquisition.frequency": frequency})
     return inspection_for(settings).stated(settings, recording)
 

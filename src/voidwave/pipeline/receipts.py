@@ -17,6 +17,7 @@ from voidwave.config.method import Method
 from voidwave.config.model import Settings, leaves
 from voidwave.config.text import located
 from voidwave.errors import InputError
+from voidwave.pipeline import seals
 from voidwave.pipeline.call import Call
 from voidwave.store.atomic import write_text
 
@@ -40,7 +41,7 @@ def leave(call: Call, receipt: dict[str, Any], *, stale: bool = False) -> None:
 def redate(call: Call) -> None:
     """Make the receipt new if the job's files were made from anything else, and else very old."""
     made = _made(call)
-    leave(call, made, stale=not _agree(made, wanted(call), call))
+    leave(call, made, stale=seals.must_be_remade(call) or not _agree(made, wanted(call), call))
 
 
 def is_current(call: Call) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
+from voidwave.config.units import rounded_up
 from voidwave.evaluate.detection import Detection
 from voidwave.report.figure import BLUE, GREY, MARKERS, ORANGE, RED, line_style, panels
 from voidwave.report.outcome import Outcome
@@ -67,7 +68,12 @@ def draw_detection(axis: Any, detection: Detection) -> None:
             if size:
                 axis.plot([size, size], [0, 90], color=GREY, linewidth=0.8)
                 place = {"textcoords": "offset points", "ha": "left" if side > 0 else "right"}
-                axis.annotate(f"{name}\n{size:.2g} mm", (size, 10), (4 * side, 0), **place)
+                shown = rounded_up(size) if side > 0 else size
+                axis.annotate(f"{name}\n{shown:.2g} mm", (size, 10), (4 * side, 0), **place)
+    elif detection.has_one_size:
+        share, size = 100 * detection.hits.mean(), detection.diameters.mean()
+        bars = np.c_[abs(100 * np.array(detection.share_bounds) - share)]
+        axis.errorbar(size, share, bars, fmt="ko", capsize=4, label="share found, with 95% bounds")
     axis.axhline(90, color=GREY, linewidth=0.6)
     axis.set(xlabel="void diameter (mm)", ylabel="probability of detection (%)", ylim=(-5, 105))
     diameter_axis(axis, low, high)

@@ -23,6 +23,7 @@ from voidwave.report.planned import Forecast
 from voidwave.report.report import PHYSICS, notes_on, what_was_sampled
 from voidwave.report.summary import GENERATED, SUMMARY_COLUMNS, size_found
 from voidwave.store.atomic import read_table, write_json, write_table
+from voidwave.store.results import read_voids
 from voidwave.store.specimen import read_domain
 
 MOST_CURVES, MOST_PICTURED = 12, 6
@@ -43,7 +44,8 @@ def run(job: Job) -> None:
     answer, contenders = "Recorded signals have no truth, so no variant is called the best.", []
     pictures, foretold = [], ""
     if scored:
-        runs = [(rows[index], read_table(job.files["true_voids"][index])) for index in largest]
+        tables = job.files["true_voids"]
+        runs = [(rows[n], read_voids(tables[n], rows[n]["true_voids"])) for n in largest]
         contenders = pooled(runs, keys)
         answer = verdict(contenders)
         if "inversion.method" in keys and len(contenders) > 1:

@@ -12,8 +12,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, NullLocator, ScalarFormatter
 
-from voidwave.config.units import show
-from voidwave.layout.coverage import ENOUGH, rounded_up
+from voidwave.config.units import rounded_up, show
+from voidwave.layout.coverage import ENOUGH
 from voidwave.layout.wording import expected, how_many, percent
 from voidwave.report.figure import BLUE, GREY, ORANGE, RED, Drawing, panels
 from voidwave.report.outcome import mesh_of

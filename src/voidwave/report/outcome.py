@@ -17,10 +17,9 @@ from voidwave.report.views import Mesh
 from voidwave.scan.masks import block_mean
 from voidwave.solver.arrays import slabs
 from voidwave.solver.survey import Survey
-from voidwave.store.atomic import read_table
 from voidwave.store.inversion import History, read_inversion
 from voidwave.store.measurements import read_first_shot, read_survey
-from voidwave.store.results import Metrics, read_metrics
+from voidwave.store.results import Metrics, read_metrics, read_voids
 from voidwave.store.specimen import FULL_CELL, Domain, Frame, read_domain, read_truth
 
 # For the whole page; the substructures share them.
@@ -106,12 +105,12 @@ def load_outcome(part: str, paths: dict[str, Path], share: float) -> Outcome:
             found, unconfirmed = replace(found, mesh=listed, unconfirmed=others), split.unconfirmed
     true, true_voids = None, []
     if "truth" in paths:
-        true_voids = read_table(paths["true_voids"])
+        true_voids = read_voids(paths["true_voids"], metrics.true_voids)
         with read_truth(paths["truth"]) as truth:
             gamma = Cleaned(truth.gamma, inside, JUST_VOID, 0)
             true = _model(gamma, inside, JUST_VOID, frame, reduction, triangles)
     survey, measured = read_survey(paths["measurements"]), read_first_shot(paths["measurements"])
-    voids = read_table(paths["voids"])
+    voids = read_voids(paths["voids"], metrics.voids)
     return Outcome(
         part,
         frame,

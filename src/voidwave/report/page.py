@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 import voidwave
+from voidwave.config.units import formatted
 from voidwave.store.atomic import write_text
 
 
@@ -17,7 +18,7 @@ def packed(data: bytes) -> str:
 
 
 def number(value: Any, form: str = ".2f") -> str:
-    return "–" if value is None or value == "" else format(float(value), form)
+    return "–" if value is None or value == "" else formatted(value, form)
 
 
 def css_text(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from voidwave.config.units import rounded_up
 from voidwave.evaluate.detection import Detection, binomial_bounds
 from voidwave.store.results import Metrics
 
@@ -70,16 +71,18 @@ def size_found(detection: Detection) -> str:
     _, a90, a90_95 = detection.a90
     if a90 and a90_95:
         return (
-            f"Voids of {a90_95:.2g} mm and larger are found at least 9 times in 10, with 95% "
-            f"confidence (a90/95, model-assisted; a90 is {a90:.2g} mm)."
+            f"Voids of {rounded_up(a90_95):g} mm and larger are found at least 9 times in 10, "
+            f"with 95% confidence (a90/95, model-assisted; a90 is {a90:.2g} mm)."
         )
     reason = detection.obstacle or "it would lie beyond the largest void"
     told = f"There is no a90/95, since {reason}" + (f" (a90 is {a90:.2g} mm)." if a90 else ".")
     large = detection.above_every_miss
     if count := len(large) // detection.repeats:
         which = f"All {count} voids" if count > 1 else "The one void"
+        missed = detection.diameters[~detection.hits].max(initial=0)
+        least = next(s for n in range(2, 18) if (s := float(f"{large.min():.{n}g}")) > missed)
         return (
-            f"{told} {which} of {large.min():.2g} mm and larger {'were' if count > 1 else 'was'} "
+            f"{told} {which} of {least:g} mm and larger {'were' if count > 1 else 'was'} "
             f"found, which shows a detection rate of at least "
             f"{int(100 * binomial_bounds(count, count)[0])}% with 95% confidence (model-assisted)."
         )

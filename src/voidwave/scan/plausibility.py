@@ -141,6 +141,10 @@ def _inverted(raw: np.ndarray, solid: np.ndarray, scan: Scan) -> str | None:
     sides = border_of(solid.shape)
     sides[[0, -1], 1:-1, 1:-1] = False
     advice = f"Set scan.voids: {'bright' if scan.voids == 'dark' else 'dark'}"
+    if scan.raw and raw.dtype.kind in "iu":  # the top bit may be a sign, or none
+        other = np.dtype(f"{'u' if raw.dtype.kind == 'i' else 'i'}{raw.itemsize}")
+        if 0 < (raw.view(other) != raw).mean() < 1:
+            advice = f"Check whether scan.raw.dtype should be {other}. Else s{advice[1:]}"
     if solid[sides].mean() > 0.95:
         gaps = regions_of(~solid)[1]
         if gaps.max() > max(0.04 * solid.size, 0.8 * gaps.sum()):

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from voidwave.config.specimen import Scan
 from voidwave.errors import InputError
-from voidwave.scan.plausibility import doubt_about, misshapen
+from voidwave.scan.plausibility import doubt_about, misshapen, wrapped
 from voidwave.scan.threshold import Cut, denser_than, find_threshold, is_noisy, labels_in
 from voidwave.scan.view import View
 
@@ -85,7 +85,7 @@ def choose_segmenter(view: View, scan: Scan) -> tuple[Segmenter, np.ndarray]:
         raw, smooth, segmenter.solid(raw, smooth), scan
     ):
         log.warning("%s %s", path, doubt)
-    elif cut:
+    if cut and (not doubt or wrapped(raw)):  # three materials may look wrapped
         _explain(cut, segmenter, smooth, labels_in(raw[finite]))
     if sigma and scan.smooth is None:
         log.warning(

@@ -22,6 +22,8 @@ def namespace(array: Array) -> ModuleType:
 
 def to_host(array: Array) -> np.ndarray:
     """Return `array` as a NumPy array, copying it from the device if it is there."""
+    if isinstance(array, np.ma.MaskedArray) and np.ma.is_masked(array):
+        raise ValueError("this array's mask would be lost. Fill it first, with its `filled`.")
     return np.asarray(array if namespace(array) is np else array.get())
 
 

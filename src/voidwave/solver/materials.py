@@ -55,6 +55,11 @@ class _PositiveConstants:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
+            if getattr(value, "ndim", 0) or not hasattr(value, "__float__"):
+                raise ValueError(
+                    f"{field.name} must be one number, not a {type(value).__name__}. Only gamma "
+                    "varies from cell to cell."
+                )
             if not 0 < value < math.inf:
                 raise ValueError(f"{field.name} must be positive, in SI units, not {value!r}")
 

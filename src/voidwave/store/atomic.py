@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,8 +50,21 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, 
 
 
 def read_table(path: Path) -> list[dict[str, str]]:
-    with path.open(newline="", encoding="utf-8") as file:
-        return list(csv.DictReader(file))
+    try:
+        with path.open(newline="", encoding="utf-8") as file:
+            head, *rows = filter(None, csv.reader(file))
+        if not all(re.fullmatch(r"[\w.]+", name, re.ASCII) for name in head):
+            raise changed(path)
+        return [dict(zip(head, row, strict=True)) for row in rows]
+    except (ValueError, csv.Error):
+        raise changed(path) from None
+
+
+def changed(path: Path) -> InputError:
+    return InputError(
+        f"{path}: is not as voidwave wrote it: it is damaged, or was edited or saved again. Move "
+        "it away, and `voidwave run` makes it anew."
+    )
 
 
 def _cell(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """inversion.h5: the reconstruction, and how it came about."""
 
 import json
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -11,12 +12,15 @@ import h5py
 import numpy as np
 
 from voidwave.errors import InputError
+from voidwave.solver.arrays import slabs
 from voidwave.store.hdf5 import create_volume, reading, writing
 from voidwave.store.results import Facts
 from voidwave.store.specimen import Frame, Planes, read_domain, read_frame, write_frame
 
 STORED_THRESHOLD = 0.5
 """What the dataset `gamma` is cleaned for."""
+_OWN_PICTURE = "Delete it and run again. To score your own, use inversion.method or vw.score."
+PICTURES = ("raw_gamma", "gamma")
 CURVES = ("band_times", "band_measured", "band_fitted", "pulse", "source_gains", "sensor_gains")
 
 
@@ -85,25 +89,51 @@ def write_inversion(
             file.create_group("film").update(vars(history.film))
         write_frame(file, frame)
         shape = frame.grid.shape
-        yield [create_volume(file, name, shape, np.float32) for name in ("raw_gamma", "gamma")]
+        yield [create_volume(file, name, shape, np.float32) for name in PICTURES]
+        for name in PICTURES:
+            file[name].attrs["checksum"] = _checksum(file[name])
+        file.attrs["shape_of_pictures"] = shape
 
 
 @contextmanager
 def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
     """Yield gamma before it was cleaned, as far as the file has it."""
     with reading(path) as file:
+        if "facts" not in file.attrs or not {"misfit", "work", "fitted", "gamma"} <= set(file):
+            raise InputError(f"{path}: lacks some of what an inversion writes. {_OWN_PICTURE}")
         misfit, work, fitted = (file[name][...] for name in ("misfit", "work", "fitted"))
         curves = {name: file[name][...] for name in CURVES if name in file}
         maps = {name: each[()] for name, each in file.get("sensitivity", {}).items()}
         facts = Facts.of_json(file.attrs["facts"])
+        edited = _edited(path, file) if "shape_of_pictures" in file.attrs else None
+        facts = facts.changed(edited=True) if edited else facts
         sensitivity = Sensitivity(**maps) if maps else None
         film = Film(**{n: v[...] for n, v in file["film"].items()}) if "film" in file else None
         history = History(misfit, work, fitted, facts, curves, sensitivity, film)
-        if "raw_gamma" in file or facts.recipe == "paper":
+        if edited:
+            yield file[edited], history
+        elif "raw_gamma" in file or facts.recipe == "paper":
             yield file.get("raw_gamma", file["gamma"]), history
         else:
             cleaned = file["gamma"]
             yield Planes(cleaned, _specks_as_solid, slice(0, len(cleaned))), history
+
+
+def _checksum(picture: h5py.Dataset) -> int:
+    total = 0
+    for slab in slabs(picture.shape):
+        total = zlib.crc32(np.ascontiguousarray(picture[slab], "<f4").data, total)
+    return total
+
+
+def _edited(path: Path, file: h5py.File) -> str | None:
+    """Return the name of a picture that is no longer the inversion's."""
+    for name in (name for name in PICTURES if name in file):
+        if file[name].shape != tuple(file.attrs["shape_of_pictures"]):
+            raise InputError(f"{path}: its {name} no longer has the grid's shape. {_OWN_PICTURE}")
+        if file[name].attrs.get("checksum") != _checksum(file[name]):
+            return name
+    return None
 
 
 def frame_of_picture(path: Path) -> Frame:

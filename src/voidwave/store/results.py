@@ -9,6 +9,8 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
+from voidwave.store.atomic import changed, read_table
+
 Trust = Literal["good", "doubtful", "poor"]
 Place = dict[str, float]
 
@@ -137,6 +139,8 @@ class Facts(Record):
     echoes: Echoes | None = None
     independent_samples: int | None = None
     samples_needed: int | None = None
+    edited: bool = False
+    """Whether the file's picture is another than the one that all this was found of."""
     older_rule: Literal["0.1", "0.2", "0.3"] | None = None
     """The release whose verdict it keeps, since its file holds no more than that one judged by."""
 
@@ -216,4 +220,18 @@ class Metrics(Facts):
 
 
 def read_metrics(path: Path) -> Metrics:
-    return Metrics.of_json(path.read_text())
+    try:
+        metrics = Metrics.of_json(path.read_text())
+    except (ValueError, TypeError, AttributeError):
+        raise changed(path) from None
+    if "voids" not in metrics.model_fields_set:
+        raise changed(path)
+    return metrics
+
+
+def read_voids(path: Path, count: Any) -> list[dict[str, str]]:
+    """Read a table of voids, of which the scores say that it has `count`."""
+    rows = read_table(path)
+    if len(rows) != int(count or 0):
+        raise changed(path)
+    return rows

@@ -45,7 +45,7 @@ def filled(
         if not within.any():
             vanished.append(corners.mean(axis=0))
             continue
-        held = np.count_nonzero(bodies[box] & within) / np.count_nonzero(within)
+        held = float(np.count_nonzero(bodies[box] & within) / np.count_nonzero(within))
         if outward != shells.outward[0]:
             is_cavity = held > 0.5
             proper += is_cavity

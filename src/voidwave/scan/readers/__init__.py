@@ -16,6 +16,7 @@ from voidwave.scan.readers import (
     folders,
     foreign,
     hdf5,
+    hdf5_files,
     metaimage,
     nifti,
     nrrd,
@@ -179,6 +180,8 @@ def files_of_scan(path: Path) -> list[Path]:
                 files += metaimage.data_files(path)
             case "nifti":
                 files += nifti.files_of(path)
+            case "hdf5":
+                files += hdf5_files.linked_from(path)
             case "vgi" if description := vgi.description_of(path):
                 files += [description, *vgi.data_files(description)]
     return list(dict.fromkeys(files))

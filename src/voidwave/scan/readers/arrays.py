@@ -126,8 +126,12 @@ def npz_headers(path: Path) -> dict[str, Header]:
         return {name.removesuffix(".npy"): npy_header(archive.open(name)) for name in names}
 
 
+def volumes_among(shapes: dict[str, tuple[int, ...]]) -> list[str]:
+    return [name for name, shape in shapes.items() if len(squeezed(shape)) == 3]
+
+
 def choose_array(path: Path, shapes: dict[str, tuple[int, ...]], wanted: str | None) -> str:
-    volumes = [name for name, shape in shapes.items() if len(squeezed(shape)) == 3]
+    volumes = volumes_among(shapes)
     if wanted and wanted.strip("/") in shapes:
         return wanted.strip("/")
     if not wanted and len(volumes) == 1:

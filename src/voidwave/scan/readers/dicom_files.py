@@ -1,9 +1,6 @@
 """One DICOM file: whether it is one, what its header says, and its values."""
 
-import os
 import re
-import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -117,8 +114,7 @@ def read_frames(header: Header) -> np.ndarray:
 
     with _opened(header.path) as data:
         try:
-            packed = data.file_meta.TransferSyntaxUID.is_compressed
-            values = _unpacked(data) if packed else data.pixel_array
+            values = _unpacked(data)
         except (RuntimeError, ValueError):
             raise damaged(header.path, "its DICOM image cannot be decoded") from None
         values = grey(header.path, values.reshape(*header.shape, -1))
@@ -193,28 +189,22 @@ def _refuse_short_pixels(path: Path, data: Any) -> None:
 
 
 def _unpacked(data: Any) -> np.ndarray:
-    """ITK knows every compression. It gets a copy that asks nothing else of it."""
-    import SimpleITK as sitk
+    """pydicom's own plugins for the kinds of JPEG would be several packages more."""
+    import imagecodecs
+    from pydicom import encaps, uid
 
-    groups = ("PerFrameFunctionalGroupsSequence", "SharedFunctionalGroupsSequence")
-    for name in ("RescaleSlope", "RescaleIntercept", *groups):
-        data.pop(name, None)
-    if data.PhotometricInterpretation == "MONOCHROME1":
-        data.PhotometricInterpretation = "MONOCHROME2"
-    with tempfile.TemporaryDirectory() as folder, _quiet():
-        data.save_as(copy := Path(folder, "copy.dcm"))
-        return np.asarray(sitk.GetArrayFromImage(sitk.ReadImage(copy, imageIO="GDCMImageIO")))
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """ITK prints its complaints as well as raising them."""
-    sys.stderr.flush()
-    saved = os.dup(2)
-    try:
-        with Path(os.devnull).open("wb") as sink:
-            os.dup2(sink.fileno(), 2)
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
+    syntax, frames = data.file_meta.TransferSyntaxUID, int(data.get("NumberOfFrames") or 1)
+    if syntax in uid.JPEG2000TransferSyntaxes:
+        decode: Any = imagecodecs.jpeg2k_decode
+    elif syntax in uid.JPEGLSTransferSyntaxes:
+        decode = imagecodecs.jpegls_decode
+    elif syntax in uid.JPEGTransferSyntaxes:
+        decode = imagecodecs.jpeg_decode
+    else:
+        return np.asarray(data.pixel_array)
+    packed = encaps.generate_frames(data.PixelData, number_of_frames=frames)
+    values = np.stack([decode(frame) for frame in packed])
+    # JPEG knows no sign, and a JPEG 2000 stream may disagree with the header on it.
+    values = values.astype(f"{'i' if data.PixelRepresentation else 'u'}{data.BitsAllocated // 8}")
+    spare = int(data.BitsAllocated - data.BitsStored)
+    return np.asarray(values << spare >> spare)

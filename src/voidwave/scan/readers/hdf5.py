@@ -12,7 +12,8 @@ import numpy as np
 
 from voidwave.config.specimen import Crop, Scan
 from voidwave.config.units import unit_factor
-from voidwave.scan.readers.arrays import choose_array
+from voidwave.scan.readers.arrays import choose_array, volumes_among
+from voidwave.scan.readers.hdf5_files import broken_link, datasets_in, readable
 from voidwave.scan.volume import Triple, Volume, plausible
 from voidwave.store.hdf5 import check_version
 
@@ -21,16 +22,18 @@ log = logging.getLogger(__name__)
 
 def open_hdf5(path: Path, scan: Scan, stack: ExitStack) -> Volume:
     file = stack.enter_context(h5py.File(path, "r", locking=False))
-    names: list[str] = []
-    file.visit(names.append)
+    datasets = dict(datasets_in(file))
     wanted = scan.dataset
     if "voidwave_version" in file.attrs:
         check_version(path, file.attrs)
         wanted = wanted or "solid"
-    shapes = {
-        name: file[name].shape or () for name in names if isinstance(file[name], h5py.Dataset)
-    }
-    dataset = file[choose_array(path, shapes, wanted)]
+    shapes = {name: each.shape or () for name, each in datasets.items() if each is not None}
+    missing = [name for name in datasets if name not in shapes]
+    if missing and (wanted.strip("/") in missing if wanted else not volumes_among(shapes)):
+        raise broken_link(path, file, wanted or missing[0])
+    if wanted and isinstance(file.get(wanted), h5py.Dataset):  # perhaps by a second name
+        shapes[wanted.strip("/")] = file[wanted].shape or ()
+    dataset = readable(path, file[choose_array(path, shapes, wanted)])
     counts = dataset.shape or ()
     kept = [axis for axis, count in enumerate(counts) if count != 1 or len(counts) <= 3]
     labels = [] if "voidwave_version" in file.attrs else _labels(dataset)

@@ -1,6 +1,6 @@
 """NIfTI 1 and 2 and their forerunner Analyze, as one file or a pair, plain or gzipped.
 
-ITK would read a gzipped file whole, and fill one that is cut short with zeros.
+nibabel reads the header. The values are read here, a few planes at a time, gzipped or not.
 """
 
 import gzip
@@ -29,33 +29,8 @@ from voidwave.scan.volume import (
 
 log = logging.getLogger(__name__)
 
-# Each field's type and offset, by the header's length.
-_FIELDS = {
-    348: {
-        "dim": ("8i2", 40),
-        "datatype": ("i2", 70),
-        "pixdim": ("8f4", 76),
-        "offset": ("f4", 108),
-        "scaling": ("2f4", 112),
-        "units": ("u1", 123),
-        "forms": ("2i2", 252),
-        "sform": ("(3,4)f4", 280),
-        "magic": ("S3", 344),
-    },
-    540: {
-        "magic": ("S3", 4),
-        "datatype": ("i2", 12),
-        "dim": ("8i8", 16),
-        "pixdim": ("8f8", 104),
-        "offset": ("i8", 168),
-        "scaling": ("2f8", 176),
-        "forms": ("2i4", 344),
-        "sform": ("(3,4)f8", 400),
-        "units": ("i4", 500),
-    },
-}
-_TYPES = {2: "u1", 4: "i2", 8: "i4", 16: "f4", 64: "f8"}
-_TYPES |= {256: "i1", 512: "u2", 768: "u4", 1024: "i8", 1280: "u8"}
+_LENGTHS = (348, 540)
+"""Of the header, in NIfTI 1 and 2."""
 _METRES = {1: 1.0, 2: 1e-3, 3: 1e-6}
 _PAIRED = re.compile(r"(?i)(.*)\.(hdr|img)(\.gz)?")
 
@@ -83,22 +58,22 @@ def files_of(path: Path) -> tuple[Path, Path]:
 
 def open_nifti(path: Path, stack: ExitStack) -> Volume:
     header_file, data = files_of(path)
-    header, order = _header(header_file)
-    if header["magic"].startswith(b"n+"):
+    header = _header(header_file)
+    if (magic := header["magic"].item()).startswith(b"n+"):
         data = header_file
     require_beside(header_file, data)
     counts = [int(count) for count in header["dim"][1 : header["dim"][0] + 1]]
     if math.prod(counts[3:]) > 1 and len(squeezed(counts)) > 3:
         raise InputError(f"{path}: holds {math.prod(counts[3:])} volumes. Export the one to use.")
-    if int(header["datatype"]) not in _TYPES:
+    if (stored := header.get_data_dtype()).kind not in "uif":
         raise InputError(f"{path}: holds colours, bits or complex values. Save it as grey values.")
     shape = squeezed(counts[::-1])
-    stored = np.dtype(order + _TYPES[int(header["datatype"])])
-    least = header.itemsize + 4 if data == header_file else 0
-    reader = _reader(data, max(int(header["offset"]), least), shape, stored, stack)
+    least = header.sizeof_hdr + 4 if data == header_file else 0
+    reader = _reader(data, max(int(header["vox_offset"]), least), shape, stored, stack)
 
-    is_analyze = not re.fullmatch(rb"n[+i][12]", header["magic"])
-    slope, intercept = (1, 0) if is_analyze else np.nan_to_num(header["scaling"]).tolist()
+    is_analyze = not re.fullmatch(rb"n[+i][12]", magic)
+    scaling = np.nan_to_num([header["scl_slope"], header["scl_inter"]]).tolist()
+    slope, intercept = (1, 0) if is_analyze else scaling
     scaled = slope != 0 and (slope, intercept) != (1, 0)
     dtype = np.result_type(stored, np.float32) if scaled else stored
 
@@ -106,7 +81,7 @@ def open_nifti(path: Path, stack: ExitStack) -> Volume:
         values = reader(start, stop)
         return values.astype(dtype) * slope + intercept if scaled else values
 
-    metres = None if is_analyze else _METRES.get(int(header["units"]) & 7)
+    metres = None if is_analyze else _METRES.get(int(header["xyzt_units"]) & 7)
     if not is_analyze:
         _check_directions(path, header)
     size, hint = (
@@ -124,19 +99,19 @@ def _opened(path: Path) -> IO[bytes] | gzip.GzipFile:
 def _layout(start: bytes) -> tuple[int, str] | None:
     """A header begins with its own length, which also shows the byte order."""
     lengths = {"<": int.from_bytes(start[:4], "little"), ">": int.from_bytes(start[:4], "big")}
-    return next(((length, order) for order, length in lengths.items() if length in _FIELDS), None)
+    return next(((length, order) for order, length in lengths.items() if length in _LENGTHS), None)
 
 
-def _header(path: Path) -> tuple[Any, str]:
+def _header(path: Path) -> Any:
+    from nibabel import Nifti1Header, Nifti2Header
+
     with _opened(path) as file:
-        data = file.read(max(_FIELDS))
-    length, order = _layout(data) or (max(_FIELDS), "<")
+        data = file.read(max(_LENGTHS))
+    length, order = _layout(data) or (max(_LENGTHS), "<")
     if len(data) < length:
         raise damaged(path, "it ends within its header")
-    formats, offsets = zip(*_FIELDS[length].values(), strict=True)
-    fields: Any = {"names": list(_FIELDS[length]), "formats": formats, "offsets": offsets}
-    layout = np.dtype(fields | {"itemsize": length}).newbyteorder("<" if order == "<" else ">")
-    return np.frombuffer(data, layout, 1)[0], order
+    kind: Any = Nifti1Header if length == Nifti1Header.sizeof_hdr else Nifti2Header
+    return kind(data[:length], order, check=False)
 
 
 def _reader(
@@ -162,13 +137,13 @@ def _voxel_size(
 ) -> tuple[Triple | None, str]:
     # Through text, so that a float32's 0.4 does not become 0.4000000059.
     spacing = [abs(float(str(step))) for step in header["pixdim"][3:0:-1]]
-    steps = np.linalg.norm(header["sform"][:, 2::-1].astype(float), axis=0)
+    steps = np.linalg.norm(header.get_sform()[:3, 2::-1], axis=0)
     has_sform = (
-        not is_analyze and header["forms"][1] > 0 and np.isfinite(steps).all() and steps.all()
+        not is_analyze and header["sform_code"] > 0 and np.isfinite(steps).all() and steps.all()
     )
     if has_sform and not np.allclose(steps, spacing, rtol=2e-3):
         # A qform rests on pixdim; and steps of 1 are what a program writes that knows none.
-        used = "pixdim" if np.allclose(steps, 1) or header["forms"][0] > 0 else "the sform"
+        used = "pixdim" if np.allclose(steps, 1) or header["qform_code"] > 0 else "the sform"
         log.warning(
             "%s: contradicts itself: pixdim gives voxels of %s, and the sform of %s. Those of %s "
             "are taken; scan.voxel_size overrules them.",
@@ -181,8 +156,7 @@ def _voxel_size(
 
 
 def _check_directions(path: Path, header: Any) -> None:
-    has_qform, has_sform = header["forms"] > 0
-    if has_sform:
-        check_directions(path, header["sform"][:, :3].T.astype(float))
-    elif has_qform and header["pixdim"][0] < 0:
+    if header["sform_code"] > 0:
+        check_directions(path, header.get_sform()[:3, :3].T)
+    elif header["qform_code"] > 0 and header["pixdim"][0] < 0:
         check_directions(path, np.diag([1.0, 1.0, -1.0]))

@@ -12,6 +12,7 @@ from PIL import Image
 
 from voidwave.errors import InputError
 from voidwave.scan.readers.tiff import (
+    check_orientation,
     from_resolution,
     in_plane_hint,
     is_white_at_zero,
@@ -161,6 +162,7 @@ def _is_white_at_zero(path: Path) -> bool:
     if path.suffix.lower() not in _TIFF:
         return False
     with tifffile.TiffFile(path) as file:
+        check_orientation(path, file.pages.first)
         return is_white_at_zero(file.pages.first)
 
 

@@ -44,6 +44,7 @@ def open_tiff(path: Path, stack: ExitStack) -> Volume:
     stated = (file.imagej_metadata or {}).get("images", depth)
     if stated > depth:
         raise damaged(path, f"it should hold {stated} slices, and {depth} are there")
+    check_orientation(path, first.keyframe)
     voxel_size, hint = _voxel_size(file)
     shape, dtype, white = (depth, *plane), np.dtype(first.dtype), is_white_at_zero(first.keyframe)
     return Volume(path, shape, dtype, reader, voxel_size, hint, whole, white_is_zero=white)
@@ -51,6 +52,16 @@ def open_tiff(path: Path, stack: ExitStack) -> Volume:
 
 def is_white_at_zero(page: Any) -> bool:
     return bool(page.photometric == tifffile.PHOTOMETRIC.MINISWHITE and 262 in page.tags)
+
+
+def check_orientation(path: Path, page: Any) -> None:
+    """Results keep a file's stored order, as they do with every other format."""
+    if (stated := int(page.tags.valueof(274, 1))) in range(2, 9):
+        log.warning(
+            "%s: its Orientation tag is %d. The voxels are taken in their stored order, so results "
+            "and positions are %s compared with a viewer that heeds the tag.",
+            *(path, stated, "turned" if stated in (3, 6, 8) else "mirrored"),
+        )
 
 
 def is_stack(path: Path) -> bool:

@@ -5,6 +5,7 @@ import logging
 from voidwave.config.model import Material
 from voidwave.config.signals import Acquisition, Measurements
 from voidwave.config.text import located
+from voidwave.signals.doubts import without_markers
 from voidwave.signals.readers.arrays import open_arrays
 from voidwave.signals.readers.bare import read_bare
 from voidwave.signals.readers.brain import read_brain
@@ -25,7 +26,7 @@ def read_recording(
     """The `acquisition`'s tables place the transducers, if the file does not. The `material` gives
     the delays of bare traces' plane waves."""
     acquisition = acquisition or Acquisition()
-    recording = _read(settings, acquisition, material or Material())
+    recording = without_markers(_read(settings, acquisition, material or Material()))
     for kind, group in (("source", acquisition.sources), ("sensor", acquisition.sensors)):
         if group.path and all(each.path != group.path for each in recording.tables.values()):
             log.warning(

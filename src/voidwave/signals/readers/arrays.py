@@ -14,6 +14,7 @@ import numpy as np
 
 from voidwave.errors import InputError
 from voidwave.scan.readers.arrays import matlab_variables, npz_headers
+from voidwave.scan.readers.hdf5_files import readable
 from voidwave.scan.volume import MOST_UNPACKED_BYTES, parsing
 from voidwave.store.hdf5 import check_version
 
@@ -39,7 +40,7 @@ class Arrays:
 
     def read(self, name: str) -> np.ndarray:
         check_size(self.path, name, self.shapes[name])
-        values = np.asarray(self.stored[name])
+        values = np.asarray(readable(self.path, self.stored[name]))
         if values.dtype == object:
             raise InputError(
                 f"{self.path}: {name} holds cells or objects. Save it as one plain array, in "
@@ -50,7 +51,7 @@ class Arrays:
     def rows(self, name: str) -> Iterator[np.ndarray]:
         """Yield along the first axis, reading a row at a time where the format allows."""
         if self.kind == "hdf5":
-            return (real(row, self.path, name) for row in self.stored[name])
+            return (real(row, self.path, name) for row in readable(self.path, self.stored[name]))
         return iter(self.read(name))
 
 
@@ -135,6 +136,16 @@ def _in_groups(group: h5py.Group, depth: int = 3) -> dict[str, h5py.Dataset]:
     return found
 
 
+def _of_octave(group: h5py.Group) -> Iterator[tuple[str, h5py.Dataset]]:
+    """Octave gives each variable a group, and its value has its axes reversed as MATLAB's has."""
+    for name, each in group.items():
+        if isinstance(each, h5py.Group) and "OCTAVE_NEW_FORMAT" in each.attrs:
+            if isinstance(value := each["value"], h5py.Dataset):
+                yield name, value
+            else:
+                yield from ((f"{name}.{field}", own) for field, own in _of_octave(value))
+
+
 def _refuse_closed(path: Path) -> None:
     if maker := CLOSED.get(path.suffix.lower()):
         raise InputError(
@@ -159,8 +170,9 @@ def open_arrays(path: Path) -> Iterator[Arrays]:
         elif h5py.is_hdf5(path):
             with h5py.File(path, "r", locking=False) as file:
                 check_version(path, file.attrs)
-                matlab = head == b"MATLAB 7.3"
-                entries = {**file, **_in_groups(file)}
+                octave = dict(_of_octave(file))
+                matlab = head == b"MATLAB 7.3" or bool(octave)
+                entries = octave or {**file, **_in_groups(file)}
                 shapes = {name: getattr(each, "shape", ()) or () for name, each in entries.items()}
                 shapes = {name: shape[::-1] if matlab else shape for name, shape in shapes.items()}
                 shapes |= {name: np.shape(v) for name, v in file.attrs.items() if name not in file}
@@ -174,6 +186,8 @@ def open_arrays(path: Path) -> Iterator[Arrays]:
                 yield Arrays(path, "npz", {n: h[0] for n, h in npz_headers(path).items()}, archive)
         else:
             _refuse_closed(path)
+            if head.startswith((b"# Created ", b"Octave-1")):
+                raise InputError(f"{path}: is in Octave's own format. Save it with `save -v7`.")
             raise InputError(
                 f"{path}: is not HDF5, NPZ or MATLAB (version 5 or later), or is cut short. Copy "
                 "it again, or save the signals in one of these."

@@ -12,12 +12,15 @@ from voidwave.config.model import Material
 from voidwave.config.signals import Array
 from voidwave.echoes.laws import NO_LAWS, Laws
 from voidwave.errors import InputError
+from voidwave.signals.doubts import shapes_of
 from voidwave.signals.readers.arrays import Arrays
 from voidwave.signals.readers.captures import capture, chosen_frame
 from voidwave.signals.recording import Recording
+from voidwave.traces.conditioning import is_alive
 
 log = logging.getLogger(__name__)
 
+_SPARE = "cut off any channels that have no element"
 FEWEST_SAMPLES = 8
 CLEARLY = 0.8
 """Another order of the pairs is taken if it leaves this share of the usual one's differences."""
@@ -42,10 +45,17 @@ def read_bare(arrays: Arrays, given: Array, material: Material) -> Recording:
     name = _chosen(path, shapes, given.variable)
     shape = shapes[name]
     is_matrix = not (given.plane_waves or given.pulse_echo)
+    traces = arrays.read(name).reshape(shape)
+    if is_matrix and len(shape) == len(set(shape)) > 2:
+        shape = (traces := _without_spare_channels(path, traces, given)).shape
     reading, layouts = (_reading if is_matrix else _of_firings)(path, name, shape, given)
     count = 1 if reading.frames is None else shape[reading.frames]
+    if is_matrix and len(shape) == 3 and count > 1 and not (given.frame or given.step):
+        raise InputError(
+            f"{path}: holds {count} frame(s). Set measurements.array.frame to 1 to {count}. If "
+            f"they are a scan, give measurements.array.step instead. If they are senders, {_SPARE}."
+        )
     frame, frames = chosen_frame(path, np.zeros(count, complex), given)
-    traces = arrays.read(name).reshape(shape)
     if is_matrix and reading.frames is not None and len(shape) == 4 and shape.count(count) == 3:
         reading = replace(reading, frames=_axis_of_frames(path, traces, reading.time))
     if reading.frames is not None:
@@ -54,12 +64,29 @@ def read_bare(arrays: Arrays, given: Array, material: Material) -> Recording:
     filled = np.flatnonzero(traces.any(axis=0))  # an instrument may pad its record with zeros
     traces = traces[:, : filled[-1] + 1] if filled.size else traces
     pairs = _likeliest(path, traces, layouts, told=given.elements is not None)
+    if is_matrix and not given.elements and reading.pairs in shape:
+        _warn_unless_matrix(path, traces, pairs)
     count = int(pairs[:, 1].max() if given.plane_waves else pairs.max()) + 1
     centres = np.outer(np.arange(count) - (count - 1) / 2, (given.pitch, 0, 0))
     widths = np.full(count, given.element_width or 0.0)
     laws = _plane_waves(centres[:, 0], given, material) if given.plane_waves else NO_LAWS
     times = 1 / given.sampling, given.t0
     return capture(path, traces, pairs, centres, widths, times, laws, frames=frames)
+
+
+def _without_spare_channels(path: Path, traces: np.ndarray, given: Array) -> np.ndarray:
+    """Cut off flat channels at an end, if that leaves as many receivers as there are senders."""
+    time = int(np.argmax(traces.shape))
+    alive = is_alive(np.moveaxis(traces, time, -1))
+    for axis, count in enumerate(alive.shape):
+        used = np.flatnonzero(np.moveaxis(alive, axis, 0).reshape(count, -1).any(axis=1))
+        left = int(np.ptp(used)) + 1 if len(used) else count
+        if left < count and left in alive.shape and given.elements in (None, left):
+            log.warning(
+                "%s: %d of its %d channels are flat, and left out.", path, count - left, count
+            )
+            return traces.take(used[0] + np.arange(left), axis + (axis >= time))
+    return traces
 
 
 def _axis_of_frames(path: Path, traces: np.ndarray, time: int) -> int:
@@ -159,7 +186,7 @@ def _reading(
     if not found:
         problem = (
             "is no full or half matrix. It needs sender, receiver and sample, or pair and sample, "
-            "in any order; check measurements.array.elements."
+            f"in any order. Check measurements.array.elements, and {_SPARE}."
         )
     if len(shape) == 2 and shape[0] == shape[1]:
         problem += " If it is a MATLAB cell array, save it through cell2mat."
@@ -193,24 +220,33 @@ def _has_diagonal(pairs: np.ndarray) -> bool:
     return bool((pairs[:, 0] == pairs[:, 1]).any())
 
 
+def _spread(shapes: np.ndarray, pairs: np.ndarray) -> float:
+    """In the right list, pairs that lie equally far apart hear a plate alike."""
+    offsets = abs(pairs[:, 0] - pairs[:, 1])
+    groups = [shapes[offsets == offset] for offset in set(offsets)]
+    spread = sum(each.var(axis=0).sum() * len(each) for each in groups)
+    return float(spread / max(1, len(pairs) - len(groups)))
+
+
+def _warn_unless_matrix(path: Path, traces: np.ndarray, pairs: np.ndarray) -> None:
+    own = shapes_of(traces)
+    if _spread(own, pairs) > CLEARLY * _spread(own, 0 * pairs):
+        log.warning(
+            "%s: its %d traces are taken as the pairs of %d elements, but nothing in them bears "
+            "that out. If each is one place of a B-scan, set measurements.array.pulse_echo: true; "
+            "and else measurements.array.elements.",
+            *(path, len(pairs), pairs.max() + 1),
+        )
+
+
 def _likeliest(
     path: Path, traces: np.ndarray, layouts: list[np.ndarray], *, told: bool
 ) -> np.ndarray:
-    """In the right list, pairs that lie equally far apart hear a plate alike."""
     if len(layouts) == 1:
         return layouts[0]
-    own = np.nan_to_num(traces[:, :: traces.shape[1] // 2000 + 1].astype(np.float32))
-    own -= np.median(own, axis=1, keepdims=True)
-    own /= np.linalg.norm(own, axis=1, keepdims=True) + 1e-30
-
-    def differences(pairs: np.ndarray) -> float:
-        offsets = abs(pairs[:, 0] - pairs[:, 1])
-        return float(
-            sum(own[offsets == n].var(axis=0).sum() * (offsets == n).sum() for n in set(offsets))
-        )
-
+    own = shapes_of(traces)
     # With the diagonal or with one element more, the same pairs lie equally far apart.
-    counts, left = [int(each.max()) + 1 for each in layouts], list(map(differences, layouts))
+    counts, left = [int(each.max()) + 1 for each in layouts], [_spread(own, e) for e in layouts]
     best = next(i for i, own in enumerate(left) if CLEARLY * own <= min(left))
     if not told and len(set(counts)) > 1:
         log.warning(

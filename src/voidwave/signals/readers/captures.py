@@ -11,6 +11,7 @@ from voidwave.config.signals import Array
 from voidwave.echoes.laws import NO_LAWS, Laws
 from voidwave.errors import InputError
 from voidwave.scan.plausibility import wrapped
+from voidwave.signals.doubts import warn_unless_reciprocal
 from voidwave.signals.recording import Recording
 
 MOST_ELEMENTS = 1024
@@ -110,6 +111,8 @@ def capture(
 
     (senders, receivers), rows = pairs.astype(int).T, np.full((count + len(laws),) * 2, -1)
     fired, listening = np.unique(senders), np.arange(count)
+    rows[senders, receivers] = np.arange(len(pairs))
+    warn_unless_reciprocal(path, traces, rows[:count, :count])
     if not laws and len(fired) > count / 2:  # a half matrix lacks what reciprocity gives
         rows[receivers, senders], fired = np.arange(len(pairs)), listening
     else:

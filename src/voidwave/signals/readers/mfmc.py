@@ -11,6 +11,7 @@ import numpy as np
 from voidwave.config.signals import Array
 from voidwave.echoes.laws import NO_LAWS
 from voidwave.errors import InputError
+from voidwave.scan.readers.hdf5_files import readable
 from voidwave.signals.readers.arrays import check_size, real
 from voidwave.signals.readers.captures import Ends, capture, chosen_frame, numbered, unsupported
 from voidwave.signals.recording import Recording
@@ -103,7 +104,7 @@ def _unweighted(ends: Ends) -> Ends:
 
 
 def _traces(path: Path, sequence: h5py.Group, frame: Any) -> np.ndarray:
-    data = sequence["MFMC_DATA"]
+    data = readable(path, sequence["MFMC_DATA"])
     check_size(path, "MFMC_DATA", data.shape, read=None if frame is ... else data.shape[-2:])
     traces = real(data[frame], path, "MFMC_DATA")
     if "MFMC_DATA_IM" in sequence:

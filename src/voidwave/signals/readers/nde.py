@@ -11,6 +11,7 @@ import numpy as np
 
 from voidwave.config.signals import Array
 from voidwave.errors import InputError
+from voidwave.scan.readers.hdf5_files import readable
 from voidwave.signals.readers.arrays import check_size, real
 from voidwave.signals.readers.captures import Ends, capture, chosen_frame, numbered, unsupported
 from voidwave.signals.recording import Recording
@@ -64,7 +65,7 @@ def _read(path: Path, file: h5py.File, setup: Json, wanted: Array) -> Recording:
 
     datasets = {each["dataClass"]: each for each in group["datasets"]}
     described, status = datasets["AScanAmplitude"], datasets.get("AScanStatus")
-    data, dimensions = file[described["path"]], described["dimensions"]
+    data, dimensions = readable(path, file[described["path"]]), described["dimensions"]
     empty = None
     if status and status.get("path") in file and len(file[status["path"]]) == len(data):
         flags = file[status["path"]][...].reshape(len(data), -1).astype(int)
