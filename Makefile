@@ -38,7 +38,7 @@ test-slurm: .venv/.dev
 	tests/cluster/slurm.sh $(BIN)/python
 
 # Devito and the Slurm plugin ask for different versions of NumPy, so benchmarks have their own.
-bench: BENCHMARKS = speed elastic_speed scale ranks beside_deepwave
+bench: BENCHMARKS = speed elastic_speed scale ranks beside_deepwave meshes
 bench-quality: BENCHMARKS = quality large trust few layout recorded laboratory elastic_laboratory arrays sizing coupled seeded starts
 bench bench-quality: .venv-bench/.installed
 	for name in $(BENCHMARKS); do .venv-bench/bin/python benchmarks/$$name.py || missed=1; done; test -z "$$missed"

@@ -10,7 +10,7 @@ from waves import ALUMINIUM, ODD_SHAPES, STEEL, block_with_void, random_problem,
 
 import voidwave as vw
 from voidwave.cli.trial import inverts
-from voidwave.solver.backends import open_backend
+from voidwave.solver.backends import BackendUnavailableError, open_backend
 from voidwave.solver.problem import Problem
 from voidwave.solver.shots import record
 from voidwave.solver.wave import Wave
@@ -186,3 +186,12 @@ def test_pytorch_shares_its_tensors_with_the_device(cupy, monkeypatch):
     assert relative(own.grad.cpu().numpy(), expected) < 1e-9
     assert all(isinstance(each, cupy.ndarray) for each in given[:2])
     assert torch.from_dlpack(given[0]).data_ptr() == own.data_ptr()
+
+
+def test_a_driver_that_is_too_old_is_told_of_the_other_extra(emulated, monkeypatch):
+    def refuse():
+        raise RuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+
+    monkeypatch.setattr(emulated.cuda.runtime, "getDeviceCount", refuse)
+    with pytest.raises(BackendUnavailableError, match=r"driver 580.*\[cuda12\]"):
+        open_backend("cuda")

@@ -21,6 +21,7 @@ def test_it_names_a_clear_winner_and_says_that_a_specimen_is_generated(here, sca
     folders = [root / each.folder for each in variants_of(settings)]
     for folder, verdict in zip(folders, ("missed", "found"), strict=True):
         row = dict.fromkeys(SUMMARY_COLUMNS, 1) | {"substructure": "1/1", "trust": "good"}
+        row["true_voids"] = voids
         write_table(folder / "summary.csv", SUMMARY_COLUMNS, [row])
         rows = [{"diameter_mm": 1 + size, "verdict": verdict} for size in range(voids)]
         write_table(folder / "true_voids.csv", list(rows[0]), rows)

@@ -44,7 +44,7 @@ def test_scores_of_a_case_worked_by_hand(here, monkeypatch):
         with h5py.File(PART / name, "r+") as file:
             file[key][...] = values
     with h5py.File(PART / "inversion.h5", "r+") as file:
-        file["sensitivity/standard_error"][...] = 1e-3
+        file["sensitivity_standard_error"][...] = 1e-3
     monkeypatch.setattr("voidwave.solver.arrays.SLAB_CELLS", 600)
     run_stages(run, "evaluate")
 

@@ -168,7 +168,7 @@ def test_each_flaw_counts_by_its_own_size_and_a_crack_may_be_a_cell_off(here):
     with h5py.File(PART / "inversion.h5", "r+") as file:
         picture = np.ones(file["raw_gamma"].shape)
         picture[4:8, 9:13, 5] = picture[5:9, 4:8, 10:14] = 0.01
-        file["raw_gamma"][...], file["sensitivity/standard_error"][...] = picture, 1e-3
+        file["raw_gamma"][...], file["sensitivity_standard_error"][...] = picture, 1e-3
     for truth in ("grid", "scan"):
         run_stages(own.changed({"evaluation.truth": truth}), "evaluate")
         rows = read_table(PART / "true_voids.csv")

@@ -228,8 +228,8 @@ def test_a_config_starts_from_its_own_result_and_from_a_coarser_grids(run):
 
 
 def test_a_stopped_run_leaves_its_picture_and_ends_with_the_same_film(run, monkeypatch):
-    settings, whole = prepared(CYLINDER), dataset("inversion.h5", "film/frames")
-    updates = dataset("inversion.h5", "film/updates")
+    settings, whole = prepared(CYLINDER), dataset("inversion.h5", "film_frames")
+    updates = dataset("inversion.h5", "film_updates")
     assert (updates[0], updates[-1]) == (0, run["updates"])
     assert np.nanmax(whole[0]) == 0
     assert np.isnan(whole[0][-1, -1])  # beside the cylinder
@@ -245,7 +245,7 @@ def test_a_stopped_run_leaves_its_picture_and_ends_with_the_same_film(run, monke
     with Image.open(PART / "current.png") as image:
         assert len(image.getcolors()) > 10
     invert_directly(settings, resume=True)
-    np.testing.assert_array_equal(dataset("inversion.h5", "film/frames"), whole)
+    np.testing.assert_array_equal(dataset("inversion.h5", "film_frames"), whole)
 
     run_stages(settings, "preview", "report")
     with Image.open("results/tiny/figures/film.gif") as film:

@@ -45,7 +45,7 @@ def scored(inverted, here):
             file["gamma"][...] = picture(*BOXES)
         with h5py.File(PART / "inversion.h5", "r+") as file:
             file["raw_gamma"][...] = gamma
-            file["sensitivity/standard_error"][...] = error
+            file["sensitivity_standard_error"][...] = error
         run_stages(inverted[1].changed({"evaluation.threshold": threshold}), "evaluate")
         return json.loads((PART / "metrics.json").read_text())
 

@@ -3,8 +3,10 @@
 import locale
 import re
 import struct
+from functools import partial
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pydicom
 import pytest
@@ -241,6 +243,27 @@ def test_each_frame_has_a_place_and_a_scale_of_its_own(here, form):
     data.save_as("a.dcm", enforce_file_format=True)
     z = np.arange(len(VALUES))[:, None, None]
     assert_reads("a.dcm", VALUES * 0.5**z - z)
+
+
+@pytest.mark.parametrize(
+    ("syntax", "encode"),
+    [
+        (
+            pydicom.uid.JPEGLosslessSV1,
+            partial(imagecodecs.jpeg8_encode, lossless=True, bitspersample=16),
+        ),
+        (pydicom.uid.JPEGLosslessSV1, imagecodecs.ljpeg_encode),
+        (pydicom.uid.JPEGLSLossless, imagecodecs.jpegls_encode),
+        (pydicom.uid.JPEG2000Lossless, partial(imagecodecs.jpeg2k_encode, codecformat="J2K")),
+    ],
+)
+def test_signed_values_in_each_kind_of_jpeg_are_read(here, syntax, encode):
+    values = (7 * VALUES.astype("i2") - 1000).astype("i2")
+    data = dataset(values, PixelRepresentation=1)
+    data.PixelData = pydicom.encaps.encapsulate([bytes(encode(each)) for each in values.view("u2")])
+    data.file_meta.TransferSyntaxUID = syntax
+    data.save_as("a.dcm", enforce_file_format=True)
+    np.testing.assert_array_equal(values_of("a.dcm"), values)
 
 
 def test_a_table_stands_in_place_of_a_slope(here):

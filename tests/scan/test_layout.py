@@ -1,6 +1,7 @@
 """Any part goes onto the grid whole, and carries the default transducers on solid."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,8 @@ def test_any_part_is_kept_whole_and_its_layout_reaches_solid(here, seed, caplog)
     volume = dataset("domain.h5", "share").sum() / 240 * (cell / 5e-4) ** 3
     assert volume == pytest.approx(body.sum(), rel=0.05)
     searched = dataset("domain.h5", "inside").sum() * (cell / 5e-4) ** 3
-    assert searched > 0.95 * body.sum() or "is left out" in caplog.text
+    told = re.search(r"(\d+)% of 1/1 is in walls", caplog.text)
+    assert searched / body.sum() > 0.95 - int(told[1] if told else 0) / 100 >= 0.8
     for part in ("1-4", "1-1"):
         sources, sensors, _ = laid_out(settings, part)
         assert len(sources) == 4

@@ -86,8 +86,8 @@ def _origin_of(
         return [], config
     if files and config == merged:
         return files, overrides
-    ours = Path(workflow.snakefile).resolve()
-    if Path(workflow.main_snakefile).resolve() not in (ours, ours.parents[1] / "Snakefile"):
+    ours = Path(str(workflow.current_basedir)).resolve()
+    if Path(workflow.main_snakefile).resolve().parent not in (ours, ours.parent):
         if config:
             return [], config
         raise InputError(

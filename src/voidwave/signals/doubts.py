@@ -15,8 +15,9 @@ log = logging.getLogger(__name__)
 
 JUMP = 8
 """A wave passes through the values below its peak. A marker is so many times beyond all others."""
-ALIKE = 0.25
-"""By this much a trace may correlate less with its reverse than with any other."""
+UNLIKE, SAME = 4, 0.02
+"""A trace may differ so many times more from its reverse than from the likest other one, or by so
+little in correlation. In a real capture it differs 1.2 times as much."""
 
 
 def without_markers(recording: Recording) -> Recording:
@@ -80,7 +81,8 @@ def warn_unless_reciprocal(path: Path, traces: np.ndarray, rows: np.ndarray) -> 
     shapes, own = shapes_of(traces), np.arange(len(one))
     likeness = abs(shapes[rows[one, other]] @ shapes.T)
     likeness[own, rows[one, other]] = 0
-    if np.median(likeness.max(axis=1) - likeness[own, rows[other, one]]) > ALIKE:
+    reverse, likest = 1 - likeness[own, rows[other, one]], 1 - likeness.max(axis=1)
+    if np.mean(reverse > np.maximum(UNLIKE * likest, likest + SAME)) > 0.5:
         log.warning(
             "%s: most traces differ from those with sender and receiver swapped, though "
             "reciprocity makes them equal. Senders and receivers seem to be numbered in different "

@@ -268,4 +268,4 @@ def cost_and_slope(name: str, returned: Any, shape: tuple[int, ...]) -> tuple[fl
 
 
 def _array(values: Array) -> Array:
-    return namespace(values).asarray(values)
+    return moved(values, namespace(values))

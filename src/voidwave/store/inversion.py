@@ -82,11 +82,10 @@ def write_inversion(
         create_volume(file, "fitted", history.fitted.shape, np.float32)[...] = history.fitted
         file.update(history.curves)
         file.attrs["facts"] = json.dumps(history.facts.stored())
-        if history.sensitivity:
-            maps = {n: each for n, each in vars(history.sensitivity).items() if each is not None}
-            file.create_group("sensitivity").update(maps)
-        if history.film:
-            file.create_group("film").update(vars(history.film))
+        # In no groups: programs written for earlier releases read every entry as a dataset.
+        for kind, own in (("sensitivity", history.sensitivity), ("film", history.film)):
+            values = vars(own).items() if own else ()
+            file.update({f"{kind}_{name}": each for name, each in values if each is not None})
         write_frame(file, frame)
         shape = frame.grid.shape
         yield [create_volume(file, name, shape, np.float32) for name in PICTURES]
@@ -103,12 +102,12 @@ def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
             raise InputError(f"{path}: lacks some of what an inversion writes. {_OWN_PICTURE}")
         misfit, work, fitted = (file[name][...] for name in ("misfit", "work", "fitted"))
         curves = {name: file[name][...] for name in CURVES if name in file}
-        maps = {name: each[()] for name, each in file.get("sensitivity", {}).items()}
+        maps, frames = _of_kind(file, "sensitivity"), _of_kind(file, "film")
         facts = Facts.of_json(file.attrs["facts"])
         edited = _edited(path, file) if "shape_of_pictures" in file.attrs else None
         facts = facts.changed(edited=True) if edited else facts
         sensitivity = Sensitivity(**maps) if maps else None
-        film = Film(**{n: v[...] for n, v in file["film"].items()}) if "film" in file else None
+        film = Film(**frames) if frames else None
         history = History(misfit, work, fitted, facts, curves, sensitivity, film)
         if edited:
             yield file[edited], history
@@ -117,6 +116,12 @@ def read_inversion(path: Path) -> Iterator[tuple[Any, History]]:
         else:
             cleaned = file["gamma"]
             yield Planes(cleaned, _specks_as_solid, slice(0, len(cleaned))), history
+
+
+def _of_kind(file: h5py.File, kind: str) -> dict[str, Any]:
+    """Return the datasets whose names begin so, or those of a group of that name."""
+    own = {n.removeprefix(f"{kind}_"): each for n, each in file.items() if n.startswith(f"{kind}_")}
+    return {name: each[()] for name, each in (own or file.get(kind, {})).items()}
 
 
 def _checksum(picture: h5py.Dataset) -> int:

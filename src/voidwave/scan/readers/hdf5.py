@@ -30,13 +30,14 @@ def open_hdf5(path: Path, scan: Scan, stack: ExitStack) -> Volume:
     shapes = {name: each.shape or () for name, each in datasets.items() if each is not None}
     missing = [name for name in datasets if name not in shapes]
     if missing and (wanted.strip("/") in missing if wanted else not volumes_among(shapes)):
-        raise broken_link(path, file, wanted or missing[0])
+        raise broken_link(path, file, [wanted] if wanted else missing)
     if wanted and isinstance(file.get(wanted), h5py.Dataset):  # perhaps by a second name
         shapes[wanted.strip("/")] = file[wanted].shape or ()
-    dataset = readable(path, file[choose_array(path, shapes, wanted)])
+    name = choose_array(path, shapes, wanted)
+    dataset, group = readable(path, file[name]), file[name.rpartition("/")[0] or "/"]
     counts = dataset.shape or ()
     kept = [axis for axis, count in enumerate(counts) if count != 1 or len(counts) <= 3]
-    labels = [] if "voidwave_version" in file.attrs else _labels(dataset)
+    labels = [] if "voidwave_version" in file.attrs else _labels(dataset, group)
     zyx = _order(path, labels, kept, scan) if labels and len(kept) == 3 else kept
 
     def read(start: int, stop: int) -> np.ndarray:
@@ -44,7 +45,7 @@ def open_hdf5(path: Path, scan: Scan, stack: ExitStack) -> Volume:
         where[zyx[0]] = slice(start, stop)
         return np.ascontiguousarray(dataset[tuple(where)].transpose([kept.index(a) for a in zyx]))
 
-    size, hint = _voxel_size(dataset, labels, kept, zyx) if len(kept) == 3 else (None, "")
+    size, hint = _voxel_size(dataset, group, labels, kept, zyx) if len(kept) == 3 else (None, "")
     return Volume(path, tuple(counts[axis] for axis in zyx), dataset.dtype, read, size, hint)
 
 
@@ -55,14 +56,14 @@ def _words(value: Any) -> list[str]:
     ]
 
 
-def _labels(dataset: h5py.Dataset) -> list[str]:
+def _labels(dataset: h5py.Dataset, group: h5py.Group) -> list[str]:
     """Return the axes' names as ilastik, HDF5 itself, Data Exchange or NeXus give them."""
     options = []
     with suppress(KeyError, IndexError, TypeError, ValueError):
         tags = json.loads(_words(dataset.attrs["axistags"])[0])
         options.append([str(axis["key"]) for axis in tags["axes"]])
     options.append(_words(dataset.attrs.get("DIMENSION_LABELS", [])))
-    for owner in (dataset, dataset.parent):
+    for owner in (dataset, group):
         names = _words(owner.attrs.get("axes", []))
         if len(names) == 1:
             names = re.findall(r"[\w.]+", names[0])
@@ -101,16 +102,16 @@ def _order(path: Path, labels: list[str], kept: list[int], scan: Scan) -> list[i
 
 
 def _voxel_size(
-    dataset: h5py.Dataset, labels: list[str], kept: list[int], zyx: list[int]
+    dataset: h5py.Dataset, group: h5py.Group, labels: list[str], kept: list[int], zyx: list[int]
 ) -> tuple[Triple | None, str]:
-    stated = {**dataset.file.attrs, **dataset.attrs}
+    stated = {**group.file.attrs, **dataset.attrs}
     if "element_size_um" in stated:  # the convention of Fiji and ilastik
         sizes = np.ravel(stated["element_size_um"]) * 1e-6
         sizes = sizes[kept] if len(sizes) == dataset.ndim else np.broadcast_to(sizes, 3)
         return plausible([sizes[kept.index(axis)] for axis in zyx]), ""
     if "voxel_size" in stated and "voidwave_version" in stated:
         return plausible(list(stated["voxel_size"])), ""
-    if labels and (size := plausible([_step(dataset.parent, labels[axis]) for axis in zyx])):
+    if labels and (size := plausible([_step(group, labels[axis]) for axis in zyx])):
         return size, ""
     if "voxel_size" in stated:
         return None, f"It gives a voxel_size of {stated['voxel_size']}, but no unit."

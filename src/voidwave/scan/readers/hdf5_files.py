@@ -34,8 +34,10 @@ def datasets_in(
                 yield prefix + name, each
 
 
-def broken_link(path: Path, file: h5py.File, name: str) -> InputError:
-    link = file.get(name, getlink=True)
+def broken_link(path: Path, file: h5py.File, names: list[str]) -> InputError:
+    """A link to another file is the likelier cause of the rest."""
+    links = {name: file.get(name, getlink=True) for name in names}
+    name, link = max(links.items(), key=lambda each: isinstance(each[1], h5py.ExternalLink))
     where = f"{link.path} in {getattr(link, 'filename', path.name)}"
     return InputError(
         f"{path}: {name} is a link to {where}, which is missing. Copy that there too."

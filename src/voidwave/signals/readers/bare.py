@@ -64,7 +64,7 @@ def read_bare(arrays: Arrays, given: Array, material: Material) -> Recording:
     filled = np.flatnonzero(traces.any(axis=0))  # an instrument may pad its record with zeros
     traces = traces[:, : filled[-1] + 1] if filled.size else traces
     pairs = _likeliest(path, traces, layouts, told=given.elements is not None)
-    if is_matrix and not given.elements and reading.pairs in shape:
+    if is_matrix and not given.elements and len(pairs) == (pairs.max() + 1) ** 2 in shape:
         _warn_unless_matrix(path, traces, pairs)
     count = int(pairs[:, 1].max() if given.plane_waves else pairs.max()) + 1
     centres = np.outer(np.arange(count) - (count - 1) / 2, (given.pitch, 0, 0))
@@ -183,6 +183,7 @@ def _reading(
         return found[0]
     counts = " or ".join(dict.fromkeys(str(layouts[0].max() + 1) for _, layouts in found))
     problem = f"could be from {counts} elements. Set measurements.array.elements."
+    problem += f" Or {_SPARE}." * (len(set(shape)) == 3)
     if not found:
         problem = (
             "is no full or half matrix. It needs sender, receiver and sample, or pair and sample, "
@@ -220,17 +221,17 @@ def _has_diagonal(pairs: np.ndarray) -> bool:
     return bool((pairs[:, 0] == pairs[:, 1]).any())
 
 
-def _spread(shapes: np.ndarray, pairs: np.ndarray) -> float:
-    """In the right list, pairs that lie equally far apart hear a plate alike."""
-    offsets = abs(pairs[:, 0] - pairs[:, 1])
-    groups = [shapes[offsets == offset] for offset in set(offsets)]
+def _spread(shapes: np.ndarray, kinds: np.ndarray) -> float:
+    """Return how much the traces of one kind differ."""
+    groups = [shapes[kinds == kind] for kind in set(kinds)]
     spread = sum(each.var(axis=0).sum() * len(each) for each in groups)
-    return float(spread / max(1, len(pairs) - len(groups)))
+    return float(spread / max(1, len(kinds) - len(groups)))
 
 
 def _warn_unless_matrix(path: Path, traces: np.ndarray, pairs: np.ndarray) -> None:
-    own = shapes_of(traces)
-    if _spread(own, pairs) > CLEARLY * _spread(own, 0 * pairs):
+    """In a full matrix, a trace is more like its reverse than like any odd one."""
+    own, twins = shapes_of(traces), np.sort(pairs) @ (len(pairs), 1)
+    if _spread(own, twins) >= CLEARLY * _spread(own, 0 * twins):
         log.warning(
             "%s: its %d traces are taken as the pairs of %d elements, but nothing in them bears "
             "that out. If each is one place of a B-scan, set measurements.array.pulse_echo: true; "
@@ -242,16 +243,20 @@ def _warn_unless_matrix(path: Path, traces: np.ndarray, pairs: np.ndarray) -> No
 def _likeliest(
     path: Path, traces: np.ndarray, layouts: list[np.ndarray], *, told: bool
 ) -> np.ndarray:
+    """In the right list, pairs that lie equally far apart hear a plate alike."""
     if len(layouts) == 1:
         return layouts[0]
     own = shapes_of(traces)
     # With the diagonal or with one element more, the same pairs lie equally far apart.
-    counts, left = [int(each.max()) + 1 for each in layouts], [_spread(own, e) for e in layouts]
+    counts, left = (
+        [int(each.max()) + 1 for each in layouts],
+        [_spread(own, np.ptp(each, axis=1)) for each in layouts],
+    )
     best = next(i for i, own in enumerate(left) if CLEARLY * own <= min(left))
     if not told and len(set(counts)) > 1:
         log.warning(
             "%s: its %d pairs are a half matrix of %d or %d elements, with the diagonal or "
-            "without. %d are taken; set measurements.array.elements.",
+            "without. %d are taken; set measurements.array.elements, or for a B-scan pulse_echo.",
             *(path, len(traces), min(counts), max(counts), counts[best]),
         )
     return layouts[best]
