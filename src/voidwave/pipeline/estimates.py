@@ -35,7 +35,7 @@ USUAL_ROUNDS = 3
 """Of seeds, with few transducers: two that find voids, and one that finds no more."""
 A_METHOD = 100
 """The gradients that a user's method is taken to need."""
-A_TRIANGLE, A_DRAWN_VOXEL = 750, 6
+A_TRIANGLE, A_DRAWN_VOXEL = 650, 6
 """Bytes. The first is that of a text file, or of a mesh with gaps."""
 A_PICTURE = 16
 """Bytes a cell, for a user's picture and the copies that bring it onto the grid."""
