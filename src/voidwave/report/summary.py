@@ -86,8 +86,9 @@ def size_found(detection: Detection) -> str:
             f"found, which shows a detection rate of at least "
             f"{int(100 * binomial_bounds(count, count)[0])}% with 95% confidence (model-assisted)."
         )
+    sizes = f"At {detection.diameters[0]:.3g} mm" if detection.has_one_size else "Over all sizes"
     return (
-        f"{told} Over all sizes, the detection rate is at least "
+        f"{told} {sizes}, the detection rate is at least "
         f"{int(100 * detection.share_bounds[0])}% with 95% confidence (model-assisted)."
     )
 
