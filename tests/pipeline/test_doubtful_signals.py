@@ -37,7 +37,9 @@ def read(traces, **array):
         (echoes(8).reshape(64, -1), ""),
         (echoes() * np.random.default_rng(1).uniform(0.2, 2, (12, 1, 1)), ""),
         (echoes() + np.random.default_rng(1).normal(0, 0.3, (12, 12, 401)), ""),
+        (echoes() + 50 * (np.arange(401) == 0), ""),  # a trigger's spike
         (echoes()[::-1], "reciprocity"),
+        (echoes()[:, [0, 1, 8, *range(3, 8), 2, 9, 10, 11]], "elements 3, 9 differ"),
         (echoes()[:, np.r_[0:12:2, 1:12:2]], "reciprocity"),
         (np.roll(echoes(), 1, axis=1), "reciprocity"),
         (echoes(64).diagonal(), "B-scan"),
@@ -62,17 +64,21 @@ def test_flat_spare_channels_are_cut_and_live_ones_are_named(here, caplog, spare
 
 
 @pytest.mark.parametrize(
-    ("dtype", "marks"), [("i4", [-(2**31)]), ("i2", [-32768]), ("f4", [9.9e37, -9.9e37])]
+    ("dtype", "marks"), [("i4", [-(2**31)]), ("i2", [-32768]), ("f4", [9.9e37, -9.9e37, 9.91e37])]
 )
 def test_a_trace_with_a_marker_is_left_out_and_spoils_no_other(here, caplog, dtype, marks):
     counts = (1500 * echoes()).astype(dtype)
     marked = counts.copy()
-    marked[3, 7, 300:310] = marks * (10 // len(marks))
+    marked[3, 7, 300:309] = marks * (9 // len(marks))
     expected = counts.astype(float)
     expected[3, 7] = np.nan
     np.testing.assert_array_equal(read(marked), expected)
     assert "source 4 and sensor 8" in caplog.text
-    marked[..., -5:] = marks[0]
+
+
+def test_markers_in_most_traces_are_refused(here):
+    marked = (1500 * echoes()).astype("i4")
+    marked[..., -5:] = -(2**31)
     with pytest.raises(InputError, match="So do most others"):
         read(marked)
 

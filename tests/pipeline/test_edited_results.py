@@ -1,6 +1,7 @@
 """Results that were edited or damaged are named, or made again."""
 
 import json
+import os
 import shutil
 from contextlib import chdir
 from pathlib import Path
@@ -88,6 +89,10 @@ def test_a_run_makes_again_what_was_edited_or_deleted_and_keeps_the_edit(here):
     with h5py.File(PART / "inversion.h5", "r+") as file:
         file["gamma"][...] = 1
     assert "inversion.h5 was edited or damaged after" in voidwave("run", config)
+    os.truncate(PART / "inversion.h5", 2000)
+    assert "inversion.h5 was edited or damaged, so it is made" in voidwave("run", config)
+    with h5py.File(PART / "inversion.edited-1.h5") as kept, h5py.File(PART / "inversion.h5") as new:
+        assert new["gamma"][...].min() < 0.5 < kept["gamma"][...].min()
 
 
 def test_a_size_that_is_promised_is_never_rounded_down():

@@ -115,6 +115,7 @@ def test_a_cluster_is_asked_for_the_same_from_any_login_node(here):
     small, large = (snakemake(*words, SLURM_MEM_PER_NODE=each) for each in ("600", "0"))
     asked = [sorted(re.findall(r"mem_mb=\d+|--memory \d+", each)) for each in (small, large)]
     assert asked[0] == asked[1] != []
+    assert max(map(int, re.findall(r"mem_mb=(\d+)", large))) <= 3000
     assert set(re.findall(r"runtime=(\d+)", large)) == {"4"}
     assert "slurm_partition=short,long" in large and "--gpus 1" in large
 
@@ -132,6 +133,9 @@ MODULE = f"module waves:\n    snakefile: {str(SNAKEFILE)!r}\n{{}}\nuse rule * fr
         ('configfile: "my.yaml"\n' + MODULE.format("    config: config"), "results/010/report"),
         ('configfile: "all.yaml"\n' + MODULE.format('    config: config["a"]'), "results/8/report"),
         ('configfile: "my.yaml"\n' + MODULE.format(""), "hands voidwave no config"),
+        (f'configfile: "my.yaml"\nconfig["own"] = 1\n{INCLUDE}', "results/010/report.html"),
+        ('configfile: "my.yaml"\n' + MODULE.format('    prefix: "a"'), "`prefix:` is not"),
+        (f'configfile: "my.yaml"\nworkdir: "out"\n{INCLUDE}', "results/010/report.html"),
         (INCLUDE, "hands voidwave no config"),
     ],
 )
@@ -140,6 +144,8 @@ def test_a_users_snakefile_hands_on_its_config_or_is_refused(here, text, said):
     Path("my.yaml").write_text(config)
     Path("all.yaml").write_text("other: 1\na:\n" + re.sub("(?m)^", "  ", config))
     Path("Snakefile").write_text(text)
+    Path("out").mkdir()
+    Path("out/scan.tif").symlink_to("../scan.tif")
     assert said in snakemake("--summary", "all", check="results" in said)
 
 

@@ -23,7 +23,7 @@ def write_virtual(pieces=2, name="scan/a.h5"):
         own = np.s_[:, 3 * number : 3 * number + 3]
         with h5py.File(f"scan/{number}.h5", "w") as file:
             file["data"] = VALUES[own]
-        layout[own] = h5py.VirtualSource(f"{number}.h5", "data", VALUES[own].shape)
+        layout[own] = h5py.VirtualSource(f"{number}.h5", "data", VALUES[own].shape)[:, :3]
     with h5py.File(name, "w") as file:
         file.create_virtual_dataset("volume", layout)
 
@@ -46,7 +46,7 @@ def holding(**datasets):
         (lambda: os.truncate("scan/1.h5", 900), "in 1.h5 is missing or cut short"),
         (lambda: holding(other=VALUES), "data in 1.h5 is missing"),
         (lambda: holding(data=VALUES[:4, :3]), "in 1.h5 is missing or cut short"),
-        (lambda: write_virtual(pieces=1), "fill only 50%"),
+        (lambda: holding(data=VALUES[:, :2].repeat(2, axis=2)), "cut short"),
     ],
 )
 def test_a_lacking_piece_is_not_read_as_air(here, spoil, message):
@@ -54,6 +54,15 @@ def test_a_lacking_piece_is_not_read_as_air(here, spoil, message):
     spoil()
     with pytest.raises(InputError, match=message):
         values_of("scan/a.h5")
+
+
+@pytest.mark.parametrize("name", ["scan/a.h5", "b.h5"])
+def test_what_was_never_written_is_told_of(here, caplog, name):
+    write_virtual(pieces=1)
+    with h5py.File("b.h5", "w") as file:
+        file.create_dataset("a", VALUES.shape, VALUES.dtype, chunks=(5, 6, 8))[:5] = VALUES[:5]
+    values_of(name)
+    assert "only 50% of" in caplog.text
 
 
 @pytest.mark.parametrize("target", ["/group", "/group/data"])

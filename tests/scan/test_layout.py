@@ -147,3 +147,10 @@ def test_real_parts_are_kept_whole(here, shared_data, path, size, frequency):
         assert scan.outline[scan.solid[...]].mean() > 0.99
     assert dataset("domain.h5", "share").sum() / 240 * settings.spacing**3 > 0.97 * voxels
     assert len(laid_out(settings)[1]) > 500
+
+
+def test_plan_tells_of_a_row_that_it_leaves_out(here, caplog):
+    Path("a.csv").write_text("name,x_mm,y_mm,z_mm\nA,6,4,0\nB,9,8,0\nTotal,15,12,0\n")
+    settings = prepared({"acquisition.sources.path": "a.csv", "acquisition.sources.grid": None})
+    check_positions_on_part([settings])
+    assert caplog.text.count("as a total") == 1

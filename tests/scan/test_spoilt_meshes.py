@@ -168,16 +168,27 @@ def pin_with_other_ends():
         (
             [BLOCK, CAVITY, turned_over(OTHER) / 2 + 4],
             3840 - 63,
-            "",
+            "taken as a body",
         ),  # a body that stands in a cavity
         ([BLOCK, CAVITY, CAVITY / 2 + 3], 3840 - 64, ""),
-        ([BLOCK, CAVITY - (5, 0, 0)], 3840 - 48, "partly outside"),
+        ([BLOCK, CAVITY - (5, 0, 0)], 3840 - 48, "taken as a cavity"),
         ([BLOCK, turned_over(BLOCK) + (20, 16, 0)], 7680, ""),
         ([BLOCK, BLOCK + (20, 16, 0), BLOCK + (20, 0, 0), BLOCK + (0, 0, 12)], 15360, ""),
         ([BLOCK, turned_over(TOP), turned_over(UPSTAIRS)], 7680, ""),
         ([BLOCK, turned_over(UPSTAIRS)], 7680, "loose sheet"),  # a wall within
         ([BLOCK, BLOCK * (1, 1, 2)], 7680, ""),  # one's bottom is the other's
         ([BLOCK, turned_over(BLOCK)], 3840, ""),
+        ([BLOCK, CAVITY, turned_over(CAVITY)], 3840, ""),  # an insert
+        (
+            [BLOCK, trimesh.creation.icosphere(3, 4).triangles + (10, 8, 16)],
+            4106,
+            "",
+        ),  # which touches it
+        (
+            [trimesh.creation.annulus(5, 10, 12, sections=96).triangles, pin(71) * (0.5, 0.5, 1)],
+            1200 * np.pi,
+            "",
+        ),
         ([BLOCK, FIN], 3840, "loose sheet"),
         ([BLOCK, TOP * (3, 3, 0.5) - (20, 16, 0)], 3840, "loose sheet"),
         ([BLOCK, TOP[:, ::-1] * (-1, 1, 1) + (20, 0, 0)], 3840, "loose sheet"),
@@ -290,6 +301,7 @@ def test_a_mesh_is_read_as_its_format_allows(here, caplog, name, content, volume
         ("a.stl", text_stl(BLOCK).replace("vertex 0 0 0\n", "", 1), "three corners"),
         ("a.stl", stl(LIDLESS), "not closed"),
         ("a.stl", stl(LIDLESS, CAVITY), "not closed"),
+        ("a.stl", stl(BLOCK, LIDLESS * (0.5, 0.5, -0.2) + (2, 2, 14.4)), "not closed"),
         ("a.step", "ISO-10303-21;\n#5=DOCUMENT_FILE('bo\nss.stp','',$);", "other files.* boss.stp"),
     ],
     ids=lambda value: value if len(value) < 30 else "",

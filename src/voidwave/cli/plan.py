@@ -76,6 +76,10 @@ def show_plan(config: Path | None, cores: int | None, *, cluster: bool = False) 
         print("The time to size is for one indication, and up to five are sized.")
     if not cluster:
         check_machine(cases, gpus)
+    elif max(need.memory for need in needs.values()) > memory:
+        print(
+            "That does not fit. Use more solver.ranks, or a coarser grid; or check cluster.memory."
+        )
 
 
 def _show_phases(case: Case) -> None:

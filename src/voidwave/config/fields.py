@@ -155,12 +155,17 @@ def _time_limit(value: Any) -> float:
 
 def _memory(value: Any) -> float:
     """Slurm writes 64G for 64 GiB."""
-    return parse_quantity(re.sub(r"(?<=[\d ][KMGT])$", "iB", str(value).strip()), "byte")
+    text = re.sub(
+        r"(?i)(?<=[\d ])[KMGT]$", lambda found: f"{found[0].upper()}iB", str(value).strip()
+    )
+    if (count := parse_quantity(text, "byte")) < 1e8:
+        raise ValueError(f"{text[:40]} is under 100 MB. Give its unit, as in 64 GB.")
+    return count
 
 
 Commas = BeforeValidator(_commas)
 TimeLimit = Annotated[float, BeforeValidator(_time_limit), Field(gt=0, le=1e8)]
-Memory = Annotated[float, BeforeValidator(_memory), Field(ge=1e8, le=1e15)]
+Memory = Annotated[float, BeforeValidator(_memory), Field(le=1e15)]
 Word = BeforeValidator(_lower)
 Text = Annotated[str, BeforeValidator(_text), Field(max_length=300)]
 Number = Annotated[float, _in("")]

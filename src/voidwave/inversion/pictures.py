@@ -45,15 +45,16 @@ def numbers_of(picture: Any, name: str) -> np.ndarray:
     if hasattr(picture, "detach"):  # PyTorch's
         picture = picture.detach().cpu().double()
     try:
-        values = to_host(picture)
+        values = to_host(picture.data if np.ma.isMA(picture) else picture)
     except (TypeError, ValueError):
         values = np.array(None)
     if values.dtype.kind not in "fiub" or not values.ndim or not values.size:
         raise ValueError(f"{name} must be an array of numbers, not {_kind(picture)}")
     lacking = ~np.isfinite(values) | np.ma.getmaskarray(picture if np.ma.isMA(picture) else values)
     if lacking.any():
+        what = "is masked" if np.ma.is_masked(picture) else "holds NaN or infinity"
         raise ValueError(
-            f"{name} holds NaN or infinity in {lacking.sum()} cell(s), the first at "
+            f"{name} {what} in {lacking.sum()} cell(s), the first at "
             f"{tuple(np.argwhere(lacking)[0].tolist())}. Gamma is 1 in solid, and 0 in a void."
         )
     values = np.array(values, np.float32)

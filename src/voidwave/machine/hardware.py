@@ -21,17 +21,23 @@ CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 def host_memory() -> float:
     """Return the bytes that may be used here: the machine's, or what was granted of them."""
-    return min(float(psutil.virtual_memory().total), _granted())
+    return min(float(psutil.virtual_memory().total), _granted(), _addresses())
 
 
 def room_here(ranks: int = 1) -> float:
     """Return what each rank may fill if it could do with less: a grant, or half of the machine."""
     total = psutil.virtual_memory().total
-    return (granted if (granted := _granted()) <= total else total / 2) / ranks
+    room = granted if (granted := _granted()) <= total else total / 2
+    return min(room / ranks, _addresses() / 2)  # libraries take many addresses that they never fill
+
+
+def _addresses() -> float:
+    soft, _ = resource.getrlimit(resource.RLIMIT_AS)
+    return math.inf if soft == resource.RLIM_INFINITY else soft
 
 
 def _granted() -> float:
-    """Return the least of the limits that Slurm, ulimit and the control groups around us set."""
+    """Return the least of the limits that Slurm and the control groups around us set."""
     limits, folders = [math.inf], [CGROUPS, CGROUPS / "memory"]
     with suppress(OSError):
         for _, kinds, own in (line.split(":", 2) for line in OWN_CGROUPS.read_text().splitlines()):
@@ -44,8 +50,7 @@ def _granted() -> float:
     for names in (["SLURM_MEM_PER_NODE"], ["SLURM_MEM_PER_CPU", "SLURM_CPUS_ON_NODE"]):
         with suppress(KeyError, ValueError):
             limits.append(math.prod(int(os.environ[name]) for name in names) * 2**20)
-    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min(each for each in limits if each > 0)  # 0 and -1 stand for no limit
+    return min(each for each in limits if each > 0)  # 0 stands for no limit
 
 
 def usable_cores() -> int:

@@ -76,7 +76,8 @@ def open_workers(
         except BackendUnavailableError as error:
             raise InputError(f"{why}, but {error}") from None
         ranks = f" on each of {team.size} ranks, split by {solver.split}" * (team.size > 1)
-        why = ", as no GPU works" * (name == "auto" and backend.name == "cpu")
+        why = ", as no GPU works" if name == "auto" else f", as {why}"
+        why *= solver.backend == "auto" and backend.name == "cpu"
         log.info("backend %s%s%s", backend.describe(), ranks, why)
         teams = (team, Team()) if solver.split == "shots" else (Team(), team)
         yield Workers(solver, backend, deadline, *teams)

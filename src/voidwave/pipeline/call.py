@@ -92,7 +92,8 @@ class Call:
 
                 seconds = 60 * self.minutes - SPARE_SECONDS if self.minutes else math.inf
                 # A node shows its GPUs to every job, and names those that it has granted.
-                has_none = self.memory and not os.environ.get("CUDA_VISIBLE_DEVICES")
+                is_slurms = self.memory and "SLURM_JOB_ID" in os.environ
+                has_none = is_slurms and not os.environ.get("CUDA_VISIBLE_DEVICES")
                 gpu = True if self.gpus else False if has_none else None
                 opened = open_workers(settings.solver, team, time.monotonic() + seconds, gpu)
                 workers = settled(self, settings, stack.enter_context(opened))

@@ -30,7 +30,7 @@ class Case:
 
     def on_cluster(self) -> "Case":
         """Return it as planned for the cluster's nodes, whatever this machine has."""
-        room = self.settings.cluster.memory
+        room = estimates.room_on_cluster(self.settings)
         return replace(self, sizes={p: replace(own, room=room) for p, own in self.sizes.items()})
 
     def root(self, stage: Stage) -> Path:

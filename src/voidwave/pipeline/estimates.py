@@ -24,6 +24,8 @@ from voidwave.traces.spectrum import Spectrum
 
 # Measured on the stages as they run: the interpreter with its libraries, and slab temporaries.
 LIBRARIES, WITH_PLOTS, RENDERER = 180e6, 370e6, 500e6
+MARGIN, AROUND_A_JOB = 1.2, 400e6
+"""A cluster's job asks for so many times its estimate, and for two processes of Snakemake."""
 START_UP = 1.0
 """Seconds."""
 SIZING_SECONDS = {"notch": 18.0, "hole": 2.0, "lamination": 1.0, "wall notch": 5.0}
@@ -227,6 +229,11 @@ def _held(settings: Settings, sizes: Sizes) -> float:
     own, data = settings.inversion, 16 * sizes.sources * sizes.sensors * sizes.steps
     pictures = A_PICTURE * math.prod(sizes.shape) if own.method or own.start else 0
     return LIBRARIES + data * (2 if settings.measurements.baseline else 1) + pictures
+
+
+def room_on_cluster(settings: Settings) -> float:
+    """Return the largest estimate for which a job asks for no more than a node has."""
+    return max(1e6, (settings.cluster.memory - AROUND_A_JOB) / MARGIN)
 
 
 def spare(settings: Settings, sizes: Sizes) -> float:

@@ -9,15 +9,18 @@ from functools import cache
 from itertools import count
 from pathlib import Path
 
+from voidwave.errors import InputError
 from voidwave.pipeline.call import Call
-from voidwave.store.atomic import write_text
+from voidwave.store.atomic import replacing, write_text
 
 log = logging.getLogger(__name__)
 
 
 def lift(call: Call) -> None:
     """Before a job, since it may be killed between writing a file and sealing it."""
-    for _, seal in _sealed(call, call.stage.writes):
+    for path, seal in _sealed(call, call.stage.writes):
+        if _is_changed(path, seal):
+            _keep(path, _checksum(path), "so it is made again")
         seal.unlink(missing_ok=True)
 
 
@@ -40,23 +43,35 @@ def warn_of_inputs(call: Call) -> None:
 def must_be_remade(call: Call) -> bool:
     """Whether one of a job's files is gone or changed. What was changed is kept beside it.
 
-    An HDF5 file may hold hours of work, and may have been edited on purpose. So it stays.
+    An HDF5 file may hold hours of work, and may have been edited on purpose. So it is used as
+    it is, if it can be opened.
     """
     found = False
     for path, seal in _sealed(call, call.stage.writes):
-        if path.suffix != ".h5" and _is_changed(path, seal):
-            found = True
-            _keep(path, _checksum(path))
+        if _is_changed(path, seal):
+            stays = path.suffix == ".h5" and _opens(path)
+            found |= not stays
+            _keep(path, _checksum(path), "and is used as it is" if stays else "so it is made again")
         found |= seal.exists() and not path.exists()
     return found
 
 
+def _opens(path: Path) -> bool:
+    from voidwave.store.hdf5 import reading
+
+    with suppress(InputError), reading(path):
+        return True
+    return False
+
+
 @cache
-def _keep(path: Path, checksum: str) -> None:
+def _keep(path: Path, checksum: str, fate: str) -> None:
     names = (path.with_name(f"{path.stem}.edited-{number}{path.suffix}") for number in count(1))
     copy = next(each for each in names if not each.exists() or _checksum(each) == checksum)
-    shutil.copyfile(path, copy)
-    log.warning("%s was edited or damaged, so it is made again. %s keeps it as it was.", path, copy)
+    if not copy.exists():
+        with replacing(copy) as temporary:
+            shutil.copyfile(path, temporary)
+    log.warning("%s was edited or damaged, %s. %s is a copy of it.", path, fate, copy.name)
 
 
 def _sealed(call: Call, roles: Iterable[str]) -> Iterator[tuple[Path, Path]]:

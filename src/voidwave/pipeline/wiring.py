@@ -24,7 +24,7 @@ from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.pipeline import receipts
 from voidwave.pipeline.call import Call
 from voidwave.pipeline.case import Case
-from voidwave.pipeline.estimates import Estimate
+from voidwave.pipeline.estimates import AROUND_A_JOB, MARGIN, Estimate, room_on_cluster
 from voidwave.pipeline.frames import with_frames
 from voidwave.pipeline.preflight import check_machine, prepare
 from voidwave.pipeline.stages import MAKERS, STAGES
@@ -34,8 +34,6 @@ from voidwave.solver.calibration import Speed
 SITE_VARIABLE = "VOIDWAVE_SITE"
 OWN_JOB_FROM = 300.0
 """Seconds of one shot, from which a cluster job of its own is worth the wait in the queue."""
-AROUND_A_JOB = 400e6
-"""Bytes: on a cluster, each job also holds two processes of Snakemake."""
 CELLS_PER_THREAD = {"cluster": 250_000, "local": 20_000, "alone": 4_000_000}
 """The fewest for a thread on a cluster, and locally; and those that keep it busy all the time."""
 PAPER_RUNS = {
@@ -62,6 +60,8 @@ class Site:
 def wire(workflow: Any, config: dict[str, Any], example: Path) -> "Wiring":
     """Read the config that Snakemake was given, or end with one message before any job starts."""
     try:
+        if workflow.modifier.path_modifier.prefix:
+            raise InputError("a module's `prefix:` is not supported. Set `name` in its config.")
         files, overrides = _origin_of(config, workflow, example)
         return Wiring(workflow, load_settings(files, overrides), files)
     except InputError as error:
@@ -79,12 +79,15 @@ def _origin_of(
     """
     first, overrides = len(workflow.overwrite_configfiles), dict(workflow.config_settings.config)
     files = [Path(each) for each in workflow.configfiles[first:] + workflow.configfiles[:first]]
+    files = [each if each.exists() else workflow.workdir_init / each for each in files]
     merged: dict[str, Any] = {}
     for layer in (*map(load_configfile, files), overrides):
         update_config(merged, layer)
+    if merged and merged.keys() <= config.keys():  # a Snakefile may add keys for its own rules
+        config = {key: v for key, v in config.items() if key in merged | Settings.model_fields}
     if config and config != merged:
         return [], config
-    if files and config == merged:
+    if files and (config or first):
         return files, overrides
     ours = Path(str(workflow.current_basedir)).resolve()
     if Path(workflow.main_snakefile).resolve().parent not in (ours, ours.parent):
@@ -216,7 +219,8 @@ class Wiring:
             words = ["--settings", json.dumps(values | {"cluster.mpi": self._site.mpi})]
             if self._site.cluster:
                 words += ["--threads", str(threads), "--minutes", str(resources.runtime)]
-                words += ["--memory", str(max(1, int(resources.mem_mb - AROUND_A_JOB / 1e6)))]
+                room = min(1e6 * resources.mem_mb - AROUND_A_JOB, room_on_cluster(self.settings))
+                words += ["--memory", str(max(1, int(room / 1e6)))]
             if self._site.gpu and self._solves(name):
                 words += ["--gpus", str(self._ranks(name))]
             return shlex.join(words)
@@ -318,8 +322,12 @@ class Wiring:
             on_host = need.memory - need.fields * on_gpu
             if not site.cluster:
                 return math.ceil(min(ranks * on_host, host_memory() - 1e6) / 1e6)
-            wanted = 1.2 * on_host + AROUND_A_JOB + 1.5e9 * on_gpu  # for CUDA's libraries
-            return math.ceil(wanted * (0.75 + attempt / 4) / 1e6)
+            wanted = MARGIN * on_host + AROUND_A_JOB + 1.5e9 * on_gpu  # for CUDA's libraries
+            more = wanted * (0.75 + attempt / 4)
+            # No node would take a job that asks for more than it has.
+            return math.ceil(
+                (min(more, cluster.memory) if on_host < cluster.memory else more) / 1e6
+            )
 
         def runtime(wildcards: Any, attempt: int) -> int:
             seconds = (1.5 * self._estimate(name, wildcards).seconds + 300) * 2 ** (attempt - 1)

@@ -16,9 +16,13 @@ log = logging.getLogger(__name__)
 
 NUDGE = np.array([1.3e-4, 0.7e-4, 2.1e-4])
 """Of a voxel, so that no centre lies exactly on a face or an edge."""
-PARALLEL, FEWEST_LINES = 0.98, 9
+PARALLEL, FEWEST_LINES = 0.9995, 9
 """A sheet's faces meet at a larger cosine than an edge's, and so many lines of voxels cross it."""
-CROSSING = np.dtype([("at", "i4", 3), ("depth", "f4"), ("normal", "f2", 3), ("sign", "i1")])
+FACETS = 0.99
+"""The cosine between two ways to draw one curved face."""
+CROSSING = np.dtype(
+    [("at", "i4", 3), ("depth", "f4"), ("normal", "f4", 3), ("sign", "i1"), ("body", "i4")]
+)
 """Where a line of voxels meets a triangle: the next voxel, and the place along the line."""
 
 
@@ -34,7 +38,7 @@ def filled(
     def at(index: np.ndarray) -> str:
         return place((origin + (index + 0.5) * voxel)[::-1])
 
-    for faces, outward in zip(shells.faces, shells.outward, strict=True):
+    for number, (faces, outward) in enumerate(zip(shells.faces, shells.outward, strict=True), 1):
         corners = points[np.unique(faces)]
         low, high = corners.min(axis=0).astype(int) - 1, corners.max(axis=0).astype(int) + 3
         box = tuple(map(slice, low, high))
@@ -46,25 +50,31 @@ def filled(
             vanished.append(corners.mean(axis=0))
             continue
         held = float(np.count_nonzero(bodies[box] & within) / np.count_nonzero(within))
+        doubted = False
         if outward != shells.outward[0]:
             is_cavity = held > 0.5
             proper += is_cavity
-            if 0.02 < held < 0.98:
-                log.warning(
-                    "%s: the surface around %s has the normals of a cavity, and lies partly "
-                    "outside the solid. It is taken as a %s. Unite or subtract it in CAD.",
-                    *(path, at(corners.mean(axis=0)), "cavity" if is_cavity else "body"),
-                )
+            doubted = 0.02 < held < 0.98
         elif is_cavity := held == 1:
             # Programs turn normals freely. But a body may end flush, or stand in a cavity.
             around = ndimage.binary_dilation(within)
             walls = bodies if turned and not proper and solid[box][within].any() else solid
             is_cavity = bool(walls[box][around].all())
             turned += is_cavity
+            doubted = (
+                not is_cavity and bodies[box][around].all() and solid[box][within].mean() > 0.02
+            )
+        if doubted:
+            log.warning(
+                "%s: the surface around %s lies partly in the solid and partly in air, and may be "
+                "a body or a cavity. It is taken as a %s. Unite or subtract it in CAD.",
+                *(path, at(corners.mean(axis=0)), "cavity" if is_cavity else "body"),
+            )
         np.copyto(solid[box], not is_cavity, where=within)
         np.copyto(bodies[box], True, where=within & (not is_cavity))
         for own, all_met in zip(crossings, met, strict=True):
             own["sign"] *= 1 if outward != is_cavity else -1
+            own["body"] = 0 if is_cavity else number
             all_met.append(own)
     if turned:
         log.warning(
@@ -166,8 +176,12 @@ def _lost(solid: np.ndarray, met: np.ndarray, axis: int) -> np.ndarray:
     is_thin = (one["at"] == other["at"]).all(axis=1) & (one["sign"] != other["sign"])
     one, other = one[is_thin], other[is_thin]
     thickness = (other["depth"] - one["depth"]) * abs(one["normal"][:, axis])
-    is_sheet = abs((one["normal"] * other["normal"]).sum(axis=1)) > PARALLEL
-    is_sheet &= thickness > TOUCHING * max(solid.shape)
+    cosines = abs((one["normal"] * other["normal"]).sum(axis=1))
+    # Two bodies that draw one curved face differently overlap about as far as they gape.
+    between = (one["body"] != other["body"]) & (one["body"] > 0) & (other["body"] > 0)
+    slack = 3 * thickness[between & (cosines > FACETS) & (one["sign"] > 0)].max(initial=0)
+    is_sheet = thickness > np.maximum(TOUCHING * max(solid.shape), slack * between)
+    is_sheet &= cosines > PARALLEL
     for beside in (one["at"], one["at"] - np.eye(3, dtype=int)[axis]):
         is_sheet &= solid[tuple(beside.T)] != (one["sign"] > 0)
     return np.asarray(one["at"][is_sheet])

@@ -15,7 +15,7 @@ from voidwave.scan.meshes import mending
 from voidwave.scan.meshes.mending import NEAR, SEAM, edges_of, labels_of, numbered
 
 LARGEST_GAP, SHEET = 0.02, 0.25
-"""Of a surface's area. A smaller gap is closed; a lesser surface with over `SHEET` is no body."""
+"""Of a surface's area. A smaller gap is closed; a small surface with over `SHEET` is no body."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +46,14 @@ def shells_of(path: Path, points: np.ndarray, faces: np.ndarray) -> Shells:
 
     # Where two bodies share a face, each has its own copy of it. Any other copy is spare.
     shared = (np.bincount(patches, copies < 2) == 0) & np.isin(np.arange(count), owners[branching])
+    # So has an insert that fills a cavity, unless the whole mesh is written with both its sides.
+    cancels, sizes = np.bincount(patches, abs(net)) == 0, np.bincount(patches, areas)
+    shared |= cancels & ~np.isin(np.arange(count), owners) & ~cancels[sizes.argmax()]
     weights = np.where(shared, np.bincount(patches, net * signs) / np.bincount(patches), 1).round()
     spans = np.cross(*(points[rim.T] - points.mean(axis=0))) / 2
     forked = np.bincount(owners, branching, count) > 0
     given = weights.copy()
-    gaps = _close(weights, np.bincount(patches, areas), bodies, forked, owners, seams, spans)
+    gaps = _close(weights, sizes, bodies, forked, owners, seams, spans)
 
     body, own = bodies[patches], weights[patches]
     # An open surface's volume depends on where it is seen from, so see it from its own middle.
@@ -59,10 +62,11 @@ def shells_of(path: Path, points: np.ndarray, faces: np.ndarray) -> Shells:
     area = np.bincount(body, areas * abs(own))
     volume = np.bincount(body, (arms * normals).sum(axis=1) * signs * own / 3)
     opened = np.bincount(body_of_seam, gaps, len(area))
-    is_flat = opened >= 0.9 * area
+    curved = np.linalg.norm(_sums(patches, normals * signs[:, None]), axis=1) < 0.9 * sizes
+    is_flat = (opened >= SHEET * area) & (np.bincount(bodies, curved) == 0) | (area == 0)
     if is_flat.all():
         raise _no_body(path)
-    is_sheet = is_flat | (opened > SHEET * area) & (area < area[~is_flat].max())
+    is_sheet = is_flat | (opened > SHEET * area) & (area < area[~is_flat].max() / 20)
 
     warnings, lengths = [], mending.lengths_of(points[rim])
     real = np.flatnonzero(gaps > SEAM * size * np.bincount(seams, lengths) / 5)
@@ -72,7 +76,7 @@ def shells_of(path: Path, points: np.ndarray, faces: np.ndarray) -> Shells:
         if shares.max() > LARGEST_GAP:
             raise not_closed(path, f"{where}, which is {shares.max():.0%} of its surface")
         warnings.append(f"{len(real)} small gap(s) were closed. The largest is {where}.")
-    loose = is_sheet[body] | (own == 0) & (given[patches] != 0)
+    loose = (is_sheet[body] | (own == 0)) & (given[patches] != 0)
     if areas[loose].sum() > (NEAR * size) ** 2:
         warnings.append(
             f"{len(np.unique(patches[loose]))} loose sheet(s) enclose nothing, and are left out. "
@@ -80,7 +84,11 @@ def shells_of(path: Path, points: np.ndarray, faces: np.ndarray) -> Shells:
         )
     faces = np.where(own[:, None] < 0, faces[:, ::-1], faces)
     kept = np.repeat(np.arange(len(faces)), np.where(loose, 0, abs(own)).astype(int))
-    kept = kept[np.lexsort((body[kept], -abs(volume[body[kept]])))]
+    largest = np.where(is_sheet, 0, abs(volume)).argmax()
+    # A cavity comes before a body that just fills it.
+    ranks = abs(volume) * np.where(volume * volume[largest] < 0, 1.01, 1)
+    ranks[largest] = np.inf
+    kept = kept[np.lexsort((body[kept], -ranks[body[kept]]))]
     firsts = np.flatnonzero(np.diff(body[kept], prepend=-1))
     outward = volume[body[kept[firsts]]] > 0
     return Shells(points, np.split(faces[kept], firsts[1:]), outward, tuple(warnings))
@@ -89,7 +97,7 @@ def shells_of(path: Path, points: np.ndarray, faces: np.ndarray) -> Shells:
 def not_closed(path: Path, where: str) -> InputError:
     return InputError(
         f"{path}: is not closed: it has a gap {where}. Mend that in your CAD program or in "
-        "MeshLab, and export a solid."
+        "MeshLab, or remove it if it is a loose sheet; and export a solid."
     )
 
 

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 def open_hdf5(path: Path, scan: Scan, stack: ExitStack) -> Volume:
     file = stack.enter_context(h5py.File(path, "r", locking=False))
-    datasets = dict(datasets_in(file))
+    datasets: dict[str, Any] = dict(datasets_in(file))
     wanted = scan.dataset
     if "voidwave_version" in file.attrs:
         check_version(path, file.attrs)
@@ -31,6 +31,11 @@ def open_hdf5(path: Path, scan: Scan, stack: ExitStack) -> Volume:
     missing = [name for name in datasets if name not in shapes]
     if missing and (wanted.strip("/") in missing if wanted else not volumes_among(shapes)):
         raise broken_link(path, file, [wanted] if wanted else missing)
+    if not wanted:
+        own = {name: shape for name, shape in shapes.items() if datasets[name].file == file}
+        shapes = own if volumes_among(own) else shapes  # links may lead to its projections
+        if far := [n for n in missing if isinstance(file.get(n, getlink=True), h5py.ExternalLink)]:
+            log.warning("%s Or name the volume in scan.dataset.", broken_link(path, file, far))
     if wanted and isinstance(file.get(wanted), h5py.Dataset):  # perhaps by a second name
         shapes[wanted.strip("/")] = file[wanted].shape or ()
     name = choose_array(path, shapes, wanted)

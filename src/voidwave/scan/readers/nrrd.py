@@ -31,8 +31,8 @@ def open_nrrd(path: Path) -> Volume:
     shape = squeezed([int(count) for count in header["sizes"][::-1]])
     # pynrrd has no public table of types, but will say what it makes of one value.
     probe = {"type": header["type"], "endian": header.get("endian", "little")}
-    probe |= {"dimension": 1, "sizes": np.array([0]), "encoding": "ascii"}
-    native = nrrd.read_data(probe, io.BytesIO(b"")).dtype
+    probe |= {"dimension": 1, "sizes": np.array([1]), "encoding": "ascii"}
+    native = nrrd.read_data(probe, io.BytesIO(b"0")).dtype
     dtype = native.newbyteorder(">" if probe["endian"] == "big" else "<")
     if header["encoding"].lower() not in _ENCODINGS:
         raise InputError(f"{path}: has the encoding {header['encoding']}. Save it as raw or gzip.")

@@ -150,7 +150,9 @@ def _header(path: Path) -> tuple[tuple[int, int], str, float | None]:
                 page = file.pages.first
                 if len(file.pages) > 1 and not file.pages[1].aspage().is_reduced:
                     raise InputError(f"{path}: is a stack, not a slice. Name one file as the scan.")
-                return (page.imagelength, page.imagewidth), str(page.dtype), pixel_size(page)[1]
+                turn = int(page.tags.valueof(274, 1))
+                kind = str(page.dtype) + f" with Orientation {turn}" * (turn > 1)
+                return (page.imagelength, page.imagewidth), kind, pixel_size(page)[1]
         with Image.open(path) as image:
             # Optimisers give each PNG the smallest mode that holds it, so only depth is compared.
             kind = "16 bits" if image.mode.startswith("I") else "8 bits"

@@ -1,5 +1,6 @@
 """The named arrays of an HDF5, NumPy or MATLAB file, each with its axes as its maker saw them."""
 
+import logging
 import math
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -14,9 +15,11 @@ import numpy as np
 
 from voidwave.errors import InputError
 from voidwave.scan.readers.arrays import matlab_variables, npz_headers
-from voidwave.scan.readers.hdf5_files import readable
+from voidwave.scan.readers.hdf5_files import broken_link, readable
 from voidwave.scan.volume import MOST_UNPACKED_BYTES, parsing
 from voidwave.store.hdf5 import check_version
+
+log = logging.getLogger(__name__)
 
 _MAKERS = {
     "Evident (Olympus)": ".opd .oud .odat .fpd .rdt",
@@ -125,14 +128,14 @@ class _Matlab(Mapping[str, Any]):
         return len(self.shapes)
 
 
-def _in_groups(group: h5py.Group, depth: int = 3) -> dict[str, h5py.Dataset]:
+def _in_groups(group: h5py.Group, prefix: str = "") -> dict[str, Any]:
     """Return the datasets of two axes or more, by their paths. MATLAB keeps its own under #."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, each in group.items():
-        if isinstance(each, h5py.Dataset) and each.ndim > 1:
-            found[each.name.lstrip("/")] = each
-        elif isinstance(each, h5py.Group) and depth and not name.startswith(("#", "LAW")):
-            found |= _in_groups(each, depth - 1)
+        if each is None or (isinstance(each, h5py.Dataset) and each.ndim > 1):
+            found[prefix + name] = each
+        elif isinstance(each, h5py.Group) and prefix.count("/") < 3:
+            found |= {} if name.startswith(("#", "LAW")) else _in_groups(each, f"{prefix}{name}/")
     return found
 
 
@@ -172,7 +175,10 @@ def open_arrays(path: Path) -> Iterator[Arrays]:
                 check_version(path, file.attrs)
                 octave = dict(_of_octave(file))
                 matlab = head == b"MATLAB 7.3" or bool(octave)
-                entries = octave or {**file, **_in_groups(file)}
+                entries = octave or dict(file.items()) | _in_groups(file)
+                if broken := [name for name, each in entries.items() if each is None]:
+                    log.warning("%s", broken_link(path, file, broken))
+                entries = {name: each for name, each in entries.items() if name not in broken}
                 shapes = {name: getattr(each, "shape", ()) or () for name, each in entries.items()}
                 shapes = {name: shape[::-1] if matlab else shape for name, shape in shapes.items()}
                 shapes |= {name: np.shape(v) for name, v in file.attrs.items() if name not in file}
