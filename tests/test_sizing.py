@@ -225,6 +225,7 @@ def test_a_lamination_gets_its_width_unless_an_edge_is_out_of_sight(here, left, 
     assert not len(calibration.dead)
 
 
+@pytest.mark.slow
 def test_a_lamination_under_the_whole_array_is_one_indication_and_hides_the_wall(here, caplog):
     changes = captured(Lamination(18e-3j, 3e-4, 0.08))  # its second echo comes as the wall's would
     run_case(write_config(changes | {"inversion.iterations": 2}), "report")

@@ -77,6 +77,7 @@ def test_on_a_coarser_grid_all_parts_still_work_on_the_users(part):  # noqa: F81
     np.testing.assert_allclose(result.gamma[30:80, 60:110], seen["gamma"][30:80, 60:110], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_runs_from_their_own_results_keep_their_dice_with_a_tenth_of_the_work():
     """A small void's Dice moves with each cell of its rim, so this takes the mean of six blocks."""
     rng, scores = np.random.default_rng(0), []

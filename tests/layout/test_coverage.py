@@ -74,6 +74,7 @@ def test_the_end_that_no_echo_returns_from_is_blind_and_no_truth_is_read(here, a
     assert coverage()["covered"] == pytest.approx((sizes <= 3).mean())
 
 
+@pytest.mark.slow
 def test_a_recording_gives_its_own_noise_and_loss_and_no_voids_says_what_that_rules_out(here):
     sound_block()
     tiny_run(

@@ -70,6 +70,7 @@ def test_a_sound_plate_has_no_indication(here, scene):
     assert (len(tops), metrics["trust"]) == (0, "good")
 
 
+@pytest.mark.slow
 def test_a_wedge_finds_one_flaw_straight_and_one_by_way_of_the_wall(here):
     scene = replace(WEDGE, degrees=-36.0)
     write_mfmc("a.mfmc", scene, [scene.matrix({-24 + 12j: 0.2, -46 + 33j: 0.15}).reshape(256, -1)])

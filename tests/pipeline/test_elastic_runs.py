@@ -30,6 +30,7 @@ def as_a_file(**changes):
     return data.survey
 
 
+@pytest.mark.slow
 def test_the_void_and_both_speeds_are_found_and_a_scalar_model_is_not_trusted(here):
     true = {"measurements.wave_speed": 5880, "measurements.shear_speed": 3160}
     settings = tiny_run(ELASTIC | true | {"inversion.iterations": 25}, STAGES)

@@ -149,6 +149,7 @@ def test_a_void_at_the_side_wall_outlasts_the_change_of_grid(here, void, recall)
     assert (metrics()["found"], metrics()["false_alarms"]) == (1, 0)
 
 
+@pytest.mark.slow
 def test_no_voids_and_loud_noise_give_no_false_alarm(here):
     tifffile.imwrite("scan.tif", np.full((40, 48, 48), 200, "u1"))
     changes = {"specimen.shape": "cylinder", "measurements.noise": 0.05, "inversion.iterations": 30}

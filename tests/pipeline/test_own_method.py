@@ -227,6 +227,7 @@ def test_a_config_starts_from_its_own_result_and_from_a_coarser_grids(run):
     assert metrics_of(finer, STAGES)["dice"] > 0.75
 
 
+@pytest.mark.slow
 def test_a_stopped_run_leaves_its_picture_and_ends_with_the_same_film(run, monkeypatch):
     settings, whole = prepared(CYLINDER), dataset("inversion.h5", "film_frames")
     updates = dataset("inversion.h5", "film_updates")

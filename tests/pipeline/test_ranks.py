@@ -52,7 +52,10 @@ def test_both_splits_give_the_traces_and_gradient_of_one_rank(ranks, backend, mo
             "inversion.batch": 2,
             "measurements.quality": 30,
         },
-        {"solver.ranks": 2, "solver.backend": "cuda", "measurements.gains": 0.2},
+        pytest.param(
+            {"solver.ranks": 2, "solver.backend": "cuda", "measurements.gains": 0.2},
+            marks=pytest.mark.slow,
+        ),
         {
             "solver.ranks": 2,
             "grid.spacing": "0.48 mm",

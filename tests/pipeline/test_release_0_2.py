@@ -18,7 +18,7 @@ def metrics(name):
     return json.loads(Path("results", name, "1-1/metrics.json").read_text())
 
 
-@pytest.mark.parametrize("name", ["finished", "plate"])
+@pytest.mark.parametrize("name", ["finished", pytest.param("plate", marks=pytest.mark.slow)])
 def test_a_finished_run_scores_the_same(here, name):
     settings, voids = released(name), Path("results", name, "1-1/voids.csv")
     kept, listed = metrics(name), voids.read_text()

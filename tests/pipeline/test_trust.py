@@ -126,6 +126,7 @@ def test_a_voids_own_rim_is_no_haze():
     }
 
 
+@pytest.mark.slow
 def test_two_swapped_sensors_are_named(here):
     changes = {"inversion.iterations": 25, "inversion.fit": ["gains"]}
     settings, path = tiny_run(changes), Path("results/tiny/1-1/measurements.h5")
