@@ -1,20 +1,23 @@
 """The inversion as scripts see it: arrays in, a Result out."""
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import wraps
-from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import ValidationError
 
+from voidwave.api.arguments import (
+    check_setup,
+    domain_of,
+    either_mask,
+    measurements_of,
+    settings_of,
+    with_baseline,
+)
 from voidwave.cleaning.regions import Mask
-from voidwave.config.load import FEWEST_CELLS_PER_WAVELENGTH
-from voidwave.config.model import Settings
 from voidwave.inspection.inverting import Own, inverted
 from voidwave.inspection.listing import listed
 from voidwave.inversion.climb import Moment, Name
@@ -26,21 +29,14 @@ from voidwave.inversion.reconstruct import Reconstruction
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress, Show, run_to_end
 from voidwave.optimize.progress import progress_lines
-from voidwave.scan.embedding import finer_grid
-from voidwave.scan.masks import block_mean
-from voidwave.scan.regridding import regridded
-from voidwave.signals.material import slowest_speed
 from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.backends import open_backend
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import DensityScaling, Elastic
 from voidwave.solver.solver import ShotMisfit, cost_and_slope
-from voidwave.solver.survey import Survey, centre_frequency
+from voidwave.solver.survey import Survey
 from voidwave.stages.case import StoredSurvey
-from voidwave.store.measurements import Measurements
-from voidwave.store.specimen import FULL_CELL, Domain, FinerOutline, Frame, quantised, read_domain
-from voidwave.traces.band import MOST_PERIODS
-from voidwave.traces.conditioning import is_alive
+from voidwave.store.specimen import Domain
 from voidwave.traces.own import OwnMisfit
 
 
@@ -201,14 +197,14 @@ def invert(
             "evaluation.threshold": threshold,
         }
     )
-    _check(grid, survey, material, bool(settings.inversion.fit) or misfit is not None)
-    data, xp = _measurements(survey, observed, "observed"), namespace(observed)
+    check_setup(grid, survey, material, bool(settings.inversion.fit) or misfit is not None)
+    data, xp = measurements_of(survey, observed, "observed"), namespace(observed)
     if stored:
-        masked = stored.masked if data.masked is None else _either(data.masked, stored.masked)
+        masked = stored.masked if data.masked is None else either_mask(data.masked, stored.masked)
         data = replace(stored, traces=data.traces, recorded=data.recorded, masked=masked)
     if baseline is not None:
-        data = _with_baseline(data, _measurements(survey, baseline, "baseline"))
-    with _domain_of(grid, outline, domain_file) as domain:
+        data = with_baseline(data, measurements_of(survey, baseline, "baseline"))
+    with domain_of(grid, outline, domain_file) as domain:
         own = Own(None if start is None else _start(start, domain))
         if misfit is not None:
             slope = _slope_of(misfit, "misfit", xp)
@@ -299,109 +295,3 @@ class _Shown:
                 print(lead + line, file=sys.stderr, flush=True)
 
         run_to_end(descent, progress, progress_lines(descent.ends_at, "misfit", say), after)
-
-
-def settings_of(values: dict[str, Any]) -> Settings:
-    def plain(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(plain, value))
-        if not isinstance(value, np.generic | np.ndarray) or value.ndim:
-            return value
-        # Through text, so that a float32's 0.3 does not become 0.30000001.
-        return float(str(value)) if value.dtype.kind == "f" else value.item()
-
-    try:
-        return Settings.of({key: plain(value) for key, value in values.items()})
-    except ValidationError as error:
-        first = error.errors()[0]
-        rule = first["msg"].replace("Input should", "it must").removeprefix("Value error, ")
-        raise ValueError(f"{first['loc'][1]} is {first['input']!r}, but {rule}") from None
-
-
-def _check(grid: Grid, survey: Survey, material: Any, needs_band: bool) -> None:
-    if not isinstance(material, DensityScaling | Elastic):
-        raise ValueError(f"material must be DensityScaling or Elastic, not {material!r}")
-    if grid.ndim == 1:
-        raise ValueError("the grid must have two or three axes, not one")
-    if not np.ptp(survey.wavelet):
-        raise ValueError("the survey's wavelet is flat. Give the pulse, as sine_burst makes one.")
-    frequency = centre_frequency(survey)
-    cells, periods = slowest_speed(material) / frequency / grid.spacing, survey.steps * survey.dt
-    if cells < 0.9 * FEWEST_CELLS_PER_WAVELENGTH:  # a short burst's centre is not quite its own
-        raise ValueError(
-            f"the grid has {cells:.2g} cells per wavelength at the wavelet's {frequency:.3g} Hz, "
-            f"and needs {FEWEST_CELLS_PER_WAVELENGTH} or more. Use a smaller spacing."
-        )
-    if periods * frequency < 2 or (needs_band and periods * frequency > MOST_PERIODS):
-        raise ValueError(
-            f"the record is {periods * frequency:.3g} periods long. It must have 2 or more, and "
-            f"with fit or misfit at most {MOST_PERIODS}."
-        )
-
-
-@contextmanager
-def _domain_of(grid: Grid, outline: Array | None, file: Path | None) -> Iterator[Domain]:
-    """Yield that of a case's `file` if the outline is the case's own, since the file knows more."""
-    if file and file.is_file() and outline is not None:
-        with read_domain(file) as domain:
-            own = domain.share[...] / np.float32(FULL_CELL)
-            if domain.frame.grid == grid and np.array_equal(to_host(outline), own):
-                axes = "zyx" if grid.ndim == 3 else domain.frame.axes
-                yield replace(domain, frame=Frame(grid, (0.0,) * grid.ndim, axes))
-                return
-    yield _domain(grid, outline)
-
-
-def _domain(grid: Grid, outline: Array | None) -> Domain:
-    share = np.ones(grid.shape, np.float32) if outline is None else to_host(outline)
-    finer = share.shape[0] // grid.shape[0] if share.ndim else 0
-    if not finer or share.shape != tuple(finer * count for count in grid.shape):
-        raise ValueError(
-            f"outline has shape {share.shape}. It must have the grid's, {grid.shape}, or one "
-            "whole multiple of that along all axes."
-        )
-    if not 0 <= share.min() <= share.max() <= 1 + 1e-6:
-        raise ValueError("outline must hold each cell's share of the part, from 0 to 1")
-    given = FinerOutline(Grid(share.shape, grid.spacing / finer), quantised(share))
-    share = block_mean(share, finer)
-    if not (share >= 0.5).any():
-        raise ValueError("outline has no cell that is at least half within the part")
-    frame = Frame(grid, (0.0,) * grid.ndim, "zyx"[-grid.ndim :])
-    held, fine = np.zeros(grid.shape, bool), regridded(given, finer_grid(grid))
-    return Domain(frame, share >= 0.5, quantised(share), held, fine)
-
-
-def _measurements(survey: Survey, observed: Array, name: str) -> Measurements:
-    mask = np.ma.getmaskarray(observed) if np.ma.isMaskedArray(observed) else None
-    observed = observed if mask is None else observed.filled(0)
-    traces, shape = to_host(observed), (survey.shots, len(survey.sensors), survey.steps)
-    if traces.shape != shape or np.iscomplexobj(traces):
-        raise ValueError(
-            f"{name} has shape {traces.shape} and type {traces.dtype}. It must be real, with the "
-            f"survey's (source, sensor, step), which is {shape}."
-        )
-    finite, recorded = np.isfinite(traces), is_alive(traces)
-    for source, sensor in np.argwhere(finite.any(axis=2) & ~finite.all(axis=2))[:1].tolist():
-        raise ValueError(
-            f"{name}[{source}, {sensor}] is partly NaN or infinite. Mend it, or make it all NaN "
-            "to leave the pair out."
-        )
-    for source in np.flatnonzero(~recorded.any(axis=1))[:1]:
-        raise ValueError(f"{name}[{source}] has no signal. Leave that source out of the survey.")
-    traces = np.where(recorded[..., None], traces, 0).astype(np.result_type(traces, np.float32))
-    return Measurements(survey, traces, recorded, calibrated=False, masked=_either(mask, None))
-
-
-def _either(one: np.ndarray | None, other: np.ndarray | None) -> np.ndarray | None:
-    """Return the samples that either mask leaves out of a trace which is there, if any."""
-    masks = [each & ~each.all(axis=2, keepdims=True) for each in (one, other) if each is not None]
-    return np.logical_or.reduce(masks) if any(map(np.any, masks)) else None
-
-
-def _with_baseline(data: Measurements, then: Measurements) -> Measurements:
-    both = data.recorded & then.recorded
-    for source in np.flatnonzero(~both.any(axis=1))[:1]:
-        raise ValueError(f"observed[{source}] and baseline[{source}] have no sensor in common.")
-    traces, baseline = (each.traces * both[..., None] for each in (data, then))
-    masked = data.masked if then.masked is None else _either(data.masked, then.masked)
-    return replace(data, traces=traces, recorded=both, baseline=baseline, masked=masked)

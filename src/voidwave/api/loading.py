@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.api.inverting import settings_of
+from voidwave.api.arguments import settings_of
 from voidwave.config.model import Settings, leaves
 from voidwave.errors import InputError
 from voidwave.findings import unheard

@@ -34,11 +34,13 @@ def check_positions(
 def check_positions_on_part(variants: Sequence[Settings]) -> None:
     """Segment the scan, if there are positions to hold against it."""
     first = variants[0]
-    groups = {kind: getattr(first.acquisition, f"{kind}s") for kind in ("source", "sensor")}
-    for kind in {own.path: kind for kind, own in groups.items() if own.path}.values():
-        if not first.recorded:
+    recording = None
+    if first.recorded:
+        recording = read_recording(first.measurements, first.acquisition)
+    else:
+        groups = {"source": first.acquisition.sources, "sensor": first.acquisition.sensors}
+        for kind in {own.path: kind for kind, own in groups.items() if own.path}.values():
             table_of(groups[kind], kind)  # for its warnings, which the later reads keep quiet
-    recording = read_recording(first.measurements, first.acquisition) if first.recorded else None
     if not first.scanned or not any(list(_given(each, recording)) for each in variants):
         return
     from voidwave.scan.ingest import ingest

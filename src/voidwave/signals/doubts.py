@@ -78,10 +78,8 @@ def warn_unless_reciprocal(path: Path, traces: np.ndarray, rows: np.ndarray) -> 
 
     Two elements hear each other alike. If they are numbered wrongly, some other trace is the twin.
     """
-    both, rng = (
-        (rows >= 0) & (rows.T >= 0) & ~np.eye(len(rows), dtype=bool),
-        np.random.default_rng(0),
-    )
+    both = (rows >= 0) & (rows.T >= 0) & ~np.eye(len(rows), dtype=bool)
+    rng = np.random.default_rng(0)
     elements = np.sort(rng.permutation(np.flatnonzero(both.any(axis=1)))[:MOST_TRIED])
     if not len(elements):
         return
