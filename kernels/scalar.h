@@ -86,6 +86,34 @@ VW_INLINE V advance(const Equation<T>& equation, const Star<D, V>& star, V previ
   return moved<Affine, Summing>(equation, star.u, star.r, previous, flux, squares, weight, sum);
 }
 
+// What a face passes on of its rise in a step, where the mass equals the stiffness.
+template <class T, class V>
+VW_INLINE V share(const Equation<T>& equation, V r, V r_beside) {
+  return equation.courant * r / (r_beside + r);
+}
+
+// The same as `advance`, from each face's share.
+template <bool Summing, int D, class T, class V>
+VW_INLINE V advance_shared(const Equation<T>& equation, const Star<D, V>& star, const V* shares,
+                           V previous, T weight, V& sum) {
+  const V before = star.u - previous;
+  V low = before + shares[0] * star.rise(0), high = shares[D] * star.rise(D), squares = {};
+  VW_UNROLL
+  for (int axis = 1; axis < D; ++axis) {
+    low += shares[axis] * star.rise(axis);
+    high += shares[D + axis] * star.rise(D + axis);
+  }
+  const V after = low + high;
+  if constexpr (Summing) {
+    VW_UNROLL  // no product is one of those above, which would then be rounded otherwise
+    for (int face = 0; face < 2 * D; ++face)
+      squares += (shares[face] * shares[face]) * (star.rise(face) * star.rise(face));
+    sum = sum + (weight * equation.strain / (equation.courant * equation.courant)) * squares -
+          (weight * equation.kinetic) * (before * before + after * after);
+  }
+  return star.u + after;
+}
+
 // The same where gamma is 1 in the whole star, whose resistances are then not read.
 template <bool Summing, int D, class T, class V>
 VW_INLINE V advance_plain(const Equation<T>& equation, const Star<D, V>& star, V previous, T weight,

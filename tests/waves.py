@@ -7,7 +7,10 @@ import numpy as np
 import voidwave as vw
 from voidwave.solver.arrays import to_host
 from voidwave.solver.backends import open_backend
+from voidwave.solver.gradient import differentiate
 from voidwave.solver.problem import Problem
+from voidwave.solver.shots import TraceShot
+from voidwave.solver.wave import Summing, Wave
 from voidwave.store.measurements import Measurements
 
 STEEL = vw.DensityScaling(density=2700, wave_speed=6000)
@@ -42,6 +45,29 @@ def block_with_void(shape, steps=300):
     truth = np.ones(shape)
     truth[tuple(slice(n // 2 - 2, n // 2 + 2) for n in shape)] = 1e-5
     return grid, vw.Survey(sources, sensors, vw.sine_burst(4e5, 2, DT, steps), DT), truth
+
+
+def assert_sparse_equals_whole(shape, material, backend):
+    """The cells are in plain solid, at a void and at the walls, and one line is rough."""
+    grid, survey, gamma = block_with_void(shape, steps=60)
+    gamma[1, ...] *= np.linspace(0.5, 1, shape[-1])
+    directions = [np.ones(each.shape) for each in (survey.sources, survey.sensors)]
+    if isinstance(material, vw.Elastic):
+        survey = replace(survey, source_directions=directions[0], sensor_directions=directions[1])
+    problem = Problem(grid, survey, material, backend)
+    chosen = (gamma < 0.1) | (np.random.default_rng(0).random(shape) < 0.004)
+    cells = np.flatnonzero(chosen)
+
+    def gradient(**where):
+        shot = TraceShot(np.ones(3), lambda traces: (0.0, traces))
+        return to_host(differentiate(problem, gamma, [shot], "superposition", **where).gradient)
+
+    whole = gradient()
+    assert np.count_nonzero(whole[chosen]) > len(cells) / 4
+    np.testing.assert_array_equal(gradient(cells=cells), whole * chosen)
+    wave = Wave(problem, gamma, summing=True, wanted=cells[:1])
+    TraceShot(np.ones(3), lambda traces: (0.0, traces)).forward(wave, Summing(1.0))
+    assert np.count_nonzero(to_host(wave.state.sum)) < np.count_nonzero(whole) / 10
 
 
 def plane(material=STEEL, **changes):

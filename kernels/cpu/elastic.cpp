@@ -103,7 +103,7 @@ struct Plane {
     if constexpr (ForY && ForZ)
       earlier_xx =
           normal_stress<3>(equation, arrays.around(Medium<true>{}, segment.from - S::width), X, {});
-    for_vectors<T>(segment, lines.kinds, [&](auto medium, int64_t cell) VW_LAMBDA {
+    for_vectors<T>(segment.from, segment.to, lines.kinds, [&](auto medium, int64_t cell) VW_LAMBDA {
       const auto at = arrays.around(medium, cell);
       T *yy = for_y + (cell - segment.start), *yx = yy + pitch;
       T *zz = for_z + (cell - segment.start), *zx = zz + pitch, *zy = zx + pitch;
@@ -175,16 +175,18 @@ void add_sensitivity(const Run<T>& shared) {
   const Lines lines = *run.lines;
   const Arrays<T, D> arrays(run);
   for (int64_t b = run.b0; b < run.b1; ++b) {
-    const Segment segment = segment_of(run, lines, b);
-    if (segment.from >= segment.to) continue;
-    auto earlier = elastic::rim<D>(arrays.around(Medium<false>{}, segment.from - S::width), x);
-    for_vectors<T>(segment, lines.kinds, [&](auto medium, int64_t cell) VW_LAMBDA {
-      const auto at = arrays.around(medium, cell);
-      const auto upper = elastic::rim<D>(at, x);
-      const auto added =
-          elastic::sensitivity<D>(arrays.equation, at, S::shifted(earlier, upper) + upper);
-      S::store(run.sum + cell, S::load(run.sum + cell) + run.weight * added);
-      earlier = upper;
+    const Segment line = segment_of(run, lines, b);
+    for_wanted(line, lines, [&](bool is_wanted, int64_t from, int64_t to) VW_LAMBDA {
+      if (!is_wanted) return;
+      auto earlier = elastic::rim<D>(arrays.around(Medium<false>{}, from - S::width), x);
+      for_vectors<T>(from, to, lines.kinds, [&](auto medium, int64_t cell) VW_LAMBDA {
+        const auto at = arrays.around(medium, cell);
+        const auto upper = elastic::rim<D>(at, x);
+        const auto added =
+            elastic::sensitivity<D>(arrays.equation, at, S::shifted(earlier, upper) + upper);
+        S::store(run.sum + cell, S::load(run.sum + cell) + run.weight * added);
+        earlier = upper;
+      });
     });
   }
 }

@@ -10,6 +10,15 @@ namespace voidwave {
 
 constexpr int64_t SHORTEST_PLAIN = 32;  // cells
 
+// Adds to each entry how many from it on are alike.
+inline void count_stretches(uint8_t* entries, int64_t count) {
+  for (int64_t at = count - 1, alike = 0, later = 0; at >= 0; --at) {
+    alike = entries[at] == later ? std::min<int64_t>(alike + 1, LONGEST_STRETCH) : 1;
+    later = entries[at];
+    entries[at] |= alike << KIND_BITS;
+  }
+}
+
 template <int64_t Group, class R>
 struct Sorter {
   const R* resistance;
@@ -19,20 +28,20 @@ struct Sorter {
   const int64_t groups = lines.size / Group;
   const int64_t strides[2] = {lines.stride_y / Group, lines.stride_z / Group};
 
-  void sort(int dimensions, bool scalar, int threads) const {
-    plain_boxes(dimensions, threads);
-    if (scalar && dimensions == 3) {
+  // Only the scalar equation in 3D `hands_on` fluxes, and has more kinds than PLAIN and ROUGH.
+  void sort(int dimensions, bool hands_on, int threads) const {
+    find_plain(dimensions, !hands_on, threads);
+    if (hands_on) {
       for_lines(0, [&](int64_t start, const int64_t* span) {
-        plain_ends(start, span);
-        drop_islands(start, span);
+        uint8_t* const first = kinds + (start + span[0]) / Group;
+        uint8_t* const end = kinds + (start + span[1] + Group - 1) / Group;
+        if (span[1] < Course::LONGEST && is_nearly_solid(first, end))
+          std::replace(first, end, ROUGH, LONE);
+        else drop_islands(first, end);
       });
       for_lines(1, [&](int64_t start, const int64_t* span) { following(start, span); });
     }
-    for (int64_t group = groups - 1, alike = 0, later = ROUGH; group >= 0; --group) {
-      alike = kinds[group] == later ? std::min<int64_t>(alike + 1, LONGEST_STRETCH) : 1;
-      later = kinds[group];
-      kinds[group] |= alike << KIND_BITS;
-    }
+    count_stretches(kinds, groups);
   }
 
   bool solid(int64_t from, int64_t to) const {
@@ -41,51 +50,49 @@ struct Sorter {
     return others == 0;
   }
 
-  void plain_boxes(int dimensions, int threads) const {
+  void find_plain(int dimensions, bool with_diagonals, int threads) const {
+    std::vector<uint8_t> before(groups, ROUGH);
     kinds[0] = kinds[groups - 1] = ROUGH;
 #pragma omp parallel for num_threads(threads) if (groups > 1 << 14)
-    for (int64_t group = 1; group < groups - 1; ++group)
-      kinds[group] = solid(group * Group - 1, (group + 1) * Group + 1) ? PLAIN : ROUGH;
+    for (int64_t group = 1; group < groups - 1; ++group) {
+      const R* cell = resistance + group * Group;
+      before[group] = solid(group * Group, (group + 1) * Group) ? PLAIN : ROUGH;
+      kinds[group] = (cell[-1] == one) & (cell[Group] == one) ? before[group] : ROUGH;
+    }
     for (int axis = 0; axis < dimensions - 1; ++axis) {
-      const std::vector<uint8_t> copy(kinds, kinds + groups);
-      const uint8_t* was = copy.data();
+      if (with_diagonals) std::copy(kinds, kinds + groups, before.begin());
+      const uint8_t* was = before.data();
       uint8_t* is = kinds;
       for (int64_t stride = strides[axis], at = stride, end = groups - stride; at < end; ++at)
-        is[at] = std::max(was[at], std::max(was[at - stride], was[at + stride]));
+        is[at] = std::max(is[at], std::max(was[at - stride], was[at + stride]));
     }
   }
 
-  // Beyond a span there is only wall.
-  void plain_ends(int64_t start, const int64_t* span) const {
-    if (span[0] >= span[1]) return;
-    const int64_t low = start + span[0], high = start + span[1];
-    for (const int64_t group : {low / Group, (high - 1) / Group}) {
-      const int64_t from = std::max(low, group * Group), to = std::min(high, (group + 1) * Group);
-      bool plain = solid(std::max(low, from - 1), std::min(high, to + 1));
-      for (const int64_t by : {-lines.stride_y, lines.stride_y, -lines.stride_z, lines.stride_z})
-        plain = plain && solid(from + by, to + by);
-      if (plain) kinds[group] = PLAIN;
+  static bool is_nearly_solid(const uint8_t* first, const uint8_t* end) {
+    int64_t plain = 0, islands = 0;
+    for (const uint8_t* group = first; group < end; ++group) {
+      plain += *group == PLAIN;
+      islands += *group == PLAIN && (group == first || group[-1] != PLAIN);
     }
+    return 3 * plain >= end - first && 2 * islands + 2 <= Course::CUTS;
   }
 
   // A short plain stretch saves less than it costs to break the rough one around it.
-  void drop_islands(int64_t start, const int64_t* span) const {
-    uint8_t* const first = kinds + (start + span[0]) / Group;
-    uint8_t* const end = kinds + (start + span[1] + Group - 1) / Group;
+  static void drop_islands(uint8_t* first, uint8_t* end) {
     for (uint8_t *from, *to = first; (from = std::find(to, end, PLAIN)) < end;) {
       to = std::find(from, end, ROUGH);
-      if ((to - from) * Group < SHORTEST_PLAIN && to - from < end - first)
-        std::fill(from, to, ROUGH);
+      if ((to - from) * Group < SHORTEST_PLAIN) std::fill(from, to, ROUGH);
     }
   }
 
   void following(int64_t start, const int64_t* span) const {
     const int64_t *before_b = span - 2, *before_a = span - 2 * lines.count_b;
-    const int64_t first = (start + std::max(before_a[0], before_b[0])) / Group;
-    const int64_t end = (start + std::min(before_a[1], before_b[1]) + Group - 1) / Group;
+    const int64_t first = (start + std::max({before_a[0], before_b[0], span[0]})) / Group;
+    const int64_t end = (start + std::min({before_a[1], before_b[1], span[1]}) + Group - 1) / Group;
+    const auto hands_on = [](uint8_t kind) { return (kind == ROUGH) | (kind == FOLLOWING); };
     uint8_t* is = kinds;
     for (int64_t at = first, along_b = strides[0], along_a = strides[1]; at < end; ++at)
-      if ((is[at] != PLAIN) & (is[at - along_b] != PLAIN) & (is[at - along_a] != PLAIN))
+      if (hands_on(is[at]) & hands_on(is[at - along_b]) & hands_on(is[at - along_a]))
         is[at] = FOLLOWING;
   }
 

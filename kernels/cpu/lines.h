@@ -15,22 +15,38 @@ constexpr int64_t SCRATCH_ROWS = 2, HANDED_ROWS = 3;
 constexpr int64_t group_cells(int64_t vector_bytes) { return vector_bytes > 32 ? 16 : 8; }
 
 enum Kind : uint8_t {
-  PLAIN,      // gamma is 1 in the group and around it; for a scalar in 3D, within the line's span
+  PLAIN,      // gamma is 1 in the group and around it
   ROUGH,      // anything else
-  FOLLOWING,  // rough, as are the groups before it along a and b, which a sweep of 3D updates too
+  FOLLOWING,  // ROUGH, as are the groups before it along a and b, which a sweep of 3D updates too
+  LONE,       // rough in a nearly solid line, where fluxes are neither taken nor handed on
 };
 constexpr int KIND_BITS = 2, LONGEST_STRETCH = 255 >> KIND_BITS;
+
+// A nearly solid line of the scalar equation in 3D. Its stretches are LONE and PLAIN in turn, and
+// LONE at both ends.
+struct Course {
+  static constexpr int CUTS = 14, WANTED = 1, LAST = 2, LONGEST = (1 << 16) - WIDEST;
+  static constexpr int32_t NONE = -1, NOT_KEPT = -2;
+  // The x at which each begins, plus WANTED if any of its sum is; and then the end, plus LAST.
+  uint16_t cuts[CUTS];
+  int32_t first_share;  // where its shares begin, or NOT_KEPT; NONE for any other line
+};
 
 // The grid as a table of lines along x. Line (a, b) is row b of plane a in 3D, and piece b
 // of row a in 1D and 2D, so that one tiling serves every dimension.
 struct Lines {
-  int64_t count_a, count_b;
+  int64_t count_a, count_b, width;
   int64_t origin, stride_a, stride_b;  // x = 0 of line (a, b), in the padded array
   int64_t stride_y, stride_z;
   const int64_t* spans;  // [a][b]: the first x to update, and one past the last
   int64_t size;          // of a padded array; the components of a field follow one another
   // [group]: its Kind; and in the upper bits, how many groups from this one on are of that kind
   const uint8_t* kinds;
+  // The same for whether a group's sum is wanted, in place of the Kind. If null, every group's is.
+  const uint8_t* wanted;
+  // [LONE group][face][cell]: what `advance_shared` needs. Lines that are alike have one copy.
+  const void* shares;
+  const Course* courses;  // [a][b]
 
   int64_t start(int64_t a, int64_t b) const { return origin + a * stride_a + b * stride_b; }
 };

@@ -7,6 +7,7 @@
 
 #include <chrono>
 
+#include "courses.h"
 #include "kinds.h"
 #include "sweep.h"
 
@@ -54,13 +55,26 @@ Kernels<T> choose_kernels(const std::string& set, const std::string& equation, V
   return VW_KERNELS(baseline);
 }
 
-Lines read_lines(nb::handle layout, const int64_t* spans, const uint8_t* kinds = nullptr) {
+Lines read_lines(nb::handle layout, const int64_t* spans) {
   const auto counts = value<std::array<int64_t, 2>>(layout, "line_counts");
   const auto strides = value<std::array<int64_t, 4>>(layout, "line_strides");
-  return {counts[0],  counts[1],  value<int64_t>(layout, "origin"),
+  return {counts[0],  counts[1], value<int64_t>(layout, "line_length"), value<int64_t>(layout, "origin"),
           strides[0], strides[1], strides[2],
-          strides[3], spans,      value<int64_t>(layout, "size"),
-          kinds};
+          strides[3], spans,      value<int64_t>(layout, "size")};
+}
+
+Course* courses_of(nb::handle shortcuts) {
+  return reinterpret_cast<Course*>(array<int32_t>(shortcuts, "courses").data());
+}
+
+Lines read_lines(nb::handle layout, nb::handle shortcuts) {
+  Lines lines = read_lines(layout, array<const int64_t>(shortcuts, "spans").data());
+  const auto wanted = array<const uint8_t>(shortcuts, "wanted");
+  lines.kinds = array<const uint8_t>(shortcuts, "kinds").data();
+  lines.wanted = wanted.size() ? wanted.data() : nullptr;
+  lines.shares = nb::cast<AnyArray>(shortcuts.attr("shares"), false).data();
+  lines.courses = courses_of(shortcuts);
+  return lines;
 }
 
 Cells read_cells(nb::handle owner) {
@@ -82,8 +96,7 @@ void sweep(nb::handle state, nb::handle task, const std::string& set, int thread
   const auto traces = array<T>(task, "traces");
 
   Sweep<T> job;
-  job.lines = read_lines(layout, array<const int64_t>(state.attr("shortcuts"), "spans").data(),
-                         array<const uint8_t>(state.attr("shortcuts"), "kinds").data());
+  job.lines = read_lines(layout, state.attr("shortcuts"));
   job.components = value<int>(equation, "components");
   job.line_bytes = value<int64_t>(layout, "line_length") * sizeof(T) * job.components;
   job.kernels = choose_kernels<T>(set, value<std::string>(equation, "name"),
@@ -122,21 +135,43 @@ void sweep(nb::handle state, nb::handle task, const std::string& set, int thread
   });
 }
 
-void sort_groups(AnyArray resistance, nb::handle layout, nb::handle shortcuts, bool scalar,
-                 int threads) {
-  const auto kinds = array<uint8_t>(shortcuts, "kinds");
-  const Lines lines = read_lines(layout, array<const int64_t>(shortcuts, "spans").data());
-  const int dimensions = value<int>(layout, "dimensions");
+// Calls work(cells in a group, the medium, the resistance of plain solid), each in its own type.
+template <class Work>
+void with_medium(AnyArray resistance, nb::handle layout, nb::handle shortcuts, Work work) {
+  const int64_t groups = array<uint8_t>(shortcuts, "kinds").size();
   const auto with = [&](auto one) {
-    using R = decltype(one);
-    const R* medium = static_cast<const R*>(resistance.data());
-    if (lines.size == WIDEST * int64_t(kinds.size()))
-      Sorter<WIDEST, R>{medium, one, lines, kinds.data()}.sort(dimensions, scalar, threads);
-    else Sorter<WIDEST / 2, R>{medium, one, lines, kinds.data()}.sort(dimensions, scalar, threads);
+    const auto* medium = static_cast<const decltype(one)*>(resistance.data());
+    if (value<int64_t>(layout, "size") == WIDEST * groups)
+      work(std::integral_constant<int64_t, WIDEST>(), medium, one);
+    else work(std::integral_constant<int64_t, WIDEST / 2>(), medium, one);
   };
   if (resistance.itemsize() == 2) with(uint16_t(0x3f80));  // the upper half of 1.0f
   else if (resistance.itemsize() == 4) with(1.0f);
   else with(1.0);
+}
+
+int64_t sort_groups(AnyArray resistance, nb::handle layout, nb::handle shortcuts, bool hands_on,
+                    int threads) {
+  const auto kinds = array<uint8_t>(shortcuts, "kinds");
+  const Lines lines = read_lines(layout, shortcuts);
+  with_medium(resistance, layout, shortcuts, [&](auto group, auto* medium, auto one) {
+    Sorter<group, decltype(one)>{medium, one, lines, kinds.data()}.sort(
+        value<int>(layout, "dimensions"), hands_on, threads);
+  });
+  const auto wanted = array<uint8_t>(shortcuts, "wanted");
+  count_stretches(wanted.data(), wanted.size());
+  return std::count_if(kinds.data(), kinds.data() + kinds.size(),
+                       [](uint8_t entry) { return entry % (1 << KIND_BITS) == LONE; });
+}
+
+void chart_lines(AnyArray resistance, nb::handle layout, nb::handle equation, nb::handle shortcuts) {
+  with_medium(resistance, layout, shortcuts, [&](auto group, auto* medium, auto one) {
+    using T = decltype(widened(one));
+    const auto shares = array<T>(shortcuts, "shares");
+    Charter<group, decltype(one), T>{scalar::Equation<T>::of(value<std::vector<T>>(equation, "terms").data()), medium, read_lines(layout, shortcuts), courses_of(shortcuts),
+                                     shares.data(), int64_t(shares.size())}
+        .chart();
+  });
 }
 
 }  // namespace
@@ -157,6 +192,8 @@ NB_MODULE(_sweep, module) {
              [](const std::string& set) { return group_cells(set == "avx512" ? 64 : 32); });
   module.def("sort_groups", sort_groups, nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg(),
              nb::arg());
+  module.def("chart_lines", chart_lines, nb::arg().noconvert(), nb::arg(), nb::arg(), nb::arg());
+  module.attr("course_fields") = sizeof(Course) / sizeof(int32_t);
   module.def("tiles", [](int64_t count_a, int64_t count_b, int64_t line_bytes, int threads) {
     const Tiling tiling(count_a, count_b, line_bytes, threads);
     return nb::make_tuple(tiling.depth, tiling.phases[0].size());

@@ -1,13 +1,15 @@
 // The scalar equation on lines of cells, vectorised. Built once for each instruction set.
 #include "../scalar.h"
 
+#include <algorithm>
+
 #include "simd.h"
 
 namespace voidwave::VW_SET {
 namespace {
 
-// The ways to update a stretch of a line.
-template <class T, class R, int D, bool Affine, bool Summing>
+// The ways to update a stretch of a line. With Summing, the sum grows too.
+template <class T, class R, int D, bool Affine>
 struct Stretches {
   using S = Simd<T>;
   using V = typename S::V;
@@ -28,45 +30,55 @@ struct Stretches {
         other(run.other),
         sum(run.sum) {}
 
-  // In 3D a plain stretch may end at a wall, which is then made a mirror that no flux crosses.
-  VW_INLINE void plain(const Segment& line, int64_t from, int64_t to) const {
-    const auto vector = [&](int64_t cell, bool at_wall) VW_LAMBDA {
+  template <bool Summing>
+  VW_INLINE void plain(int64_t cell, int64_t to) const {
+    for (; (cell = opaque(cell)) < to; cell += S::width) {
       scalar::Star<D, V> star;
       gather(u + cell, star.u, star.u_beside);
-      if (at_wall) {
-        star.u_beside[0] = S::lanes() != int(line.first - cell) ? star.u_beside[0] : star.u;
-        star.u_beside[D] = S::lanes() != int(line.last - cell) ? star.u_beside[D] : star.u;
-      }
-      update(cell, [&](V previous, V& total) VW_LAMBDA {
+      update<Summing>(cell, [&](V previous, V& total) VW_LAMBDA {
         return scalar::advance_plain<Summing>(equation, star, previous, weight, total);
       });
-    };
-    const auto group_at_wall = [&]() VW_LAMBDA {
-      for (int64_t lane = 0; lane < GROUP; lane += S::width) vector(from + lane, true);
-      from += GROUP;
-    };
-    if (D == 3 && from <= line.first) group_at_wall();
-    const int64_t end = D == 3 && to > line.last ? to - GROUP : to;
-    for (; from < end; from += S::width) vector(from, false);
-    if (from < to) group_at_wall();
+    }
+  }
+
+  // With Kept, it reads the faces' shares from `kept` on. Otherwise it forms them.
+  template <bool Summing, bool Kept>
+  VW_INLINE void lone(int64_t cell, int64_t to, const T* kept) const {
+    for (; (cell = opaque(cell)) < to; kept += Kept * 2 * D * GROUP) {
+      VW_UNROLL
+      for (int64_t lane = 0; lane < GROUP; lane += S::width, cell += S::width) {
+        scalar::Star<D, V> star;
+        V share[2 * D];
+        gather(u + cell, star.u, star.u_beside);
+        if constexpr (!Kept) gather(r + cell, star.r, star.r_beside);
+        VW_UNROLL
+        for (int face = 0; face < 2 * D; ++face)
+          share[face] = Kept ? S::load(kept + face * GROUP + lane)
+                             : scalar::share(equation, star.r, star.r_beside[face]);
+        update<Summing>(cell, [&](V previous, V& total) VW_LAMBDA {
+          return scalar::advance_shared<Summing>(equation, star, share, previous, weight, total);
+        });
+      }
+    }
   }
 
   // In 1D and 2D, each vector forms all its fluxes.
+  template <bool Summing>
   VW_INLINE void rough(int64_t from, int64_t to) const {
     for_cells<T>(from, to, [&](int64_t cell) VW_LAMBDA {
       scalar::Star<D, V> star;
       gather(u + cell, star.u, star.u_beside);
       gather(r + cell, star.r, star.r_beside);
-      update(cell, [&](V previous, V& total) VW_LAMBDA {
+      update<Summing>(cell, [&](V previous, V& total) VW_LAMBDA {
         return scalar::advance<Affine, Summing>(equation, star, previous, weight, total);
       });
     });
   }
 
-  // In 3D it forms those through its upper faces, and hands them on: along x in a register, and
-  // along y and z in the rows `for_y` and `for_z`. If it is Following, it finds those through its
-  // lower faces there. Found or formed, they are the same to the last bit.
-  template <bool Following>
+  // In 3D a vector forms those through its upper faces, and hands them on: along x in a register,
+  // and along y and z in the rows `for_y` and `for_z`. If it is Following, it finds those through
+  // its lower faces there. Found or formed, they are the same to the last bit.
+  template <bool Summing, bool Following>
   VW_INLINE void rough(const Segment& line, int64_t from, int64_t to, T* for_y, T* for_z) const {
     const auto flux = [](const T* here, const R* around, int64_t low, int64_t high) VW_LAMBDA {
       return S::quotient(S::load(here + high) - S::load(here + low),
@@ -85,7 +97,7 @@ struct Stretches {
       const V net = ((x_high - x_low) + (y_high - (y_low + z_low))) + z_high;
       const V squares = (y_low * y_low + z_low * z_low + x_high * x_high) +
                         (x_low * x_low + y_high * y_high + z_high * z_high);
-      update(cell, [&](V previous, V& total) VW_LAMBDA {
+      update<Summing>(cell, [&](V previous, V& total) VW_LAMBDA {
         return scalar::moved<Affine, Summing>(equation, own, resistance, previous, net, squares,
                                               weight, total);
       });
@@ -105,39 +117,89 @@ struct Stretches {
       beside[face] = S::load(cell + (face < D ? -strides[face] : strides[face - D]));
   }
 
-  template <class Next>
+  template <bool Summing, class Next>
   VW_INLINE void update(int64_t cell, Next next) const {
     V total = {};
-    if constexpr (Summing) total = S::load(sum + cell);
+    if constexpr (Summing) {
+      total = S::load(sum + cell);
+      __builtin_prefetch(sum + cell + stride_y, 1);  // few steps sum, so it has left the cache
+    }
     S::store(other + cell, next(S::load(other + cell), total));
     if constexpr (Summing) S::store(sum + cell, total);
   }
 };
 
+// Updates the nearly solid lines from b on, and returns the first other one. What is done between
+// their short stretches counts, so this is a function apart, with registers for all that it needs.
+template <class T, class R, bool Summing>
+__attribute__((noinline)) int64_t update_nearly_solid(const Run<T>& run, int64_t b) {
+  const Stretches<T, R, 3, false> ways(run);
+  const Lines& lines = *run.lines;
+  const T* const shares = static_cast<const T*>(lines.shares);
+  const Course *const first = lines.courses + run.a * lines.count_b, *const end = first + run.b1;
+  const Course* course = first + b;
+  int64_t start = lines.start(run.a, b);
+  const auto with = [&](auto is_kept, auto is_clipped) VW_LAMBDA {
+    const T* kept = shares + is_kept * course->first_share;
+    // Calls work(whether to sum, the cells left out, from, to) for the stretch from a cut on.
+    const auto stretch = [&](const uint16_t* cut, auto work) VW_LAMBDA {
+      const int64_t from = cut[0] & -GROUP, to = cut[1] & -GROUP;
+      const int64_t low = is_clipped ? std::clamp(run.x0, from, to) : from;
+      const int64_t high = is_clipped ? std::min(run.x1, to) : to;
+      if (Summing && cut[0] & Course::WANTED)
+        work(std::bool_constant<Summing>(), low - from, start + low, start + high);
+      else work(std::false_type(), low - from, start + low, start + high);
+      return to - from;
+    };
+    const auto lone = [&](auto sums, int64_t past, int64_t from, int64_t to) VW_LAMBDA {
+      ways.template lone<sums, is_kept>(from, to, kept + is_kept * 6 * past);
+    };
+    const auto plain = [&](auto sums, int64_t, int64_t from, int64_t to) VW_LAMBDA {
+      ways.template plain<sums>(from, to);
+    };
+    const uint16_t* cut = course->cuts;
+    kept += is_kept * 6 * stretch(cut, lone);
+    do {
+      stretch(++cut, plain);
+      kept += is_kept * 6 * stretch(++cut, lone);
+    } while (!(cut[1] & Course::LAST));
+  };
+  const bool is_whole = run.x0 <= 0 && run.x1 >= lines.width;
+  for (; course < end; ++course, start += ways.stride_y)
+    if (__builtin_expect(course->first_share >= 0, true))
+      is_whole ? with(std::true_type(), std::false_type()) : with(std::true_type(), std::true_type());
+    else if (course->first_share == Course::NOT_KEPT) with(std::false_type(), std::true_type());
+    else break;
+  return course - first;
+}
+
+// With Summing, the sum grows in the groups where it is wanted.
 template <class T, class R, int D, bool Affine, bool Summing>
 void update(const Run<T>& shared) {
   const Run<T> run = shared;  // copies, which no store to a field can be suspected of changing
   const Lines lines = *run.lines;
-  const Stretches<T, R, D, Affine, Summing> stretches(run);
-  T* for_z = run.handed;
-  for (int64_t b = run.b0; b < run.b1; ++b, for_z += lines.stride_b) {
+  const Stretches<T, R, D, Affine> ways(run);
+  for (int64_t b = run.b0; b < run.b1; ++b) {
+    if constexpr (D == 3 && !Affine)
+      if (lines.courses[run.a * lines.count_b + b].first_share != Course::NONE)
+        if ((b = update_nearly_solid<T, R, Summing>(shared, b)) == run.b1) return;
     const Segment line = segment_of(run, lines, b);
-    for_stretches(line, lines.kinds, [&](Kind kind, int64_t from, int64_t to) VW_LAMBDA {
-      if (kind == PLAIN && !Affine) return stretches.plain(line, from, to);
-      if constexpr (D < 3) stretches.rough(from, to);
-      else {
-        if (to - from < line.to - line.from) {  // the processor does not foresee such scraps
-          const int64_t ahead = 4 * lines.stride_y;
-          __builtin_prefetch(stretches.r + from + ahead);
-          __builtin_prefetch(stretches.r + from + ahead + lines.stride_z);
-          __builtin_prefetch(stretches.r + to - 1 + ahead + lines.stride_z);
-          __builtin_prefetch(for_z + (from - line.start) + ahead, 1);
-        }
-        if (kind == FOLLOWING && run.follows && b > run.b0)
-          stretches.template rough<true>(line, from, to, run.scratch, for_z);
-        else stretches.template rough<false>(line, from, to, run.scratch, for_z);
-      }
-    });
+    T* const for_z = run.handed + (b - run.b0) * lines.stride_b;
+    const auto piece = [&](auto sums, int64_t begin, int64_t end) VW_LAMBDA {
+      for_stretches(begin, end, lines.kinds, [&](int kind, int64_t from, int64_t to) VW_LAMBDA {
+        if (kind == PLAIN && !Affine) ways.template plain<sums>(from, to);
+        else if constexpr (D < 3) ways.template rough<sums>(from, to);
+        else if (kind == FOLLOWING && run.follows && b > run.b0)
+          ways.template rough<sums, true>(line, from, to, run.scratch, for_z);
+        else ways.template rough<sums, false>(line, from, to, run.scratch, for_z);
+      });
+    };
+    if constexpr (!Summing) piece(std::false_type(), line.from, line.to);
+    else
+      for_wanted(line, lines, [&](bool is_wanted, int64_t from, int64_t to) VW_LAMBDA {
+        if (is_wanted) piece(std::true_type(), from, to);
+        else piece(std::false_type(), from, to);
+      });
   }
 }
 

@@ -98,15 +98,25 @@ struct Medium {
   static constexpr bool plain = Plain;
 };
 
-// Calls work(kind, from, to) for each stretch of a segment whose groups are of one kind.
+// Calls work(kind, from, to) for each stretch of groups that are alike in a table of lines.h.
 template <class Work>
-VW_INLINE void for_stretches(Segment segment, const uint8_t* kinds, Work work) {
-  for (int64_t cell = segment.from; cell < segment.to;) {
-    const unsigned entry = kinds[uint64_t(cell) / GROUP];
-    const int64_t stop = cell + (entry >> KIND_BITS) * GROUP;
-    const int64_t end = stop < segment.to ? stop : segment.to;
-    work(Kind(entry % (1 << KIND_BITS)), cell, end);
+VW_INLINE void for_stretches(int64_t cell, int64_t to, const uint8_t* table, Work work) {
+  while (cell < to) {
+    const unsigned entry = table[uint64_t(cell) / GROUP];
+    const int64_t stop = cell + (entry >> KIND_BITS) * GROUP, end = stop < to ? stop : to;
+    work(entry % (1 << KIND_BITS), cell, end);
     cell = end;
+  }
+}
+
+// Cuts a segment into pieces, and calls work(whether its sum is wanted, from, to) for each.
+template <class Work>
+VW_INLINE void for_wanted(const Segment& segment, const Lines& lines, Work work) {
+  for (int64_t cell = segment.from, end = segment.to; cell < segment.to; cell = end) {
+    const unsigned entry = lines.wanted ? lines.wanted[uint64_t(cell) / GROUP] : 1;
+    const int64_t stop = cell + (entry >> KIND_BITS) * GROUP;
+    if (lines.wanted) end = stop < segment.to ? stop : segment.to;
+    work(entry & 1, cell, end);
   }
 }
 
@@ -117,10 +127,10 @@ VW_INLINE void for_cells(int64_t from, int64_t to, Work work) {
   while ((from += Simd<T>::width) < to);
 }
 
-// Calls work(medium, cell) for each vector of a segment.
+// Calls work(medium, cell) for each vector between two cells.
 template <class T, class Work>
-VW_INLINE void for_vectors(Segment segment, const uint8_t* kinds, Work work) {
-  for_stretches(segment, kinds, [&](Kind kind, int64_t from, int64_t to) VW_LAMBDA {
+VW_INLINE void for_vectors(int64_t begin, int64_t end, const uint8_t* kinds, Work work) {
+  for_stretches(begin, end, kinds, [&](int kind, int64_t from, int64_t to) VW_LAMBDA {
     if (kind == PLAIN)
       for_cells<T>(from, to, [&](int64_t cell) VW_LAMBDA { work(Medium<true>{}, cell); });
     else for_cells<T>(from, to, [&](int64_t cell) VW_LAMBDA { work(Medium<false>{}, cell); });
@@ -132,8 +142,10 @@ template <class T, class Work>
 VW_INLINE void for_vectors(const Run<T>& run, Work work) {
   const Run<T> own = run;  // copies, which no store to a field can be suspected of changing
   const Lines lines = *run.lines;
-  for (int64_t b = own.b0; b < own.b1; ++b)
-    for_vectors<T>(segment_of(own, lines, b), lines.kinds, work);
+  for (int64_t b = own.b0; b < own.b1; ++b) {
+    const Segment line = segment_of(own, lines, b);
+    for_vectors<T>(line.from, line.to, lines.kinds, work);
+  }
 }
 
 // Hides where a value came from. The compiler otherwise keeps an address for each row that is

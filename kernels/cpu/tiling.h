@@ -57,7 +57,7 @@ class Tiling {
 
     // One step of a wavefront touches about eight planes of a tile: keep them in level 2. But
     // a full depth saves more than that does, and it needs twice as many lines.
-    depth = 16;
+    depth = 24;
     const int64_t width =
         std::clamp<int64_t>(level2_cache_bytes() / (8 * line_bytes), 2 * depth, 128);
     int64_t parts_a, parts_b;

@@ -92,7 +92,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
                     const Index*, const Index* clock, Index offset, Index count_a, Index count_b,
                     Index count_x, Index size, Index origin, Index stride_a, Index stride_b,
                     Index march, Real lame, Real shear, Real wall, const Index* summed,
-                    Index backwards) {
+                    Index backwards, const unsigned char* __restrict__ wanted, Index groups) {
   const voidwave::elastic::Equation<Real> equation = {lame, shear, wall};
   const Index step = *clock + offset;
   const Real weight = weights[step];
@@ -100,12 +100,15 @@ extern "C" __global__ void __launch_bounds__(THREADS)
   if (weight == 0) return;
   for_columns(summed + 6 * step, count_a, count_b, count_x, origin, stride_a, stride_b, march,
               [&](Index cell, int count) {
-    Window at = {later + cell, earlier + cell, resistance + cell, size, stride_a, stride_b};
-    for (at.begin(); count > 0; --count, cell += stride_a) {
-      at.advance();
-      using voidwave::elastic::rim, voidwave::elastic::sensitivity;
-      sum[cell] +=
-          weight * sensitivity<D>(equation, at, rim<D>(at, {}) + rim<D>(at, at.stride(D - 1)));
+    for (const Index end = cell + count * stride_a; cell < end; cell += stride_a) {
+      if (!is_wanted(wanted, groups, cell)) continue;
+      Window at = {later + cell, earlier + cell, resistance + cell, size, stride_a, stride_b};
+      for (at.begin(); cell < end && is_wanted(wanted, groups, cell); cell += stride_a) {
+        at.advance();
+        using voidwave::elastic::rim, voidwave::elastic::sensitivity;
+        sum[cell] +=
+            weight * sensitivity<D>(equation, at, rim<D>(at, {}) + rim<D>(at, at.stride(D - 1)));
+      }
     }
   });
 }

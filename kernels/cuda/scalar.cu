@@ -13,7 +13,8 @@ extern "C" __global__ void __launch_bounds__(THREADS)
             Real* __restrict__ other, Real* __restrict__ sum, const Real* weights,
             const Index* reach, const Index* clock, Index offset, Index count_a, Index count_b,
             Index count_x, Index origin, Index stride_a, Index stride_b, Index march, Real wall,
-            Real courant, Real mass_offset, Real mass_slope, Real strain, Real kinetic) {
+            Real courant, Real mass_offset, Real mass_slope, Real strain, Real kinetic,
+            const unsigned char* __restrict__ wanted, Index groups) {
   const voidwave::scalar::Equation<Real> equation = {courant, mass_offset, mass_slope, strain,
                                                      kinetic};
   const Index step = *clock + offset;
@@ -35,7 +36,7 @@ extern "C" __global__ void __launch_bounds__(THREADS)
       }
       if (star.r < wall) {
         // Asked for before the divisions, so that a cell waits for memory once.
-        const bool sums = VW_SUMMING && weight != 0;
+        const bool sums = VW_SUMMING && weight != 0 && is_wanted(wanted, groups, cell);
         const Real previous = other[cell];
         Real total = sums ? sum[cell] : 0;
 #pragma unroll

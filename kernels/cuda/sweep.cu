@@ -16,6 +16,12 @@ constexpr int THREADS = 256;
 VW_INLINE Index first_item() { return (Index)blockIdx.x * blockDim.x + threadIdx.x; }
 VW_INLINE Index item_stride() { return (Index)gridDim.x * blockDim.x; }
 
+// Whether a cell's sum is wanted. Without a table of `groups`, every cell's is.
+VW_INLINE bool is_wanted(const unsigned char* wanted, Index groups, Index cell) {
+  constexpr int GROUP_BITS = 3;  // voidwave/solver/layout.py has the same group
+  return groups == 0 || wanted[cell >> GROUP_BITS];
+}
+
 constexpr int TILE_X = D == 3 ? 32 : THREADS;
 constexpr int TILE_B = THREADS / TILE_X;
 

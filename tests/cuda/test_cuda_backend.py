@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 from runs import dataset, invert_directly, released, tiny_run
 from test_design import small_design
-from waves import ALUMINIUM, ODD_SHAPES, STEEL, block_with_void, random_problem, relative
+from waves import (
+    ALUMINIUM,
+    ODD_SHAPES,
+    STEEL,
+    assert_sparse_equals_whole,
+    block_with_void,
+    random_problem,
+    relative,
+)
 
 import voidwave as vw
 from voidwave.cli.trial import inverts
@@ -54,6 +62,12 @@ def test_long_columns_and_more_tiles_than_blocks(cupy, shape, monkeypatch):
     monkeypatch.setattr("voidwave.solver.backends.cuda.MOST_BLOCKS", 2)
     assert_equals_cpu(shape)
     assert_equals_cpu(shape, material=ALUMINIUM, reference="numpy")
+
+
+@pytest.mark.parametrize("material", [STEEL, ALUMINIUM])
+def test_a_gradient_at_some_cells_of_long_columns(cupy, material, monkeypatch):
+    monkeypatch.setattr("voidwave.solver.backends.cuda.ENOUGH_BLOCKS", 1)
+    assert_sparse_equals_whole((12, 7, 30), material, open_backend("cuda"))
 
 
 def test_device_arrays_go_in_and_come_out(cupy):

@@ -27,7 +27,7 @@ from voidwave.solver.wave import Wave
         ("x >= count_x ||", "x >= count_x - 1 ||"),
         ("i < drive_starts[row + 1]", "i < drive_starts[row + 1] - 1"),
         ("*clock += steps;", "*clock += steps - (steps > 2);"),
-        ("Real strain, Real kinetic) {", "Real kinetic, Real strain) {"),
+        ("Real strain, Real kinetic,\n", "Real kinetic, Real strain,\n"),
     ],
 )
 def test_a_planted_fault_is_caught(emulated, monkeypatch, sound, planted):

@@ -11,7 +11,7 @@ from runs import STAGES, run_stages, tiny_run
 from scipy import ndimage
 
 from voidwave.cleaning.regions import Components, Mask
-from voidwave.optimize.variation import variation_gradient
+from voidwave.optimize.variation import variation_gradient, variation_gradient_at
 from voidwave.solver.arrays import slabs
 from voidwave.store.atomic import read_table, write_table
 
@@ -81,6 +81,8 @@ def test_the_gradient_of_total_variation():
     values, direction = np.random.default_rng(0).random((2, 4, 5, 6))
     slope = (variation(values + 1e-6 * direction) - variation(values - 1e-6 * direction)) / 2e-6
     assert (variation_gradient(values, 0.1) * direction).sum() == pytest.approx(slope, rel=1e-7)
+    at_each = variation_gradient_at(values, np.arange(values.size), 0.1)
+    np.testing.assert_allclose(at_each, variation_gradient(values, 0.1).ravel(), atol=1e-12)
 
 
 def test_text_stays_text_in_a_table(tmp_path):

@@ -7,7 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from waves import DT, ODD_SHAPES, SPACING, STEEL, random_problem, relative
+from waves import (
+    ALUMINIUM,
+    DT,
+    ODD_SHAPES,
+    SPACING,
+    STEEL,
+    assert_sparse_equals_whole,
+    random_problem,
+    relative,
+)
 
 import voidwave as vw
 from voidwave.solver.backends import _sweep, open_backend
@@ -79,6 +88,55 @@ def test_plain_solid_rough_patches_and_ragged_walls_meet_without_a_seam(precisio
             np.testing.assert_array_equal(one, three)
 
 
+def nearly_solid(shape):
+    """A cone with balls of void, and a line of more voids than a course has room for."""
+    grid, survey, _, _ = random_problem(shape, steps=70, sources=1)
+    middle, (z, y, x) = np.array(grid.extent) / 2, np.indices(shape)
+    survey = replace(survey, sources=[middle], sensors=middle + (survey.sensors - middle) / 4)
+    radius = np.hypot((y - shape[1] / 2) / shape[1], (x - shape[2] / 2) / shape[2])
+    gamma = np.clip(30 * (0.52 - 0.01 * (z // 5) - radius), 0, 1)
+    inside = gamma > 0
+    for centre in np.random.default_rng(1).uniform(0, shape, (12, 3)):
+        distance = np.linalg.norm(np.stack([z, y, x], axis=-1) - centre, axis=-1)
+        gamma *= np.clip(distance / 2, 0.01, 1)
+    gamma[2, shape[1] // 2, 12::32] *= 0.5
+    return grid, survey, np.maximum(gamma, 1e-5), inside
+
+
+@pytest.mark.parametrize("precision", TOLERANCE)
+def test_nearly_solid_lines_give_the_same_bits_whether_their_shares_are_kept_or_not(
+    precision, monkeypatch
+):
+    grid, survey, gamma, inside = nearly_solid((12, 21, 250))
+
+    def results(backend, instruction_set=None, threads=1):
+        solver = vw.Solver(grid, survey, STEEL, backend, precision, inside=inside, threads=threads)
+        solver._problem.backend.instruction_set = instruction_set
+        traces = solver.simulate(gamma)
+        assert not solver.gradient(gamma, traces)[0]  # steps that sum give the same field
+        return traces, solver.gradient(gamma, traces / 2, "exact")[1]
+
+    expected = results("numpy")
+    for each in _sweep.instruction_sets():
+        kept = results("cpu", each)
+        with monkeypatch.context() as patch:
+            patch.setattr("voidwave.solver.backends.cpu.MOST_SHARES", 20_000)
+            problem = Problem(grid, survey, STEEL, CpuBackend(1, each), precision, inside)
+            firsts = Wave(problem, gamma).state.shortcuts.courses[..., -1]
+            assert {-2, -1, 0} < set(firsts.ravel())  # formed, not nearly solid, and kept
+            formed = results("cpu", each, threads=3)
+        for reference, one, other in zip(expected, kept, formed, strict=True):
+            assert relative(one, reference) < TOLERANCE[precision]
+            np.testing.assert_array_equal(one, other)
+
+
+@pytest.mark.parametrize("material", [STEEL, ALUMINIUM])
+@pytest.mark.parametrize("shape", [(12, 21, 130), (30, 300)])
+def test_a_gradient_at_some_cells_has_the_bits_of_the_whole_one(shape, material):
+    for each in _sweep.instruction_sets():
+        assert_sparse_equals_whole(shape, material, CpuBackend(2, each))
+
+
 def test_nothing_grows_in_the_wall_beside_plain_solid():
     grid, survey, _, _ = random_problem((6, 7, 18), steps=40_000, sources=1)
     wave = Wave(Problem(grid, survey, STEEL, open_backend("cpu", 1)), np.ones(grid.shape))
@@ -119,8 +177,9 @@ def test_indices_past_two_to_the_31():
         equation = ScalarEquation.scaled(STEEL, vw.Grid(shape, SPACING), DT)
         one_rough_group = 1 << 2 | 1
         kinds = np.full(layout.size // 8, one_rough_group, np.uint8)
-        shortcuts = Shortcuts(layout.full_spans(), kinds)
-        state = State(layout, equation, arrays[0], shortcuts, *arrays[1:])
+        no_course = np.full((*layout.line_counts, _sweep.course_fields), -1, np.int32)
+        shortcuts = Shortcuts(layout.full_spans(), kinds, kinds[:0], np.zeros(0, "f4"), no_course)
+        state = State(layout, equation, *arrays, kinds[:0], shortcuts)
         boxes = layout.line_boxes(np.tile(corner - 11, (steps, 1)), np.tile(shape, (steps, 1)))
         one = (np.array([0, 1]), np.array([0]), np.ones(1, "f4"))
         task = Task(

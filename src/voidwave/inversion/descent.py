@@ -6,7 +6,7 @@ the cells that are free. A recipe that fits the instrument also moves that, and 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -14,12 +14,12 @@ import numpy as np
 
 from voidwave.inversion.calibrating import Calibrator
 from voidwave.inversion.levels import Gamma, Level
-from voidwave.inversion.priors import Piece
+from voidwave.inversion.pieces import Piece, all_cells, cells_at_voids, indices_of
 from voidwave.inversion.recipe import Recipe
 from voidwave.inversion.schedule import Budget
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Scheme, Trial
-from voidwave.optimize.variation import beside_less, with_neighbours
+from voidwave.optimize.variation import beside_less
 from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.materials import VOID
@@ -104,7 +104,7 @@ class Descent(Scheme):
 
     def evaluate(self, progress: Progress) -> Trial:
         shots = self._schedule.shots(progress, self._budget)
-        trial = self.gradient(progress, shots, measure=self.measure)
+        trial = self.gradient(progress, shots, measure=self.measure, cells=self._wanted(progress))
         if not self.calibrator:
             return trial
         late = self._schedule.late(progress, self._budget)
@@ -117,13 +117,14 @@ class Descent(Scheme):
         numbers: range,
         probe: Callable[[int], Probe] | None = None,
         measure: Measure | None = None,
+        cells: np.ndarray | None = None,
     ) -> Trial:
         """Return that of some shots, with what the instrument may learn from them.
 
         The cost is a share of the data's energy, and the gradient is that times the cells. That
         makes the gradient of order 1 whatever the amplitude, the units and the grid. A
         `probe` gives each shot what takes the place of its residual. A `measure` changes the
-        gradient, and not the cost.
+        gradient, and not the cost. With `cells`, the gradient is 0 but at those flat indices.
         """
         level, instrument = self.level, self.instrument(progress)
         shots = self.misfits(progress, numbers)
@@ -147,7 +148,9 @@ class Descent(Scheme):
         energy = self.energy_of([strengths for strengths, _ in shots])
         scale = math.prod(level.problem.grid.shape) / energy
         problem = level.faster(float(instrument.pressure))
-        result = differentiate(problem, level.gamma(progress), mine, method, scale=scale)
+        result = differentiate(
+            problem, level.gamma(progress), mine, method, scale=scale, cells=cells
+        )
         gradient = team.sum(result.gradient)
         total = float(sum(gradient[slab].sum() for slab in slabs(gradient.shape)))
         if not math.isfinite(level.workers.domain.total(total)):
@@ -158,7 +161,6 @@ class Descent(Scheme):
 
     def update(self, progress: Progress, trial: Trial) -> None:
         arrays, gradient = progress.arrays, trial.gradient
-        free, team, xp = self.level.free, self.level.workers.domain, namespace(gradient)
         late = self._schedule.late(progress, self._budget)
         rate = self._schedule.rate_at(progress, self._budget)
         if surface := self.level.surface:
@@ -166,17 +168,17 @@ class Descent(Scheme):
             progress.small["surface"] = surface.following(state, slope, progress.updates, 1 - late)
         adam = self._adam(progress, gradient)
         priors = [each.at(arrays["solid"], self.level.phase.coarser) for each in self.pace.priors]
-        for slab, block in with_neighbours(arrays["solid"], team, gradient):
-            moments = (arrays["first"][slab], arrays["second"][slab])
-            step = adam.direction(gradient[slab], *moments, progress.updates)
-            for prior in priors:
-                step += prior.weight * prior.push(Piece(slab, block, late))
+        for piece in self._pieces(progress, gradient):
+            own, first, second = map(piece.of, (gradient, arrays["first"], arrays["second"]))
             if not self._all_free:
-                grey = 4 * block[1:-1] * (1 - block[1:-1])
-                moving = beside_less(block, self.pace.front) | (block < 1)
-                step *= moving[1:-1] * (SETTLED + (1 - SETTLED) * grey)
-            stepped = block[1:-1] - rate * step * moved(free[slab], xp)
-            arrays["solid"][slab] = moved(xp.clip(stepped, VOID, 1), namespace(arrays["solid"]))
+                second = adam.joining(own, second, progress.updates)
+            step = adam.direction(own, first, second, progress.updates)
+            for prior in priors:
+                step += prior.weight * prior.push(piece, late)
+            stepped = piece.solid - rate * step * self._freedom(piece)
+            piece.put(arrays["solid"], namespace(own).clip(stepped, VOID, 1))
+            piece.put(arrays["first"], first, elsewhere=0)
+            piece.put(arrays["second"], second, elsewhere=0)
 
         if self.calibrator and trial.evidence:
             progress.small |= trial.evidence
@@ -207,6 +209,26 @@ class Descent(Scheme):
         recorded = self.observed.recorded
         pairs = sum(np.square(each).sum() * recorded[each != 0].all(axis=0).sum() for each in shots)
         return float(self.observed.energy * pairs / recorded.sum())
+
+    def _pieces(self, progress: Progress, like: Array) -> Iterator[Piece]:
+        solid, team = progress.arrays["solid"], self.level.workers.domain
+        if self._all_free:
+            return all_cells(solid, team, like)
+        return cells_at_voids(solid, self.level.free, team, like)
+
+    def _wanted(self, progress: Progress) -> np.ndarray | None:
+        """Return the cells at which the next update reads the gradient, unless it reads all."""
+        if self._all_free:
+            return None
+        cells = indices_of(self._pieces(progress, progress.arrays["solid"]))
+        return np.r_[cells, self.level.surface.cells] if self.level.surface else cells
+
+    def _freedom(self, piece: Piece) -> Array:
+        """Return the share of its step that each cell takes."""
+        if self._all_free:
+            return piece.of(self.level.free)
+        moving = piece.among(beside_less(piece.block, self.pace.front)[1:-1]) | (piece.solid < 1)
+        return moving * (SETTLED + (1 - SETTLED) * 4 * piece.solid * (1 - piece.solid))
 
     def _strengths(self, shot: int) -> np.ndarray:
         places, recorded = shot_places(self.level.problem.survey), self.observed.recorded

@@ -12,23 +12,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from voidwave.optimize.variation import variation_gradient
+from voidwave.inversion.pieces import Piece
 from voidwave.scan.masks import block_mean, enlarged
-from voidwave.solver.arrays import Array, moved, namespace, to_host
+from voidwave.solver.arrays import Array, to_host
 
 STRONGEST = 2.0
 """Twice the largest step that the signals ask for. A stronger push would only overshoot."""
-
-
-@dataclass(frozen=True)
-class Piece:
-    """A slab of the solid, in the course of an update."""
-
-    slab: slice
-    block: Array
-    """With one more plane on each side."""
-    late: float
-    """It rises from 0 to 1 as the run ends."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +27,11 @@ class Prior(ABC):
     """The key under `inversion` that the weight is in proportion to."""
 
     @abstractmethod
-    def push(self, piece: Piece) -> Array | float:
-        """Return the push toward void on some planes of the solid, at a weight of 1."""
+    def push(self, piece: Piece, late: float) -> Array | float:
+        """Return the push toward void on some cells, at a weight of 1.
+
+        `late` rises from 0 to 1 as the run ends.
+        """
 
     def at(self, solid: Array, coarser: int) -> "Prior":
         """Return itself for one update. Only a prior that needs the whole picture changes."""
@@ -52,7 +44,7 @@ class Pull(Prior):
 
     setting = "pull"
 
-    def push(self, piece: Piece) -> float:
+    def push(self, piece: Piece, late: float) -> float:
         return -1.0
 
 
@@ -64,16 +56,16 @@ class Variation(Prior):
     """Differences in gamma below this are smoothed, rather than flattened."""
     setting = "total_variation"
 
-    def push(self, piece: Piece) -> Array:
-        return variation_gradient(piece.block, self.softness)[1:-1]
+    def push(self, piece: Piece, late: float) -> Array:
+        return piece.variation(self.softness)
 
 
 @dataclass(frozen=True)
 class Sharpening(Prior):
     """Voids are empty: toward the end, each cell is pushed to 0 or to 1."""
 
-    def push(self, piece: Piece) -> Array:
-        return piece.late * (1 - 2 * piece.block[1:-1])
+    def push(self, piece: Piece, late: float) -> Array:
+        return late * (1 - 2 * piece.solid)
 
 
 @dataclass(frozen=True)
@@ -88,6 +80,6 @@ class OwnPrior(Prior):
         slope = block_mean(self.gradient(enlarged(to_host(solid), coarser, self.shape)), coarser)
         return replace(self, pushes=np.clip(slope, -STRONGEST, STRONGEST))
 
-    def push(self, piece: Piece) -> Array:
+    def push(self, piece: Piece, late: float) -> Array:
         assert self.pushes is not None, "`at` comes first"
-        return moved(self.pushes[piece.slab], namespace(piece.block))
+        return piece.of(self.pushes)

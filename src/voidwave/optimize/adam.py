@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from voidwave.solver.arrays import Array, moved, namespace
+from voidwave.solver.arrays import Array, namespace
 
 
 @dataclass(frozen=True)
@@ -16,11 +16,20 @@ class Adam:
     def direction(self, gradient: Array, first: Array, second: Array, update: int) -> Array:
         """Advance the two moments in place, and return the step per unit rate, to be subtracted.
 
-        `update` counts from 0. The moments may live on the host while the gradient does not.
+        `update` counts from 0.
         """
-        xp, kept_in = namespace(gradient), namespace(first)
-        mean = self.beta1 * moved(first, xp) + (1 - self.beta1) * gradient
-        power = self.beta2 * moved(second, xp) + (1 - self.beta2) * gradient * gradient
-        first[...], second[...] = moved(mean, kept_in), moved(power, kept_in)
-        spread = xp.sqrt(power / (1 - self.beta2 ** (update + 1)) + self.floor)
-        return mean / (1 - self.beta1 ** (update + 1)) / (spread + self.epsilon)
+        first *= self.beta1
+        first += (1 - self.beta1) * gradient
+        second *= self.beta2
+        second += (1 - self.beta2) * gradient * gradient
+        spread = namespace(gradient).sqrt(second / (1 - self.beta2 ** (update + 1)) + self.floor)
+        return first / (1 - self.beta1 ** (update + 1)) / (spread + self.epsilon)
+
+    def joining(self, gradient: Array, second: Array, update: int) -> Array:
+        """Return the second moment, where values that have had no gradient so far join in.
+
+        It is as if theirs had always been of this size, or their first steps would be too large.
+        """
+        return namespace(second).where(
+            second > 0, second, (1 - self.beta2**update) * gradient * gradient
+        )

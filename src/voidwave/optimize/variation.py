@@ -1,5 +1,6 @@
 """What favours compact regions with short boundaries: total variation, and smoothing."""
 
+import math
 from collections.abc import Iterator
 
 from voidwave.solver.arrays import Array, moved, namespace, slabs
@@ -23,6 +24,27 @@ def variation_gradient(values: Array, softness: float) -> Array:
         rise /= length
         gradient -= rise
         gradient[upper] += rise[lower]
+    return gradient
+
+
+def variation_gradient_at(values: Array, cells: Array, softness: float) -> Array:
+    """Return `variation_gradient` at some flat indices alone."""
+    flat, ups, downs = values.reshape(-1), [], []
+    for axis, count in enumerate(values.shape):
+        stride = math.prod(values.shape[axis + 1 :])
+        place = cells // stride % count
+        ups.append(stride * (place < count - 1))
+        downs.append(stride * (place > 0))
+
+    def directions(at: Array, steps: list[Array]) -> list[Array]:
+        own = flat[at]
+        rises = [flat[at + step] - own for step in steps]
+        length = namespace(values).sqrt(sum((rise * rise for rise in rises), softness**2))
+        return [rise / length for rise in rises]
+
+    gradient = -sum(directions(cells, ups))
+    for axis, down in enumerate(downs):
+        gradient += directions(cells - down, [*ups[:axis], down, *ups[axis + 1 :]])[axis]
     return gradient
 
 

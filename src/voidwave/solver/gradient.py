@@ -39,17 +39,19 @@ def differentiate(
     *,
     scale: float = 1.0,
     ratio: float | None = None,
+    cells: np.ndarray | None = None,
 ) -> Sensitivity:
     """Return `scale` times the summed cost of the shots, and its derivative by gamma.
 
-    `ratio` overrides the automatic choice of k, for studying the error.
+    `ratio` overrides the automatic choice of k, for studying the error. With `cells`, the
+    derivative is taken at those flat indices alone, which is quicker, and is 0 elsewhere.
     """
     if method not in METHODS:
         raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
     if method == "stored":
         one = problem.layout.size * problem.equation.components * problem.dtype.itemsize
         require_memory(problem, (problem.survey.steps + 16) * one)
-    wave = Wave(problem, gamma, summing=True)
+    wave = Wave(problem, gamma, summing=True, wanted=cells)
     if method == "stored":
         cost, unit, passes = _stored(wave, shots)
     else:

@@ -11,6 +11,9 @@ from voidwave.solver.arrays import Array
 VECTOR = 16
 """Cells in the widest SIMD vector. Rows start on a multiple of this."""
 
+GROUP = 8
+"""Cells of a row for which a gradient is summed, or is not."""
+
 PIECE = 256
 """Cells in a line of a 1D or 2D grid, whose rows are cut up so that threads can share them."""
 

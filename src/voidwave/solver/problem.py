@@ -116,6 +116,12 @@ class Problem:
         """Return a view of this member's cells of a padded array."""
         return self.layout.interior(flat)[(self.slab.core, *map(slice, self.grid.shape[1:]))]
 
+    def positions(self, cells: np.ndarray) -> np.ndarray:
+        """Return where flat indices of this member's cells lie in a padded array."""
+        places = zip(np.unravel_index(cells, self.shape), self.layout.strides, strict=True)
+        first = self.layout.origin + self.slab.core.start * self.layout.strides[0]
+        return np.asarray(sum((place * stride for place, stride in places), first))
+
     def in_cells(self, field: Array) -> Iterator[Array]:
         """Yield each component of a field at the centres of this member's cells."""
         if not self.equation.staggered:
@@ -160,16 +166,18 @@ class Problem:
         radius = np.minimum(steps + 2, self.equation.fastest * steps + margin)
         radius += self.equation.staggered + max(self.grid.shape) * (not self.shortcuts)
         whole = np.ceil(radius).astype(np.int64)
-        sources, sensors = (
-            cells.reshape(-1, self.grid.ndim)
-            for cells in (self.under[0].cells[firing], self.under[1].cells)
-        )
-        low, high = sources.min(axis=0) - whole, sources.max(axis=0) + 1 + whole
+        sources, sensors = self._corners[0][:, firing], self._corners[1]
+        low, high = sources[0].min(axis=0) - whole, sources[1].max(axis=0) + 1 + whole
         if to_sensors:
-            low = np.maximum(low, sensors.min(axis=0) - whole[::-1])
-            high = np.minimum(high, sensors.max(axis=0) + 1 + whole[::-1])
+            low = np.maximum(low, sensors[0].min(axis=0) - whole[::-1])
+            high = np.minimum(high, sensors[1].max(axis=0) + 1 + whole[::-1])
         first = self.slab.held.start * np.eye(1, self.grid.ndim, dtype=np.int64)
         return self.layout.line_boxes(low - first, high - first)
+
+    @cached_property
+    def _corners(self) -> list[np.ndarray]:
+        """The lowest and the highest cell under each source, and under each sensor."""
+        return [np.stack([each.cells.min(axis=1), each.cells.max(axis=1)]) for each in self.under]
 
     def swept(self, firing: np.ndarray) -> np.ndarray:
         """Return the cells that each step of a recording sweeps: few at first, and at the end."""

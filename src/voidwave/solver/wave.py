@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from voidwave.solver.arrays import Array, moved, slabs
+from voidwave.solver.arrays import Array, moved, namespace, slabs
 from voidwave.solver.backends.base import Coupling, State, Target, Task
+from voidwave.solver.layout import GROUP
 from voidwave.solver.medium import inverse_mass_at, load_resistance, offsets_of, on_solid
 from voidwave.solver.problem import Problem
 from voidwave.solver.sampling import Sampling
@@ -34,10 +35,17 @@ class Wave:
     """Two time levels, the medium and, for a gradient, the sum.
 
     With `compact`, the scalar equation's medium takes two bytes a cell and keeps three digits.
+    With `wanted`, the sum is right only at those flat indices of this member's cells.
     """
 
     def __init__(
-        self, problem: Problem, gamma: Array, *, summing: bool = False, compact: bool = False
+        self,
+        problem: Problem,
+        gamma: Array,
+        *,
+        summing: bool = False,
+        compact: bool = False,
+        wanted: np.ndarray | None = None,
     ) -> None:
         self.problem, equation = problem, problem.equation
         backend, layout, dtype = problem.backend, problem.layout, problem.dtype
@@ -49,15 +57,20 @@ class Wave:
         resistance = load_resistance(problem, gamma, compact=compact)
         sources, sensors = (on_solid(problem, resistance, each) for each in problem.footprints)
         has_walls = problem.shortcuts and problem.inside is not None
+        self._wanted, groups = wanted, np.zeros(0, np.uint8)
+        if wanted is not None:
+            groups = np.zeros(layout.size // GROUP, np.uint8)
+            groups[problem.positions(wanted) // GROUP] = 1
         self.state = State(
             layout=layout,
             equation=equation,
             resistance=resistance,
-            shortcuts=backend.shortcuts(layout, equation, resistance, has_walls=has_walls),
             current=backend.zeros(layout, dtype, equation.components),
             previous=backend.zeros(layout, dtype, equation.components),
             sum=backend.zeros(layout, dtype) if summing else self.xp.zeros(0, dtype=dtype),
+            wanted=self.xp.asarray(groups),
         )
+        self.state.shortcuts = backend.shortcuts(self.state, has_walls=has_walls)
         self.by_sources = self._drive(sources)
         self.by_both = self._drive(sources, sensors)
         self._reading = self._coupling(*self._matrix(problem.slab.owned, sensors))
@@ -139,14 +152,20 @@ class Wave:
 
     def take_sum(self, scale: float) -> Array:
         """Return the scaled sum, zero outside the specimen. The wave is spent after this."""
-        total = self.problem.owned(self.state.sum)
+        problem, xp, total = self.problem, self.xp, self.state.sum
         del self.state  # frees three arrays before the result is allocated
-        result = self.xp.empty(total.shape, dtype=total.dtype)
-        for slab in slabs(total.shape):
-            piece = total[slab].astype(np.float64) * scale
-            if self.problem.inside is not None:
-                piece = piece * (moved(self.problem.inside[slab], self.xp) != 0)
-            result[slab] = piece
+        result, inside = xp.zeros(problem.shape, dtype=total.dtype), problem.inside
+        if (cells := self._wanted) is not None:
+            values = total[moved(problem.positions(cells), xp)].astype(np.float64) * scale
+            if inside is not None:
+                values = values * moved(
+                    inside.reshape(-1)[moved(cells, namespace(inside))] != 0, xp
+                )
+            result.reshape(-1)[moved(cells, xp)] = values.astype(total.dtype)
+            return result
+        for slab in slabs(problem.shape):
+            piece = problem.owned(total)[slab].astype(np.float64) * scale
+            result[slab] = piece if inside is None else piece * (moved(inside[slab], xp) != 0)
         return result
 
     def _sweep(self, task: Task, steps: slice) -> None:

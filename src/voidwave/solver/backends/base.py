@@ -18,12 +18,18 @@ class BackendUnavailableError(RuntimeError):
 
 @dataclass(frozen=True)
 class Shortcuts:
-    """Where the cpu backend may save work."""
+    """Where the cpu backend may save work. kernels/cpu/lines.h describes each table."""
 
     spans: np.ndarray
     """``(a, b, 2)``: the range of x that a sweep must update on each line."""
     kinds: np.ndarray
-    """For each group of cells, whether it is plain solid; see kernels/cpu/lines.h."""
+    """For each group of cells, whether it is plain solid."""
+    wanted: np.ndarray
+    """For each group, whether its sum is wanted. It is empty if all are."""
+    shares: np.ndarray
+    """The weights of the faces in scraps of rough, such as where a line meets a curved wall."""
+    courses: np.ndarray
+    """For each line, where its plain solid and its shares are."""
 
 
 @dataclass
@@ -34,11 +40,14 @@ class State:
     equation: Equation
     resistance: Array
     """1/s. As uint16, the upper half of each float32."""
-    shortcuts: Shortcuts | None
     current: Array
     previous: Array
     sum: Array
     """The weighted sum of K(u, u) over the steps; empty when no gradient is wanted."""
+    wanted: Array
+    """For each GROUP of cells, 1 if the sum is wanted there. A backend may leave it wrong in the
+    others. If this is empty, it is wanted everywhere."""
+    shortcuts: Shortcuts | None = None
 
 
 @dataclass(frozen=True)
@@ -92,9 +101,7 @@ class Backend(ABC):
         """Return a padded field."""
         return self.xp.zeros(components * layout.size, dtype=dtype)
 
-    def shortcuts(
-        self, layout: Layout, equation: Equation, resistance: Array, *, has_walls: bool
-    ) -> Shortcuts | None:
+    def shortcuts(self, state: State, *, has_walls: bool) -> Shortcuts | None:
         """Return what this backend's sweep wants to know about a medium in advance."""
         return None
 

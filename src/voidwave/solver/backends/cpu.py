@@ -1,6 +1,7 @@
 """The cpu backend: the C++ sweep of kernels/cpu."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -8,10 +9,12 @@ from numpy.typing import DTypeLike
 from voidwave.solver.arrays import Array, slabs
 from voidwave.solver.backends import _sweep  # type: ignore[attr-defined]
 from voidwave.solver.backends.base import Backend, Shortcuts, State, Task, expanded
-from voidwave.solver.equation import WALL, Equation
-from voidwave.solver.layout import Layout
+from voidwave.solver.equation import WALL
+from voidwave.solver.layout import GROUP, Layout
 
 PAGE = 4096
+MOST_SHARES = 32 << 20
+"""Bytes, whatever the size of the grid."""
 
 
 class CpuBackend(Backend):
@@ -39,16 +42,27 @@ class CpuBackend(Backend):
             _sweep.first_touch(component, layout, layout.full_spans(), line_bytes, self.threads)
         return field
 
-    def shortcuts(
-        self, layout: Layout, equation: Equation, resistance: Array, *, has_walls: bool
-    ) -> Shortcuts:
+    def shortcuts(self, state: State, *, has_walls: bool) -> Shortcuts:
+        layout, resistance, staggered = state.layout, state.resistance, state.equation.staggered
         if has_walls and layout.dimensions == 3:
-            spans = _live_spans(layout, resistance, staggered=equation.staggered)
+            spans = _live_spans(layout, resistance, staggered=staggered)
         else:
             spans = layout.full_spans()
-        groups = layout.size // _sweep.group_cells(self.instruction_set)
-        shortcuts = Shortcuts(spans, np.zeros(groups, np.uint8))
-        _sweep.sort_groups(resistance, layout, shortcuts, not equation.staggered, self.threads)
+        group, dtype = _sweep.group_cells(self.instruction_set), state.current.dtype
+        wanted, parts = state.wanted, group // GROUP
+        shortcuts = Shortcuts(
+            spans,
+            kinds=np.zeros(layout.size // group, np.uint8),
+            wanted=wanted[::parts] | wanted[parts - 1 :: parts],
+            shares=np.zeros(0, dtype),
+            courses=np.zeros((*layout.line_counts, _sweep.course_fields), np.int32),
+        )
+        hands_on = layout.dimensions == 3 and not staggered
+        lone = _sweep.sort_groups(resistance, layout, shortcuts, hands_on, self.threads)
+        if hands_on:
+            room = min(6 * group * lone, MOST_SHARES // dtype.itemsize)
+            shortcuts = replace(shortcuts, shares=np.empty(room, dtype))
+            _sweep.chart_lines(resistance, layout, state.equation, shortcuts)
         return shortcuts
 
     def sweep(self, state: State, task: Task) -> None:

@@ -202,6 +202,7 @@ def _launches(module: Any, state: State, task: Task) -> list[_Launch]:
     counts = _indices(count_a, count_b, count_x)
     where = _indices(layout.size, layout.origin, *layout.line_strides[:2])
     terms = tuple(map(real, state.equation.terms))
+    wanted = (state.wanted, np.int64(state.wanted.size))
 
     def launch(name: str, blocks: int, trailing: tuple[Any, ...], *leading: Any) -> _Launch:
         return _Launch(module.get_function(name), min(blocks, MOST_BLOCKS), leading, trailing)
@@ -213,11 +214,11 @@ def _launches(module: Any, state: State, task: Task) -> list[_Launch]:
         sizes = (*counts, *where, np.int64(march), *terms)
         launches, kinetic = [launch("stencil", blocks, sizes, state.resistance)], real(0)
         if state.sum.size:
-            sizes = (*sizes, task.summed, np.int64(task.backwards))
+            sizes = (*sizes, task.summed, np.int64(task.backwards), *wanted)
             launches.insert(0, launch("add_sensitivity", blocks, sizes, state.resistance))
     else:
         wall, kinetic = real(WALL[state.current.dtype]), terms[-1]
-        sizes = (*counts, *where[1:], np.int64(march), wall, *terms)
+        sizes = (*counts, *where[1:], np.int64(march), wall, *terms, *wanted)
         launches = [launch("stencil", blocks, sizes, state.resistance)]
 
     drive, reading, target = task.drive, task.reading, task.target

@@ -47,6 +47,11 @@ def concatenate(tup):
     return ndarray(np.concatenate([host_values(each) for each in tup]))
 
 
+def flatnonzero(a):
+    device.synchronise()
+    return ndarray(np.flatnonzero(host_values(a)))
+
+
 def sqrt(x, /):
     return ndarray(np.sqrt(host_values(x)))
 

@@ -114,5 +114,5 @@ for _name in ("add", "sub", "mul", "truediv", "matmul", "and", "or", "lshift", "
     setattr(ndarray, f"__{_name}__", _operator(_name))
     setattr(ndarray, f"__r{_name}__", _operator(_name, reflected=True))
     setattr(ndarray, f"__i{_name}__", _operator(f"i{_name}"))
-for _name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"):
+for _name in ("floordiv", "mod", "lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert"):
     setattr(ndarray, f"__{_name}__", _operator(_name))
