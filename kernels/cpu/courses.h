@@ -36,30 +36,37 @@ struct Charter {
   void chart() {
     for (int64_t a = 0, line = 0; a < lines.count_a; ++a)
       for (int64_t b = 0; b < lines.count_b; ++b, ++line) {
+        Course& course = courses[line];
+        const int64_t start = lines.start(a, b), *span = lines.spans + 2 * line;
+        const int64_t from = start + (span[0] & -Group), to = start + ((span[1] + Group - 1) & -Group);
+        const int64_t before = a ? courses[line - lines.count_b].first_share : Course::NONE;
         own.clear();
-        if (!cut(lines.start(a, b), lines.spans + 2 * line, courses[line].cuts))
-          courses[line].first_share = Course::NONE;
-        else courses[line].first_share = kept(a ? courses[line - lines.count_b].first_share : -1);
+        if (span[1] >= Course::LONGEST || from >= to) course.first_share = Course::NONE;
+        else if (stretch(FOLLOWING, start, from, to, course.cuts) == to)
+          course.first_share = Course::FOLLOWS;
+        else if (is_nearly_solid(start, from, to, course.cuts)) course.first_share = kept(before);
+        else course.first_share = Course::NONE;
       }
   }
 
  private:
-  // Returns whether the line is nearly solid.
-  bool cut(int64_t start, const int64_t* span, uint16_t* cuts) {
-    const int64_t end = start + ((span[1] + Group - 1) & -Group);
-    const auto kind_at = [&](int64_t cell) { return lines.kinds[cell / Group] % (1 << KIND_BITS); };
-    int64_t cell = start + (span[0] & -Group);
-    for (int index = 0; span[1] < Course::LONGEST && index + 1 < Course::CUTS; ++index) {
-      const Kind kind = index % 2 ? PLAIN : LONE;
-      cuts[index] = cell - start;
-      for (; cell < end && kind_at(cell) == kind; cell += Group) {
-        if (!lines.wanted || lines.wanted[cell / Group] & 1) cuts[index] |= Course::WANTED;
-        if (kind == LONE) add_shares(resistance + cell);
-      }
-      if (cell == end && kind == LONE && index > 0) {
-        cuts[index + 1] = (end - start) | Course::LAST;
-        return true;
-      }
+  // Sets the two cuts around the groups of a kind from `cell` on, and returns where they end.
+  int64_t stretch(Kind kind, int64_t start, int64_t cell, int64_t to, uint16_t* cuts) {
+    cuts[0] = cell - start;
+    for (; cell < to && lines.kinds[cell / Group] % (1 << KIND_BITS) == kind; cell += Group) {
+      if (!lines.wanted || lines.wanted[cell / Group] & 1) cuts[0] |= Course::WANTED;
+      if (kind == LONE) add_shares(resistance + cell);
+    }
+    cuts[1] = cell - start;
+    return cell;
+  }
+
+  bool is_nearly_solid(int64_t start, int64_t cell, int64_t to, uint16_t* cuts) {
+    cell = stretch(LONE, start, cell, to, cuts);
+    for (int index = 1; index + 2 < Course::CUTS; index += 2) {
+      cell = stretch(PLAIN, start, cell, to, cuts + index);
+      cell = stretch(LONE, start, cell, to, cuts + index + 1);
+      if (cell == to) return cuts[index + 2] |= Course::LAST;
     }
     return false;
   }

@@ -32,14 +32,9 @@ struct Sorter {
   void sort(int dimensions, bool hands_on, int threads) const {
     find_plain(dimensions, !hands_on, threads);
     if (hands_on) {
-      for_lines(0, [&](int64_t start, const int64_t* span) {
-        uint8_t* const first = kinds + (start + span[0]) / Group;
-        uint8_t* const end = kinds + (start + span[1] + Group - 1) / Group;
-        if (span[1] < Course::LONGEST && is_nearly_solid(first, end))
-          std::replace(first, end, ROUGH, LONE);
-        else drop_islands(first, end);
-      });
-      for_lines(1, [&](int64_t start, const int64_t* span) { following(start, span); });
+      for (int64_t a = 0; a < lines.count_a; ++a) sort_plane(a);
+      for (int64_t a = 1; a < lines.count_a; ++a)
+        for (int64_t b = 1; b < lines.count_b; ++b) following(a, b);
     }
     count_stretches(kinds, groups);
   }
@@ -68,13 +63,31 @@ struct Sorter {
     }
   }
 
-  static bool is_nearly_solid(const uint8_t* first, const uint8_t* end) {
-    int64_t plain = 0, islands = 0;
-    for (const uint8_t* group = first; group < end; ++group) {
-      plain += *group == PLAIN;
-      islands += *group == PLAIN && (group == first || group[-1] != PLAIN);
+  // A nearly solid line hands on no flux, which slows the rough ones beside it. So they are used
+  // only in a plane that is mostly plain.
+  void sort_plane(int64_t a) const {
+    int64_t plain = 0, all = 0;
+    for (int64_t b = 0; b < lines.count_b; ++b) {
+      const auto [first, end] = groups_of(a, b);
+      plain += std::count(first, end, PLAIN), all += end - first;
     }
-    return 3 * plain >= end - first && 2 * islands + 2 <= Course::CUTS;
+    for (int64_t b = 0; b < lines.count_b; ++b) {
+      const auto [first, end] = groups_of(a, b);
+      if (2 * plain > all && has_course(first, end)) std::replace(first, end, ROUGH, LONE);
+      else drop_islands(first, end);
+    }
+  }
+
+  std::pair<uint8_t*, uint8_t*> groups_of(int64_t a, int64_t b) const {
+    const int64_t start = lines.start(a, b), *span = lines.spans + 2 * (a * lines.count_b + b);
+    return {kinds + (start + span[0]) / Group, kinds + (start + span[1] + Group - 1) / Group};
+  }
+
+  bool has_course(const uint8_t* first, const uint8_t* end) const {
+    int64_t islands = 0;
+    for (const uint8_t* group = first; group < end; ++group)
+      islands += *group == PLAIN && (group == first || group[-1] != PLAIN);
+    return islands > 0 && 2 * islands + 2 <= Course::CUTS && lines.width < Course::LONGEST;
   }
 
   // A short plain stretch saves less than it costs to break the rough one around it.
@@ -85,7 +98,8 @@ struct Sorter {
     }
   }
 
-  void following(int64_t start, const int64_t* span) const {
+  void following(int64_t a, int64_t b) const {
+    const int64_t start = lines.start(a, b), *span = lines.spans + 2 * (a * lines.count_b + b);
     const int64_t *before_b = span - 2, *before_a = span - 2 * lines.count_b;
     const int64_t first = (start + std::max({before_a[0], before_b[0], span[0]})) / Group;
     const int64_t end = (start + std::min({before_a[1], before_b[1], span[1]}) + Group - 1) / Group;
@@ -94,13 +108,6 @@ struct Sorter {
     for (int64_t at = first, along_b = strides[0], along_a = strides[1]; at < end; ++at)
       if (hands_on(is[at]) & hands_on(is[at - along_b]) & hands_on(is[at - along_a]))
         is[at] = FOLLOWING;
-  }
-
-  template <class Work>
-  void for_lines(int64_t first, Work work) const {
-    for (int64_t a = first; a < lines.count_a; ++a)
-      for (int64_t b = first; b < lines.count_b; ++b)
-        work(lines.start(a, b), lines.spans + 2 * (a * lines.count_b + b));
   }
 };
 

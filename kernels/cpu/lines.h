@@ -22,14 +22,16 @@ enum Kind : uint8_t {
 };
 constexpr int KIND_BITS = 2, LONGEST_STRETCH = 255 >> KIND_BITS;
 
-// A nearly solid line of the scalar equation in 3D. Its stretches are LONE and PLAIN in turn, and
-// LONE at both ends.
+// How a line of the scalar equation runs in 3D, if it is of one of the two commonest sorts. A nearly
+// solid one has stretches that are LONE and PLAIN in turn, and LONE at both ends. The other sort is
+// one stretch that is FOLLOWING.
 struct Course {
   static constexpr int CUTS = 14, WANTED = 1, LAST = 2, LONGEST = (1 << 16) - WIDEST;
-  static constexpr int32_t NONE = -1, NOT_KEPT = -2;
-  // The x at which each begins, plus WANTED if any of its sum is; and then the end, plus LAST.
+  static constexpr int32_t NOT_KEPT = -1, FOLLOWS = -2, NONE = -3;
+  // The x at which each stretch begins, plus WANTED if any of its sum is; and then the end, plus
+  // LAST in a nearly solid line.
   uint16_t cuts[CUTS];
-  int32_t first_share;  // where its shares begin, or NOT_KEPT; NONE for any other line
+  int32_t first_share;  // where a nearly solid line's shares begin, or one of the three above
 };
 
 // The grid as a table of lines along x. Line (a, b) is row b of plane a in 3D, and piece b

@@ -173,16 +173,45 @@ __attribute__((noinline)) int64_t update_nearly_solid(const Run<T>& run, int64_t
   return course - first;
 }
 
+// The same for lines that are FOLLOWING from end to end, in a run that leaves out no x.
+template <class T, class R, bool Affine, bool Summing>
+__attribute__((noinline)) int64_t update_following(const Run<T>& run, int64_t b) {
+  const Stretches<T, R, 3, Affine> ways(run);
+  const Lines& lines = *run.lines;
+  const Course *const first = lines.courses + run.a * lines.count_b, *const end = first + run.b1;
+  const Course* course = first + b;
+  T *const for_y = run.scratch, *for_z = run.handed + (b - run.b0) * ways.stride_y;
+  for (int64_t start = lines.start(run.a, b); course < end && course->first_share == Course::FOLLOWS;
+       ++course, start += ways.stride_y, for_z += ways.stride_y) {
+    const int64_t from = start + (course->cuts[0] & -GROUP), to = start + course->cuts[1];
+    const Segment line = {start, from, from, to};
+    if (Summing && course->cuts[0] & Course::WANTED)
+      ways.template rough<Summing, true>(line, from, to, for_y, for_z);
+    else ways.template rough<false, true>(line, from, to, for_y, for_z);
+  }
+  return course - first;
+}
+
 // With Summing, the sum grows in the groups where it is wanted.
 template <class T, class R, int D, bool Affine, bool Summing>
 void update(const Run<T>& shared) {
   const Run<T> run = shared;  // copies, which no store to a field can be suspected of changing
   const Lines lines = *run.lines;
   const Stretches<T, R, D, Affine> ways(run);
-  for (int64_t b = run.b0; b < run.b1; ++b) {
-    if constexpr (D == 3 && !Affine)
-      if (lines.courses[run.a * lines.count_b + b].first_share != Course::NONE)
-        if ((b = update_nearly_solid<T, R, Summing>(shared, b)) == run.b1) return;
+  const bool may_follow = run.follows && run.x0 <= 0 && run.x1 >= lines.width;
+  for (int64_t b = run.b0; b < run.b1;) {
+    if constexpr (D == 3) {
+      const int32_t mark = lines.courses[run.a * lines.count_b + b].first_share;
+      if (mark == Course::FOLLOWS && may_follow && b > run.b0) {
+        b = update_following<T, R, Affine, Summing>(shared, b);
+        continue;
+      }
+      if constexpr (!Affine)
+        if (mark >= Course::NOT_KEPT) {
+          b = update_nearly_solid<T, R, Summing>(shared, b);
+          continue;
+        }
+    }
     const Segment line = segment_of(run, lines, b);
     T* const for_z = run.handed + (b - run.b0) * lines.stride_b;
     const auto piece = [&](auto sums, int64_t begin, int64_t end) VW_LAMBDA {
@@ -200,6 +229,7 @@ void update(const Run<T>& shared) {
         if (is_wanted) piece(std::true_type(), from, to);
         else piece(std::false_type(), from, to);
       });
+    ++b;
   }
 }
 

@@ -72,16 +72,16 @@ struct Simd {
   }
 };
 
-// Positions in the arrays: of a line's x = 0, of the first and the last cell of its span, and of
+// Positions in the arrays: of a line's x = 0, of the first cell of its span, and of
 // the whole groups to update on it.
 struct Segment {
-  int64_t start, first, last, from, to;
+  int64_t start, first, from, to;
 };
 
 // For the span from `low` to `high` of the line at `start`.
 template <class T>
 VW_INLINE Segment segment_of(const Run<T>& run, int64_t start, int64_t low, int64_t high) {
-  return {start, start + low, start + high - 1, start + ((low > run.x0 ? low : run.x0) & -GROUP),
+  return {start, start + low, start + ((low > run.x0 ? low : run.x0) & -GROUP),
           start + (((high < run.x1 ? high : run.x1) + GROUP - 1) & -GROUP)};
 }
 

@@ -123,7 +123,7 @@ def test_nearly_solid_lines_give_the_same_bits_whether_their_shares_are_kept_or_
             patch.setattr("voidwave.solver.backends.cpu.MOST_SHARES", 20_000)
             problem = Problem(grid, survey, STEEL, CpuBackend(1, each), precision, inside)
             firsts = Wave(problem, gamma).state.shortcuts.courses[..., -1]
-            assert {-2, -1, 0} < set(firsts.ravel())  # formed, not nearly solid, and kept
+            assert {-3, -1, 0} < set(firsts.ravel())  # not nearly solid, formed, and kept
             formed = results("cpu", each, threads=3)
         for reference, one, other in zip(expected, kept, formed, strict=True):
             assert relative(one, reference) < TOLERANCE[precision]
@@ -177,7 +177,7 @@ def test_indices_past_two_to_the_31():
         equation = ScalarEquation.scaled(STEEL, vw.Grid(shape, SPACING), DT)
         one_rough_group = 1 << 2 | 1
         kinds = np.full(layout.size // 8, one_rough_group, np.uint8)
-        no_course = np.full((*layout.line_counts, _sweep.course_fields), -1, np.int32)
+        no_course = np.full((*layout.line_counts, _sweep.course_fields), -3, np.int32)
         shortcuts = Shortcuts(layout.full_spans(), kinds, kinds[:0], np.zeros(0, "f4"), no_course)
         state = State(layout, equation, *arrays, kinds[:0], shortcuts)
         boxes = layout.line_boxes(np.tile(corner - 11, (steps, 1)), np.tile(shape, (steps, 1)))

@@ -6,8 +6,24 @@ import os
 import sys
 
 from voidwave.cli.console import allow_any_letter, reported
+from voidwave.machine import forkserver
 from voidwave.machine.environment import settle_in
 from voidwave.pipeline.stages import STAGES
+
+
+LOADED_LATE = (
+    "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
+    "fontTools.subset",
+    "contourpy",
+    "vtkmodules.vtkIOXML",
+)
+"""What the stages import only once they need it. CuPy and MPI may not be loaded before a fork."""
+
+
+def _modules_of_jobs() -> list[str]:
+    stages = (each.function.partition(":")[0] for each in STAGES.values() if not each.target)
+    return [*(f"voidwave.{name}" for name in ("cli.job", "pipeline.room", *stages)), *LOADED_LATE]
 
 
 def main() -> None:
@@ -18,8 +34,11 @@ def main() -> None:
     # Snakemake gives it all of a job's cores, where its idle threads slow ours and change rounding.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     atexit.register(gc.freeze)
+    if sys.argv[1:2] == [forkserver.COMMAND]:
+        forkserver.serve(int(sys.argv[2]), _modules_of_jobs())
     with reported():
         if "--receipt" in sys.argv and sys.argv[1] in STAGES:  # the command of a rule
+            forkserver.hand_over()
             from voidwave.cli.job import run_call
             from voidwave.pipeline.call import Call
 

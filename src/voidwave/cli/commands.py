@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import voidwave
+from voidwave.machine import forkserver
 from voidwave.pipeline.stages import STAGES
 
 app = typer.Typer(
@@ -63,6 +64,8 @@ def run(
     dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list the jobs.")] = False,
 ) -> None:
     """Run the workflow, carrying on from wherever it stopped."""
+    if not (dry_run or profile):  # it loads while the config is checked
+        forkserver.start()
     from voidwave.cli.run import run_workflow
 
     run_workflow(words or [], cores, profile, dry_run=dry_run)

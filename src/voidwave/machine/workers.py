@@ -15,7 +15,7 @@ from pathlib import Path
 
 from voidwave.config.model import Solver
 from voidwave.errors import InputError
-from voidwave.machine.hardware import room_here
+from voidwave.machine.hardware import job_threads, room_here
 from voidwave.machine.locks import try_lock
 from voidwave.solver.arrays import Array
 from voidwave.solver.backends import open_backend
@@ -72,7 +72,7 @@ def open_workers(
         name, why = "cuda" if gpu else "cpu", f"this job was granted {'a' if gpu else 'no'} GPU"
     with ExitStack() as locks:
         try:
-            backend = open_backend(name, choose=lambda gpus: _claim(gpus, team, locks))
+            backend = open_backend(name, job_threads(), lambda gpus: _claim(gpus, team, locks))
         except BackendUnavailableError as error:
             raise InputError(f"{why}, but {error}") from None
         ranks = f" on each of {team.size} ranks, split by {solver.split}" * (team.size > 1)

@@ -20,6 +20,7 @@ from voidwave.config.design import check_design
 from voidwave.config.load import blamed_on, load_settings
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
+from voidwave.machine import forkserver
 from voidwave.machine.hardware import gpus_for, host_memory, usable_cores
 from voidwave.pipeline import receipts
 from voidwave.pipeline.call import Call
@@ -102,12 +103,10 @@ def _origin_of(
     return [example], overrides
 
 
-def _is_submitting(jobs: int | None) -> bool:
+def _executor() -> Any:
     """A workflow learns its executor only after the Snakefile is read. Its caller knows it."""
-    for frame, _ in traceback.walk_stack(None):
-        if settings := getattr(frame.f_locals.get("executor_plugin"), "common_settings", None):
-            return not settings.local_exec
-    return (jobs or 1) > 1
+    plugins = (frame.f_locals.get("executor_plugin") for frame, _ in traceback.walk_stack(None))
+    return next(filter(None, (getattr(each, "common_settings", None) for each in plugins)), None)
 
 
 class Wiring:
@@ -130,12 +129,17 @@ class Wiring:
     def _find_site(self, workflow: Any) -> Site:
         limits = workflow.resource_settings
         mpi = self.settings.cluster.mpi or os.environ.get("SLURM_MPI_TYPE")
-        if self._on_node or _is_submitting(limits.nodes):
+        executor = _executor()
+        if self._on_node or (not executor.local_exec if executor else (limits.nodes or 1) > 1):
+            os.environ.pop(forkserver.ADDRESS_VARIABLE, None)  # a job stays in its allocation
             # Snakemake gives no job more threads than --cores, and srun must not ask for more.
             threads = min(self.settings.cluster.threads, limits.cores or sys.maxsize)
             threads = min(threads, limits.max_threads or sys.maxsize)
             gpu = "gpu" in limits.resources and self.settings.solver.backend in ("auto", "cuda")
             return Site(True, gpu, threads, mpi)
+        runs_jobs = executor and not (executor.dryrun_exec or executor.touch_exec)
+        if runs_jobs and forkserver.ADDRESS_VARIABLE not in os.environ:
+            forkserver.start()
         gpus = gpus_for(self.settings.solver.backend)
         check_machine(self.cases, gpus)
         for name, value in (("gpu", len(gpus)), ("mem_mb", int(host_memory() / 1e6))):
