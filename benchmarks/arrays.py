@@ -11,10 +11,10 @@ from flawed_plates import stages_on
 from scipy import ndimage
 from timing import hardware
 
-from voidwave.cleaning.clean import Cleaned
-from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.cleaning import Cleaned
 from voidwave.inspection.plate import Plate
 from voidwave.inspection.plate.calibration import read_calibration
+from voidwave.scan.regions import Mask
 from voidwave.signals.capture import Bench, as_recorded, simulate_capture
 from voidwave.sizing.shapes import Hole
 from voidwave.store.inversion import read_inversion

@@ -1,14 +1,18 @@
-"""Times and scores beside release 0.2's, in one run.
+"""Speed beside release 0.3's, in one run.
 
-    python benchmarks/release.py PYTHON [sweeps] [example] [eighth]
+    python benchmarks/release.py PYTHON [sweeps] [refining] [host] [examples]
 
-PYTHON is the interpreter of an environment in which that release is installed.
+PYTHON is the interpreter of an environment in which that release is installed. `refining` and
+`host` do not need it.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
+import time
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -16,107 +20,169 @@ from timing import finish, hardware, in_own_process, target, timed
 
 import voidwave as vw
 
-
-def run_example(python):
-    """Return the seconds from the command to the report, and each part's Dice."""
-    with tempfile.TemporaryDirectory() as folder:
-
-        def voidwave(command):
-            words = [python, "-m", "voidwave", command]
-            subprocess.run(words, cwd=folder, check=True, stdout=subprocess.DEVNULL)
-
-        voidwave("init")
-        seconds = timed(lambda: voidwave("run"))
-        files = sorted(Path(folder).glob("results/cement/*/metrics.json"))
-        return seconds, {path.parent.name: json.loads(path.read_text())["dice"] for path in files}
+ONE_THREAD = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+WHOLE = (243, 125, 125)
+"""The cells of the paper's whole cylinder at 1 MHz. Its record has 1800 steps."""
 
 
-def example(python):
-    (before, theirs), (now, ours) = run_example(python), run_example(sys.executable)
-    print(f"  {before:.0f} s then, and {now:.0f} s now")
-    for part, dice in ours.items():
-        print(f"  {part}: Dice {theirs[part]:.3f} then, and {dice:.3f} now")
-    target("the example's speed against the release", before / now, least=1.25)
-    target("least gain in Dice", min(ours[part] - theirs[part] for part in ours), least=-0.01)
+def cylinder(shape, voids):
+    """Return its share of each cell, and the share of that which is solid. No voids is rough."""
+    rng, (z, y, x) = np.random.default_rng(0), np.ogrid[tuple(map(slice, shape))]
+    radius = np.hypot(y + 0.5 - shape[1] / 2, x + 0.5 - shape[2] / 2)
+    share = np.broadcast_to(np.clip(shape[1] / 2 - radius + 0.5, 0, 1), shape)
+    solid = np.ones(shape, np.float32) if voids else rng.random(shape, np.float32) / 2 + 0.5
+    for centre in rng.uniform((0.1, 0.2, 0.2), (0.9, 0.8, 0.8), (voids, 3)) * shape:
+        distance = np.sqrt((z - centre[0]) ** 2 + (y - centre[1]) ** 2 + (x - centre[2]) ** 2)
+        solid *= np.clip(distance - rng.uniform(1.5, 4) + 0.5, 0, 1)
+    return share, solid
 
 
-def rates(shape, steps, rough=True, elastic=False, cylinder=False, threads=None, tries=1):
-    """Return the cell-steps a second of one shot, at 15 cells a wavelength on the smaller grids."""
-    gamma, inside, dt = np.ones(shape, np.float32), None, 9e-9
-    if rough:
-        gamma = np.random.default_rng(0).random(shape, np.float32) / 2 + 0.5
-    if cylinder:
-        y, x = (np.indices(shape[1:]) + 0.5) / shape[1] - 0.5
-        share = np.clip((0.5 - np.hypot(y, x)) * shape[1] + 0.5, 1e-5, 1).astype(np.float32)
-        gamma, inside = gamma * share + 1e-5 * (share < 1e-4), np.broadcast_to(share > 1e-4, shape)
-    grid = vw.Grid(shape, 1e-4)
+def survey_on(grid, steps, frequency, sources=1):
     height, width, _ = grid.extent
-    across = np.linspace(0.17, 0.83, 17) * width
+    across, thirds = np.linspace(0.17, 0.83, 33) * width, (width / 3, 2 * width / 3)
     sensors = [(z, y, x) for z in (0, height) for y in across for x in across]
-    frequency = 2e6 if elastic or shape[1] > 256 else 4e6
-    wavelet = vw.sine_burst(frequency, 2, dt, steps)
-    survey = vw.Survey([[0, width / 3, width / 3]], sensors, wavelet, dt)
+    places = [(0, y, x) for y in thirds for x in thirds][:sources]
+    return vw.Survey(places, sensors, vw.sine_burst(frequency, 2, 36e-9, steps), 36e-9)
+
+
+def shot_seconds(kind, shape, steps, voids, elastic=False):
+    """With cells of 0.4 mm, at 15 to a wavelength, and with 2178 sensors."""
+    grid, (share, solid) = vw.Grid(shape, 4e-4), cylinder(shape, voids)
+    gamma = np.maximum(share * solid, 1e-5).astype(np.float32)
+    survey = survey_on(grid, steps, 5e5 if elastic else 1e6)
     material = vw.Elastic(2700, 6000, 3100) if elastic else vw.DensityScaling(2700, 6000)
-    solver = vw.Solver(grid, survey, material, "cpu", inside=inside, threads=threads)
-    silence = np.zeros((1, len(sensors), steps), np.float32)
-    work = {
-        "forward": lambda: solver.simulate(gamma),
-        "gradient": lambda: solver.gradient(gamma, silence),
-    }
-    return {
-        kind: gamma.size * steps / min(timed(each) for _ in range(tries))
-        for kind, each in work.items()
-    }
+    solver = vw.Solver(grid, survey, material, "cpu", inside=share > 0)
+    silence = np.zeros((1, len(survey.sensors), steps), np.float32)
+    work = solver.simulate if kind == "forward" else lambda gamma: solver.gradient(gamma, silence)
+    return {"seconds": min(timed(lambda: work(gamma)) for _ in range(2))}
 
 
 def sweeps(python):
-    """The fastest of a few rounds, taken in turns. The release's medium is rough in every row."""
-    small, lines = "(64,) * 3, 480, threads=1, tries=5", "(61, 250, 250), 650"
+    """One thread each. The fastest of a few rounds, taken in turns."""
     rows = {
-        "rough, 64 cells": (small, "", 1.3),
-        "rough, the paper's 1/8": ("(122, 501, 501), 1300, cylinder=True", "", 1.3),
-        "elastic and rough, 64 cells": (f"{small}, elastic=True", "", 1.2),
-        "plain, 64 cells": (small, ", rough=False", 1.6),
-        "plain, 250 cells": (lines, ", rough=False", 2.0),
+        "a forward run, the whole cylinder with 61 voids": (("forward", WHOLE, 1800, 61), 1.4),
+        "a gradient, rough, in 64 cubed": (("gradient", (64,) * 3, 1800, 0), 1),
+        "a gradient, rough, 501 across": (("gradient", (30, 501, 501), 500, 0), 1),
+        "an elastic forward run, with voids": (("forward", (100, 125, 125), 600, 20, True), 1),
     }
-    for label, (arguments, own, least) in rows.items():
-        calls = ((f"rates({arguments})", python), (f"rates({arguments}{own})", None))
+    for label, (arguments, least) in rows.items():
+        call = f"shot_seconds{arguments}"
         rounds = [
-            [in_own_process("release", call, python=each) for call, each in calls]
-            for _ in range(2 if "1300" in arguments else 3)
+            [
+                in_own_process("release", call, python=each, env=ONE_THREAD)
+                for each in (python, None)
+            ]
+            for _ in range(3)
         ]
-        before, now = (
-            {kind: max(each[kind] for each in side) for kind in side[0]}
-            for side in zip(*rounds, strict=True)
+        before, now = (min(each["seconds"] for each in side) for side in zip(*rounds, strict=True))
+        print(f"  {before:.2f} s then, and {now:.2f} s now")
+        target(label, before / now, least=least)
+
+
+@contextmanager
+def timing_updates():
+    """Yield a list that gets each update's phase, its seconds, and those of its sweeps."""
+    from voidwave.inversion.climb import Climb
+    from voidwave.inversion.descent import Descent
+    from voidwave.solver.backends.cpu import CpuBackend
+
+    rows, clock = [], {"sweeps": 0.0}
+    sweep, evaluate, after = CpuBackend.sweep, Descent.evaluate, Climb._after_update
+
+    def sweeping(*arguments):
+        clock["sweeps"] += timed(lambda: sweep(*arguments))
+
+    def evaluating(*arguments):
+        clock.update(sweeps=0.0, started=time.perf_counter())
+        return evaluate(*arguments)
+
+    def ending(climb, descent, progress):
+        after(climb, descent, progress)
+        seconds, grey = time.perf_counter() - clock["started"], progress.arrays["solid"] < 1
+        rows.append((descent, seconds, clock["sweeps"], float(grey.mean())))
+
+    CpuBackend.sweep, Descent.evaluate, Climb._after_update = sweeping, evaluating, ending
+    yield rows
+    CpuBackend.sweep, Descent.evaluate, Climb._after_update = sweep, evaluate, after
+
+
+def refining_seconds(fit):
+    """Refine voids that start too small. The signals are from the same grid, to save time."""
+    steps, grid, (share, solid) = 1012, vw.Grid(WHOLE, 4e-4), cylinder(WHOLE, 61)
+    survey, material = survey_on(grid, steps, 1e6, sources=4), vw.DensityScaling(2700, 6000)
+    gamma = np.maximum(share * solid, 1e-5).astype(np.float32)
+    solver = vw.Solver(grid, survey, material, "cpu", inside=share > 0)
+    one = vw.Solver(grid, survey_on(grid, steps, 1e6), material, "cpu", inside=share > 0)
+    observed = solver.simulate(gamma)
+    observed += 0.01 * observed.std() * np.random.default_rng(0).standard_normal(observed.shape)
+    start = np.maximum(share * np.where(solid > 0.3, 1, 0.3), 1e-5)
+    options = {"start": start, "backend": "cpu", "grid_correction": False}
+    with timing_updates() as rows:
+        vw.invert(grid, survey, material, observed, share, 2, fit, **options)
+    forward = min(timed(lambda: one.simulate(gamma)) for _ in range(3))
+    assert {each[0].level.phase.free for each in rows} == {"voids"}
+    assert rows[0][0].level.problem.survey.steps == steps
+    seconds, swept, grey = np.median([each[1:] for each in rows], axis=0).tolist()
+    return {"update": seconds, "sweeps": swept, "grey": grey, "forward": forward}
+
+
+def refining(_):
+    """An update of the whole cylinder, against a forward run of as many steps."""
+    for label, fit in (("", ()), (", all four fitted", ("speed", "loss", "pulse", "gains"))):
+        own = in_own_process("release", f"refining_seconds({fit})", env=ONE_THREAD)
+        print(
+            f"  {own['update']:.2f} s, of which {own['sweeps']:.2f} in the sweeps, with "
+            f"{own['grey']:.1%} of the cells not solid; a forward run takes {own['forward']:.2f} s"
         )
-        print(f"  a forward run is {now['forward'] / before['forward']:.2f} times as fast")
         target(
-            f"{label}: a gradient against the release",
-            now["gradient"] / before["gradient"],
-            least=least,
+            f"a refining update{label}, in forward runs", own["update"] / own["forward"], most=2.3
         )
 
 
-def eighth(python):
-    """Scale the release's solver time for config/paper/eighth.yaml from single shots."""
-    fine, coarse = (
-        in_own_process("release", f"rates({arguments}, cylinder=True)", python=python)
-        for arguments in ("(122, 501, 501), 1300, rough=False", "(61, 251, 251), 650")
-    )
-    shot = 122 * 501 * 501 * 1300
-    parts = {
-        "measure, 4 shots on a twice finer grid": 4 * 16 * shot / fine["forward"],
-        "the coarse start, 140 shots": 140 * shot / 16 / coarse["gradient"],
-        "the refinement, 14 shots": 14 * shot / fine["gradient"],
-        "the assessment, 8 forward runs": 8 * shot / fine["forward"],
-    }
-    for name, seconds in (parts | {"in all": sum(parts.values())}).items():
-        print(f"  {name}: {seconds / 60:.1f} min")
+def example_updates():
+    from cases import scores
+
+    changes = {"substructures": ["1/1"], "inversion.fit": ["speed", "loss", "pulse", "gains"]}
+    with tempfile.TemporaryDirectory() as folder, chdir(folder), timing_updates() as rows:
+        scores("cement", changes | {"solver.backend": "cpu"}, quiet=True)
+    seconds, swept = np.mean([each[1:3] for each in rows], axis=0).tolist()
+    return {"update": seconds, "sweeps": swept}
+
+
+def host(_):
+    """What a GPU would have to wait for."""
+    own = in_own_process("release", "example_updates()", env=ONE_THREAD)
+    print(f"  {1e3 * own['update']:.0f} ms, of which {1e3 * own['sweeps']:.0f} in the sweeps")
+    target("the example's update: outside the sweeps", 1 - own["sweeps"] / own["update"], most=0.1)
+
+
+def run_example(python, config):
+    """Return the seconds from the command to the report, and the mean Dice."""
+    with tempfile.TemporaryDirectory() as folder:
+
+        def voidwave(*words):
+            command = [python, "-m", "voidwave", *words]
+            subprocess.run(command, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        voidwave("init")
+        seconds = timed(lambda: voidwave("run", config))
+        files = Path(folder).glob("results/**/metrics.json")
+        return seconds, np.mean([json.loads(path.read_text())["dice"] for path in files])
+
+
+def examples(python):
+    for config, least, rounds in (("config.yaml", 1.4, 2), ("cad.yaml", 1, 1)):
+        runs = [
+            [run_example(each, config) for each in (python, sys.executable)] for _ in range(rounds)
+        ]
+        (before, theirs), (now, ours) = map(min, zip(*runs, strict=True))
+        print(f"  {before:.0f} s then, and {now:.0f} s now; Dice {theirs:.3f}, and {ours:.3f}")
+        target(f"{config}: from the command to the report", before / now, least=least)
 
 
 if __name__ == "__main__":
     print(hardware())
-    for study in (sweeps, example, eighth):
+    for study in (sweeps, refining, host, examples):
         if study.__name__ in sys.argv[2:] or len(sys.argv) == 2:
             study(Path(sys.argv[1]).absolute())
     finish()

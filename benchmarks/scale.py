@@ -60,7 +60,7 @@ def ingest_and_voxelize(folder):
 
 def large_design():
     from voidwave.config.load import load_settings
-    from voidwave.design.stage import design_from
+    from voidwave.paper.design.shaping import design_from
 
     settings = load_settings([ROOT / "config/paper/design-large-radius-12.yaml"]).design
     design = design_from(settings, "suppress", backend="cpu")

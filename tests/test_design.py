@@ -10,10 +10,10 @@ from waves import relative
 
 import voidwave as vw
 from voidwave.config.design import Design, check_design
-from voidwave.design.filtering import DensityFilter, projected, projection_slope
 from voidwave.errors import InputError
-from voidwave.report.studies import decades_below
-from voidwave.report.study_figures import curve
+from voidwave.paper.design.filtering import DensityFilter, projected, projection_slope
+from voidwave.paper.studies.figures import curve
+from voidwave.paper.studies.page import decades_below
 from voidwave.store.atomic import read_table
 
 

@@ -15,10 +15,10 @@ from runs import VOID_MM, released, run_stages, tiny_run
 
 from voidwave.cli.scores import show_scores
 from voidwave.inspection.plate.calibration import read_calibration
-from voidwave.inspection.volume.figures import VERDICTS, Figures
 from voidwave.pipeline.case import Case
 from voidwave.report.outcome import load_outcome
 from voidwave.report.rendering import NO_RENDERER, can_render
+from voidwave.report.volume.figures import VERDICTS, Figures
 
 FALSE_MM = {"x": 3.0, "y": 12.0, "z": 4.0}
 
@@ -55,9 +55,9 @@ def test_each_void_is_drawn_in_its_place_and_colour(lopsided, request, monkeypat
     roles = ("metrics", "domain", "inversion", "truth", "measurements", "voids", "true_voids")
     paths = {role: Case(lopsided[1]).path(role, "1/1") for role in roles}
     outcome = load_outcome("1/1", paths, 1)
-    figures = Figures([outcome], outcome, paths, None)
-    assert figures.are_rendered == renderer
-    figure = figures.verdicts()
+    with Figures([outcome], outcome, paths, None) as figures:
+        assert figures.are_rendered == renderer
+        figure = figures.verdicts()
     figure.legends.clear()
     for text in list(figure.axes[0].texts) + list(figure.axes[0].lines):
         text.remove()

@@ -18,9 +18,9 @@ from voidwave.api.inverting import History, State
 from voidwave.cli.commands import app
 from voidwave.config.load import dotted_keys, load_settings
 from voidwave.inversion.descent import Descent
+from voidwave.paper.files import read_design
 from voidwave.pipeline.preflight import prepare
 from voidwave.stages.case import LoadedCase
-from voidwave.store.design import read_design
 from voidwave.store.hdf5 import FORMAT_VERSION
 
 ROOT = Path(__file__).parents[1]
@@ -105,20 +105,17 @@ LAYERS = [
     "store",
     "machine",
     "job",
-    "cleaning",
-    "flaws",
     "scan",
     "traces",
     "echoes",
     "sizing",
     "signals",
     "inversion",
-    "design",
-    "studies",
     "evaluate",
     "layout",
-    "report",
     "inspection",
+    "report",
+    "paper",
     "stages",
     "pipeline",
     "api",

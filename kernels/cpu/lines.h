@@ -14,6 +14,14 @@ constexpr int64_t SCRATCH_ROWS = 2, HANDED_ROWS = 3;
 // Lines are worked through in groups of cells, of one vector or a few.
 constexpr int64_t group_cells(int64_t vector_bytes) { return vector_bytes > 32 ? 16 : 8; }
 
+// Hides where a value came from. The compiler otherwise prepares for long loops: it vectorises a sum
+// of four terms, and keeps an address for each row that is read, in more registers than there are.
+template <class Value>
+static VW_INLINE Value opaque(Value value) {
+  asm("" : "+r"(value));
+  return value;
+}
+
 enum Kind : uint8_t {
   PLAIN,      // gamma is 1 in the group and around it
   ROUGH,      // anything else
@@ -37,7 +45,8 @@ struct Course {
 // The grid as a table of lines along x. Line (a, b) is row b of plane a in 3D, and piece b
 // of row a in 1D and 2D, so that one tiling serves every dimension.
 struct Lines {
-  int64_t count_a, count_b, width;
+  int64_t count_a, count_b;
+  int64_t width;  // the cells in a row
   int64_t origin, stride_a, stride_b;  // x = 0 of line (a, b), in the padded array
   int64_t stride_y, stride_z;
   const int64_t* spans;  // [a][b]: the first x to update, and one past the last

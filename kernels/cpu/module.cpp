@@ -58,9 +58,14 @@ Kernels<T> choose_kernels(const std::string& set, const std::string& equation, V
 Lines read_lines(nb::handle layout, const int64_t* spans) {
   const auto counts = value<std::array<int64_t, 2>>(layout, "line_counts");
   const auto strides = value<std::array<int64_t, 4>>(layout, "line_strides");
-  return {counts[0],  counts[1], value<int64_t>(layout, "line_length"), value<int64_t>(layout, "origin"),
-          strides[0], strides[1], strides[2],
-          strides[3], spans,      value<int64_t>(layout, "size")};
+  Lines lines = {};
+  lines.count_a = counts[0], lines.count_b = counts[1];
+  lines.width = value<std::vector<int64_t>>(layout, "shape").back();
+  lines.origin = value<int64_t>(layout, "origin"), lines.size = value<int64_t>(layout, "size");
+  lines.stride_a = strides[0], lines.stride_b = strides[1];
+  lines.stride_y = strides[2], lines.stride_z = strides[3];
+  lines.spans = spans;
+  return lines;
 }
 
 Course* courses_of(nb::handle shortcuts) {
@@ -75,11 +80,6 @@ Lines read_lines(nb::handle layout, nb::handle shortcuts) {
   lines.shares = nb::cast<AnyArray>(shortcuts.attr("shares"), false).data();
   lines.courses = courses_of(shortcuts);
   return lines;
-}
-
-Cells read_cells(nb::handle owner) {
-  const auto cells = array<const int64_t>(owner, "cells");
-  return {cells.data(), int64_t(cells.size())};
 }
 
 template <class T>
@@ -112,6 +112,10 @@ void sweep(nb::handle state, nb::handle task, const std::string& set, int thread
   job.weights = array<const T>(task, "weights").data();
   job.reach = array<const int64_t>(task, "reach").data();
   job.summed = array<const int64_t>(task, "summed").data();
+  const auto read_cells = [&](nb::handle owner) {
+    const auto cells = array<const int64_t>(owner, "cells");
+    return Cells(cells.data(), cells.size(), job.lines, job.components);
+  };
   job.driven = read_cells(task.attr("drive"));
   job.drive = read_weights<T>(task.attr("drive"));
   job.signals = signals.data();

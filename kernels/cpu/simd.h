@@ -148,13 +148,5 @@ VW_INLINE void for_vectors(const Run<T>& run, Work work) {
   }
 }
 
-// Hides where a value came from. The compiler otherwise keeps an address for each row that is
-// read, in more registers than there are.
-template <class Value>
-VW_INLINE Value opaque(Value value) {
-  asm("" : "+r"(value));
-  return value;
-}
-
 }  // namespace
 }  // namespace voidwave::VW_SET

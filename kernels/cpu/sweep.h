@@ -41,17 +41,35 @@ class FlushDenormals {
   ~FlushDenormals() { set(saved_); }
 };
 
-// Ascending positions in the padded array.
-struct Cells {
+// Ascending positions in a field.
+class Cells {
+ public:
   const int64_t* offsets = nullptr;
   int64_t count = 0;
 
+  Cells() = default;
+  Cells(const int64_t* offsets, int64_t count, const Lines& lines, int components)
+      : offsets(offsets), count(count) {
+    for (int component = 0; component < components && count; ++component)
+      for (int64_t a = 0; a < lines.count_a; ++a)
+        firsts_.push_back(from(0, count, component * lines.size + lines.start(a, 0)));
+    firsts_.push_back(count);
+  }
+
+  // Calls visit(index, cell) for those between two cells of a `plane`: an a of one component.
   template <class Visit>
-  void between(int64_t low, int64_t high, Visit visit) const {
-    if (count == 0 || high <= offsets[0] || low > offsets[count - 1]) return;
-    for (int64_t i = std::lower_bound(offsets, offsets + count, low) - offsets;
-         i < count && offsets[i] < high; ++i)
+  void between(int64_t plane, int64_t low, int64_t high, Visit visit) const {
+    if (count == 0 || firsts_[plane] == firsts_[plane + 1]) return;
+    const int64_t begin = from(firsts_[plane], firsts_[plane + 1], low);
+    for (int64_t i = begin, end = from(begin, firsts_[plane + 1], high); i < end; ++i)
       visit(i, offsets[i]);
+  }
+
+ private:
+  std::vector<int64_t> firsts_;  // [plane]
+
+  int64_t from(int64_t begin, int64_t end, int64_t cell) const {
+    return std::lower_bound(offsets + begin, offsets + end, cell) - offsets;
   }
 };
 
@@ -62,8 +80,11 @@ struct Weights {
   const T* values = nullptr;
 
   T dot(int64_t row, const T* vector) const {
+    int64_t i = starts[row];
+    const int64_t end = starts[row + 1];
+    if (end - i == 1) return values[i] * vector[columns[i]];  // most cells are under one sensor
     T total = 0;
-    for (int64_t i = starts[row]; i < starts[row + 1]; ++i) total += values[i] * vector[columns[i]];
+    for (; i < end; i = opaque(i + 1)) total += values[i] * vector[columns[i]];
     return total;
   }
 };
@@ -165,23 +186,29 @@ struct Sweep {
     const int64_t* spans = lines.spans + 2 * a * lines.count_b;
     const int64_t low = lines.start(a, b0) + spans[2 * b0];
     const int64_t high = lines.start(a, b1 - 1) + spans[2 * b1 - 1];
-    for (int64_t shift = 0; shift < components * lines.size; shift += lines.size) {
+    const bool is_whole = box[4] <= 0 && box[5] >= lines.width;
+    const auto equation = scalar::Equation<T>::of(terms.data());
+    const Weights<T> mix = drive;
+    const T* const now = signals + step * channels;
+    for (int component = 0; component < components; ++component) {
+      const int64_t shift = component * lines.size, plane = component * lines.count_a + a;
       int64_t row = 0;  // where the row of the last cell pushed starts; saves a division for most
-      const auto push = [&](int64_t cell, T amount) {
+      const auto is_updated = [&](int64_t cell) {
         if (row == 0 || cell < row || cell >= row + lines.stride_y)
           row = cell - (cell - shift - lines.origin) % lines.stride_y;
-        if (cell - row < box[4] || cell - row >= box[5]) return;
+        return cell - row >= box[4] && cell - row < box[5];
+      };
+      const auto push = [&](int64_t cell, T amount) {
+        if (!is_whole && !is_updated(cell)) return;
         if (weight != 0)
-          sum[cell] += weight * scalar::source_correction(scalar::Equation<T>::of(terms.data()),
-                                                          u[cell], next[cell], amount);
+          sum[cell] += weight * scalar::source_correction(equation, u[cell], next[cell], amount);
         next[cell] += amount;
       };
-      tapped.between(shift + low, shift + high,
+      tapped.between(plane, shift + low, shift + high,
                      [&](int64_t i, int64_t cell) { taps[i] = u[cell]; });
-      driven.between(shift + low, shift + high, [&](int64_t i, int64_t cell) {
-        push(cell, drive.dot(i, signals + step * channels));
-      });
-      target.between(shift + low, shift + high, [&](int64_t i, int64_t cell) {
+      driven.between(plane, shift + low, shift + high,
+                     [&](int64_t i, int64_t cell) { push(cell, mix.dot(i, now)); });
+      target.between(plane, shift + low, shift + high, [&](int64_t i, int64_t cell) {
         energy[i] += double(u[cell]) * u[cell];
         if (feedback[i] != 0) push(cell, feedback[i] * u[cell]);
       });

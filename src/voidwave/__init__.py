@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from voidwave.api.inverting import Result, invert
     from voidwave.api.loading import load, score
-    from voidwave.design.design import Design
+    from voidwave.paper.design.problem import Design
     from voidwave.solver.grid import Grid
     from voidwave.solver.materials import Acoustic, DensityScaling, Elastic
     from voidwave.solver.solver import Solver
     from voidwave.solver.survey import Survey, sine_burst
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Acoustic",
     "DensityScaling",
@@ -36,7 +36,7 @@ __all__ = [
 # Imported on first use, so that the command line starts without NumPy.
 _HOMES = {
     "Acoustic": "solver.materials",
-    "Design": "design.design",
+    "Design": "paper.design.problem",
     "DensityScaling": "solver.materials",
     "Elastic": "solver.materials",
     "Grid": "solver.grid",

@@ -16,11 +16,11 @@ from scipy.io import savemat
 from waves import STEEL, relative
 
 import voidwave as vw
-from voidwave.cleaning.regions import Mask
 from voidwave.config.signals import Measurements
 from voidwave.errors import InputError
 from voidwave.inspection.plate import section_of
 from voidwave.inspection.plate.layers import Layers
+from voidwave.scan.regions import Mask
 from voidwave.signals import capture
 from voidwave.signals.readers import read_recording
 from voidwave.sizing.shapes import Hole

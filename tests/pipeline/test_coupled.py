@@ -21,9 +21,9 @@ from voidwave.errors import InputError
 from voidwave.inspection.plate.calibration import read_calibration
 from voidwave.inspection.plate.joining import Frame, joined
 from voidwave.inspection.plate.record import Record
-from voidwave.inspection.plate.section import draw_number
 from voidwave.pipeline.preflight import prepare
 from voidwave.report.figure import panels
+from voidwave.report.plate.section import draw_number
 from voidwave.signals.capture import Bench, as_recorded, simulate_capture
 from voidwave.sizing.fit import Fitter, Guess, best_of
 from voidwave.sizing.focus import Focus

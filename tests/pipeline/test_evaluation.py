@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from runs import STAGES, run_stages, tiny_run
 from scipy import ndimage
 
-from voidwave.cleaning.regions import Components, Mask
 from voidwave.optimize.variation import variation_gradient, variation_gradient_at
+from voidwave.scan.regions import Components, Mask
 from voidwave.solver.arrays import slabs
 from voidwave.store.atomic import read_table, write_table
 

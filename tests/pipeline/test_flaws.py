@@ -16,10 +16,10 @@ from scipy import ndimage
 
 from voidwave.config.load import load_settings
 from voidwave.errors import InputError
-from voidwave.flaws.shapes import Flaw, shares_of
 from voidwave.pipeline import receipts
 from voidwave.pipeline.case import Case
 from voidwave.pipeline.preflight import prepare
+from voidwave.scan.flaws import Flaw, shares_of
 from voidwave.scan.seeding import shares_sampled
 from voidwave.store.atomic import read_table
 from voidwave.store.hdf5 import digest

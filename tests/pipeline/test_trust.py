@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from runs import STAGES, run_stages, tiny_run
 
-from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.looks import looks
 from voidwave.findings import Findings
 from voidwave.inspection.listing import Listing
 from voidwave.inspection.volume import Volume
+from voidwave.scan.regions import Mask
 from voidwave.store.measurements import read_measurements, write_measurements
 from voidwave.store.results import Metrics
 

@@ -17,7 +17,6 @@ from voidwave.api.arguments import (
     settings_of,
     with_baseline,
 )
-from voidwave.cleaning.regions import Mask
 from voidwave.inspection.inverting import Own, inverted
 from voidwave.inspection.listing import listed
 from voidwave.inversion.climb import Moment, Name
@@ -29,6 +28,7 @@ from voidwave.inversion.reconstruct import Reconstruction
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import Progress, Show, run_to_end
 from voidwave.optimize.progress import progress_lines
+from voidwave.scan.regions import Mask
 from voidwave.solver.arrays import Array, moved, namespace, slabs, to_host
 from voidwave.solver.backends import open_backend
 from voidwave.solver.grid import Grid

@@ -10,8 +10,10 @@ from voidwave.machine import forkserver
 from voidwave.machine.environment import settle_in
 from voidwave.pipeline.stages import STAGES
 
-
 LOADED_LATE = (
+    "voidwave.inspection.volume",
+    "voidwave.solver.backends.cpu",
+    "voidwave.report.volume.page",
     "matplotlib.backends.backend_agg",
     "matplotlib.backends.backend_pdf",
     "fontTools.subset",
@@ -34,7 +36,7 @@ def main() -> None:
     # Snakemake gives it all of a job's cores, where its idle threads slow ours and change rounding.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     atexit.register(gc.freeze)
-    if sys.argv[1:2] == [forkserver.COMMAND]:
+    if is_copy := sys.argv[1:2] == [forkserver.COMMAND]:
         forkserver.serve(int(sys.argv[2]), _modules_of_jobs())
     with reported():
         if "--receipt" in sys.argv and sys.argv[1] in STAGES:  # the command of a rule
@@ -42,7 +44,10 @@ def main() -> None:
             from voidwave.cli.job import run_call
             from voidwave.pipeline.call import Call
 
-            run_call(Call.parsed(sys.argv[1:]))
+            run_call(call := Call.parsed(sys.argv[1:]))
+            # Unloading the libraries takes longer than many jobs. A user's code may rely on it.
+            if is_copy and not call.values.get("inversion.method"):
+                os._exit(0)
         else:
             from voidwave.cli.commands import app
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from voidwave.cleaning.clean import Cleaned
-from voidwave.cleaning.regions import Components
+from voidwave.evaluate.cleaning import Cleaned
 from voidwave.evaluate.voids import Row, Voids
+from voidwave.scan.regions import Components
 from voidwave.solver.arrays import slabs
 from voidwave.store.inversion import Sensitivity
 from voidwave.store.results import Facts

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.voids import Row
+from voidwave.scan.regions import Mask
 from voidwave.solver.arrays import slabs
 
 UNDER = {"specks": 1 / 8, "small_voids": 1 / 5}

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyvista as pv
 
-from voidwave.cleaning.clean import Cleaned
+from voidwave.evaluate.cleaning import Cleaned
 from voidwave.evaluate.surfaces import surface
 from voidwave.solver.arrays import slabs
 from voidwave.store.atomic import replacing

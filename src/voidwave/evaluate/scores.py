@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.cleaning.regions import Mask
 from voidwave.evaluate.detection import FOR_90_95, detection_of
 from voidwave.evaluate.voids import Row
+from voidwave.scan.regions import Mask
 from voidwave.solver.grid import Grid
 
 RELIABLE = 0.9

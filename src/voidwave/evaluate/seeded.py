@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from voidwave.cleaning.regions import Components, Mask
 from voidwave.evaluate.truth import TrueVoids
 from voidwave.evaluate.voids import Row, Voids
-from voidwave.flaws.shapes import Flaw, points_in
+from voidwave.scan.flaws import Flaw, points_in
+from voidwave.scan.regions import Components, Mask
 
 
 class _Numbered(Components):

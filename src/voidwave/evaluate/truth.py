@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from voidwave.cleaning.clean import with_islands
-from voidwave.cleaning.regions import Components, Mask
 from voidwave.config.model import Settings
+from voidwave.evaluate.cleaning import with_islands
 from voidwave.scan.outline import Outline
+from voidwave.scan.regions import Components, Mask
 from voidwave.scan.resampling import CAP, Sampler
 from voidwave.scan.surface import FACES
 from voidwave.scan.voxelize import bounds_of, common_frame

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from voidwave.cleaning.regions import Components
+from voidwave.scan.regions import Components
 from voidwave.solver.arrays import slabs
 from voidwave.store.specimen import Frame
 

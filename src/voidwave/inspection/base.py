@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING, Any
 from voidwave.errors import InputError
 
 if TYPE_CHECKING:  # a job imports only what its own stage needs
-    from voidwave.cleaning.regions import Mask
     from voidwave.config.model import Settings
     from voidwave.evaluate.voids import Voids
     from voidwave.inspection.listing import Listing
     from voidwave.inversion.recipe import Recipe
     from voidwave.job import Job
-    from voidwave.report.outcome import Outcome
-    from voidwave.report.report import Page
     from voidwave.scan.embedding import Bounds
+    from voidwave.scan.regions import Mask
     from voidwave.signals.material import Solid
     from voidwave.signals.recorded import Treatment
     from voidwave.signals.recording import Recording
@@ -26,6 +24,8 @@ if TYPE_CHECKING:  # a job imports only what its own stage needs
 
 
 class Inspection(ABC):
+    name: str
+    """Of its module here, and of its pages in report/."""
     reads_settings_from_signals: bool
     """Whether even `invert` and `evaluate` need the recording, to know their settings."""
     speed_margin: float
@@ -94,9 +94,3 @@ class Inspection(ABC):
     def listed(self, paths: dict[str, Path]) -> list[dict[str, str]]:
         """Return those lines, by heading."""
         return []
-
-    @abstractmethod
-    def page(
-        self, outcomes: "list[Outcome]", main: "Outcome | None", paths: dict[str, Path]
-    ) -> "Page":
-        """Return its part of the report."""

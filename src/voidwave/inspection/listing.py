@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from voidwave.cleaning.clean import Cleaned
-from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.cleaning import Cleaned
 from voidwave.evaluate.evidence import weighed
 from voidwave.evaluate.looks import looks
 from voidwave.evaluate.voids import FOUND_COLUMNS, WEIGHED_COLUMNS, Row, Voids
 from voidwave.inspection import inspection_on
+from voidwave.scan.regions import Mask
 from voidwave.store.inversion import History
 from voidwave.store.results import Metrics
 from voidwave.store.specimen import Frame

@@ -104,7 +104,7 @@ _EVERYTHING += (
 _TABLE = (
     Stage(
         "ingest",
-        "scan.ingest:run",
+        "stages.ingest:run",
         settings=("scan",),
         reads=(),
         writes={"scan": "scan.h5"},
@@ -115,7 +115,7 @@ _TABLE = (
     ),
     Stage(
         "preview",
-        "report.segmentation:run",
+        "stages.preview:run",
         settings=(
             *_SPECIMEN,
             "flaws",
@@ -131,7 +131,7 @@ _TABLE = (
     ),
     Stage(
         "calibrate",
-        "inspection.plate.calibrating:run",
+        "stages.calibrate:run",
         settings=(
             "physics",
             "material",
@@ -212,7 +212,7 @@ _TABLE = (
     ),
     Stage(
         "sheet",
-        "report.sheet:run",
+        "stages.sheet:run",
         settings=("name", "physics"),
         reads=("domain", *_PLANNED),
         writes={"sheet": "layout.html"},
@@ -235,7 +235,7 @@ _TABLE = (
     ),
     Stage(
         "size",
-        "inspection.plate.sizes:run",
+        "stages.size:run",
         settings=(
             "sizing",
             "evaluation.threshold",
@@ -282,7 +282,7 @@ _TABLE = (
     ),
     Stage(
         "compare",
-        "report.comparison:run",
+        "stages.compare:run",
         settings=(*_EVERYTHING, "sweep"),
         reads=("summary", "true_voids", "voids", "domain", *_PLANNED),
         writes={"comparison": "report.html", "table": "summary.csv", "campaign": "campaign.json"},
@@ -291,7 +291,7 @@ _TABLE = (
     ),
     Stage(
         "join",
-        "inspection.plate.scan:run",
+        "stages.join:run",
         settings=(*_EVERYTHING, "sweep"),
         reads=("summary", "capture", "fits", "sizes"),
         writes={"joined": "report.html", "frames": "summary.csv", "flaws": "voids.csv"},
@@ -300,7 +300,7 @@ _TABLE = (
     ),
     Stage(
         "shape",
-        "design.stage:run",
+        "paper.design.shaping:run",
         settings=("design", *_SOLVER, "solver.gradient"),
         reads=(),
         writes={"design": "{part}/design.h5"},
@@ -311,7 +311,7 @@ _TABLE = (
     ),
     Stage(
         "design-report",
-        "report.design:run",
+        "paper.design.page:run",
         settings=("design",),
         reads=("design",),
         writes={"design_page": "report.html", "gains": "summary.csv"},
@@ -320,7 +320,7 @@ _TABLE = (
     ),
     Stage(
         "study",
-        "studies:run",
+        "paper.studies:run",
         settings=("studies", "solver.backend"),
         reads=(),
         writes={"study": "{part}.csv"},
@@ -330,7 +330,7 @@ _TABLE = (
     ),
     Stage(
         "studies-report",
-        "report.studies:run",
+        "paper.studies.page:run",
         settings=("studies",),
         reads=("study",),
         writes={"studies_page": "report.html"},

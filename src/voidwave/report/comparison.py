@@ -4,13 +4,12 @@ from collections import defaultdict
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from voidwave.config.sweep import MOST_VARIANTS, SPECIMEN, Variant, variants_of
+from voidwave.config.sweep import MOST_VARIANTS, SPECIMEN, Variant
 from voidwave.evaluate.paraview import read_image
 from voidwave.evaluate.ranking import Contender, label_of, pooled, verdict
 from voidwave.job import Job
@@ -21,24 +20,20 @@ from voidwave.report.figure import MARKERS, SERIES, Picture, panels, published
 from voidwave.report.page import write_page
 from voidwave.report.planned import Forecast
 from voidwave.report.report import PHYSICS, notes_on, what_was_sampled
-from voidwave.report.summary import GENERATED, SUMMARY_COLUMNS, size_found
-from voidwave.store.atomic import read_table, write_json, write_table
+from voidwave.report.summary import GENERATED, size_found
+from voidwave.store.atomic import read_table, write_json
 from voidwave.store.results import read_voids
 from voidwave.store.specimen import read_domain
 
 MOST_CURVES, MOST_PICTURED = 12, 6
 
 
-def run(job: Job) -> None:
+def write_comparison(
+    job: Job, variants: list[tuple[Variant, Path]], rows: list[dict[str, Any]]
+) -> None:
+    """Each variant comes with its summary.csv, and `rows` are the lines of them all."""
     settings, folder = job.settings, job.paths["comparison"].parent / "figures"
-    variants = list(zip(variants_of(settings), job.files["summary"], strict=True))
     keys = list(variants[0][0].values)
-    rows = [
-        {**variant.values, **row, "link": quote(f"{variant.folder}report.html")}
-        for variant, summary in variants
-        for row in read_table(summary)
-    ]
-    write_table(job.paths["table"], [*keys, *SUMMARY_COLUMNS], rows)
     scored, part = bool(rows[0]["dice"]), max((row["substructure"] for row in rows), key=Fraction)
     largest = [index for index, row in enumerate(rows) if row["substructure"] == part]
     answer, contenders = "Recorded signals have no truth, so no variant is called the best.", []

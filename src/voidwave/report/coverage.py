@@ -60,13 +60,13 @@ def coverage_panel(planned: Planned, outline: Mesh) -> Panel:
     return Panel(View(outline, marked, window_around(box, 0.03), (dots,)), box, frame.axes)
 
 
-def drawings(planned: Planned, panel: Panel) -> dict[str, Drawing]:
+def drawings(planned: Planned, panel: Callable[[], Panel]) -> dict[str, Drawing]:
     caption = (
         "The smallest void that should be found at each place. The slices pass through the worst "
         "place of zone A, or through the middle if no zone is blind. coverage.vti has every cell."
     )
     figures: dict[str, tuple[Callable[[], Figure], str]] = {
-        "coverage": (partial(_coverage_figure, planned, panel), caption)
+        "coverage": (lambda: _coverage_figure(planned, panel()), caption)
     }
     if planned.layout.counts:
         caption = (

@@ -98,7 +98,10 @@ def save(figure: Figure, *paths: Path) -> None:
             for image in axis.images:  # a PDF holds each image as it is, at its full resolution
                 image.set_interpolation("none")
         with replacing(path) as temporary:
-            figure.savefig(temporary, dpi=300 if path.suffix == ".pdf" else 150)
+            if path.suffix == ".pdf":
+                figure.savefig(temporary, dpi=300)
+            else:  # a tenth larger than at the usual level, in half the time
+                figure.savefig(temporary, dpi=150, pil_kwargs={"compress_level": 3})
 
 
 def published(figure: Figure, folder: Path, name: str, caption: str) -> Picture:

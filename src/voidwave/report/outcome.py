@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.cleaning.clean import Cleaned
-from voidwave.cleaning.regions import Components, Mask
+from voidwave.evaluate.cleaning import Cleaned
 from voidwave.evaluate.evidence import weighed
 from voidwave.evaluate.surfaces import surface
 from voidwave.evaluate.voids import Row, Voids
 from voidwave.report.views import Mesh
 from voidwave.scan.masks import block_mean
+from voidwave.scan.regions import Components, Mask
 from voidwave.solver.arrays import slabs
 from voidwave.solver.survey import Survey
 from voidwave.store.inversion import History, read_inversion

@@ -28,11 +28,9 @@ def css_text(text: str) -> str:
     )
 
 
-def write_page(path: Path, template: str | Path, **context: Any) -> None:
-    """`template` is the name of one in templates/, or the path of one that extends those."""
-    own = Path(__file__).parent / "templates"
+def write_page(path: Path, template: str, **context: Any) -> None:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader([own, (own / template).parent]),
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -40,7 +38,5 @@ def write_page(path: Path, template: str | Path, **context: Any) -> None:
     )
     environment.filters.update(number=number, css_text=css_text)
     environment.globals["footer"] = ""
-    page = environment.get_template(Path(template).name).render(
-        version=voidwave.__version__, **context
-    )
+    page = environment.get_template(template).render(version=voidwave.__version__, **context)
     write_text(path, page)

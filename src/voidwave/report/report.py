@@ -49,7 +49,7 @@ LIBRARIES = ("numpy", "scipy", "h5py", "scikit-image", "snakemake")
 class Page:
     """An inspection's part of the report."""
 
-    template: Path
+    template: str
     """It extends report.html."""
     answer: str
     """What an inspector wants to know first."""
@@ -60,6 +60,8 @@ class Page:
     gains: GainPanels
     context: dict[str, Any]
     """Whatever else the template needs."""
+    drawn_last: tuple[str, ...] = ()
+    """How the names of the figures begin that wait for the renderer."""
 
 
 def write_report(
@@ -216,6 +218,8 @@ def _pictures(
         caption = "What was fitted beside the voids. A dead or loose transducer has a low gain."
         sections["fit"]["instrument"] = (partial(instrument_figure, main, page.gains), caption)
     drawings = {name: each for section in sections.values() for name, each in section.items()}
+    for start in page.drawn_last:
+        drawings |= {name: drawings.pop(name) for name in list(drawings) if name.startswith(start)}
     drawn = all_published(drawings, paths["picture"].parent)
     pictures = {title: [drawn[name] for name in section] for title, section in sections.items()}
     if main and main.history.film:

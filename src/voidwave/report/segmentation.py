@@ -17,9 +17,8 @@ from matplotlib.patches import Ellipse, Patch
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
 from voidwave.findings import unheard
-from voidwave.flaws.shapes import Flaw
-from voidwave.job import Job
 from voidwave.report.figure import BLUE, GREEN, GREY, ORANGE, RED, SKY, save
+from voidwave.scan.flaws import Flaw
 from voidwave.scan.ingest import ingest
 from voidwave.scan.outline import Outline
 from voidwave.scan.seeding import described
@@ -53,8 +52,7 @@ class Used:
     """The file's axes among those of the flaws."""
 
 
-def run(job: Job) -> None:
-    settings, paths = job.settings, job.paths
+def draw_segmentation(settings: Settings, paths: dict[str, Path]) -> None:
     with read_scan(paths["scan"]) as scan:
         used, told = None, "the outline found in the scan"
         if settings.grid.spacing:

@@ -1,4 +1,4 @@
-"""The ingest stage: smooth and threshold a scan a few planes at a time, and find the part in it."""
+"""Smoothing and thresholding a scan a few planes at a time, and finding the part in it."""
 
 import hashlib
 import logging
@@ -13,7 +13,6 @@ from voidwave.config.specimen import Scan
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting
-from voidwave.job import Job
 from voidwave.scan.census import Census
 from voidwave.scan.masks import block_mean, extent
 from voidwave.scan.outline import Part, find_part, reduction_for
@@ -27,10 +26,6 @@ log = logging.getLogger(__name__)
 ENOUGH_KEPT = 0.97
 SHARES = 255
 """The solid's share of a block of voxels is kept in a byte."""
-
-
-def run(job: Job) -> None:
-    ingest(job.settings.scan, job.paths["scan"], job.provenance)
 
 
 def ingest(scan: Scan, output: Path, provenance: dict[str, Any]) -> None:

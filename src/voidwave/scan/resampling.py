@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from voidwave.config.model import Settings
-from voidwave.flaws.shapes import Flaw, shares_of
 from voidwave.scan.embedding import Bounds
+from voidwave.scan.flaws import Flaw, shares_of
 from voidwave.scan.outline import Outline
 from voidwave.scan.surface import FACES
 from voidwave.solver.arrays import slabs

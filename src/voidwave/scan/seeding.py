@@ -11,8 +11,8 @@ from voidwave.config.flaws import Placed, Random
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
-from voidwave.flaws.shapes import Flaw, points_in
 from voidwave.scan.embedding import Bounds
+from voidwave.scan.flaws import Flaw, points_in
 from voidwave.scan.outline import Outline
 from voidwave.store.scan import StoredScan
 from voidwave.store.specimen import Domain

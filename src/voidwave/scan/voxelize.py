@@ -14,8 +14,8 @@ from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.errors import InputError
 from voidwave.findings import noting, unheard
-from voidwave.flaws.shapes import Flaw
 from voidwave.scan.embedding import Bounds, embed, finer_grid
+from voidwave.scan.flaws import Flaw
 from voidwave.scan.meshes import BLOCK
 from voidwave.scan.outline import Outline
 from voidwave.scan.resampling import Sampler

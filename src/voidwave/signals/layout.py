@@ -12,7 +12,7 @@ from voidwave.config.model import Settings
 from voidwave.config.signals import Transducers
 from voidwave.errors import InputError
 from voidwave.findings import unheard
-from voidwave.flaws.shapes import Flaw
+from voidwave.scan.flaws import Flaw
 from voidwave.scan.surface import FACES, seats
 from voidwave.signals.placing import (
     flat_on_faces,

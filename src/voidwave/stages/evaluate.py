@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.cleaning.clean import Cleaned, with_islands
-from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.cleaning import Cleaned, with_islands
 from voidwave.evaluate.matching import match
 from voidwave.evaluate.paraview import write_for_paraview
 from voidwave.evaluate.scores import detection_scores, overlap_scores
@@ -17,11 +16,12 @@ from voidwave.evaluate.seeded import true_voids
 from voidwave.evaluate.truth import TrueVoids, scans_own, whole
 from voidwave.evaluate.untested import MOST_LISTED, open_flaws
 from voidwave.evaluate.voids import TRUE_COLUMNS, Row, Voids
-from voidwave.flaws.shapes import Flaw
 from voidwave.inspection import inspection_on
 from voidwave.inspection.listing import listed
 from voidwave.job import Job
+from voidwave.scan.flaws import Flaw
 from voidwave.scan.outline import Outline
+from voidwave.scan.regions import Mask
 from voidwave.store.atomic import write_json, write_table
 from voidwave.store.hdf5 import FORMAT_VERSION
 from voidwave.store.inversion import read_inversion

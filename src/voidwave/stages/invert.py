@@ -10,8 +10,7 @@ from uuid import uuid4
 
 import numpy as np
 
-from voidwave.cleaning.clean import Cleaned
-from voidwave.cleaning.regions import Mask
+from voidwave.evaluate.cleaning import Cleaned
 from voidwave.findings import Findings, noting
 from voidwave.inspection.inverting import Own, inverted
 from voidwave.inversion.climb import Moment, Name
@@ -21,6 +20,7 @@ from voidwave.machine.locks import try_lock
 from voidwave.optimize.loop import Clock, Progress, Show, optimise
 from voidwave.optimize.progress import progress_lines
 from voidwave.report.film import write_still
+from voidwave.scan.regions import Mask
 from voidwave.signals.material import material_of
 from voidwave.solver.arrays import slabs
 from voidwave.stages.method import method_run

@@ -65,17 +65,21 @@ class Band:
         """
         turn = np.exp(-1j * omega * self.dt)[:, None]
         kept, basis, line = self._ending
-        matrix = np.cumprod(np.broadcast_to(turn, (len(omega), self.steps)), axis=1)
-        beyond = matrix[:, -1:] * np.hstack([1 / (1 - turn), turn / (1 - turn) ** 2])
-        matrix /= turn
-        return np.asarray(matrix * kept + ((matrix * (1 - kept)) @ basis + beyond) @ line)
+        matrix = np.empty((len(omega), self.steps), complex)
+        matrix[:, :1], matrix[:, 1:] = 1, turn
+        np.cumprod(matrix, axis=1, out=matrix)
+        beyond = matrix[:, -1:] * turn * np.hstack([1 / (1 - turn), turn / (1 - turn) ** 2])
+        end = matrix[:, -len(kept) :]
+        end[...] = end * kept + ((end * (1 - kept)) @ basis + beyond) @ line
+        return matrix
 
     @cached_property
     def _ending(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """How much of each step is kept, a line's basis, and the matrix that fits it to the end."""
-        before = (self.steps - np.arange(self.steps)) * self.dt / self.period
-        basis = np.column_stack([np.ones(self.steps), np.arange(self.steps) - self.steps])
-        span = min(6.0, before[0])
+        """For the last steps: how much of each is kept, a line's basis, and what fits that."""
+        span = min(6.0, self.steps * self.dt / self.period)
+        count = min(self.steps, math.ceil(6.0 * self.period / self.dt))
+        before = (count - np.arange(count)) * self.dt / self.period
+        basis = np.column_stack([np.ones(count), np.arange(count) - count])
         weights = np.sin(np.pi * np.clip(before / span, 0, 1))
         return ramp(2 * before), basis, np.linalg.pinv(basis * weights[:, None]) * weights
 

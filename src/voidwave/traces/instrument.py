@@ -106,16 +106,19 @@ class Model:
         """Return the matrix from the solver's steps to the band's wider times, in this medium."""
         return self._kept("matrix", medium, lambda: self._matrix(medium))
 
-    def rise(self, medium: np.ndarray, which: int) -> np.ndarray:
-        """Return the derivative of `matrix` by the stretch, which is 0, or by the loss.
+    def rises(self, medium: np.ndarray) -> np.ndarray:
+        """Return the derivatives of `matrix` by the stretch and by the loss.
 
-        It only steers a fit, so that of a medium near by serves, and is seldom made anew.
+        They only steer a fit, so those of a medium near by serve, and are seldom made anew.
         """
         pitch = NEAR_BY * self.band.period / self.band.times[-1]
-        near, nudge = pitch * np.rint(medium / pitch), NUDGE * np.eye(2)[which]
-        return self._kept(
-            f"rise {which}", near, lambda: (self._matrix(near + nudge) - self._matrix(near)) / NUDGE
-        )
+        near = pitch * np.rint(medium / pitch)
+
+        def make() -> np.ndarray:
+            here, *nudged = (self._matrix(near + NUDGE * each) for each in np.eye(3, 2, -1))
+            return np.asarray((np.array(nudged) - here) / NUDGE)
+
+        return self._kept("rises", near, make)
 
     def _kept(self, kind: str, values: np.ndarray, make: Callable[[], np.ndarray]) -> np.ndarray:
         if kind not in self._latest or self._latest[kind][0] != values.tobytes():

@@ -88,7 +88,7 @@ class Learner:
         """Return the sums that `improved` needs, in one array; those of several ranks add up."""
         model, gains, count = self._model, instrument.sensor_gains, len(self._free)
         pulse, medium = model.filter(instrument.taps), model.matrix(instrument.medium)
-        rises = [model.rise(instrument.medium, each) for each in (0, 1) if self._free[each - 2]]
+        rises = model.rises(instrument.medium)[self._free[-2:]] if self._free[-2:].any() else ()
         whole, free = model.through(instrument), np.flatnonzero(self._free)
         normal, by_sensor = np.zeros((count + 1, count + 1)), np.zeros((3, len(gains)))
         by_source = np.zeros((2, self._observed.sources))

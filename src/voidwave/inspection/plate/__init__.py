@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from voidwave.cleaning.regions import Mask
 from voidwave.config.model import Settings
 from voidwave.config.units import show
 from voidwave.echoes.capture import BESIDE, Capture
@@ -25,6 +24,7 @@ from voidwave.inspection.plate.record import COLUMNS, read_record
 from voidwave.inspection.plate.wording import size_in_words
 from voidwave.job import Job
 from voidwave.scan.embedding import Bounds
+from voidwave.scan.regions import Mask
 from voidwave.signals.material import Solid
 from voidwave.signals.recorded import Treatment
 from voidwave.signals.recording import Recording
@@ -39,8 +39,6 @@ from voidwave.store.specimen import Frame, quantised, write_domain
 if TYPE_CHECKING:
     from voidwave.inspection.listing import Listing
     from voidwave.inversion.recipe import Recipe
-    from voidwave.report.outcome import Outcome
-    from voidwave.report.report import Page
 
 log = logging.getLogger(__name__)
 
@@ -49,6 +47,7 @@ WIDEST_BAND = (0.3, 1.4)
 
 
 class Plate(Inspection):
+    name = "plate"
     reads_settings_from_signals = True
     speed_margin = 1.0  # the wall's echoes have given the speed
     lists_indications = True
@@ -165,13 +164,6 @@ class Plate(Inspection):
             }
             for row in read_record(paths["fits"]).indications
         ]
-
-    def page(
-        self, outcomes: "list[Outcome]", main: "Outcome | None", paths: dict[str, Path]
-    ) -> "Page":
-        from voidwave.inspection.plate.page import page
-
-        return page(main, paths)
 
 
 def _stored_capture(job: Job) -> Capture | None:

@@ -1,4 +1,4 @@
-"""The calibrate stage: understand a capture, say what it shows, and draw a first picture."""
+"""Understanding a capture, and saying what it shows."""
 
 import logging
 import math
@@ -11,12 +11,10 @@ from voidwave.config.units import show
 from voidwave.echoes.capture import Capture
 from voidwave.echoes.front import Front
 from voidwave.errors import InputError
-from voidwave.findings import noting, unheard
-from voidwave.inspection.plate.calibration import Calibration, write_calibration
+from voidwave.findings import Findings, noting
+from voidwave.inspection.plate.calibration import Calibration
 from voidwave.inspection.plate.reading import capture_of
 from voidwave.inspection.plate.wording import spans_in_words
-from voidwave.job import Job
-from voidwave.signals.readers import read_recording
 from voidwave.signals.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -35,13 +33,7 @@ WATER = (1400, 1600)
 """Its speeds."""
 
 
-def run(job: Job) -> None:
-    from voidwave.inspection.plate.section import tfm_figure
-    from voidwave.report.figure import save
-
-    settings, path = job.settings, job.paths["capture"]
-    with unheard():  # `measure` says what there is to say of the file
-        recording = read_recording(settings.measurements, settings.acquisition, settings.material)
+def understood(recording: Recording, settings: Settings) -> tuple[Calibration, Findings]:
     with noting() as findings:
         calibration = Calibration.of(_capture(recording, settings))
         calibration = replace(calibration, doubts=_doubts(calibration.capture, recording))
@@ -53,9 +45,7 @@ def run(job: Job) -> None:
         calibration, recording, settings
     )
     log.info("the wall: %s", findings.facts["Wall"])
-    save(tfm_figure(calibration, settings.specimen.thickness or 0), path.with_name("tfm.png"))
-    log.info("a first picture, by the total focusing method: %s", path.with_name("tfm.png"))
-    write_calibration(path, job.provenance, calibration, findings)
+    return calibration, findings
 
 
 def _capture(recording: Recording, settings: Settings) -> Capture:

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from voidwave.cleaning.regions import Components, Mask
 from voidwave.evaluate.voids import Voids
+from voidwave.scan.regions import Components, Mask
 from voidwave.store.specimen import Frame
 
 FAINT = 1 / 3

@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,6 @@ from plotly.offline import get_plotlyjs
 from voidwave.evaluate.detection import detection_of
 from voidwave.evaluate.evidence import CONFIRMED
 from voidwave.evaluate.trust import what_is_left
-from voidwave.inspection.volume.claims import cleared, in_words
-from voidwave.inspection.volume.figures import Figures
 from voidwave.report import charts, coverage, drawing
 from voidwave.report.figure import RED, Drawing
 from voidwave.report.instrument import WEAK
@@ -26,49 +24,61 @@ from voidwave.report.page import packed
 from voidwave.report.planned import Planned
 from voidwave.report.rendering import NO_RENDERER
 from voidwave.report.report import Page
-from voidwave.report.scene import scene_of
 from voidwave.report.slices import slices_figure
 from voidwave.report.summary import answer
+from voidwave.report.volume.claims import cleared, in_words
+from voidwave.report.volume.figures import Figures
+from voidwave.report.volume.scene import scene_of
 
 log = logging.getLogger(__name__)
 
 
-def page(outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> Page:
+@contextmanager
+def page(outcomes: Sequence[Outcome], main: Outcome, paths: dict[str, Path]) -> Iterator[Page]:
+    """Its 3D views are rendered while the block lasts."""
     planned = Planned.read(paths, main.frame)
-    with ThreadPoolExecutor(1) as pool:  # the renderer takes a while to start
-        rendering = pool.submit(Figures, outcomes, main, paths, planned)
-        scripts = {
-            "plotly": packed(get_plotlyjs().encode()),
-            "scene": scene_of(outcomes, main, planned),
-        }
-        cells = sum(int(row["cells"]) for row in main.voids)
-        told = answer(
-            main.metrics, detection_of(main.true_voids), cells, cleared(main, planned, paths)
-        )
-        figures = rendering.result()
-    if not figures.are_rendered:
+    with Figures(outcomes, main, paths, planned) as figures:
+        yield _page(outcomes, main, paths, planned, figures)
+
+
+def _page(
+    outcomes: Sequence[Outcome],
+    main: Outcome,
+    paths: dict[str, Path],
+    planned: Planned | None,
+    figures: Figures,
+) -> Page:
+    def no_renderer() -> str:
+        if figures.are_rendered:
+            return ""
         log.warning("%s", NO_RENDERER)
+        return NO_RENDERER
+
+    cells = sum(int(row["cells"]) for row in main.voids)
+    told = answer(main.metrics, detection_of(main.true_voids), cells, cleared(main, planned, paths))
     # A recess that is wider than this is a bore or a pocket, and no flaw.
     widest = 1e3 * (main.metrics.wavelength or math.inf) / 3
     flaws = [row for row in main.metrics.open_flaws if row["diameter_mm"] <= widest]
     sections = _sections(outcomes, main, figures)
     if planned:
-        sections["coverage"] = coverage.drawings(planned, figures.coverage)
+        sections["coverage"] = coverage.drawings(planned, partial(figures.panel, "coverage"))
         draw = partial(drawing.drawing_of, planned.probes, paths["domain"])
         sections["setup"]["layout"] = (draw, drawing.CAPTION)
     return Page(
-        Path(__file__).with_name("volume.html"),
+        "volume.html",
         told,
         what_is_left,
         sections,
         _gain_maps,
         {
-            **scripts,
-            "no_renderer": "" if figures.are_rendered else NO_RENDERER,
+            "plotly": packed(get_plotlyjs().encode()),
+            "scene": scene_of(outcomes, main, planned),
+            "no_renderer": no_renderer,
             "open_flaws": flaws,
             "confirmed": CONFIRMED,
             "coverage": planned and in_words(main, planned),
         },
+        drawn_last=("parts-voids", "coverage", "voids", "verdicts"),
     )
 
 

@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from voidwave.echoes.tfm import Focusing
-from voidwave.inspection.plate.section import draw_levels, draw_outline, shape_of
 from voidwave.report.figure import BLUE, GREEN, GREY, ORANGE, RED, panels
+from voidwave.report.plate.section import draw_levels, draw_outline, shape_of
 from voidwave.sizing.search import TALLEST
 from voidwave.sizing.shapes import Notch
 

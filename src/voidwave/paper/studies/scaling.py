@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from voidwave.config.design import Studies
+from voidwave.paper.studies.cases import MATERIAL
 from voidwave.solver.backends.base import Backend
 from voidwave.solver.gradient import METHODS
 from voidwave.solver.grid import Grid
 from voidwave.solver.solver import Solver
 from voidwave.solver.survey import Survey, sine_burst
 from voidwave.store.atomic import write_table
-from voidwave.studies.cases import MATERIAL
 
 log = logging.getLogger(__name__)
 

@@ -14,14 +14,14 @@ from skimage.measure import find_contours
 
 from voidwave.config.design import Design
 from voidwave.config.units import show
-from voidwave.design.stage import FRAME_PIXELS
 from voidwave.evaluate.paraview import save_vtk
 from voidwave.job import Job
 from voidwave.optimize.progress import show_duration
+from voidwave.paper.design.shaping import FRAME_PIXELS
+from voidwave.paper.files import Response, StoredDesign, read_design
 from voidwave.report.figure import BLUE, GREY, RED, Picture, line_style, panels, published
 from voidwave.report.page import write_page
 from voidwave.store.atomic import replacing, write_table
-from voidwave.store.design import Response, StoredDesign, read_design
 
 PRESSURE = colormaps["RdBu_r"]
 

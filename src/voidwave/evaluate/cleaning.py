@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from voidwave.cleaning.regions import Components, Mask
+from voidwave.scan.regions import Components, Mask
 from voidwave.solver.arrays import slabs
 from voidwave.solver.materials import VOID
 

@@ -1,9 +1,9 @@
 """The paper's studies of error, time and memory. Each writes a table, and some write fields."""
 
 from voidwave.job import Job
-from voidwave.studies.errors import effects_study, error_study
-from voidwave.studies.inversion import inversion_study
-from voidwave.studies.scaling import scaling_study
+from voidwave.paper.studies.errors import effects_study, error_study
+from voidwave.paper.studies.inversion import inversion_study
+from voidwave.paper.studies.scaling import scaling_study
 
 STUDIES = {
     "error": error_study,

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from voidwave.design.filtering import DensityFilter, projected, projection_slope
 from voidwave.optimize.adam import Adam
 from voidwave.optimize.loop import Progress, Scheme, Trial, take_step
+from voidwave.paper.design.filtering import DensityFilter, projected, projection_slope
 from voidwave.solver.arrays import Array, inner, slabs, to_host
 from voidwave.solver.backends import open_backend
 from voidwave.solver.gradient import Sensitivity, differentiate

@@ -3,14 +3,14 @@
 import numpy as np
 
 from voidwave.job import Job
-from voidwave.report import study_figures as figures
+from voidwave.paper.files import read_fields
+from voidwave.paper.studies import figures
+from voidwave.paper.studies.cases import SENSORS, SOURCES
+from voidwave.paper.studies.figures import Rows, curve
 from voidwave.report.figure import published
 from voidwave.report.page import write_page
-from voidwave.report.study_figures import Rows, curve
 from voidwave.solver.gradient import RATIO
 from voidwave.store.atomic import read_table
-from voidwave.store.design import read_fields
-from voidwave.studies.cases import SENSORS, SOURCES
 
 CAPTIONS = {
     "references": "The reference gradients, in a specimen without voids and in air alone: the "

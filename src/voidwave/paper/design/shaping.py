@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from voidwave.config import design as config
-from voidwave.design.design import Design, DesignScheme
 from voidwave.job import Job
 from voidwave.optimize.loop import Clock, optimise
 from voidwave.optimize.progress import progress_lines
+from voidwave.paper.design.problem import Design, DesignScheme
+from voidwave.paper.files import Response, StoredDesign, write_design
 from voidwave.solver.arrays import to_host
 from voidwave.solver.grid import Grid
 from voidwave.solver.materials import Acoustic
@@ -19,7 +20,6 @@ from voidwave.solver.survey import sine_burst
 from voidwave.solver.team import Team
 from voidwave.solver.wave import Summing, Watch, Wave
 from voidwave.store.checkpoint import Checkpoints
-from voidwave.store.design import Response, StoredDesign, write_design
 from voidwave.store.hdf5 import digest
 
 log = logging.getLogger(__name__)

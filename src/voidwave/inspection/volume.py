@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from voidwave.cleaning.regions import Components, Mask
 from voidwave.config.model import Settings
 from voidwave.errors import InputError
 from voidwave.evaluate import trust
@@ -12,6 +11,7 @@ from voidwave.evaluate.voids import Voids
 from voidwave.inspection.base import Inspection
 from voidwave.job import Job
 from voidwave.scan.embedding import Bounds, embed
+from voidwave.scan.regions import Components, Mask
 from voidwave.scan.voxelize import voxelize
 from voidwave.signals.material import Solid, slowest_speed
 from voidwave.signals.recorded import Treatment
@@ -25,11 +25,10 @@ from voidwave.store.specimen import Frame
 if TYPE_CHECKING:
     from voidwave.inspection.listing import Listing
     from voidwave.inversion.recipe import Recipe
-    from voidwave.report.outcome import Outcome
-    from voidwave.report.report import Page
 
 
 class Volume(Inspection):
+    name = "volume"
     reads_settings_from_signals = False
     speed_margin = 1.06
     lists_indications = False
@@ -75,11 +74,3 @@ class Volume(Inspection):
 
     def doubt(self, metrics: Metrics) -> str:
         return trust.verdict(metrics, trust.why_doubted, trust.likely_causes)
-
-    def page(
-        self, outcomes: "list[Outcome]", main: "Outcome | None", paths: dict[str, Path]
-    ) -> "Page":
-        from voidwave.inspection.volume.page import page
-
-        assert main, "a volume is always inverted"
-        return page(outcomes, main, paths)

@@ -1,5 +1,7 @@
 """A plate's part of the report: its indications, and the section that they lie in."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,14 +11,14 @@ from matplotlib.figure import Figure
 
 from voidwave.evaluate.evidence import CONFIRMED
 from voidwave.evaluate.trust import fit_of
-from voidwave.inspection.plate import section
 from voidwave.inspection.plate.calibration import Calibration, read_calibration
-from voidwave.inspection.plate.closeup import closeup
 from voidwave.inspection.plate.record import Record, read_record
 from voidwave.inspection.plate.trust import what_is_left
 from voidwave.inspection.plate.wording import each_of, rounded_range, size_in_words, spans_in_words
 from voidwave.report.figure import BLUE, GREY, RED, Drawing, panels
 from voidwave.report.outcome import Outcome
+from voidwave.report.plate import section
+from voidwave.report.plate.closeup import closeup
 from voidwave.report.report import Page
 from voidwave.report.slices import GAMMA
 from voidwave.report.summary import counted
@@ -31,7 +33,8 @@ Listed = list[tuple[dict[str, Any], dict[str, str]]]
 """Each indication's line of voids.csv, and that of sizes.csv, which is empty with sizing off."""
 
 
-def page(outcome: Outcome | None, paths: dict[str, Path]) -> Page:
+@contextmanager
+def page(_: Sequence[Outcome], outcome: Outcome | None, paths: dict[str, Path]) -> Iterator[Page]:
     calibration, record = read_calibration(paths["capture"]), read_record(paths["fits"])
     capture = calibration.capture
     sizes = {int(row["id"]): row for row in read_table(paths["sizes"])}
@@ -65,8 +68,8 @@ def page(outcome: Outcome | None, paths: dict[str, Path]) -> Page:
     if outcome:
         fit["inversion"] = partial(gamma_figure, outcome, calibration, stated), picture
         fit["traces"] = partial(shots_figure, outcome), shots
-    return Page(
-        Path(__file__).with_name("plate.html"),
+    yield Page(
+        "plate.html",
         _answer(listed),
         what_is_left,
         {

@@ -1,8 +1,6 @@
-"""The join stage: one list and one page for all the frames of an array's scan."""
+"""One page for all the frames of an array's scan."""
 
-from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
@@ -10,44 +8,29 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from voidwave.config.model import FRAME
-from voidwave.config.sweep import variants_of
-from voidwave.findings import unheard
-from voidwave.inspection.plate.joining import COLUMNS, DROP, Flaw, Frame, joined, lines_of
-from voidwave.inspection.plate.record import read_record
-from voidwave.inspection.plate.section import HATCH, LABEL
+from voidwave.inspection.plate.joining import DROP, Flaw, Frame, lines_of
 from voidwave.inspection.plate.wording import size_in_words
 from voidwave.job import Job
 from voidwave.report.figure import RED, panels, published
 from voidwave.report.page import write_page
+from voidwave.report.plate.section import HATCH, LABEL
 from voidwave.report.report import head_of
-from voidwave.report.summary import SUMMARY_COLUMNS, counted
-from voidwave.signals.readers import read_recording
-from voidwave.store.atomic import read_table, write_table
+from voidwave.report.summary import counted
 from voidwave.store.hdf5 import read_findings
 
 MOST_NUMBERED = 20
 
 
-def run(job: Job) -> None:
-    settings, files = job.settings, job.files
-    with unheard():
-        places = read_recording(settings.measurements, material=settings.material).frames
-    frames, rows, warnings = [], [], dict[str, list[int]]()
-    for index, variant in enumerate(variants_of(settings)):
-        number = variant.settings.measurements.array.frame or 1
-        sizes = {int(row["id"]): row for row in read_table(files["sizes"][index])}
-        frames.append(Frame(number, 1e3 * places[number], read_record(files["fits"][index]), sizes))
-        (summary,), link = (
-            read_table(files["summary"][index]),
-            quote(f"{variant.folder}report.html"),
-        )
-        rows.append(summary | {FRAME: number, "link": link, "place": frames[-1].place})
-        for text in read_findings(files["capture"][index]).warnings:
-            warnings.setdefault(text, []).append(number)
-    flaws, (lines, step) = joined(frames), lines_of(frames)
+def write_scan_page(
+    job: Job,
+    frames: list[Frame],
+    flaws: list[Flaw],
+    rows: list[dict[str, Any]],
+    warnings: dict[str, list[int]],
+) -> None:
+    """`rows` has each frame's summary, and `warnings` the frames that each applies to."""
+    settings, files, (lines, step) = job.settings, job.files, lines_of(frames)
     listed = [flaw.row(number) for number, flaw in enumerate(flaws, start=1)]
-    write_table(job.paths["frames"], [FRAME, *SUMMARY_COLUMNS], rows)
-    write_table(job.paths["flaws"], COLUMNS, listed)
     doubted = [own.number for own, row in zip(frames, rows, strict=True) if row["trust"] != "good"]
     caption = (
         "From above, and from the side. Each frame's indications are coloured by their echoes, and "
@@ -56,7 +39,7 @@ def run(job: Job) -> None:
     figure = _figure(frames, flaws, doubted)
     write_page(
         job.paths["joined"],
-        Path(__file__).with_name("scan.html"),
+        "scan.html",
         name=settings.name,
         head=head_of(settings),
         footer=settings.name,

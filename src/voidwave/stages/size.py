@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from voidwave.cleaning.clean import Cleaned
-from voidwave.cleaning.regions import Mask
 from voidwave.echoes.capture import Capture
 from voidwave.echoes.spots import Spot, spot_at
+from voidwave.evaluate.cleaning import Cleaned
 from voidwave.evaluate.voids import Row
 from voidwave.inspection.plate import Plate
 from voidwave.inspection.plate.calibration import Calibration, read_calibration
@@ -16,6 +15,7 @@ from voidwave.inspection.plate.reading import CELLS_PER_WAVELENGTH
 from voidwave.inspection.plate.record import SIZE_COLUMNS, Record
 from voidwave.inspection.plate.sizer import Sizer, hiding_lamination
 from voidwave.job import Job
+from voidwave.scan.regions import Mask
 from voidwave.sizing.shapes import Lamination
 from voidwave.store.atomic import write_json, write_table
 from voidwave.store.hdf5 import FORMAT_VERSION

@@ -1,4 +1,4 @@
-"""layout.html: where the transducers go and what they will miss, before there are any signals."""
+"""The sheet stage: layout.html, with where the transducers go and what they will miss."""
 
 import logging
 from dataclasses import replace
@@ -7,11 +7,11 @@ from functools import partial
 from voidwave.errors import InputError
 from voidwave.job import Job
 from voidwave.report import coverage, drawing
-from voidwave.report.figure import all_published
+from voidwave.report.figure import Drawing, all_published
 from voidwave.report.outcome import OUTLINE_TRIANGLES, outline_of
 from voidwave.report.page import write_page
 from voidwave.report.planned import Planned
-from voidwave.report.rendering import NO_RENDERER, rendered
+from voidwave.report.rendering import NO_RENDERER, rendering
 from voidwave.report.report import PHYSICS
 from voidwave.store.specimen import read_domain
 
@@ -32,16 +32,15 @@ def run(job: Job) -> None:
     if planned is None:
         raise InputError(f"{paths['map']}: is not of this grid. Delete it and run again.")
     panel = coverage.coverage_panel(planned, outline)
-    if images := rendered([panel.view]):
-        panel = replace(panel, image=images[0])
-    else:
-        log.warning("%s", NO_RENDERER)
-    figures = coverage.drawings(planned, panel)
-    figures["transducers"] = (
-        partial(drawing.drawing_of, planned.probes, paths["domain"]),
-        drawing.CAPTION,
-    )
-    pictures = all_published(figures, paths["sheet"].with_suffix(""))
+    with rendering([panel.view]) as views:
+        draw = partial(drawing.drawing_of, planned.probes, paths["domain"])
+        figures: dict[str, Drawing] = {"transducers": (draw, drawing.CAPTION)}
+        figures |= coverage.drawings(
+            planned, lambda: replace(panel, image=views.images[0]) if views.images else panel
+        )
+        pictures = all_published(figures, paths["sheet"].with_suffix(""))
+        if not views.images:
+            log.warning("%s", NO_RENDERER)
     write_page(
         paths["sheet"],
         "sheet.html",

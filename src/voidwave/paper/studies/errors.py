@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from voidwave.config.design import Design, Studies
-from voidwave.design.stage import design_from
 from voidwave.inversion.recipes import PAPER
+from voidwave.paper.design.shaping import design_from
+from voidwave.paper.files import write_fields
+from voidwave.paper.studies.cases import SIDE, FwiCase, tato_case
 from voidwave.solver.arrays import to_host
 from voidwave.solver.backends.base import Backend
 from voidwave.solver.gradient import RATIO, differentiate
 from voidwave.solver.shots import TraceShot
 from voidwave.store.atomic import write_table
-from voidwave.store.design import write_fields
-from voidwave.studies.cases import SIDE, FwiCase, tato_case
 from voidwave.traces.instrument import Instrument
 from voidwave.traces.linear import Chain
 from voidwave.traces.steps import Situation

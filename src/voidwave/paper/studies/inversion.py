@@ -15,12 +15,12 @@ from voidwave.inversion.plan import Phase
 from voidwave.inversion.recipes import SCALAR, recipe_for
 from voidwave.machine.workers import Workers
 from voidwave.optimize.loop import take_step
+from voidwave.paper.files import write_fields
+from voidwave.paper.studies.cases import FwiCase, fwi_truth
 from voidwave.solver.backends.base import Backend
 from voidwave.solver.survey import centre_frequency
 from voidwave.store.atomic import write_table
-from voidwave.store.design import write_fields
 from voidwave.store.specimen import FULL_CELL
-from voidwave.studies.cases import FwiCase, fwi_truth
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-from voidwave.cleaning.clean import Cleaned
-from voidwave.cleaning.regions import Components, Mask
+from voidwave.evaluate.cleaning import Cleaned
 from voidwave.evaluate.voids import Row, Voids
 from voidwave.report.outcome import JUST_VOID, MOST_TRIANGLES, Outcome, mesh_of, only
 from voidwave.report.views import Mesh
+from voidwave.scan.regions import Components, Mask
 from voidwave.store.inversion import read_inversion
 from voidwave.store.specimen import read_domain, read_truth
 

@@ -1,1 +1,0 @@
-"""Flaws that are seeded in a simulated specimen: their shapes, their places, and their cells."""

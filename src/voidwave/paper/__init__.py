@@ -1,0 +1,1 @@
+"""The paper's studies and its acoustic design. Finding voids needs none of this."""

@@ -1,0 +1,1 @@
+"""The page of a part in 3D."""
