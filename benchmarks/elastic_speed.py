@@ -8,7 +8,16 @@ import math
 import os
 
 import numpy as np
-from speed import DT, SPACING, full_box, loops_seconds, our_forward, our_gradient, shown
+from speed import (
+    DT,
+    SPACING,
+    full_box,
+    loops_seconds,
+    our_forward,
+    our_gradient,
+    show_shares,
+    shown,
+)
 from timing import (
     finish,
     hardware,
@@ -22,6 +31,7 @@ from timing import (
 )
 
 import voidwave as vw
+from voidwave.machine.hardware import usable_cores
 from voidwave.solver.backends import open_backend
 from voidwave.solver.problem import Problem
 from voidwave.solver.sampling import Sampling
@@ -98,6 +108,7 @@ def main():
     long, short = (in_own_process("elastic_speed", f"ours('gradient', {n})") for n in (400, 100))
     ratio("elastic forward run, rough medium", forward / max(rates.values()))
     ratio("elastic gradient, rough medium", shown("voidwave gradient", long) / their_gradient)
+    show_shares(usable_cores(), {"forward": (forward, 1), "gradient": (long["rate"], 2)})
     target("bytes a cell of a gradient, with 100 steps", short["bytes a cell"], most=36)
     traces = 4 * len(full_box(SHAPE, 1)[2]) * (400 - 100) / math.prod(SHAPE)
     more = long["bytes a cell"] - short["bytes a cell"]

@@ -4,8 +4,10 @@ Devito gets the fastest of several formulations and options, and its autotuner. 
 own, of the loops alone. Ours are of whole calls, allocation included.
 """
 
+import ctypes
 import math
 import os
+import subprocess
 import tempfile
 from contextlib import chdir
 from pathlib import Path
@@ -17,7 +19,6 @@ from timing import finish, hardware, in_own_process, peak_bytes, quickest, ratio
 import voidwave as vw
 from voidwave.cli.job import run_stage
 from voidwave.solver.backends import open_backend
-from voidwave.solver.calibration import measure_speed, memory_bandwidth
 from voidwave.solver.gradient import differentiate
 from voidwave.solver.problem import Problem
 from voidwave.solver.sampling import Sampling
@@ -123,6 +124,29 @@ def same_equation():
     return {k: float(np.linalg.norm(a - b) / np.linalg.norm(b)) for k, (a, b) in pairs.items()}
 
 
+def plain_loop(shape=(34, 128, 128), steps=1000):
+    """Return one thread's cell-steps a second in plain_loop.c. Its 4.5 MB lie in the last cache."""
+    cells, plane = math.prod(shape), shape[1] * shape[2]
+    memory = np.random.default_rng(0).random(2 * cells + 1024, np.float32)
+    first = memory.ctypes.data + -memory.ctypes.data % 64
+    sizes = (first, first + 4 * cells + 1088, cells, shape[2], plane + 16, steps)
+    with tempfile.TemporaryDirectory() as folder:
+        source, built = Path(__file__).with_name("plain_loop.c"), f"{folder}/loop.so"
+        options = ["-O3", "-march=native", "-shared", "-fPIC"]
+        subprocess.run(["cc", *options, source, "-o", built], check=True)
+        loop = ctypes.CDLL(built).steps
+        seconds = quickest(lambda: timed(lambda: loop(*map(ctypes.c_long, sizes))))
+    return (cells - 2 * plane) * steps / seconds
+
+
+def show_shares(threads, rates):
+    """`rates` has each run's, and its passes through the record."""
+    limit = plain_loop()
+    print(f"  the plain loop from cache: {limit / 1e9:.2f} G cell-steps/s on one thread")
+    for label, (rate, passes) in rates.items():
+        print(f"  {label}: {passes * rate / threads / limit:.0%} of that, for each pass and thread")
+
+
 def shown(label, result):
     print(
         f"  {label:<52} {result['rate'] / 1e9:5.2f} G cell-steps/s {result['peak'] / 1e9:5.2f} GB",
@@ -159,18 +183,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         in_own_process("speed", f"voxelized({folder!r})")
         shot = own("gradient with the true voids", f"ours_with_true_voids({folder!r})")
-    streaming = memory_bandwidth(backend) / 16
-    print(f"  streaming three arrays in and one out: {streaming / 1e9:.2f} G cells/s")
-    cached = measure_speed(open_backend("cpu", 1), shape=(16, 32, 501))
-    print(
-        f"  one thread in cache: {cached.solid / 1e9:.2f} G cells/s in plain solid, "
-        f"{cached.rough / 1e9:.2f} in a rough medium, "
-        f"and {cached.summing / 1e9:.2f} while summing"
-    )
-    print(
-        f"forward is {forward / streaming:.0%} of the streaming rate, and a gradient "
-        f"{gradient / streaming:.0%}"
-    )
+    rates_of_ours = {"forward": (forward, 1), "gradient": (gradient, 2), "true voids": (shot, 2)}
+    show_shares(backend.threads, rates_of_ours)
     ratio("scalar forward run, rough medium", forward / max(rates.values()))
     for medium, rate in (("rough medium", gradient), ("true voids", shot)):
         ratio(f"scalar gradient, {medium}", rate / usual)

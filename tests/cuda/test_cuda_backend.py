@@ -133,6 +133,23 @@ def test_a_small_inversion_equals_the_cpus(cupy, here, name):
     assert np.abs(on_gpu - on_cpu).max() < 1e-3
 
 
+@pytest.mark.parametrize("fit", [(), ("speed", "gains")])
+def test_refining_only_at_the_voids_equals_the_cpus_with_whole_gradients(cupy, fit, monkeypatch):
+    grid, survey, truth = block_with_void((24, 40), steps=200)
+    observed, start = vw.Solver(grid, survey, STEEL, "cpu").simulate(truth), np.maximum(truth, 0.3)
+    start[9, 18:22] = 0.4
+
+    def refined(backend):
+        options = {"backend": backend, "precision": "double", "grid_correction": False}
+        return vw.invert(grid, survey, STEEL, observed, None, 2, fit, start=start, **options).gamma
+
+    on_gpu = refined("cuda")
+    monkeypatch.setattr("voidwave.inversion.descent.Descent._wanted", lambda *_: None)
+    assert np.abs(on_gpu - start).max() > 0.1
+    assert np.abs(on_gpu - refined("cpu")).max() < 1e-4
+    assert (on_gpu[:, :14] == 1).all()
+
+
 @pytest.mark.slow
 def test_a_plates_inversion_equals_the_cpus(cupy, here):
     """Its 28 updates reach the second calibration."""

@@ -57,7 +57,7 @@ def with_baseline(descent: Descent, earlier: State) -> Level:
     if (pressure := float(instrument.pressure)) != 1:
         sound = level.simulated(level.sound, pressure)
     matrix = observed.model.through(instrument)
-    back, known = np.linalg.pinv(matrix, FAINTEST), level.sound_traces.copy()
+    back, known = np.linalg.pinv(matrix.astype(float), FAINTEST), level.sound_traces.copy()
     for source, wanted in enumerate(_as_today(descent)):
         gains = instrument.gains(source) * observed.recorded[source]
         lacking = wanted - gains * (matrix @ sound[source])

@@ -102,11 +102,11 @@ class Calibrator:
         return self._rule.rates is not None
 
     def following(
-        self, progress: Progress, shots: Iterable[tuple[np.ndarray, np.ndarray]], late: float
+        self, progress: Progress, shots: Iterable[tuple[np.ndarray, ...]], late: float
     ) -> tuple[State, float]:
         """Return the state after an update, and the work that it took beyond the update's.
 
-        `shots` has the strengths and the simulated traces of each of this rank's shots.
+        `shots` has the strengths, the simulated and the recorded traces of this rank's shots.
         """
         work = RUN_OF_EACH_SOURCE * self._runs * (not progress.updates)
         if progress.updates == self._rule.again_after:
@@ -118,7 +118,10 @@ class Calibrator:
         if self._rule.rates is None:
             return {}, work
         now = Instrument.of(progress.small)
-        fired = (self._learner.fired(strengths, traces, now) for strengths, traces in shots)
+        fired = (
+            replace(self._learner.fired(strengths, traces, now), recorded=recorded)
+            for strengths, traces, recorded in shots
+        )
         evidence = self._level.workers.shots.sum(self._learner.evidence(now, fired))
         rates = (each * (1.1 - late) for each in self._rule.rates)
         return asdict(self._learner.improved(now, evidence, *rates)), work

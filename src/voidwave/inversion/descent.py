@@ -130,7 +130,7 @@ class Descent(Scheme):
         shots = self.misfits(progress, numbers)
         team, method = level.workers.shots, level.workers.settings.gradient
         costs: dict[int, float] = {}  # by shot, since one may be fired twice
-        fired: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        fired: dict[int, tuple[np.ndarray, ...]] = {}
 
         def compared(shot: int, traces: Array) -> tuple[float, Array]:
             strengths, misfit = shots[shot]
@@ -138,7 +138,7 @@ class Descent(Scheme):
             evaluation = misfit().of(traces, probe(shot) if probe else None, measure)
             costs[shot] = evaluation.unshaped_cost
             if self.calibrator and self.calibrator.learns_from_shots:
-                fired[shot] = strengths, to_host(traces)
+                fired[shot] = strengths, to_host(traces), to_host(evaluation.recorded)
             return evaluation.cost, evaluation.derivative
 
         mine = (

@@ -41,7 +41,8 @@ def frame_of(solid: Array, level: Level, users: Grid) -> np.ndarray:
         return lacking if is_section else lacking * lacking * coarser
 
     sizes = [(users.shape[0], users.shape[-1]), users.shape[1:]]
-    matter = _views(lambda slab: level.outline[slab] > 0, level)
+    if (matter := level.problem.kept.get(frame_of)) is None:
+        matter = level.problem.kept[frame_of] = _views(lambda slab: level.outline[slab] > 0, level)
     views = (np.where(m, each, np.nan) for m, each in zip(matter, _views(void, level), strict=True))
     whole = (enlarged(view, coarser, size) for view, size in zip(views, sizes, strict=False))
     return np.vstack([block_mean(each, reduction_of(users)) for each in whole]).astype(np.float16)

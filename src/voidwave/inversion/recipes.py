@@ -38,7 +38,12 @@ PAPER_CLEANED = replace(PAPER, cut_cells=True, finest=1 / 12)
 
 _WHITEN = Whiten(most=3.0, most_noise=0.015)
 _REFINING = Pace(
-    Adam(beta1=0.7, beta2=0.99), (Variation(0.2), Sharpening(0.3), Pull(0.02)), Cooling(rate=0.12)
+    Adam(beta1=0.7, beta2=0.99),
+    (Variation(0.2), Sharpening(0.3), Pull(0.02)),
+    Cooling(rate=0.12),
+    # Or the cells around a void would follow it by chance, ring by ring. That spreads a small void
+    # thin, and fills the part with a haze, in which no cell is plain solid.
+    front=0.75,
 )
 
 SCALAR = Recipe(
@@ -51,9 +56,8 @@ SCALAR = Recipe(
         Cooling(rate=0.224, gentle_updates=8, early_work=5.0, patience=48),
     ),
     refining=_REFINING,
-    # Shots of few sensors agree less, so a stronger prior would flatten a small void. And the cells
-    # around it would follow it by chance, and spread it thin.
-    picking=replace(_REFINING, priors=(Variation(0.05), Sharpening(0.3), Pull(0.02)), front=0.75),
+    # Shots of few sensors agree less, so a stronger prior would flatten a small void.
+    picking=replace(_REFINING, priors=(Variation(0.05), Sharpening(0.3), Pull(0.02))),
     calibration=Calibration(
         ALL_FOUR, rates=(0.3, 0.15), doubts_gains=True, pressure_runs=4, on_trial=True
     ),

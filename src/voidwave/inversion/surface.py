@@ -60,7 +60,7 @@ class Surface:
         self._areas, areas = areas.sum(axis=1), areas * self._cells_per_wavelength
         kinds = [areas.sum(axis=1, keepdims=True), areas]
         kinds.append(sparse.hstack([sparse.diags_array(side) @ hats for side in areas.T]))
-        self._basis = sparse.hstack(kinds, "csr", np.float32)
+        self._basis = sparse.hstack(kinds, "csr", problem.dtype)
         counts = [kind.shape[1] for kind in kinds]
         self._rates = np.repeat(rule.rates, counts)
         self._pulls = np.repeat([0, 0, 1 / rule.reach], counts)
@@ -74,7 +74,7 @@ class Surface:
     def added(self, state: np.ndarray) -> np.ndarray:
         """Return the share of solid that each of the cells gains."""
         least, most = -THINNEST * self._shares, THICKEST * self._areas
-        return np.asarray(np.clip(self._basis @ state[0], least, most))
+        return np.asarray(np.clip(self._basis @ state[0].astype(self._basis.dtype), least, most))
 
     def slope(self, gradient: Array, solid: Array) -> np.ndarray:
         """Return the misfit's derivative by the shifts, from its `gradient` by gamma."""
@@ -82,7 +82,7 @@ class Surface:
             to_host(each.reshape(-1)[moved(self.cells, namespace(each))])
             for each in (gradient, solid)
         )
-        return np.asarray(self._team.sum(self._basis.T @ (by_gamma.astype(np.float64) * filled)))
+        return np.asarray(self._team.sum((self._basis.T @ (by_gamma * filled)).astype(float)))
 
     def following(
         self, state: np.ndarray, slope: np.ndarray, update: int, pace: float

@@ -23,7 +23,9 @@ class Adam:
         second *= self.beta2
         second += (1 - self.beta2) * gradient * gradient
         spread = namespace(gradient).sqrt(second / (1 - self.beta2 ** (update + 1)) + self.floor)
-        return first / (1 - self.beta1 ** (update + 1)) / (spread + self.epsilon)
+        spread += self.epsilon
+        spread *= 1 - self.beta1 ** (update + 1)
+        return first / spread
 
     def joining(self, gradient: Array, second: Array, update: int) -> Array:
         """Return the second moment, where values that have had no gradient so far join in.

@@ -9,22 +9,20 @@ from voidwave.solver.team import Team
 
 def variation_gradient(values: Array, softness: float) -> Array:
     """Return the derivative of ``sum(sqrt(|forward differences|^2 + softness^2))``."""
-    xp, rises, sides = namespace(values), [], []
+    xp, flat, rises = namespace(values), values.reshape(-1), {}
     length = softness**2
-    for axis in range(values.ndim):
-        lower, upper = _sides(axis)
-        rise = xp.zeros(values.shape, dtype=values.dtype)
-        rise[lower] = values[upper] - values[lower]
-        length = length + rise * rise
-        rises.append(rise)
-        sides.append((lower, upper))
-    length = xp.sqrt(length)
-    gradient = xp.zeros(values.shape, dtype=values.dtype)
-    for rise, (lower, upper) in zip(rises, sides, strict=True):
-        rise /= length
+    for axis in range(values.ndim):  # shifts of the flat array are the quickest, also along x
+        stride, rise = math.prod(values.shape[axis + 1 :]), xp.empty(flat.shape, dtype=flat.dtype)
+        rise[:-stride] = flat[stride:] - flat[:-stride]
+        rise.reshape(values.shape)[(slice(None),) * axis + (-1,)] = 0
+        length += rise * rise
+        rises[axis, stride] = rise
+    inverse, gradient = 1 / xp.sqrt(length), xp.zeros(flat.shape, dtype=flat.dtype)
+    for (_, stride), rise in rises.items():
+        rise *= inverse
         gradient -= rise
-        gradient[upper] += rise[lower]
-    return gradient
+        gradient[stride:] += rise[:-stride]
+    return gradient.reshape(values.shape)
 
 
 def variation_gradient_at(values: Array, cells: Array, softness: float) -> Array:

@@ -71,7 +71,7 @@ def _superposed(
     for shot in shots:
         sampling = Sampling()
         if wave.problem.shortcuts and not exact:
-            sampling = Sampling.suited_to(wave.problem.survey.wavelet, filtered=shot.filters)
+            sampling = _sampling(wave.problem, filtered=shot.filters)
         cost += _finite(shot.forward(wave, Summing(-1.0, sampling)))
         passes += 1
         usual = RATIO[wave.problem.precision] * wave.problem.equation.rounding
@@ -95,6 +95,12 @@ def _superposed(
             shot.backward(wave, 0.0, k, Summing(-weight, sampling))
         passes += 1 + exact
     return cost, 1 / (2 * shared), passes
+
+
+def _sampling(problem: Problem, *, filtered: bool) -> Sampling:
+    if (key := (Sampling, filtered)) not in problem.kept:
+        problem.kept[key] = Sampling.suited_to(problem.survey.wavelet, filtered=filtered)
+    return problem.kept[key]  # type: ignore[no-any-return]
 
 
 def _stored(wave: Wave, shots: Iterable[Shot]) -> tuple[float, float, int]:

@@ -7,7 +7,6 @@ from voidwave.solver.backends.base import compacted, expanded
 from voidwave.solver.equation import WALL
 from voidwave.solver.materials import VOID
 from voidwave.solver.problem import Problem
-from voidwave.solver.transducers import Footprints
 
 
 def load_resistance(problem: Problem, gamma: Array, *, compact: bool) -> Array:
@@ -46,22 +45,6 @@ def _require_within(values: np.ndarray, lowest: float, highest: float) -> None:
             if lowest > 0
             else f"gamma must lie between 0 and 1, but holds {most if most > 1 else least:g}."
         )
-
-
-def on_solid(problem: Problem, resistance: Array, group: list[Footprints]) -> list[Footprints]:
-    """Return the footprints on each component without what is void."""
-    if problem.material._void_below <= 0:
-        return group
-    owned, kept = problem.with_end(problem.slab.owned), []
-    for component, footprints in enumerate(group):
-        plane = footprints.cells[..., 0]
-        mine = (plane >= owned.start) & (plane < owned.stop)
-        offsets = offsets_of(problem, footprints.cells[mine], component)
-        solid = np.zeros(plane.shape)
-        found = inverse_mass_at(problem, resistance, offsets)
-        solid[mine] = found < (1 - 1e-6) / problem.material._void_below
-        kept.append(footprints.over(problem.team.sum(solid) > 0))
-    return kept
 
 
 def offsets_of(problem: Problem, cells: np.ndarray, component: int = 0) -> np.ndarray:

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,12 @@ class Problem:
             raise ValueError(f"precision must be single or double, not {self.precision!r}")
         if self.inside is not None and tuple(self.inside.shape) != self.shape:
             raise ValueError(f"inside has shape {self.inside.shape}, and the grid {self.shape}")
-        _ = self.equation, self.under, self.footprints  # each refuses a bad set-up
+        _ = self.equation, self.under, self.footprints, self.kept  # they refuse a bad set-up
+
+    @cached_property
+    def kept(self) -> dict[Any, Any]:
+        """What was worked out for one gamma, and holds for the next too; by who did so."""
+        return {}
 
     def with_material(self, material: Material) -> "Problem":
         """Return this problem in another solid of its kind, with the transducers as placed."""
@@ -169,15 +175,16 @@ class Problem:
         sources, sensors = self._corners[0][:, firing], self._corners[1]
         low, high = sources[0].min(axis=0) - whole, sources[1].max(axis=0) + 1 + whole
         if to_sensors:
-            low = np.maximum(low, sensors[0].min(axis=0) - whole[::-1])
-            high = np.minimum(high, sensors[1].max(axis=0) + 1 + whole[::-1])
+            low = np.maximum(low, sensors[0] - whole[::-1])
+            high = np.minimum(high, sensors[1] + 1 + whole[::-1])
         first = self.slab.held.start * np.eye(1, self.grid.ndim, dtype=np.int64)
         return self.layout.line_boxes(low - first, high - first)
 
     @cached_property
     def _corners(self) -> list[np.ndarray]:
-        """The lowest and the highest cell under each source, and under each sensor."""
-        return [np.stack([each.cells.min(axis=1), each.cells.max(axis=1)]) for each in self.under]
+        """The lowest and the highest cell: under each source, and under all the sensors."""
+        sources, sensors = self.under[0].cells, self.under[1].cells.reshape(-1, self.grid.ndim)
+        return [np.stack([each.min(axis=-2), each.max(axis=-2)]) for each in (sources, sensors)]
 
     def swept(self, firing: np.ndarray) -> np.ndarray:
         """Return the cells that each step of a recording sweeps: few at first, and at the end."""

@@ -1,18 +1,18 @@
 """A wave in one medium, which can be run forwards and backwards in time."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from voidwave.solver.arrays import Array, moved, namespace, slabs
 from voidwave.solver.backends.base import Coupling, State, Target, Task
+from voidwave.solver.contacts import Contacts
 from voidwave.solver.layout import GROUP
-from voidwave.solver.medium import inverse_mass_at, load_resistance, offsets_of, on_solid
+from voidwave.solver.medium import inverse_mass_at, load_resistance, offsets_of
 from voidwave.solver.problem import Problem
 from voidwave.solver.sampling import Sampling
-from voidwave.solver.transducers import Footprints
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Wave:
         )
         require_memory(problem, problem.field_bytes(summing=summing, compact=compact))
         resistance = load_resistance(problem, gamma, compact=compact)
-        sources, sensors = (on_solid(problem, resistance, each) for each in problem.footprints)
+        contacts = Contacts.of(problem, resistance)
         has_walls = problem.shortcuts and problem.inside is not None
         self._wanted, groups = wanted, np.zeros(0, np.uint8)
         if wanted is not None:
@@ -71,10 +71,12 @@ class Wave:
             wanted=self.xp.asarray(groups),
         )
         self.state.shortcuts = backend.shortcuts(self.state, has_walls=has_walls)
-        self.by_sources = self._drive(sources)
-        self.by_both = self._drive(sources, sensors)
-        self._reading = self._coupling(*self._matrix(problem.slab.owned, sensors))
-        self._no_reading = self._coupling(np.zeros(0, np.int64), csr_array((0, 0)))
+        self.by_sources = contacts.drive(problem, resistance, with_sensors=False)
+        self.by_both = contacts.drive(problem, resistance, with_sensors=True)
+        self._reading = contacts.reading
+        self._no_reading = Coupling(
+            *(self.xp.zeros(count, np.int64) for count in (0, 1, 0)), self.xp.zeros(0, dtype)
+        )
         self._no_target = self.target(np.zeros((0, layout.dimensions), np.int64))
 
     def rest(self) -> None:
@@ -88,7 +90,8 @@ class Wave:
     def target(self, cells: np.ndarray, feedback: float = 0.0) -> Target:
         """Return a target on ascending `cells`, which feel the force ``feedback * u``."""
         offsets = offsets_of(self.problem, cells)
-        push = (feedback * self._inverse_mass(offsets)).astype(self.problem.dtype)
+        inverse_mass = inverse_mass_at(self.problem, self.state.resistance, offsets)
+        push = (feedback * inverse_mass).astype(self.problem.dtype)
         return Target(*(self.xp.asarray(a) for a in (offsets, push, np.zeros(len(offsets)))))
 
     def run(
@@ -155,17 +158,20 @@ class Wave:
         problem, xp, total = self.problem, self.xp, self.state.sum
         del self.state  # frees three arrays before the result is allocated
         result, inside = xp.zeros(problem.shape, dtype=total.dtype), problem.inside
+        # In two factors, since single precision may hold the result and not the scale.
+        half = total.dtype.type(math.sqrt(abs(scale)))
+        other = -half if scale < 0 else half
         if (cells := self._wanted) is not None:
-            values = total[moved(problem.positions(cells), xp)].astype(np.float64) * scale
+            values = total[moved(problem.positions(cells), xp)] * half
             if inside is not None:
-                values = values * moved(
-                    inside.reshape(-1)[moved(cells, namespace(inside))] != 0, xp
-                )
-            result.reshape(-1)[moved(cells, xp)] = values.astype(total.dtype)
+                values *= moved(inside.reshape(-1)[moved(cells, namespace(inside))] != 0, xp)
+            result.reshape(-1)[moved(cells, xp)] = values * other
             return result
         for slab in slabs(problem.shape):
-            piece = problem.owned(total)[slab].astype(np.float64) * scale
-            result[slab] = piece if inside is None else piece * (moved(inside[slab], xp) != 0)
+            piece = problem.owned(total)[slab] * half
+            if inside is not None:
+                piece *= moved(inside[slab], xp) != 0
+            result[slab] = piece * other
         return result
 
     def _sweep(self, task: Task, steps: slice) -> None:
@@ -177,33 +183,6 @@ class Wave:
             self.turn()
         for level in (self.state.current, self.state.previous):
             self.problem.exchange(level)
-
-    def _inverse_mass(self, offsets: np.ndarray) -> np.ndarray:
-        return inverse_mass_at(self.problem, self.state.resistance, offsets)
-
-    def _matrix(self, planes: slice, *groups: list[Footprints]) -> tuple[np.ndarray, csr_array]:
-        """Return the cells under the transducers, and the weights by transducer and cell."""
-        rows, cells, weights, count = [], [], [], 0
-        for group in groups:
-            for component, footprints in enumerate(group):
-                index, under, weight = footprints.entries(self.problem.with_end(planes))
-                rows.append(index + count)
-                cells.append(offsets_of(self.problem, under, component))
-                weights.append(weight)
-            count += len(group[0].positions)
-        distinct, columns = np.unique(np.concatenate(cells), return_inverse=True)
-        entries = (np.concatenate(weights), (np.concatenate(rows), columns))
-        return distinct, csr_array(entries, shape=(count, len(distinct)))
-
-    def _drive(self, *groups: list[Footprints]) -> Coupling:
-        cells, matrix = self._matrix(self.problem.slab.held, *groups)
-        matrix.data *= self._inverse_mass(cells)[matrix.indices]
-        return self._coupling(cells, matrix.T.tocsr())
-
-    def _coupling(self, cells: np.ndarray, matrix: csr_array) -> Coupling:
-        indices = (a.astype(np.int64) for a in (cells, matrix.indptr, matrix.indices))
-        arrays = (*indices, matrix.data.astype(self.problem.dtype))
-        return Coupling(*(self.xp.asarray(array) for array in arrays))
 
 
 def require_memory(problem: Problem, needed: int) -> None:

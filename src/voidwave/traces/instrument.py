@@ -97,17 +97,20 @@ class Model:
 
     def through(self, instrument: Instrument) -> np.ndarray:
         """Return the matrix from the solver's steps to the band's times: all but the gains."""
-        taps, medium = instrument.taps, instrument.medium
-        return self._kept(
-            "through", np.r_[taps, medium], lambda: self.filter(taps) @ self.matrix(medium)
-        )
+        taps, medium, dtype = instrument.taps, instrument.medium, self.problem.dtype
 
-    def matrix(self, medium: np.ndarray) -> np.ndarray:
-        """Return the matrix from the solver's steps to the band's wider times, in this medium."""
-        return self._kept("matrix", medium, lambda: self._matrix(medium))
+        def make() -> np.ndarray:
+            synthesis = (self.filter(taps) @ self._synthesis).astype(dtype)
+            return np.asarray(synthesis @ self._parts(medium).astype(dtype))
+
+        return self._kept("through", np.r_[taps, medium], make)
+
+    def applied(self, medium: np.ndarray, traces: np.ndarray) -> np.ndarray:
+        """Return some of the solver's traces as in this medium, at the band's wider times."""
+        return np.asarray(self._synthesis @ (self._parts(medium) @ traces))
 
     def rises(self, medium: np.ndarray) -> np.ndarray:
-        """Return the derivatives of `matrix` by the stretch and by the loss.
+        """Return the matrices of the derivatives of `applied` by the stretch and by the loss.
 
         They only steer a fit, so those of a medium near by serve, and are seldom made anew.
         """
@@ -115,8 +118,8 @@ class Model:
         near = pitch * np.rint(medium / pitch)
 
         def make() -> np.ndarray:
-            here, *nudged = (self._matrix(near + NUDGE * each) for each in np.eye(3, 2, -1))
-            return np.asarray((np.array(nudged) - here) / NUDGE)
+            here, *nudged = (self.spectrum(near + NUDGE * each) for each in np.eye(3, 2, -1))
+            return np.array([self._synthesis @ _stacked(each - here) / NUDGE for each in nudged])
 
         return self._kept("rises", near, make)
 
@@ -125,9 +128,8 @@ class Model:
             self._latest[kind] = values.tobytes(), make()
         return self._latest[kind][1]
 
-    def _matrix(self, medium: np.ndarray) -> np.ndarray:
-        spectrum = self.spectrum(medium)
-        return np.asarray(self._synthesis @ np.vstack([spectrum.real, spectrum.imag]))
+    def _parts(self, medium: np.ndarray) -> np.ndarray:
+        return self._kept("parts", medium, lambda: _stacked(self.spectrum(medium)))
 
     def spectrum(self, medium: np.ndarray) -> np.ndarray:
         """Return the matrix from the solver's steps to the spectrum in this medium."""
@@ -137,7 +139,9 @@ class Model:
         omega = omega * (1 - self.lag * (stretch * relative) ** 2)
         # The pulse itself is not stretched, so time counts from its middle.
         shift = np.exp(1j * (omega - band.omega) * self.middle)[:, None]
-        return np.asarray(shift * band.analysis(omega))
+        matrix = band.analysis(omega)
+        matrix *= shift
+        return matrix
 
     def in_steps(self, traces: np.ndarray) -> np.ndarray:
         """Return ``(..., step, sensor)`` with only the lag undone, at the solver's own steps."""
@@ -210,3 +214,7 @@ class Model:
     def lag(self) -> float:
         paths, step = self.dispersion, self.band.dt / self.band.period
         return paths.lag(self.problem.equation, step) if paths else 0.0
+
+
+def _stacked(spectrum: np.ndarray) -> np.ndarray:
+    return np.vstack([spectrum.real, spectrum.imag])

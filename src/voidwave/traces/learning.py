@@ -6,11 +6,11 @@ the start.
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from voidwave.traces.instrument import FASTEST, SLOWEST, Instrument
-from voidwave.traces.linear import Matrix
 from voidwave.traces.observed import Observed
 from voidwave.traces.steps import Situation, Steps
 
@@ -32,6 +32,8 @@ class FiredShot:
     """At the solver's steps."""
     weights: np.ndarray
     observed: np.ndarray
+    recorded: np.ndarray | None = None
+    """`simulated` through the instrument but for its gains, if that is at hand."""
 
 
 class Learner:
@@ -80,42 +82,46 @@ class Learner:
         """
         self._by_pressure = by_pressure
         if "gains" in self._fit:
-            self._intact = intact
+            self._intact = np.ascontiguousarray(intact[..., :: self._every])
 
     def evidence(
         self, instrument: Instrument, shots: Iterable[FiredShot], every: int = 0
     ) -> np.ndarray:
         """Return the sums that `improved` needs, in one array; those of several ranks add up."""
         model, gains, count = self._model, instrument.sensor_gains, len(self._free)
-        pulse, medium = model.filter(instrument.taps), model.matrix(instrument.medium)
+        pulse = model.filter(instrument.taps)
         rises = model.rises(instrument.medium)[self._free[-2:]] if self._free[-2:].any() else ()
         whole, free = model.through(instrument), np.flatnonzero(self._free)
         normal, by_sensor = np.zeros((count + 1, count + 1)), np.zeros((3, len(gains)))
         by_source = np.zeros((2, self._observed.sources))
         some = np.s_[..., :: every or self._every]
         for shot in shots:
-            weights, bare = (
-                shot.weights * gains,
-                shot.weights * Matrix(whole).applied(shot.simulated),
-            )
-            residual = shot.weights * shot.observed - bare * gains
-            by_sensor += [(each).sum(axis=0) for each in (bare * residual, bare**2, residual**2)]
+            real = shot.simulated.dtype
+            own = shot.weights.astype(real)
+            recorded = whole @ shot.simulated if shot.recorded is None else shot.recorded
+            weights, bare = own * gains.astype(real), own * recorded
+            modelled = bare * gains.astype(real)
+            residual = own * shot.observed - modelled
+            pairs = ((bare, residual), (bare, bare), (residual, residual))
+            by_sensor += [np.einsum("ts,ts->s", *each) for each in pairs]
             simulated = shot.simulated[some].astype(np.float64)
-            columns = [model.lagged(medium @ simulated)[..., self._free_taps]]
+            wide = model.applied(instrument.medium, simulated)
+            columns = list(compress(np.moveaxis(model.lagged(wide), 2, 0), self._free_taps))
             if self._by_pressure is not None:
                 mix = (shot.strengths * instrument.source_gains).astype(self._by_pressure.dtype)
                 columns.append(whole @ np.tensordot(mix, self._by_pressure[some], 1))
             columns += [pulse @ (rise @ simulated) for rise in rises]
-            rows = np.dstack([*columns, residual[some]])
-            rows[..., :-1] *= weights[some][..., None]
-            rows = rows.reshape(-1, len(free) + 1)
-            normal[np.ix_(*[np.r_[free, count]] * 2)] += rows.T @ rows
+            rows = np.stack([*columns, residual[some]])
+            rows[:-1] *= weights[some].astype(np.float64)
+            rows = rows.reshape(len(rows), -1)
+            normal[np.ix_(*[np.r_[free, count]] * 2)] += rows @ rows.T
             if self._intact is not None:
-                back = Matrix(whole).transposed((weights * residual).astype(self._intact.dtype))
+                few = np.s_[:, :: self._every]
+                back = whole.T @ (weights[few] * residual[few])
                 firing = np.flatnonzero(shot.strengths)
                 # Each source's own power is about its share of the shot's, by its gain.
                 fired = np.square(shot.strengths * instrument.source_gains).sum()
-                power = np.square(bare * gains).sum() / (fired or 1)
+                power = np.square(modelled[few]).sum(dtype=float) / (fired or 1)
                 for source in firing:
                     strength = shot.strengths[source]
                     overlap = np.vdot(back, self._intact[source])
@@ -161,16 +167,16 @@ class Learner:
 
     def with_pulse(self, instrument: Instrument, shot: FiredShot) -> Instrument:
         """Return the instrument with the pulse that suits a shot best, whichever it had."""
-        matrix, taps = self._model.matrix(instrument.medium), np.zeros(len(self._free_taps))
-        taps[self._free_taps] = _ridged(self._for_taps(matrix, shot, instrument, self._every))
+        taps = np.zeros(len(self._free_taps))
+        taps[self._free_taps] = _ridged(self._for_taps(shot, instrument, self._every))
         return replace(instrument, taps=taps)
 
-    def _for_taps(
-        self, matrix: np.ndarray, shot: FiredShot, instrument: Instrument, every: int
-    ) -> np.ndarray:
+    def _for_taps(self, shot: FiredShot, instrument: Instrument, every: int) -> np.ndarray:
         """Return the products of the free taps' columns and the data's, at `every` sensor."""
         some = np.s_[..., ::every]
-        wide = matrix @ (shot.simulated[some] * instrument.sensor_gains[some])
+        wide = self._model.applied(
+            instrument.medium, shot.simulated[some] * instrument.sensor_gains[some]
+        )
         rows = np.dstack([self._model.lagged(wide)[..., self._free_taps], shot.observed[some]])
         rows *= shot.weights[some][..., None]
         return np.asarray(np.tensordot(rows, rows, ((0, 1), (0, 1))))
@@ -195,8 +201,8 @@ class Learner:
         few = max(self._every, self._observed.recorded.size // MOST_PAIRS | 1)
 
         def equations(stretch: float, every: int) -> list[np.ndarray]:
-            matrix = self._model.matrix(np.array([stretch, 0.0]))
-            return [self._for_taps(matrix, shot, instrument, every) for shot in shots]
+            stretched = replace(instrument, medium=np.array([stretch, 0.0]))
+            return [self._for_taps(shot, stretched, every) for shot in shots]
 
         def explained(normal: np.ndarray) -> float:
             return float(normal[-1, :-1] @ _ridged(normal))

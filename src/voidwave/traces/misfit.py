@@ -22,14 +22,17 @@ class Evaluation:
     """Of the cost, by the simulated traces."""
     unshaped_cost: float
     """Without the shaping, which changes from update to update. A run's history shows this one."""
+    recorded: Array
+    """The simulated traces after the `recording`."""
 
 
 @dataclass(frozen=True)
 class Misfit:
-    """``|shaping(weighting(amplitude * recording(simulated) - observed))|^2 / 2``"""
+    """``|shaping(weighting(amplitude * gains(recording(simulated)) - observed))|^2 / 2``"""
 
     recording: Linear
-    """From the solver's steps to what the instrument would record."""
+    """From the solver's steps to what the instrument would record, if all gains were 1."""
+    gains: Linear
     observed: np.ndarray
     weighting: Linear
     shaping: Linear
@@ -39,7 +42,8 @@ class Misfit:
     def of(
         self, simulated: Array, probe: Probe | None = None, measure: Measure | None = None
     ) -> Evaluation:
-        own = self.weighting.applied(self.recording.applied(simulated))
+        recorded = self.recording.applied(simulated)
+        own = self.weighting.applied(self.gains.applied(recorded))
         wanted = self.weighting.applied(beside(self.observed, simulated))
         amplitude = self._best_amplitude(own, wanted) if self.amplitude is None else self.amplitude
         residual = amplitude * own - wanted
@@ -53,8 +57,9 @@ class Misfit:
         back = self.weighting.transposed(self.shaping.transposed(amplitude * shaped))
         return Evaluation(
             inner(shaped, shaped) / 2,
-            self.recording.transposed(back),
+            self.recording.transposed(self.gains.transposed(back)),
             inner(residual, residual) / 2,
+            recorded,
         )
 
     def cost_and_derivative(self, simulated: Array) -> tuple[float, Array]:

@@ -35,11 +35,10 @@ class Step(Protocol):
 
 @dataclass(frozen=True)
 class Record:
-    """Simulated traces pass through the instrument: its speed, loss, pulse and sensors' gains."""
+    """Simulated traces pass through the instrument: its speed, loss and pulse."""
 
     def linear(self, at: Situation) -> Linear:
-        through = at.observed.axis.of_simulated(at.instrument)
-        return Chain([through, Factors(at.instrument.sensor_gains)])
+        return at.observed.axis.of_simulated(at.instrument)
 
 
 @dataclass(frozen=True)
@@ -122,6 +121,7 @@ class Steps:
         amplitudes = {"instrument's": 1.0, "best": None, "stated": field_unit / at.observed.unit}
         return Misfit(
             Record().linear(at),
+            Factors(at.instrument.sensor_gains),
             at.observed.mixed(at.strengths),
             chain(self.weighting, at),
             shaping,
