@@ -125,7 +125,10 @@ def test_a_picture_keeps_its_place_and_its_volume_on_another_grid(spacing):
 def test_least_squares_of_the_users_own_finds_what_ours_does_at_any_scale(invert, cold, scale):
     result = invert(misfit=lambda own, theirs: (0.0, scale * (own - theirs)))
     assert 0 < np.abs(result.gamma - cold[0].gamma).mean() < 0.005
-    assert dice(result.gamma) == pytest.approx(dice(cold[0].gamma), abs=0.05)
+    # The void has 30 cells, and rounding decides those of its rim that lie at the threshold.
+    own, ours = (each.gamma[11:24, 21:34] for each in (result, cold[0]))
+    assert (1 - own).sum() == pytest.approx((1 - ours).sum(), rel=0.05)
+    assert dice(result.gamma) > 0.9
 
 
 def test_a_users_derivative_is_carried_back_through_the_recipes_steps():

@@ -84,7 +84,7 @@ def test_killed_at_random_moments_it_ends_bit_for_bit_the_same(here):
     ],
 )
 def test_a_stopped_run_carries_on_and_a_second_one_is_refused(here, how):
-    run_stages(prepared({"inversion.iterations": 3000}), "ingest", "voxelize", "measure")
+    run_stages(prepared({"inversion.iterations": 30_000}), "ingest", "voxelize", "measure")
     log = Path("results/tiny/logs/invert-1-1.log")
     options = {"start_new_session": True, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
     options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -41,9 +41,9 @@ _REFINING = Pace(
     Adam(beta1=0.7, beta2=0.99),
     (Variation(0.2), Sharpening(0.3), Pull(0.02)),
     Cooling(rate=0.12),
-    # Or the cells around a void would follow it by chance, ring by ring. That spreads a small void
-    # thin, and fills the part with a haze, in which no cell is plain solid.
-    front=0.75,
+    # Or a step that one cell takes by chance would free the next ring of cells, and so on. That
+    # fills the part with a haze, in which no cell is plain solid.
+    front=0.99,
 )
 
 SCALAR = Recipe(
@@ -56,8 +56,9 @@ SCALAR = Recipe(
         Cooling(rate=0.224, gentle_updates=8, early_work=5.0, patience=48),
     ),
     refining=_REFINING,
-    # Shots of few sensors agree less, so a stronger prior would flatten a small void.
-    picking=replace(_REFINING, priors=(Variation(0.05), Sharpening(0.3), Pull(0.02))),
+    # Shots of few sensors agree less, so a stronger prior would flatten a small void. And the cells
+    # around it would follow it by chance, and spread it thin.
+    picking=replace(_REFINING, priors=(Variation(0.05), Sharpening(0.3), Pull(0.02)), front=0.75),
     calibration=Calibration(
         ALL_FOUR, rates=(0.3, 0.15), doubts_gains=True, pressure_runs=4, on_trial=True
     ),

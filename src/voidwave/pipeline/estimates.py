@@ -294,6 +294,8 @@ def _phase(settings: Settings, sizes: Sizes, speed: Speed, phase: Phase, work: f
         burst = sine_burst(frequency, settings.acquisition.cycles, dt, steps)
         interval = Sampling.suited_to(burst).interval
     step = (1 - 1 / interval) * _mixed_step(speed) + 1 / interval / speed.summing
+    if phase.free != "all":  # in a nearly solid part, summing adds half to a step
+        step = (1 + 0.5 / interval) / speed.solid
     samples = sizes.sensors * steps
     per_shot = passes * _swept(settings, own, steps) * step + 5e-8 * cells + 1.5e-7 * samples
     seconds = work * sizes.sources / _ranks(settings, "shots") * per_shot

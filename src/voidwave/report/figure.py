@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -56,16 +55,6 @@ def panels(
     """Return a figure of `size` inches, and its axes as a 2D array."""
     figure = Figure(figsize=size, layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
-
-
-def wrapped_panels(count: int, most: int, each: tuple[float, float]) -> tuple[Figure, list[Any]]:
-    """Return `count` axes of `each` inches, at most `most` in a row."""
-    columns = min(count, most)
-    rows = math.ceil(count / columns)
-    figure, axes = panels(rows, columns, (each[0] * columns, each[1] * rows))
-    for spare in axes.flat[count:]:
-        spare.remove()
-    return figure, list(axes.flat[:count])
 
 
 @dataclass(frozen=True)

@@ -41,8 +41,7 @@ class Contacts:
     @classmethod
     def of(cls, problem: Problem, resistance: Array) -> "Contacts":
         known: Contacts | None = problem.kept.get(cls)
-        same = known and np.array_equal(known._solid, known._found_solid(problem, resistance))
-        if not known or not all(problem.team.gather(same)):
+        if not known or not all(problem.team.gather(known._holds_in(problem, resistance))):
             known = problem.kept[cls] = cls(problem, resistance)
         return known
 
@@ -52,6 +51,9 @@ class Contacts:
         factors = np.repeat(inverse_mass_at(problem, resistance, cells), np.diff(matrix.indptr))
         values = (matrix.data * factors).astype(problem.dtype)
         return replace(whole, values=problem.backend.xp.asarray(values))
+
+    def _holds_in(self, problem: Problem, resistance: Array) -> bool:
+        return np.array_equal(self._solid, self._found_solid(problem, resistance))
 
     def _found_solid(self, problem: Problem, resistance: Array) -> np.ndarray:
         found = inverse_mass_at(problem, resistance, self._offsets)

@@ -80,11 +80,6 @@ class Problem:
         """Of the slowest wave."""
         return self.equation.slowest / centre_frequency(self.survey) / self.survey.dt
 
-    @property
-    def longest_wavelength(self) -> float:
-        """The fastest wave's, in cells."""
-        return self.cells_per_wavelength * self.equation.fastest / self.equation.slowest
-
     @cached_property
     def under(self) -> list[Footprints]:
         """The cells under the sources, and under the sensors."""

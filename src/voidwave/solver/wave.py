@@ -74,9 +74,8 @@ class Wave:
         self.by_sources = contacts.drive(problem, resistance, with_sensors=False)
         self.by_both = contacts.drive(problem, resistance, with_sensors=True)
         self._reading = contacts.reading
-        self._no_reading = Coupling(
-            *(self.xp.zeros(count, np.int64) for count in (0, 1, 0)), self.xp.zeros(0, dtype)
-        )
+        none = self.xp.zeros(0, np.int64)
+        self._no_reading = Coupling(none, self.xp.zeros(1, np.int64), none, self.xp.zeros(0, dtype))
         self._no_target = self.target(np.zeros((0, layout.dimensions), np.int64))
 
     def rest(self) -> None:
