@@ -38,7 +38,8 @@ struct Charter {
       for (int64_t b = 0; b < lines.count_b; ++b, ++line) {
         Course& course = courses[line];
         const int64_t start = lines.start(a, b), *span = lines.spans + 2 * line;
-        const int64_t from = start + (span[0] & -Group), to = start + ((span[1] + Group - 1) & -Group);
+        const int64_t from = start + (span[0] & -Group);
+        const int64_t to = start + ((span[1] + Group - 1) & -Group);
         const int64_t before = a ? courses[line - lines.count_b].first_share : Course::NONE;
         own.clear();
         if (span[1] >= Course::LONGEST || from >= to) course.first_share = Course::NONE;

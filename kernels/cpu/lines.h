@@ -14,8 +14,8 @@ constexpr int64_t SCRATCH_ROWS = 2, HANDED_ROWS = 3;
 // Lines are worked through in groups of cells, of one vector or a few.
 constexpr int64_t group_cells(int64_t vector_bytes) { return vector_bytes > 32 ? 16 : 8; }
 
-// Hides where a value came from. The compiler otherwise prepares for long loops: it vectorises a sum
-// of four terms, and keeps an address for each row that is read, in more registers than there are.
+// Hides where a value came from. The compiler otherwise prepares for long loops: it vectorises a
+// sum of four terms, and keeps an address for each row that is read, in more registers than exist.
 template <class Value>
 static VW_INLINE Value opaque(Value value) {
   asm("" : "+r"(value));
@@ -30,9 +30,9 @@ enum Kind : uint8_t {
 };
 constexpr int KIND_BITS = 2, LONGEST_STRETCH = 255 >> KIND_BITS;
 
-// How a line of the scalar equation runs in 3D, if it is of one of the two commonest sorts. A nearly
-// solid one has stretches that are LONE and PLAIN in turn, and LONE at both ends. The other sort is
-// one stretch that is FOLLOWING.
+// How a line of the scalar equation runs in 3D, if it is of one of the two commonest sorts. A
+// nearly solid one has stretches that are LONE and PLAIN in turn, and LONE at both ends. The other
+// sort is one stretch that is FOLLOWING.
 struct Course {
   static constexpr int CUTS = 14, WANTED = 1, LAST = 2, LONGEST = (1 << 16) - WIDEST;
   static constexpr int32_t NOT_KEPT = -1, FOLLOWS = -2, NONE = -3;
@@ -46,7 +46,7 @@ struct Course {
 // of row a in 1D and 2D, so that one tiling serves every dimension.
 struct Lines {
   int64_t count_a, count_b;
-  int64_t width;  // the cells in a row
+  int64_t width;                       // the cells in a row
   int64_t origin, stride_a, stride_b;  // x = 0 of line (a, b), in the padded array
   int64_t stride_y, stride_z;
   const int64_t* spans;  // [a][b]: the first x to update, and one past the last

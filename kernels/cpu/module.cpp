@@ -168,13 +168,16 @@ int64_t sort_groups(AnyArray resistance, nb::handle layout, nb::handle shortcuts
                        [](uint8_t entry) { return entry % (1 << KIND_BITS) == LONE; });
 }
 
-void chart_lines(AnyArray resistance, nb::handle layout, nb::handle equation, nb::handle shortcuts) {
+void chart_lines(AnyArray resistance, nb::handle layout, nb::handle equation,
+                 nb::handle shortcuts) {
+  const Lines lines = read_lines(layout, shortcuts);
   with_medium(resistance, layout, shortcuts, [&](auto group, auto* medium, auto one) {
     using T = decltype(widened(one));
+    const auto terms = scalar::Equation<T>::of(value<std::vector<T>>(equation, "terms").data());
     const auto shares = array<T>(shortcuts, "shares");
-    Charter<group, decltype(one), T>{scalar::Equation<T>::of(value<std::vector<T>>(equation, "terms").data()), medium, read_lines(layout, shortcuts), courses_of(shortcuts),
-                                     shares.data(), int64_t(shares.size())}
-        .chart();
+    Charter<group, decltype(one), T> charter{
+        terms, medium, lines, courses_of(shortcuts), shares.data(), int64_t(shares.size())};
+    charter.chart();
   });
 }
 

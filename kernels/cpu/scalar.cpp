@@ -166,9 +166,10 @@ __attribute__((noinline)) int64_t update_nearly_solid(const Run<T>& run, int64_t
   };
   const bool is_whole = run.x0 <= 0 && run.x1 >= lines.width;
   for (; course < end; ++course, start += ways.stride_y)
-    if (__builtin_expect(course->first_share >= 0, true))
-      is_whole ? with(std::true_type(), std::false_type()) : with(std::true_type(), std::true_type());
-    else if (course->first_share == Course::NOT_KEPT) with(std::false_type(), std::true_type());
+    if (__builtin_expect(course->first_share >= 0, true)) {
+      if (is_whole) with(std::true_type(), std::false_type());
+      else with(std::true_type(), std::true_type());
+    } else if (course->first_share == Course::NOT_KEPT) with(std::false_type(), std::true_type());
     else break;
   return course - first;
 }
@@ -181,7 +182,8 @@ __attribute__((noinline)) int64_t update_following(const Run<T>& run, int64_t b)
   const Course *const first = lines.courses + run.a * lines.count_b, *const end = first + run.b1;
   const Course* course = first + b;
   T *const for_y = run.scratch, *for_z = run.handed + (b - run.b0) * ways.stride_y;
-  for (int64_t start = lines.start(run.a, b); course < end && course->first_share == Course::FOLLOWS;
+  int64_t start = lines.start(run.a, b);
+  for (; course < end && course->first_share == Course::FOLLOWS;
        ++course, start += ways.stride_y, for_z += ways.stride_y) {
     const int64_t from = start + (course->cuts[0] & -GROUP), to = start + course->cuts[1];
     const Segment line = {start, from, from, to};

@@ -52,11 +52,6 @@ struct Simd {
   }
 
   using Indices = decltype(V{} < V{});
-  static VW_INLINE Indices lanes() { return lanes(std::make_index_sequence<width>()); }
-  template <size_t... Lane>
-  static VW_INLINE Indices lanes(std::index_sequence<Lane...>) {
-    return Indices{Lane...};
-  }
 
   // The last lane of `earlier`, and then all but the last of `later`.
   static VW_INLINE V shifted(V earlier, V later) {
