@@ -187,7 +187,6 @@ struct Sweep {
     const int64_t low = lines.start(a, b0) + spans[2 * b0];
     const int64_t high = lines.start(a, b1 - 1) + spans[2 * b1 - 1];
     const bool is_whole = box[4] <= 0 && box[5] >= lines.width;
-    const auto equation = scalar::Equation<T>::of(terms.data());
     const Weights<T> mix = drive;
     const T* const now = signals + step * channels;
     for (int component = 0; component < components; ++component) {
@@ -200,8 +199,9 @@ struct Sweep {
       };
       const auto push = [&](int64_t cell, T amount) {
         if (!is_whole && !is_updated(cell)) return;
-        if (weight != 0)
-          sum[cell] += weight * scalar::source_correction(equation, u[cell], next[cell], amount);
+        if (weight != 0)  // only where the step itself sums, which is the scalar equation's
+          sum[cell] += weight * scalar::source_correction(scalar::Equation<T>::of(terms.data()),
+                                                          u[cell], next[cell], amount);
         next[cell] += amount;
       };
       tapped.between(plane, shift + low, shift + high,
