@@ -20,9 +20,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
+from voidwave.optimize.loop import STOP_SIGNALS
+
 ADDRESS_VARIABLE = "VOIDWAVE_FORKS"
 COMMAND = "--serve-forks"
-PASSED_ON = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 STREAMS = (0, 1, 2)
 
 _started: list[subprocess.Popen[bytes]] = []
@@ -75,7 +76,7 @@ def hand_over() -> None:
             with suppress(OSError):
                 line.sendall(bytes([number]))
 
-        for number in PASSED_ON:
+        for number in STOP_SIGNALS:
             signal.signal(number, pass_on)
         code = -signal.SIGKILL.value
         with suppress(OSError, ValueError):
@@ -90,7 +91,7 @@ def hand_over() -> None:
 def serve(descriptor: int, modules: Iterable[str]) -> None:
     """Load modules while no job waits. This returns only in a copy, which is then that job."""
     listener, to_load = socket.socket(fileno=descriptor), list(modules)
-    for number in (*PASSED_ON, signal.SIGHUP, signal.SIGCHLD):  # it stays until its run has gone
+    for number in (*STOP_SIGNALS, signal.SIGHUP, signal.SIGCHLD):  # it stays until its run has gone
         signal.signal(number, signal.SIG_IGN)
     while True:
         ready, _, _ = select.select([listener, sys.stdin], [], [], 0 if to_load else None)
@@ -118,7 +119,7 @@ def _become_job(line: socket.socket) -> None:
     if job := os.fork():
         _watch(line, job)
     line.close()
-    for number in (*PASSED_ON, signal.SIGHUP):
+    for number in (*STOP_SIGNALS, signal.SIGHUP):
         signal.signal(number, signal.SIG_DFL)
     for own, given in zip(STREAMS, streams, strict=True):
         os.dup2(given, own)

@@ -9,16 +9,16 @@ from voidwave.solver.team import Team
 
 def variation_gradient(values: Array, softness: float) -> Array:
     """Return the derivative of ``sum(sqrt(|forward differences|^2 + softness^2))``."""
-    xp, flat, rises = namespace(values), values.reshape(-1), {}
+    xp, flat, rises = namespace(values), values.reshape(-1), []
     length = softness**2
     for axis in range(values.ndim):  # shifts of the flat array are the quickest, also along x
         stride, rise = math.prod(values.shape[axis + 1 :]), xp.empty(flat.shape, dtype=flat.dtype)
         rise[:-stride] = flat[stride:] - flat[:-stride]
         rise.reshape(values.shape)[(slice(None),) * axis + (-1,)] = 0
         length += rise * rise
-        rises[axis, stride] = rise
+        rises.append((stride, rise))
     inverse, gradient = 1 / xp.sqrt(length), xp.zeros(flat.shape, dtype=flat.dtype)
-    for (_, stride), rise in rises.items():
+    for stride, rise in rises:
         rise *= inverse
         gradient -= rise
         gradient[stride:] += rise[:-stride]

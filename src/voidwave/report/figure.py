@@ -89,7 +89,7 @@ def save(figure: Figure, *paths: Path) -> None:
         with replacing(path) as temporary:
             if path.suffix == ".pdf":
                 figure.savefig(temporary, dpi=300)
-            else:  # a tenth larger than at the usual level, in half the time
+            else:  # packed lightly, which is quicker
                 figure.savefig(temporary, dpi=150, pil_kwargs={"compress_level": 3})
 
 

@@ -35,4 +35,4 @@ def run(job: Job) -> None:
     listed = [flaw.row(number) for number, flaw in enumerate(flaws, start=1)]
     write_table(job.paths["frames"], [FRAME, *SUMMARY_COLUMNS], rows)
     write_table(job.paths["flaws"], COLUMNS, listed)
-    write_scan_page(job, frames, flaws, rows, warnings)
+    write_scan_page(job, frames, flaws, listed, rows, warnings)

@@ -25,12 +25,12 @@ def write_scan_page(
     job: Job,
     frames: list[Frame],
     flaws: list[Flaw],
+    listed: list[dict[str, Any]],
     rows: list[dict[str, Any]],
     warnings: dict[str, list[int]],
 ) -> None:
-    """`rows` has each frame's summary, and `warnings` the frames that each applies to."""
+    """`listed` has a row for each flaw, `rows` for each frame, and `warnings` their frames."""
     settings, files, (lines, step) = job.settings, job.files, lines_of(frames)
-    listed = [flaw.row(number) for number, flaw in enumerate(flaws, start=1)]
     doubted = [own.number for own, row in zip(frames, rows, strict=True) if row["trust"] != "good"]
     caption = (
         "From above, and from the side. Each frame's indications are coloured by their echoes, and "
